@@ -1,0 +1,34 @@
+"""Monthly GDP from indicators of any frequency.
+
+The public names load on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from mfpipe.errors import DataWarning, FitWarning, InputError
+from mfpipe.registry import MODELS
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "read": "mfpipe.data.reading",
+    "bundled": "mfpipe.data.bundled",
+    "save": "mfpipe.storage",
+    "load": "mfpipe.storage",
+    **{entry.name: entry.module for entry in MODELS.values()},
+}
+
+__all__ = ["DataWarning", "FitWarning", "InputError"]
+__all__ += sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mfpipe' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

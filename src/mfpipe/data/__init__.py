@@ -1,0 +1,1 @@
+"""Files and publishers in, one Dataset out; calendars; transforms; the bundled snapshots."""
