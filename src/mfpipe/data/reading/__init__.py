@@ -1,25 +1,19 @@
-"""Files in, one Dataset out."""
+"""Files and labelled objects in, one Dataset out.
 
-from pathlib import Path
+`sources.read` runs the steps:
 
-import numpy as np
-import pandas as pd
-import xarray as xr
+1. `files` (with `text`, `workbooks`, `json_replies`) and `objects` open a source as `Table`s.
+2. `publishers`, or else `axes`, `blocks` and `layouts`, find the `Column`s of each table.
+3. `vintages` picks one vintage, `numbers` reads the cells and `frequency` makes each a `Series`.
+"""
 
-from mfpipe.data import calendar
-from mfpipe.data.dataset import Series, to_dataset
+from typing import Any
 
 
-def read(*sources: str | Path) -> xr.Dataset:
-    """Read plain CSV files: dates in the first column, then a column a series."""
-    columns = []
-    for source in sources:
-        table = pd.read_csv(source, index_col=0, float_precision="round_trip")
-        days = np.array([calendar.span_of(period)[1] for period in table.index])
-        for name, cells in table.items():
-            seen = cells.notna().to_numpy()
-            step = np.diff(calendar.period_of(days[seen], "M")).min()
-            frequency = {0: "D", 3: "Q", 12: "Y"}.get(step, "M")
-            periods = calendar.period_of(days[seen], frequency)
-            columns.append(Series(name, frequency, periods, cells.to_numpy(float)[seen]))
-    return to_dataset(columns)
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that importing `options` does not import pandas.
+    if name != "read":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from mfpipe.data.reading.sources import read
+
+    return read
