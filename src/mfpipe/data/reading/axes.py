@@ -1,0 +1,199 @@
+"""Find the dates in a table: down which columns, or across which row."""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Integers
+from mfpipe.data.reading import words
+from mfpipe.data.reading.dates import is_regular, read_dates
+from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.spellings import is_date, is_spelled_date
+from mfpipe.data.reading.table import Table, text_of
+from mfpipe.errors import InputError, unknown
+
+TOP_ROWS = 100  # how far down a header is looked for
+_PART_OF_YEAR = re.compile(r"[qtk] ?0?[1-4]|[1-4] ?[qt]|i{1,3}|iv|m\d\d?", re.IGNORECASE)
+
+
+class Axes(NamedTuple):
+    table: Table  # turned, if need be, so that the dates run down
+    columns: list[int]  # those that hold dates
+
+
+def find_axes(table: Table, options: ReadOptions) -> Axes | None:
+    if options.date_column:
+        row, column = find_heading(table, options.date_column)
+        table = table.blanked(range(row))
+        if words.folded(options.date_column) in words.YEAR:
+            table = _with_parts_joined(table)
+        others = [other for other in _date_columns(table, options) if other != column]
+        return Axes(table, [column, *others])
+    down = None if options.layout == "across" else _axes_down(table, options)
+    if options.layout in ("wide", "long") or (down and _starts_the_table(down)):
+        return down or _headed_as_dates(table)
+    across = _axes_down(replace(table, cells=table.cells[:TOP_ROWS]).turn(), options)
+    # A column of dates under a row of dates only describes the series: "last updated".
+    if across and (not down or across.columns[0] < _first_dated_row(down, options)):
+        return Axes(_with_parts_joined(table.turn()), across.columns[:1])
+    return down or _headed_as_dates(table)
+
+
+def find_heading(table: Table, heading: str) -> tuple[int, int]:
+    """The first cell that reads `heading`, in any letter case."""
+    top = table.cells[:TOP_ROWS]
+    for (row, column), cell in np.ndenumerate(top):
+        if text_of(cell).casefold() == heading.strip().casefold():
+            return row, column
+    widest = top[np.argmax(table.filled[:TOP_ROWS].sum(axis=1))]
+    raise unknown("column", heading, filter(None, map(text_of, widest)), table.source)
+
+
+def row_headed(table: Table, column: int, headings: frozenset[str]) -> int | None:
+    """The first row in which a column has one of these headings."""
+    for row, text in enumerate(table.texts(slice(TOP_ROWS), column)):
+        # With a colon, it is a line of the title, such as "Date: 3 May 2024".
+        if words.folded(text) in headings and not re.search(r":|\d\d", text):
+            return row
+    return None
+
+
+def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
+    columns = _date_columns(table, options)
+    if not any(_spelled_dates(table, column, options) for column in columns):
+        joined = _with_parts_joined(table)
+        if joined is not table:
+            table, columns = joined, _date_columns(joined, options)
+    if not columns:
+        # Bare numbers under no telling heading must prove themselves by their spacing.
+        used = np.flatnonzero(table.filled.any(axis=0))[: TOP_ROWS if table.turned else 1]
+        columns = [int(column) for column in used if _is_evenly_dated(table, column, options)][:1]
+    return Axes(table, columns) if columns else None
+
+
+def _date_columns(table: Table, options: ReadOptions) -> list[int]:
+    return [
+        column
+        for column in range(table.cells.shape[1])
+        if _spelled_dates(table, column, options) > 1 or _is_headed_dates(table, column, options)
+    ]
+
+
+def _spelled_dates(table: Table, column: int, options: ReadOptions) -> int:
+    """How many different dates a sample of the column spells out, if they are a fair share."""
+    sample = table.sample(column)
+    dates = {text for text in sample[1:] if is_spelled_date(text, options.date_format)}
+    if dates and is_spelled_date(sample[0], options.date_format):
+        dates.add(sample[0])
+    return len(dates) if 5 * len(dates) >= len(set(sample)) else 0
+
+
+def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
+    """Whether a heading such as 'year' stands over dates, which may then be bare numbers."""
+    headings = words.DATE | words.VINTAGE | words.REVISED_ON | words.REVISED_UNTIL
+    top = table.cells[:TOP_ROWS, column]
+    for row in np.flatnonzero(table.filled[:TOP_ROWS, column]):
+        text = text_of(top[row])
+        if words.folded(text) in headings:
+            below = np.flatnonzero(table.filled[row + 1 :, column])[:6] + row + 1
+            dates = sum(is_date(text, options.date_format) for text in table.texts(below, column))
+            if dates and (not table.turned or 2 * dates > len(below)):
+                return True
+        elif text[:1].isdigit() and table.filled[row].sum() > 1:
+            break  # the values have begun
+    return False
+
+
+def _is_evenly_dated(table: Table, column: int, options: ReadOptions) -> bool:
+    sample = table.sample(column)
+    if 2 * sum(is_date(text, options.date_format) for text in sample) < len(sample):
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the real reading will warn
+            stamps = read_dates(table, dated_rows(table, column, options), column, options)
+    except InputError:
+        return False
+    return is_regular(stamps.days)
+
+
+def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
+    texts = table.texts(slice(None), column)
+    dates = {text for text in set(texts) if is_date(text, options.date_format)}
+    return np.flatnonzero([text in dates for text in texts])
+
+
+def _first_dated_row(axes: Axes, options: ReadOptions) -> int:
+    return int(dated_rows(axes.table, axes.columns[0], options)[0])
+
+
+def _starts_the_table(axes: Axes) -> bool:
+    return not axes.table.filled[:, : axes.columns[0]].any()
+
+
+def _headed_as_dates(table: Table) -> Axes | None:
+    """A column headed 'date' that holds none, so that the message can quote its first cell."""
+    for column in range(table.cells.shape[1]):
+        if row_headed(table, column, words.DATE) is not None and not table.optional:
+            return Axes(table, [column])
+    return None
+
+
+def _with_parts_joined(table: Table) -> Table:
+    """Write dates that are spread over columns of years, quarters or months, and days, in one."""
+    for year in range(min(table.cells.shape[1], TOP_ROWS)):
+        if _mostly(table, year, _is_year) and (part := _part_beside(table, year)):
+            break
+    else:
+        return table
+    column, letter = part
+    day = _column_headed(table, words.DAY)
+    cells, current = table.cells.copy(), ""
+    for row in range(len(cells)):
+        own, within = table.text(row, year), table.text(row, column)
+        current = own if _is_year(own) else "" if own else current  # often written once a year
+        if current and within:
+            within = letter + within if within.isdigit() else within
+            cells[row, year], cells[row, column] = f"{current} {within}", ""
+            if day is not None:
+                month = words.MONTH_NUMBERS.get(words.folded(within), within.lstrip("Mm"))
+                cells[row, year], cells[row, day] = f"{current}-{month}-{table.text(row, day)}", ""
+        elif not own:
+            cells[row, year] = within
+    cells[:, [column] if day is None else [column, day]] = ""
+    return replace(table, cells=cells)
+
+
+def _part_beside(table: Table, year: int) -> tuple[int, str] | None:
+    """The column of quarters or months that goes with the years, and the letter for its numbers."""
+    if row_headed(table, year, words.YEAR) is not None:
+        for headings, letter in ((words.MONTH, "M"), (words.QUARTER, "Q")):
+            column = _column_headed(table, headings)
+            if column is not None and _mostly(table, column, lambda text: len(text) < 3):
+                return column, letter
+    for column in (year + 1, year - 1):
+        if 0 <= column < table.cells.shape[1] and _mostly(table, column, _is_part_of_year):
+            return column, ""
+    return None
+
+
+def _column_headed(table: Table, headings: frozenset[str]) -> int | None:
+    columns = range(min(table.cells.shape[1], TOP_ROWS))
+    return next((c for c in columns if row_headed(table, c, headings) is not None), None)
+
+
+def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
+    sample = table.sample(column)
+    return bool(sample) and 2 * sum(map(test, sample)) >= len(sample)
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and is_date(text)
+
+
+def _is_part_of_year(text: str) -> bool:
+    is_month = text.rstrip(".").isalpha() and words.folded(text) in words.MONTH_NUMBERS
+    return is_month or bool(_PART_OF_YEAR.fullmatch(text))

@@ -1,0 +1,212 @@
+"""Read a column of dates as a whole, so that no row is guessed on its own."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Dates, Flags, Integers
+from mfpipe.data.reading import limits
+from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.spellings import TIME_OF_DAY, Spelling, serial_day, spelling_of
+from mfpipe.data.reading.table import Stamps, Table
+from mfpipe.errors import InputError, warn
+
+LATEST_SHORT_YEAR = 2049  # a column of two-digit years ends in this year at the latest
+_USUAL_STEPS = {1, 7, *range(28, 34), *range(89, 95), 365, 366}  # days between observations
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+Quote = Callable[[int], str]  # the place and text of the column's n-th distinct date
+
+
+class _Fields(NamedTuple):
+    """The fields of `Spelling`, each for a whole column."""
+
+    frequency: np.ndarray
+    year: Integers
+    month: Integers
+    day: Integers
+    open_order: Flags
+    bare_month: Flags
+
+
+def read_dates(table: Table, rows: Integers, column: int, options: ReadOptions) -> Stamps:
+    spelled = table.texts(rows, column)
+    index_of = {text: index for index, text in enumerate(dict.fromkeys(spelled))}
+    texts = list(index_of)
+
+    def quote(index: int) -> str:
+        return f"{table.place(rows[spelled.index(texts[index])], column)}: '{texts[index]}'"
+
+    plain = texts if options.date_format else _respelled(texts, quote)
+    spellings = []
+    for index, text in enumerate(plain):
+        if (spelling := spelling_of(text, options.date_format)) is None:
+            raise unreadable_date(quote(index))
+        spellings.append(spelling)
+    fields = _with_quarters(_fields_of(spellings), quote)
+    days = _settled_days(fields, options.dayfirst, quote)
+    _warn_of_guesses(texts, fields, days, quote)
+    return Stamps(days, fields.frequency).at(np.array([index_of[text] for text in spelled]))
+
+
+def unreadable_date(quoted: str) -> InputError:
+    return InputError(
+        f"{quoted} is not a date. Write it as 2020-01-31, 2020-01, 2020Q1 or 2020, or set the "
+        "option `date_format`. If the row holds no data, list it in the option `skip_rows`."
+    )
+
+
+def is_regular(days: Dates) -> bool:
+    """Whether dates are spaced as those of a daily, weekly, monthly, … series with some gaps."""
+    steps = np.sort(np.diff(np.unique(days)).astype(np.int64))
+    if not len(steps):
+        return False
+    typical = steps[(len(steps) - 1) // 2]
+    return typical in _USUAL_STEPS and steps.sum() <= 4 * typical * len(steps)
+
+
+def _fields_of(spellings: Sequence[Spelling]) -> _Fields:
+    return _Fields(*map(np.array, zip(*spellings, strict=True)))
+
+
+def _respelled(texts: list[str], quote: Quote) -> list[str]:
+    """Spell out numbers that only their company explains: 2020.25, 20203, early serials."""
+    decimal_years = [text for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
+    if not all(map(_NUMBER.fullmatch, texts)):
+        if decimal_years:
+            raise unreadable_date(quote(texts.index(decimal_years[0])))
+        return texts
+    numbers = np.array(texts, dtype=float)
+    if all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in texts) and len(texts) > 1:
+        if len({text[:4] for text in texts}) == 1:
+            raise InputError(
+                f"{quote(0)} may be a quarter or a spreadsheet's number for a day. For quarters, "
+                "set the option `date_format` to '%Y%q'; else format the cells as dates."
+            )
+        return [f"{text[:4]}Q{text[4]}" for text in texts]
+    if numbers.min() < 10_000 <= numbers.max() < 100_000:
+        days = [serial_day(number) for number in numbers]
+        # A lone year among serial numbers must not pass for a day in 1905.
+        if is_regular(np.array(days, "datetime64[D]")) and np.diff(np.sort(numbers)).max() <= 366:
+            return [day.isoformat() for day in days]
+    return _decimal_years(numbers, quote) if decimal_years else texts
+
+
+def _decimal_years(numbers: np.ndarray, quote: Quote) -> list[str]:
+    years, fractions = numbers.astype(int), numbers % 1
+    # Parts in a year, the number of the first part, how far from whole a part may be, its letter.
+    for scale, first, count, slack, letter in (
+        (1, 0, 1, 1e-6, "A"),
+        (4, 0, 4, 1e-6, "Q"),  # 2020.25
+        (10, 1, 4, 1e-6, "Q"),  # 2020.2
+        (100, 1, 12, 1e-6, "M"),  # 2020.04
+        (12, 0, 12, 0.05, "M"),  # 2020.083
+    ):
+        parts = np.round(fractions * scale).astype(int)
+        whole = np.abs(fractions * scale - parts) < slack
+        if np.all(whole & (parts >= first) & (parts < first + count)):
+            return [f"{y}{letter}{part - first + 1}" for y, part in zip(years, parts, strict=True)]
+    raise unreadable_date(quote(int(np.argmax(fractions > 0))))
+
+
+def _with_quarters(fields: _Fields, quote: Quote) -> _Fields:
+    """In 2020:3, 2020:4, 2021:1, … the second number counts quarters, not months."""
+    if not fields.bare_month.all() or fields.month.max() != 4 or np.ptp(fields.year) == 0:
+        return fields
+    if np.median(np.diff(np.sort(4 * fields.year + fields.month))) > 1:
+        return fields
+    warn(f"{quote(0)} and the dates after it count only to 4 in a year, so are read as quarters.")
+    return fields._replace(frequency=np.full(len(fields.year), "Q"), month=3 * fields.month - 2)
+
+
+def _settled_days(fields: _Fields, dayfirst: bool | None, quote: Quote) -> Dates:
+    """The days, under the one order of day, month and year that fits the whole column."""
+    year, first, second, unsettled = fields.year, fields.month, fields.day, fields.open_order
+    orders = {False: (year, first, second), True: (year, second, first)}
+    candidates = list(orders.values()) if dayfirst is None else [orders[dayfirst]]
+    if dayfirst is None and unsettled.all() and np.all(year < 100):
+        candidates.append((first, second, year))
+    readings = [_days(*np.where(unsettled, order, (year, first, second))) for order in candidates]
+    possible = [days for days in readings if not np.isnat(days).any()]
+    if not possible:
+        raise _impossible(readings, quote)
+    _refuse_half_converted(fields, quote)
+    if all(np.array_equal(days, possible[0]) for days in possible):
+        return possible[0]
+    if len(regular := [days for days in possible if is_regular(days)]) == 1:
+        return regular[0]
+    index = int(np.argmax(np.any(possible != possible[0], axis=0)))
+    meanings = " or ".join(dict.fromkeys(str(days[index]) for days in possible))
+    raise InputError(
+        f"{quote(index)} may be {meanings}, and the other dates do not tell. Set the option "
+        "`dayfirst` to true or false, or `date_format` for any other order."
+    )
+
+
+def _days(year: Integers, month: Integers, day: Integers) -> Dates:
+    """The dates, with NaT for those that do not exist."""
+    year = _with_century(year)
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    exists = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+    exists &= (year >= limits.YEARS.start) & (year < limits.YEARS.stop)
+    return np.where(exists, days, np.datetime64("NaT", "D"))
+
+
+def _with_century(years: Integers) -> Integers:
+    """Complete two-digit years so that they form one run: 59 … 99, 00 … 26 is 1959 to 2026."""
+    short = np.unique(years[years < 100])
+    if not len(short):
+        return years
+    last = short[np.argmax(np.diff(short, append=short[0] + 100))]
+    latest = LATEST_SHORT_YEAR - (LATEST_SHORT_YEAR - last) % 100
+    return np.where(years < 100, latest - (latest - years) % 100, years)
+
+
+def _impossible(readings: list[Dates], quote: Quote) -> InputError:
+    best = min(readings, key=lambda days: np.isnat(days).sum())
+    index = int(np.argmax(np.isnat(best)))
+    if any(not np.isnat(days[index]) for days in readings):
+        return InputError(
+            f"{quote(index)} has day and month in another order than the rest of its column. "
+            "Write all dates in one order."
+        )
+    return InputError(
+        f"{quote(index)} is not a date between {limits.YEARS[0]} and {limits.YEARS[-1]}. "
+        "Correct it, or check the options `dayfirst` and `date_format`."
+    )
+
+
+def _refuse_half_converted(fields: _Fields, quote: Quote) -> None:
+    """A spreadsheet in another locale swaps day and month where it can and leaves the rest."""
+    left, converted = fields.open_order, ~fields.open_order & (fields.frequency == "D")
+    swappable = (fields.day <= 12) & converted
+    if (
+        left.any()
+        and np.all(np.maximum(fields.month, fields.day)[left] > 12)
+        and np.array_equal(swappable, converted)
+        and np.any((fields.day != fields.month)[converted])
+    ):
+        raise InputError(
+            f"{quote(int(np.argmax(left)))} is text among converted dates, whose day and month a "
+            "spreadsheet has probably swapped. Import the original file again, with dates as text."
+        )
+
+
+def _warn_of_guesses(texts: list[str], fields: _Fields, days: Dates, quote: Quote) -> None:
+    if np.any(short := fields.year < 100):
+        warn(
+            f"{quote(int(np.argmax(short)))} has a two-digit year. The dates are read as "
+            f"{days.min()} to {days.max()}; if that is wrong, write the years in full."
+        )
+    for index, text in enumerate(texts):
+        time = TIME_OF_DAY.search(text) if ":" in text else None
+        # Midnight in Europe, stored in UTC, falls late on the day before.
+        if time and re.match(r"2[123]:00", time[1]):
+            warn(
+                f"{quote(index)} is read as {days[index]}. If it stands for midnight in another "
+                "time zone, convert the dates to that zone first."
+            )
+            return

@@ -1,0 +1,177 @@
+"""Read cells as numbers, exactly, with the decimal mark that the column or its table proves."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from mfpipe.arrays import Floats
+from mfpipe.data.reading import words
+from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.table import Cells, Column, text_of
+from mfpipe.errors import InputError, warn
+
+_OTHER_MARK = {".": ",", ",": "."}
+_SIGNS = str.maketrans("−–’", "--'")
+_UNITS = "%$€£¥"
+_STAND_INS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)  # old ways of writing a gap
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    point, group = re.escape(mark), f"[{_OTHER_MARK[mark]} ']"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?")
+
+
+def _proof(mark: str) -> re.Pattern[str]:
+    """What shows that `mark` is the decimal mark, and not a separator of thousands."""
+    point, other = re.escape(mark), re.escape(_OTHER_MARK[mark])
+    return re.compile(
+        rf"{point}(?:\d\d?(?![\d.,])|\d{{4}}|\d+[eE])"  # not three digits after it
+        rf"|{point}(?<=\d{{4}}.)\d|{point}(?<!\d.)\d|{point}(?<=0.)(?<!\d0.)\d"  # nor 1-999 before
+        rf"|{point}(?<=\d[ '’\xa0\u202f{other}]\d{{3}}.)\d"  # thousands are marked otherwise
+        rf"|{other}\d{{2,3}}{other}\d{{3}}"
+    )
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in _OTHER_MARK}
+_PROOFS = {mark: _proof(mark) for mark in _OTHER_MARK}
+
+
+def is_number(text: str) -> bool:
+    """Whether the text is a number under either decimal mark."""
+    bare = _undressed(text)
+    return any(grammar.fullmatch(bare) for grammar in _GRAMMARS.values())
+
+
+def is_gap(text: str, options: ReadOptions) -> bool:
+    return text.casefold() in words.GAPS or text in options.missing
+
+
+def _undressed(text: str) -> str:
+    """A number without its percent or currency sign, and with -1 for the accountant's (1)."""
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    return re.sub(
+        f" ?[{_UNITS}] ?(?!\\d)|(?<![\\d.,])[{_UNITS}]", "", text.translate(_SIGNS), count=1
+    )
+
+
+def _joined(cells: Cells) -> str:
+    """The cells that hold text, in one string, which is much faster to search."""
+    try:
+        return "\n".join(cells.tolist())
+    except TypeError:
+        return "\n".join(cell for cell in cells if isinstance(cell, str))
+
+
+def _proven_marks(text: str) -> set[str]:
+    if "," not in text and _PROOFS["."].search(text):
+        return {"."}  # the usual case, which spares a search of the whole text
+    return {mark for mark, proof in _PROOFS.items() if proof.search(text)}
+
+
+class NumberReader:
+    """Reads the columns of one table, which help to tell each other's decimal mark."""
+
+    def __init__(self, columns: Sequence[Column], options: ReadOptions) -> None:
+        self._columns = columns
+        self._options = options
+
+    def read(self, column: Column) -> Floats:
+        cells = column.cells
+        blank = ~column.table.filled[column.rows, column.position]
+        text = _joined(cells)
+        mark = self._options.decimal or self._mark(column, text)
+        values = None
+        # Python reads 1_000 too, which no table means.
+        if "_" not in text and (mark == "." or "." not in text) and not self._options.missing:
+            cells[blank] = np.nan
+            with suppress(ValueError):
+                values = cells.astype(float)
+        if values is None:
+            values = self._read_each(column, mark)
+        _check_values(column, values)
+        return values
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return _proven_marks("\n".join(_joined(column.cells) for column in self._columns))
+
+    def _mark(self, column: Column, text: str) -> str:
+        if "," not in text and "." not in text:
+            return "."
+        if len(marks := _proven_marks(text)) > 1:
+            # The cells that go against the majority are then refused with their row.
+            return max(_PROOFS, key=lambda mark: len(_PROOFS[mark].findall(text)))
+        if len(marks := marks or self._table_marks) == 1:
+            return min(marks)
+        if column.table.decimal and "," not in text:
+            return column.table.decimal
+        for index, cell in enumerate(column.cells):
+            if isinstance(cell, str) and re.search(r"\d[.,]\d", cell) and is_number(text_of(cell)):
+                raise InputError(
+                    f"{column.place(index)}: '{text_of(cell)}' in '{column.name}' may have a "
+                    "decimal mark or a separator of thousands, and the other numbers do not tell. "
+                    "Set the option `decimal` to ',' or '.'."
+                )
+        return "."
+
+    def _read_each(self, column: Column, mark: str) -> Floats:
+        values = np.full(len(column.rows), np.nan)
+        plain = str.maketrans(mark, ".", f"{_OTHER_MARK[mark]} '")
+        grammar, dressed = _GRAMMARS[mark], []
+        for index, cell in enumerate(column.cells):
+            if is_gap(text := text_of(cell), self._options):
+                continue
+            if not isinstance(cell, str):
+                values[index] = cell
+                continue
+            if not grammar.fullmatch(bare := text.translate(_SIGNS)):
+                dressed.append(index)
+                if not grammar.fullmatch(bare := _undressed(text)):
+                    raise _not_a_number(column, index, mark)
+            values[index] = float(bare.translate(plain))
+        if dressed:
+            warn(
+                f"{column.place(dressed[0])}: '{text_of(column.cells[dressed[0]])}' in "
+                f"'{column.name}' is read as {values[dressed[0]]:g}, and others like it likewise."
+            )
+        for gap in self._options.missing:
+            with suppress(ValueError):  # -999 also stands for -999.0
+                values[values == float(gap)] = np.nan
+        return values
+
+
+def _not_a_number(column: Column, index: int, mark: str) -> InputError:
+    text = text_of(column.cells[index])
+    start = f"{column.place(index)}: '{text[:60]}' in '{column.name}' is not a number"
+    if is_number(text):
+        return InputError(
+            f"{start} with the decimal mark '{mark}'. Write all numbers in one way, or correct "
+            "the option `decimal`."
+        )
+    return InputError(
+        f"{start}. Correct it, list it in the option `missing` if it marks a gap, or leave the "
+        "series out with the option `series`."
+    )
+
+
+def _check_values(column: Column, values: Floats) -> None:
+    if (infinite := np.isinf(values)).any():
+        raise _not_a_finite_number(column, int(np.argmax(infinite)))
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    if lowest in _STAND_INS and not np.any((values > lowest) & (values < lowest / 2)):
+        warn(
+            f"{column.place(int(np.nanargmin(values)))}: {lowest:g} in '{column.name}' is read as "
+            "a number. If it marks a gap, list it in the option `missing`."
+        )
+
+
+def _not_a_finite_number(column: Column, index: int) -> InputError:
+    return InputError(
+        f"{column.place(index)}: '{text_of(column.cells[index])}' in '{column.name}' is infinite. "
+        "Correct it, or list it in the option `missing`."
+    )

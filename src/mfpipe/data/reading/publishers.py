@@ -1,0 +1,119 @@
+"""The layouts of Eurostat and the ECB, whose series have a key of several codes for a name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mfpipe.data.reading.axes import TOP_ROWS
+from mfpipe.data.reading.dates import read_dates
+from mfpipe.data.reading.layouts import groups_of
+from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.table import Column, Table, text_of
+from mfpipe.errors import InputError
+
+_NOT_DIMENSIONS = {
+    "DATAFLOW",
+    "LAST UPDATE",
+    "STRUCTURE",
+    "STRUCTURE_ID",
+    "STRUCTURE_NAME",
+    "ACTION",
+}
+_CODE_AND_LABEL = re.compile(r"([^\s:]+): ?(.+)")
+_TSV_CORNER = re.compile(r".+\\(TIME_PERIOD|time)", re.IGNORECASE)
+_FLAGS = re.compile(r"(?<=[\d:]) +(?:[a-z]+|[a-z]*@[A-Z]+)$")
+_PORTAL_HEADING = re.compile(r"(.*) \(([A-Z0-9]+(?:\.[A-Z0-9_]+){3,})\)")
+
+
+def keyed_columns(table: Table, options: ReadOptions) -> list[Column] | None:
+    """The series of an SDMX-CSV or Eurostat TSV table; None if it is neither."""
+    for row, cells in enumerate(table.cells[:TOP_ROWS, :TOP_ROWS]):
+        if not table.filled[row].any():
+            continue
+        headings = [text_of(cell).partition(":")[0].upper() for cell in cells]
+        if "TIME_PERIOD" in headings and "OBS_VALUE" in headings and not options.name_columns:
+            return _sdmx_csv(replace(table, decimal="."), row, headings, options)
+        corner = int(np.argmax(table.filled[row]))
+        if _TSV_CORNER.fullmatch(table.text(row, corner)):
+            return _eurostat_tsv(replace(table, decimal="."), row, corner, options)
+        if sum(heading[:1].isdigit() for heading in headings) > 1:
+            break  # the values have begun
+    return None
+
+
+def with_portal_key(column: Column) -> Column:
+    """Name a download from the ECB Data Portal by its key, as the ECB's API does."""
+    if match := _PORTAL_HEADING.fullmatch(column.name):
+        return column._replace(name=match[2], description=match[1])
+    return column
+
+
+def _names(keys: Sequence[Sequence[str]], stem: str) -> list[str]:
+    """Join the codes that differ between the series; a lone series is named for its file."""
+    varying = [codes for codes in zip(*keys, strict=True) if len(set(codes)) > 1]
+    return [".".join(codes) for codes in zip(*varying, strict=True)] or [stem] * len(keys)
+
+
+def _rows_below(table: Table, header: int) -> np.ndarray:
+    """The rows of data; a note has only one cell."""
+    rows = np.flatnonzero(table.filled[header + 1 :].sum(axis=1) > 1) + header + 1
+    if not len(rows):
+        raise InputError(f"{table.source} has a header but no data. Check the query that made it.")
+    return rows
+
+
+def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptions) -> list[Column]:
+    time, value = headings.index("TIME_PERIOD"), headings.index("OBS_VALUE")
+    rows = _rows_below(table, header)
+    rows = rows[table.filled[rows, time] | table.filled[rows, value]]
+    stamps = read_dates(table, rows, time, options)
+    dimensions = [c for c in range(time) if headings[c] and headings[c] not in _NOT_DIMENSIONS]
+    labelled = "STRUCTURE_NAME" in headings  # then a column of labels follows each of codes
+    if "KEY" in headings:
+        dimensions = [headings.index("KEY")]
+    elif labelled:
+        dimensions = dimensions[::2]
+    dimensions = [column for column in dimensions if column != value]
+    groups = list(groups_of(map(tuple, table.cells[np.ix_(rows, dimensions)].tolist())).values())
+
+    keys, descriptions = [], []
+    for first in (rows[found[0]] for found in groups):
+        cells = [table.text(first, column) for column in dimensions]
+        pairs = [_CODE_AND_LABEL.fullmatch(cell) for cell in cells]
+        keys.append([pair[1] if pair else cell for pair, cell in zip(pairs, cells, strict=True)])
+        labels = [pair[2] if pair else cell for pair, cell in zip(pairs, cells, strict=True)]
+        if "TITLE" in headings:
+            labels = [table.text(first, headings.index("TITLE"))]
+        elif labelled:
+            labels = [table.text(first, column + 1) for column in dimensions]
+        descriptions.append("; ".join(labels))
+    names = [key[0] for key in keys] if "KEY" in headings else _names(keys, table.stem)
+    return [
+        Column(name, table, value, rows[found], stamps.at(found), rows[found[0]], 0, description)
+        for name, found, description in zip(names, groups, descriptions, strict=True)
+    ]
+
+
+def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) -> list[Column]:
+    positions = _rows_below(table, header)
+    keys = [key.split(",") for key in table.texts(positions, corner)]
+    for position, key in zip(positions, keys, strict=True):
+        if len(key) != table.text(header, corner).count(",") + 1:
+            raise InputError(
+                f"{table.place(position, corner)}: the key '{','.join(key)}' does not fit the "
+                "header. Correct it, or list the row in the option `skip_rows`."
+            )
+    unflagged = np.frompyfunc(_without_flags, 1, 1)(table.cells)
+    turned = replace(table, cells=unflagged).turn()
+    periods = np.flatnonzero(table.filled[header])[1:]
+    stamps = read_dates(turned, periods, header, options)
+    return [
+        Column(name, turned, position, periods, stamps, corner, description="; ".join(key))
+        for name, position, key in zip(_names(keys, table.stem), positions, keys, strict=True)
+    ]
+
+
+def _without_flags(cell: str | float) -> str | float:
+    return _FLAGS.sub("", cell.strip()) if isinstance(cell, str) else cell

@@ -1,0 +1,97 @@
+"""Open the sheets of an xlsx, xls or ods workbook."""
+
+import io
+import re
+import zipfile
+from dataclasses import replace
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from mfpipe.data.reading import limits
+from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.table import Table, to_cell
+from mfpipe.errors import InputError, listed, unknown, warn
+
+_ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"')
+_FAILED_CELL = re.compile(rb' t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(?!#N/A)([^<]+)')
+_UNSAVED_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
+
+
+def inspect_sheets(archive: zipfile.ZipFile, source: str) -> None:
+    """Look in the XML of an xlsx file for what calamine would not survive or not tell."""
+    for name in archive.namelist():
+        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            continue
+        xml = archive.read(name)
+        # One stray cell far away makes calamine allocate the whole rectangle up to it.
+        addresses = _ADDRESS.findall(xml)
+        height = max((int(row) for _, row in addresses), default=0)
+        width = max(map(_column_number, {letters for letters, _ in addresses}), default=0)
+        limits.CELLS.check(height * width, source)
+        if failed := _FAILED_CELL.search(xml):
+            warn(
+                f"{source}, cell {_address_before(xml, failed.start())}: "
+                f"{failed[1].decode(errors='replace')} and other failed formulas become gaps."
+            )
+        for unsaved in _UNSAVED_RESULT.finditer(xml):
+            start = xml.rfind(b"<c ", 0, unsaved.start())
+            if b't="str"' not in xml[start : unsaved.start()]:  # the result "" is a result
+                warn(
+                    f"{source}, cell {_address_before(xml, unsaved.start())}: a formula without a "
+                    "saved result is read as a gap. Open the workbook and save it again."
+                )
+                break
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters)))
+
+
+def _address_before(xml: bytes, offset: int) -> str:
+    address = _ADDRESS.match(xml, max(xml.rfind(b"<c ", 0, offset), 0))
+    return b"".join(address.groups()).decode() if address else "?"
+
+
+def chosen_sheets(names: list[str], source: str, options: ReadOptions) -> list[str]:
+    """Those that the option `sheet` names, in any letter case; else all."""
+    by_folded = {name.strip().casefold(): name for name in names}
+    for name in options.sheet or []:
+        if name.strip().casefold() not in by_folded:
+            raise unknown("sheet", name, names, source)
+    return [by_folded[name.strip().casefold()] for name in options.sheet or []] or names
+
+
+def open_sheets(content: bytes, source: str, stem: str, options: ReadOptions) -> list[Table]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        names = chosen_sheets([sheet.name for sheet in sheets], source, options)
+        hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+        if hidden and not options.sheet:
+            warn(f"{source}: hidden sheets are left out: {listed(hidden)}. See the option `sheet`.")
+            names = [name for name in names if name not in hidden]
+        several = len(names) > 1
+        return [
+            replace(
+                _open_sheet(book, name, f"{source}, sheet '{name}'", name if several else stem),
+                optional=several and not options.sheet,
+            )
+            for name in names
+        ]
+    except CalamineError as error:
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). Save it again as xlsx, without "
+            "a password."
+        ) from None
+
+
+def _open_sheet(book: CalamineWorkbook, name: str, source: str, stem: str) -> Table:
+    sheet = book.get_sheet_by_name(name)
+    last_row, last_column = sheet.end or (0, 0)
+    limits.CELLS.check((last_row + 1) * (last_column + 1), source)
+    rows = sheet.to_python(skip_empty_area=False)
+    return Table.of([list(map(to_cell, row)) for row in rows], source, stem)
