@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,13 @@ from mfpipe.arrays import Integers
 from mfpipe.data.reading import words
 from mfpipe.data.reading.dates import is_regular, read_dates
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import is_date, is_spelled_date
-from mfpipe.data.reading.table import Table, text_of
+from mfpipe.data.reading.spellings import COMMON_DAY, is_date, is_spelled_date
+from mfpipe.data.reading.table import Table
 from mfpipe.errors import InputError, unknown
 
 TOP_ROWS = 100  # how far down a header is looked for
+_DATE_HEADINGS = words.DATE | words.RELEASE
+_TWO_DIGITS = re.compile(r"\d.*\d")
 _PART_OF_YEAR = re.compile(r"[qtk] ?0?[1-4]|[1-4] ?[qt]|i{1,3}|iv|m\d\d?", re.IGNORECASE)
 
 
@@ -36,7 +38,7 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
     down = None if options.layout == "across" else _axes_down(table, options)
     if options.layout in ("wide", "long") or (down and _starts_the_table(down)):
         return down or _headed_as_dates(table)
-    across = _axes_down(replace(table, cells=table.cells[:TOP_ROWS]).turn(), options)
+    across = _axes_down(table.turn(TOP_ROWS), options)
     # A column of dates under a row of dates only describes the series: "last updated".
     if across and (not down or across.columns[0] < _first_dated_row(down, options)):
         return Axes(_with_parts_joined(table.turn()), across.columns[:1])
@@ -45,19 +47,19 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
 
 def find_heading(table: Table, heading: str) -> tuple[int, int]:
     """The first cell that reads `heading`, in any letter case."""
-    top = table.cells[:TOP_ROWS]
-    for (row, column), cell in np.ndenumerate(top):
-        if text_of(cell).casefold() == heading.strip().casefold():
-            return row, column
-    widest = top[np.argmax(table.filled[:TOP_ROWS].sum(axis=1))]
-    raise unknown("column", heading, filter(None, map(text_of, widest)), table.source)
+    for row in range(min(table.height, TOP_ROWS)):
+        texts = [text.casefold() for text in table.row(row)]
+        if heading.strip().casefold() in texts:
+            return row, texts.index(heading.strip().casefold())
+    widest = table.row(int(np.argmax(table.filled[:TOP_ROWS].sum(axis=1))))
+    raise unknown("column", heading, filter(None, widest), table.source)
 
 
 def row_headed(table: Table, column: int, headings: frozenset[str]) -> int | None:
     """The first row in which a column has one of these headings."""
-    for row, text in enumerate(table.texts(slice(TOP_ROWS), column)):
+    for row, text in enumerate(table.strings[:TOP_ROWS, column].tolist()):
         # With a colon, it is a line of the title, such as "Date: 3 May 2024".
-        if words.folded(text) in headings and not re.search(r":|\d\d", text):
+        if text[:1].isalpha() and words.folded(text) in headings and not re.search(r":|\d\d", text):
             return row
     return None
 
@@ -78,9 +80,19 @@ def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
 def _date_columns(table: Table, options: ReadOptions) -> list[int]:
     return [
         column
-        for column in range(table.cells.shape[1])
+        for column in range(table.width)
+        if not _is_plainly_values(table, column)
         if _spelled_dates(table, column, options) > 1 or _is_headed_dates(table, column, options)
     ]
+
+
+def _is_plainly_values(table: Table, column: int) -> bool:
+    """Most columns have a few texts at the top and stored numbers below, and need no sample."""
+    texts = table.strings[: table.last_text_rows[column] + 1, column].tolist()
+    is_short = len(texts) < min(6, table.height / 4)
+    return is_short and not any(
+        words.folded(text) in _DATE_HEADINGS or _TWO_DIGITS.match(text) for text in texts
+    )
 
 
 def _spelled_dates(table: Table, column: int, options: ReadOptions) -> int:
@@ -94,11 +106,9 @@ def _spelled_dates(table: Table, column: int, options: ReadOptions) -> int:
 
 def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
     """Whether a heading such as 'year' stands over dates, which may then be bare numbers."""
-    headings = words.DATE | words.VINTAGE | words.REVISED_ON | words.REVISED_UNTIL
-    top = table.cells[:TOP_ROWS, column]
-    for row in np.flatnonzero(table.filled[:TOP_ROWS, column]):
-        text = text_of(top[row])
-        if words.folded(text) in headings:
+    for row in np.flatnonzero(table.has_text[:TOP_ROWS, column]):
+        text = table.text(row, column)
+        if words.folded(text) in _DATE_HEADINGS:
             below = np.flatnonzero(table.filled[row + 1 :, column])[:6] + row + 1
             dates = sum(is_date(text, options.date_format) for text in table.texts(below, column))
             if dates and (not table.turned or 2 * dates > len(below)):
@@ -122,8 +132,12 @@ def _is_evenly_dated(table: Table, column: int, options: ReadOptions) -> bool:
 
 def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
     texts = table.texts(slice(None), column)
-    dates = {text for text in set(texts) if is_date(text, options.date_format)}
-    return np.flatnonzero([text in dates for text in texts])
+    dated = np.zeros(len(texts), dtype=bool)
+    if not options.date_format:
+        dated[:] = np.fromiter(map(COMMON_DAY.fullmatch, texts), object, len(texts))
+    verdict = cache(partial(is_date, date_format=options.date_format))  # long tables repeat dates
+    dated[~dated] = [verdict(texts[row]) for row in np.flatnonzero(~dated).tolist()]
+    return np.flatnonzero(dated)
 
 
 def _first_dated_row(axes: Axes, options: ReadOptions) -> int:
@@ -136,7 +150,7 @@ def _starts_the_table(axes: Axes) -> bool:
 
 def _headed_as_dates(table: Table) -> Axes | None:
     """A column headed 'date' that holds none, so that the message can quote its first cell."""
-    for column in range(table.cells.shape[1]):
+    for column in range(table.width):
         if row_headed(table, column, words.DATE) is not None and not table.optional:
             return Axes(table, [column])
     return None
@@ -144,27 +158,27 @@ def _headed_as_dates(table: Table) -> Axes | None:
 
 def _with_parts_joined(table: Table) -> Table:
     """Write dates that are spread over columns of years, quarters or months, and days, in one."""
-    for year in range(min(table.cells.shape[1], TOP_ROWS)):
+    for year in range(min(table.width, TOP_ROWS)):
         if _mostly(table, year, _is_year) and (part := _part_beside(table, year)):
             break
     else:
         return table
     column, letter = part
     day = _column_headed(table, words.DAY)
-    cells, current = table.cells.copy(), ""
-    for row in range(len(cells)):
-        own, within = table.text(row, year), table.text(row, column)
+    parts = [column] if day is None else [column, day]
+    joined, current = [], ""
+    for own, within, *days in zip(
+        *(table.texts(slice(None), c) for c in [year, *parts]), strict=True
+    ):
         current = own if _is_year(own) else "" if own else current  # often written once a year
-        if current and within:
-            within = letter + within if within.isdigit() else within
-            cells[row, year], cells[row, column] = f"{current} {within}", ""
-            if day is not None:
-                month = words.MONTH_NUMBERS.get(words.folded(within), within.lstrip("Mm"))
-                cells[row, year], cells[row, day] = f"{current}-{month}-{table.text(row, day)}", ""
-        elif not own:
-            cells[row, year] = within
-    cells[:, [column] if day is None else [column, day]] = ""
-    return replace(table, cells=cells)
+        if not (current and within):
+            joined.append(own or within)
+        elif days:
+            month = words.MONTH_NUMBERS.get(words.folded(within), within.lstrip("Mm"))
+            joined.append(f"{current}-{month}-{days[0]}")
+        else:
+            joined.append(f"{current} {letter * within.isdigit()}{within}")
+    return table.rewritten(np.s_[:, parts], "").rewritten(np.s_[:, year], joined)
 
 
 def _part_beside(table: Table, year: int) -> tuple[int, str] | None:
@@ -175,13 +189,13 @@ def _part_beside(table: Table, year: int) -> tuple[int, str] | None:
             if column is not None and _mostly(table, column, lambda text: len(text) < 3):
                 return column, letter
     for column in (year + 1, year - 1):
-        if 0 <= column < table.cells.shape[1] and _mostly(table, column, _is_part_of_year):
+        if 0 <= column < table.width and _mostly(table, column, _is_part_of_year):
             return column, ""
     return None
 
 
 def _column_headed(table: Table, headings: frozenset[str]) -> int | None:
-    columns = range(min(table.cells.shape[1], TOP_ROWS))
+    columns = range(min(table.width, TOP_ROWS))
     return next((c for c in columns if row_headed(table, c, headings) is not None), None)
 
 

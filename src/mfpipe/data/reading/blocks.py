@@ -15,10 +15,9 @@ from mfpipe.data.reading.axes import Axes, dated_rows, row_headed
 from mfpipe.data.reading.dates import read_dates, unreadable_date
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import ABSENT, Stamps, Table, text_of
+from mfpipe.data.reading.table import Stamps, Table
 from mfpipe.errors import InputError, warn
 
-_RELEASES = words.VINTAGE | words.REVISED_ON | words.REVISED_UNTIL
 _CODES = {str(code) for code in range(8)}
 
 
@@ -31,8 +30,10 @@ class Block(NamedTuple):
     rows: Integers
     stamps: Stamps
 
+    headings: list[str]  # the first row of the header, over all columns
+
     def heading(self, column: int) -> str:
-        return self.table.text(self.header[0], column) if self.header else ""
+        return self.headings[column]
 
 
 def find_blocks(axes: Axes, options: ReadOptions) -> list[Block]:
@@ -47,7 +48,7 @@ def find_blocks(axes: Axes, options: ReadOptions) -> list[Block]:
 def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[int]]]:
     table = axes.table
     used = np.flatnonzero(table.filled.any(axis=0)).tolist()
-    dates = [column for column in axes.columns if row_headed(table, column, _RELEASES) is None]
+    dates = [column for column in axes.columns if row_headed(table, column, words.RELEASE) is None]
     if options.date_column or len(dates) < 2:
         chosen = (axes.columns if options.date_column else dates or axes.columns)[0]
         yield chosen, [column for column in used if column != chosen]
@@ -55,7 +56,7 @@ def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[
     runs = np.split(dates, np.flatnonzero(np.diff(dates) > 1) + 1)  # of neighbouring columns
     if len(runs) > 1 and runs[-1][-1] == used[-1]:
         runs.pop()  # dates with no values after them date nothing
-    starts = [0, *(run[0] for run in runs[1:]), table.cells.shape[1]]
+    starts = [0, *(run[0] for run in runs[1:]), table.width]
     for run, start, stop in zip(runs, starts, starts[1:], strict=False):
         if start and not _opens_block(table, start, options):
             raise _two_date_columns(table, dates[0], start, options)
@@ -108,8 +109,10 @@ def _stacked(
     first_heading = row_headed(table, date_column, words.DATE)
     if first_heading is not None and table.filled[first_heading, columns].any():
         # A date in the title is no observation, but one with a number beside it is.
-        is_data = [row > first_heading or _has_numbers(table, row, columns) for row in dated]
-        dated = dated[np.array(is_data, dtype=bool)]
+        titles = [
+            row for row in dated[dated < first_heading] if not _has_numbers(table, row, columns)
+        ]
+        dated = np.setdiff1d(dated, titles, assume_unique=True)
     in_use = np.flatnonzero(table.filled[:, [date_column, *columns]].any(axis=1))
     undated = np.setdiff1d(in_use, dated, assume_unique=True)
     if not len(dated):
@@ -117,14 +120,13 @@ def _stacked(
             if _has_numbers(table, row, columns):
                 raise _undated(table, row, date_column)
         return
-    above = {tuple(map(text_of, table.cells[row])) for row in undated[undated < dated[0]]}
     starts = [0]
     for row in undated[(undated > dated[0]) & (undated < dated[-1])]:
-        if tuple(map(text_of, table.cells[row])) in above:
+        if table.row(row) in map(table.row, undated[undated < dated[0]]):
             undated = undated[undated != row]  # as on every page of a printout
         elif words.folded(table.text(row, date_column)) in words.DATE:
             starts.append(row)
-    for start, stop in zip(starts, [*starts[1:], len(table.cells)], strict=True):
+    for start, stop in zip(starts, [*starts[1:], table.height], strict=True):
         rows, others = (found[(found >= start) & (found < stop)] for found in (dated, undated))
         if len(rows):
             yield _block(table, date_column, columns, rows, others, options)
@@ -138,7 +140,8 @@ def _block(
     undated: Integers,
     options: ReadOptions,
 ) -> Block:
-    with_values = [column for column in columns if table.filled[rows, column].any()]
+    in_use = table.filled[rows].any(axis=0)
+    with_values = [column for column in columns if in_use[column]]
     above = undated[undated < rows[0]].tolist()
     header, code_row = _header(table, date_column, with_values or columns, above, options)
     for row in undated[undated > rows[0]]:
@@ -147,10 +150,13 @@ def _block(
         elif row < rows[-1] and (label := table.text(row, date_column)):
             warn(f"{table.place(row, date_column)}: '{label[:60]}' is not a date, so is left out.")
     named = [column for column in columns if header and table.filled[header[0], column]]
-    if named and not table.turned:
+    if named:
         _warn_of_short_rows(table, rows, named[-1])
     stamps = read_dates(table, rows, date_column, options)
-    return Block(table, date_column, sorted({*with_values, *named}), header, code_row, rows, stamps)
+    headings = table.row(header[0]) if header else [""] * table.width
+    return Block(
+        table, date_column, sorted({*with_values, *named}), header, code_row, rows, stamps, headings
+    )
 
 
 def _header(
@@ -177,15 +183,9 @@ def _header(
         above = [row for row in above if row >= starts[-1]]
     header, code_row = [], None
     for row in above:
-        texts = [text for text in map(text_of, table.cells[row, columns]) if text]
-        numeric = 2 * sum(map(is_number, texts)) > len(texts) or all(
-            is_gap(text, options) for text in texts
-        )
-        if (
-            row in named
-            or not numeric
-            or (row == above[0] and _heads_numbers(table, row, date_column))
-        ):
+        texts = [text for text in table.texts(row, columns) if text]
+        numeric = row not in named and _are_values(texts[:20], options)
+        if not numeric or (row == above[0] and _heads_numbers(table, row, date_column)):
             header.append(row)
         elif labels[row] in words.CODE_ROW or (
             not labels[row] and header[1:] and {*texts} <= _CODES
@@ -194,6 +194,11 @@ def _header(
         elif labels[row] != words.FACTORS_ROW and not counts_rows(texts):
             _leave_out(table, row, date_column, allowed=True)
     return sorted(header, key=lambda row: row not in named), code_row
+
+
+def _are_values(texts: list[str], options: ReadOptions) -> bool:
+    values = [text for text in texts if not is_gap(text, options)]
+    return 2 * sum(map(is_number, values)) > len(values) or not values
 
 
 def _heads_numbers(table: Table, row: int, date_column: int) -> bool:
@@ -207,12 +212,12 @@ def counts_rows(texts: list[str]) -> bool:
 
 
 def _has_numbers(table: Table, row: int, columns: list[int]) -> bool:
-    return any(is_number(text_of(cell)) for cell in table.cells[row, columns])
+    return any(map(is_number, table.texts(row, columns)))
 
 
 def _leave_out(table: Table, row: int, date_column: int, allowed: bool) -> None:
     """Pass over an undated row of numbers if it says that it is a total or a note; else refuse."""
-    label = table.text(row, date_column) or next(map(text_of, table.cells[row, table.filled[row]]))
+    label = table.text(row, date_column) or next(filter(None, table.row(row)))
     if not allowed or not (words.folded(label) in words.SUMMARY_ROW or words.NOTE.match(label)):
         raise _undated(table, row, date_column)
     warn(f"{table.place(row, date_column)}: the numbers beside '{label[:60]}' are left out.")
@@ -225,8 +230,7 @@ def _undated(table: Table, row: int, date_column: int) -> InputError:
 
 
 def _warn_of_short_rows(table: Table, rows: Integers, last_column: int) -> None:
-    blank = rows[~table.filled[rows, last_column]]
-    if short := [row for row in blank if table.cells[row, last_column] is ABSENT]:
+    if len(short := rows[table.is_cut_short(rows, last_column)]):
         warn(
             f"{table.place(short[0], last_column)}: the row has fewer cells than the header "
             f"(rows like it: {len(short)}). Its last series are read as gaps; check that no cell "

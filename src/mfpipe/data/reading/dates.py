@@ -1,7 +1,8 @@
 """Read a column of dates as a whole, so that no row is guessed on its own."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from mfpipe.arrays import Dates, Flags, Integers
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import TIME_OF_DAY, Spelling, serial_day, spelling_of
+from mfpipe.data.reading.spellings import ISO_DAY, SLASHED_DAY, TIME_OF_DAY, serial_day, spelling_of
 from mfpipe.data.reading.table import Stamps, Table
 from mfpipe.errors import InputError, warn
 
 LATEST_SHORT_YEAR = 2049  # a column of two-digit years ends in this year at the latest
 _USUAL_STEPS = {1, 7, *range(28, 34), *range(89, 95), 365, 366}  # days between observations
+_TO_SPACES = str.maketrans("-/", "  ")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 Quote = Callable[[int], str]  # the place and text of the column's n-th distinct date
@@ -33,22 +35,19 @@ class _Fields(NamedTuple):
 
 def read_dates(table: Table, rows: Integers, column: int, options: ReadOptions) -> Stamps:
     spelled = table.texts(rows, column)
-    index_of = {text: index for index, text in enumerate(dict.fromkeys(spelled))}
-    texts = list(index_of)
+    texts = list(dict.fromkeys(spelled))
 
     def quote(index: int) -> str:
         return f"{table.place(rows[spelled.index(texts[index])], column)}: '{texts[index]}'"
 
-    plain = texts if options.date_format else _respelled(texts, quote)
-    spellings = []
-    for index, text in enumerate(plain):
-        if (spelling := spelling_of(text, options.date_format)) is None:
-            raise unreadable_date(quote(index))
-        spellings.append(spelling)
-    fields = _with_quarters(_fields_of(spellings), quote)
+    fields = _with_quarters(_fields_of(texts, options.date_format, quote), quote)
     days = _settled_days(fields, options.dayfirst, quote)
     _warn_of_guesses(texts, fields, days, quote)
-    return Stamps(days, fields.frequency).at(np.array([index_of[text] for text in spelled]))
+    stamps = Stamps(days, fields.frequency)
+    if len(texts) == len(spelled):
+        return stamps
+    index_of = {text: index for index, text in enumerate(texts)}
+    return stamps.at(np.array([index_of[text] for text in spelled]))
 
 
 def unreadable_date(quoted: str) -> InputError:
@@ -58,16 +57,40 @@ def unreadable_date(quoted: str) -> InputError:
     )
 
 
+def distinct(days: Dates) -> Dates:
+    """Sorted and without repeats; several times faster than `np.unique` on dates."""
+    numbers = np.sort(days.view(np.int64))
+    return np.append(numbers[:1], numbers[1:][numbers[1:] != numbers[:-1]]).view(days.dtype)
+
+
+def typical_step(steps: Integers) -> int:
+    """The lower median, which unlike the usual one is a step that occurs."""
+    return int(np.sort(steps)[(len(steps) - 1) // 2])
+
+
 def is_regular(days: Dates) -> bool:
     """Whether dates are spaced as those of a daily, weekly, monthly, … series with some gaps."""
-    steps = np.sort(np.diff(np.unique(days)).astype(np.int64))
+    steps = np.diff(distinct(days)).astype(np.int64)
     if not len(steps):
         return False
-    typical = steps[(len(steps) - 1) // 2]
+    typical = typical_step(steps)
     return typical in _USUAL_STEPS and steps.sum() <= 4 * typical * len(steps)
 
 
-def _fields_of(spellings: Sequence[Spelling]) -> _Fields:
+def _fields_of(texts: list[str], date_format: str | None, quote: Quote) -> _Fields:
+    joined = "\n".join(texts)
+    for form, is_open in ((ISO_DAY, False), (SLASHED_DAY, True)):
+        # Long columns nearly always have one of these forms, which can be read all at once.
+        if not date_format and re.fullmatch(f"(?:{form}\n)*+{form}", joined):
+            numbers = np.fromstring(joined.translate(_TO_SPACES), np.int64, sep=" ")
+            year, month, day = np.roll(numbers.reshape(-1, 3).T, is_open, axis=0)
+            full = partial(np.full, len(texts))
+            return _Fields(full("D"), year, month, day, full(is_open), full(False))
+    spellings = []
+    for index, text in enumerate(texts if date_format else _respelled(texts, quote)):
+        if (spelling := spelling_of(text, date_format)) is None:
+            raise unreadable_date(quote(index))
+        spellings.append(spelling)
     return _Fields(*map(np.array, zip(*spellings, strict=True)))
 
 
@@ -201,8 +224,8 @@ def _warn_of_guesses(texts: list[str], fields: _Fields, days: Dates, quote: Quot
             f"{quote(int(np.argmax(short)))} has a two-digit year. The dates are read as "
             f"{days.min()} to {days.max()}; if that is wrong, write the years in full."
         )
-    for index, text in enumerate(texts):
-        time = TIME_OF_DAY.search(text) if ":" in text else None
+    for index, text in enumerate(texts if ":00" in "".join(texts) else []):
+        time = TIME_OF_DAY.search(text)
         # Midnight in Europe, stored in UTC, falls late on the day before.
         if time and re.match(r"2[123]:00", time[1]):
             warn(

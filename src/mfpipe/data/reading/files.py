@@ -31,9 +31,9 @@ def open_file(path: Path, options: ReadOptions) -> list[Table | Series]:
     if path.parts[:1] == ("~",):
         path = path.expanduser()
     try:
-        limits.FILE_BYTES.check(path.stat().st_size, source)
+        limits.FILE_BYTES.check(size := path.stat().st_size, source)
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES.most + 1)  # a pipe has no size to check first
+            content = file.read(size or limits.FILE_BYTES.most + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{source} cannot be read ({error.strerror}). Check the path.") from None
     limits.FILE_BYTES.check(len(content), source)

@@ -8,7 +8,8 @@ from mfpipe.arrays import Dates, Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.calendar import ADJECTIVES
 from mfpipe.data.dataset import Series
-from mfpipe.data.reading.table import Column, Stamps, text_of
+from mfpipe.data.reading.dates import distinct, typical_step
+from mfpipe.data.reading.table import Column, Stamps
 from mfpipe.errors import InputError, warn
 
 
@@ -29,11 +30,9 @@ class SeriesMaker:
         self._placements: dict[tuple[int, bytes, str | None], tuple[Stamps, _Placement]] = {}
 
     def make(self, column: Column, values: Floats, frequency: str | None) -> Series:
-        seen = ~np.isnan(values)
-        key = (id(column.stamps), seen.tobytes(), frequency)
-        if key not in self._placements:  # holding the stamps keeps their id from being reused
-            self._placements[key] = column.stamps, _place(column, seen, frequency)
-        found, indices, periods, repeats, doubt = self._placements[key][1]
+        found, indices, periods, repeats, doubt = self._placement(
+            column, ~np.isnan(values), frequency
+        )
         series = Series(
             column.name, found, periods, values[indices], column.code, column.description
         )
@@ -45,6 +44,24 @@ class SeriesMaker:
                 f"{doubt}. Set the option `frequency` to correct or confirm that."
             )
         return series
+
+    def _placement(self, column: Column, seen: Flags, frequency: str | None) -> _Placement:
+        key = (id(column.stamps), seen.tobytes(), frequency)
+        if key not in self._placements:
+            found = None if frequency or seen.all() else self._like_all_rows(column, seen)
+            # Holding the stamps keeps their id from being used again.
+            self._placements[key] = column.stamps, found or _place(column, seen, frequency)
+        return self._placements[key][1]
+
+    def _like_all_rows(self, column: Column, seen: Flags) -> _Placement | None:
+        """A series that fills most rows of an evenly dated table has the table's frequency."""
+        if 4 * np.count_nonzero(seen) < 3 * len(seen) + 12 or len(_kinds(column.stamps.stated)) > 1:
+            return None
+        whole = self._placement(column, np.ones_like(seen), None)
+        if whole.doubt or whole.periods[-1] - whole.periods[0] >= len(seen) or len(whole.repeats):
+            return None
+        kept = seen[whole.indices]
+        return whole._replace(indices=whole.indices[kept], periods=whole.periods[kept])
 
 
 def _place(column: Column, seen: Flags, frequency: str | None) -> _Placement:
@@ -66,17 +83,24 @@ def _rank(frequency: str) -> int:
     return calendar.FREQUENCIES.index(frequency)
 
 
+def _kinds(stated: np.ndarray) -> list[str]:
+    """The frequencies that some spellings state, fastest first."""
+    if np.all(stated == stated[:1]):
+        return stated[:1].tolist()
+    return sorted(set(stated.tolist()), key=_rank)
+
+
 def _slowest(stamps: Stamps) -> str:
-    return max(set(stamps.stated.tolist()), key=_rank)
+    return _kinds(stamps.stated)[-1]
 
 
 def _of_one_kind(column: Column, indices: Integers, frequency: str | None) -> Integers:
     """Some tables put annual totals between the quarters; only `frequency` may choose."""
     stated = column.stamps.stated[indices]
-    kinds = sorted(set(stated.tolist()), key=_rank)
+    kinds = _kinds(stated)
     if len(kinds) < 2:
         return indices
-    periods = calendar.period_of(np.unique(column.stamps.days[indices]), kinds[-1])
+    periods = calendar.period_of(distinct(column.stamps.days[indices]), kinds[-1])
     if kinds[0] == "D" and len(kinds) == 2 and np.all(np.diff(periods) > 0):
         return indices  # one frequency in two spellings, as 2020-01 beside 2020-02-01
     spelling = frequency if frequency in kinds else "D"
@@ -92,11 +116,11 @@ def _of_one_kind(column: Column, indices: Integers, frequency: str | None) -> In
 
 def _infer(observed: Stamps, whole_table: Stamps) -> tuple[str, str]:
     """The frequency of the observed dates, and what speaks against it."""
-    days = np.unique(observed.days)
+    days = distinct(observed.days)
     if len(days) > 2:
         return _by_spacing(days, _slowest(observed))
     # One or two values say little, so the other rows of the table are asked too.
-    axis = np.unique(whole_table.days)
+    axis = distinct(whole_table.days)
     stated = _slowest(observed if len(days) else whole_table)
     of_table = _by_spacing(axis, stated)[0] if len(axis) > 1 else stated
     own, doubt = _by_spacing(days, stated) if len(days) == 2 else (of_table, "")
@@ -107,7 +131,7 @@ def _infer(observed: Stamps, whole_table: Stamps) -> tuple[str, str]:
 
 def _by_spacing(days: Dates, stated: str) -> tuple[str, str]:
     steps = np.diff(days).astype(np.int64)
-    typical = np.sort(steps)[(len(steps) - 1) // 2]
+    typical = typical_step(steps)
     if stated == "W" or (stated == "D" and typical < 25):
         if stated == "D" and typical < 5:
             return "D", ""
@@ -121,7 +145,7 @@ def _by_spacing(days: Dates, stated: str) -> tuple[str, str]:
     common = np.gcd.reduce(month_steps)
     frequency = "Y" if common % 12 == 0 else "Q" if common % 3 == 0 else "M"
     frequency = max(frequency if common else "M", stated, key=_rank)
-    if month_steps.size and np.median(month_steps) >= 2 * calendar.MONTHS_IN[frequency]:
+    if typical_step(month_steps) >= 2 * calendar.MONTHS_IN[frequency]:
         return frequency, f"most {calendar.PERIOD_NAMES[frequency]}s have no value"
     year_ends = (0, 9) if stated == "Q" else (0, 9, 11)
     if frequency == "Y" and stated != "Y" and months[0] % 12 not in year_ends:
@@ -132,7 +156,7 @@ def _by_spacing(days: Dates, stated: str) -> tuple[str, str]:
 def _doubt_of_steps(series: Series) -> str:
     """Notice a quarterly series that was copied into all three months."""
     values = series.values
-    if series.frequency != "M" or len(values) < 12 or len(set(values[:6].tolist())) > 3:
+    if series.frequency != "M" or len(values) < 12 or len(set(values[:12].tolist())) > 5:
         return ""
     changes, new_quarter = np.diff(values) != 0, np.diff(series.periods // 3) != 0
     if changes[~new_quarter].any() or changes[new_quarter].mean() < 0.5:
@@ -155,7 +179,7 @@ def _without_repeats(
         )
         raise InputError(
             f"{column.place(later)}: '{column.name}' has a second value for {period}, "
-            f"{text_of(column.cells[later])}, besides {text_of(column.cells[earlier])} "
+            f"{column.text(later)}, besides {column.text(earlier)} "
             f"({column.place(earlier)}). Keep one, or {remedy}."
         )
     if not quietly:

@@ -27,7 +27,7 @@ def open_json(text: str, source: str, stem: str) -> Table:
             "Save the data as CSV."
         ) from None
     # Messages count the records from 1, below a header that the file does not have.
-    return replace(Table.of(rows, source, stem), first_row=0, decimal=".")
+    return replace(Table.of_cells(rows, source, stem), first_row=0, decimal=".")
 
 
 def _rows_of(reply: Any, source: str) -> list[list[Cell]]:

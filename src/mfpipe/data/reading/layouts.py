@@ -14,8 +14,10 @@ from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import is_spelled_date
-from mfpipe.data.reading.table import ABSENT, Column, text_of
+from mfpipe.data.reading.table import Column
 from mfpipe.errors import InputError, listed, unknown, warn
+
+_CODE = re.compile(r"[0-7]([.,]0*)?")
 
 
 def columns_of(block: Block, options: ReadOptions) -> list[Column]:
@@ -23,13 +25,12 @@ def columns_of(block: Block, options: ReadOptions) -> list[Column]:
     if table.turned:
         return vintages.with_plain_names(_by_header(block, block.columns, options))
     kinds = {column: words.folded(block.heading(column)) for column in block.columns}
-    releases = [
-        column
-        for column, kind in kinds.items()
-        if kind in words.VINTAGE | words.REVISED_ON | words.REVISED_UNTIL
-    ]
+    releases = [column for column, kind in kinds.items() if kind in words.RELEASE]
     others = [c for c in block.columns if c not in releases and not _is_row_index(block, c)]
-    labels = [column for column in others if _holds_labels(block, column, options)]
+    with_text = table.has_text[block.rows].any(axis=0)
+    labels = [
+        column for column in others if with_text[column] and _holds_labels(block, column, options)
+    ]
     keys = _key_columns(block, others, labels, releases, options)
     values = [column for column in others if column not in labels and column not in keys]
     if options.value_column:
@@ -77,12 +78,11 @@ def _is_row_index(block: Block, column: int) -> bool:
 
 def _holds_labels(block: Block, column: int, options: ReadOptions) -> bool:
     """Whether a column is all text. One number makes it a series, and its text an error."""
-    cells = block.table.cells[:, column]
-    rows = block.rows[block.table.filled[block.rows, column]]
-    if not len(rows) or is_number(text_of(cells[rows[0]])):
+    rows = block.rows
+    if is_number(block.table.text(rows[-1], column)):
         return False
     texts = {text for text in block.table.texts(rows, column) if not is_gap(text, options)}
-    if all(map(is_spelled_date, texts)):
+    if not texts or all(map(is_spelled_date, texts)):
         return bool(texts)
     with_units = sum(text.lstrip("-+<>~")[:1].isdigit() for text in texts)  # as in "12 bn"
     return 2 * with_units <= len(texts) and not any(map(is_number, texts))
@@ -160,18 +160,20 @@ def _by_header(block: Block, positions: Sequence[int], options: ReadOptions) -> 
     table = block.table
     if not block.header:
         return _without_header(block, positions)
-    texts = {row: [table.text(row, column) for column in positions] for row in block.header}
+    texts = {row: table.texts(row, positions) for row in block.header}
     naming = _naming_rows(block, texts, options)
+    others = [texts[row] for row in texts if row not in naming]
+    codes = (
+        [""] * len(positions) if block.code_row is None else table.texts(block.code_row, positions)
+    )
     columns = []
     for index, position in enumerate(positions):
-        name = ".".join(filter(None, (texts[row][index] for row in naming)))
+        name = ".".join([texts[row][index] for row in naming if texts[row][index]])
         if not name:
             _refuse_unnamed(block, position, options)
             continue
-        description = "; ".join(
-            texts[row][index] for row in texts if row not in naming and texts[row][index]
-        )
-        code = _code(block, position, name, options)
+        description = "; ".join([cells[index] for cells in others if cells[index]])
+        code = _code(codes[index], block, position, options)
         columns.append(
             Column(name, table, position, block.rows, block.stamps, naming[0], code, description)
         )
@@ -193,14 +195,19 @@ def _naming_rows(block: Block, texts: dict[int, list[str]], options: ReadOptions
         return [first]
     if words.folded(labels[first]) in words.DATE | words.NAME or len(texts) == 1:
         return [first]
-    naming, distinct = [], 1
+    naming: list[int] = []
+    distinct = 1
     for row in texts:
         finer = len(set(zip(*(texts[earlier] for earlier in [*naming, row]), strict=True)))
         if finer > distinct:
             naming, distinct = [*naming, row], finer
     for row in naming[:-1]:  # a merged cell holds its text only in its first column
-        texts[row] = list(accumulate(texts[row], lambda before, text: text or before))
+        texts[row] = list(accumulate(texts[row], _or_before))
     return naming or [first]
+
+
+def _or_before(before: str, text: str) -> str:
+    return text or before
 
 
 def _without_header(block: Block, positions: Sequence[int]) -> list[Column]:
@@ -219,7 +226,7 @@ def _refuse_unnamed(block: Block, position: int, options: ReadOptions) -> None:
     """Numbers past the header's end may be halves of split numbers, which spoil the whole row."""
     table = block.table
     rows = [row for row in block.rows if not is_gap(table.text(row, position), options)]
-    past_the_end = table.cells[block.header[0], position] is ABSENT
+    past_the_end = table.is_cut_short(block.header[0], position)
     if not rows or (options.series and not past_the_end):
         return
     start = f"{table.place(rows[0], position)}: '{table.text(rows[0], position)[:60]}' has no name"
@@ -231,15 +238,12 @@ def _refuse_unnamed(block: Block, position: int, options: ReadOptions) -> None:
     )
 
 
-def _code(block: Block, position: int, name: str, options: ReadOptions) -> int:
-    if block.code_row is None or is_gap(
-        text := block.table.text(block.code_row, position), options
-    ):
-        return 0
-    if re.fullmatch(r"[0-7]([.,]0*)?", text):
+def _code(text: str, block: Block, position: int, options: ReadOptions) -> int:
+    if _CODE.fullmatch(text):
         return int(text[0])
-    warn(
-        f"{block.table.place(block.code_row, position)}: '{text}' is not a transformation code "
-        f"from 1 to 7, so '{name}' has none."
-    )
+    if block.code_row is not None and not is_gap(text, options):
+        warn(
+            f"{block.table.place(block.code_row, position)}: '{text}' is not a transformation "
+            "code from 1 to 7, and is left out."
+        )
     return 0

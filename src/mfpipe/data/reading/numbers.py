@@ -1,5 +1,6 @@
 """Read cells as numbers, exactly, with the decimal mark that the column or its table proves."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.data.reading import words
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import Cells, Column, text_of
+from mfpipe.data.reading.table import Column, text_of
 from mfpipe.errors import InputError, warn
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -59,12 +60,10 @@ def _undressed(text: str) -> str:
     )
 
 
-def _joined(cells: Cells) -> str:
-    """The cells that hold text, in one string, which is much faster to search."""
-    try:
-        return "\n".join(cells.tolist())
-    except TypeError:
-        return "\n".join(cell for cell in cells if isinstance(cell, str))
+def _strings(column: Column) -> tuple[Integers, list[str]]:
+    """Which cells of a column hold text, and their texts."""
+    indices = np.flatnonzero(column.table.has_text[:, column.position][column.rows])
+    return indices, column.table.strings[column.rows[indices], column.position].tolist()
 
 
 def _proven_marks(text: str) -> set[str]:
@@ -81,24 +80,44 @@ class NumberReader:
         self._options = options
 
     def read(self, column: Column) -> Floats:
-        cells = column.cells
-        blank = ~column.table.filled[column.rows, column.position]
-        text = _joined(cells)
-        mark = self._options.decimal or self._mark(column, text)
-        values = None
-        # Python reads 1_000 too, which no table means.
-        if "_" not in text and (mark == "." or "." not in text) and not self._options.missing:
-            cells[blank] = np.nan
-            with suppress(ValueError):
-                values = cells.astype(float)
-        if values is None:
-            values = self._read_each(column, mark)
+        values = column.table.numbers[:, column.position][column.rows]
+        if column.table.last_text_rows[column.position] >= column.rows[0]:
+            indices, strings = _strings(column)
+            values[indices] = self._parse(column, indices, strings)
+        for gap in self._options.missing:
+            with suppress(ValueError):  # -999 also stands for -999.0
+                values[values == float(gap)] = np.nan
         _check_values(column, values)
+        return values
+
+    def _parse(self, column: Column, indices: Integers, strings: list[str]) -> list[float]:
+        joined = "\n".join(strings)  # one search is much faster than many
+        mark = self._options.decimal or self._mark(column, joined)
+        # Python reads 1_000 too, which no table means.
+        if "_" not in joined and (mark == "." or "." not in joined):
+            with suppress(ValueError):
+                return list(map(float, strings))
+        plain = str.maketrans(mark, ".", f"{_OTHER_MARK[mark]} '")
+        values, dressed = [], []
+        for index, text in zip(indices, map(text_of, strings), strict=True):
+            if is_gap(text, self._options):
+                values.append(np.nan)
+                continue
+            bare = text.translate(_SIGNS)
+            if not (is_bare := _GRAMMARS[mark].fullmatch(bare)):
+                bare = _undressed(text)
+                if not _GRAMMARS[mark].fullmatch(bare):
+                    raise _not_a_number(column, index, mark)
+            values.append(float(bare.translate(plain)))
+            if not is_bare:
+                dressed.append((index, values[-1]))
+        for index, value in dressed[:1]:
+            warn(f"{_quoted(column, index)} is read as {value:g}, and others like it likewise.")
         return values
 
     @cached_property
     def _table_marks(self) -> set[str]:
-        return _proven_marks("\n".join(_joined(column.cells) for column in self._columns))
+        return _proven_marks("\n".join(text for one in self._columns for text in _strings(one)[1]))
 
     def _mark(self, column: Column, text: str) -> str:
         if "," not in text and "." not in text:
@@ -110,45 +129,23 @@ class NumberReader:
             return min(marks)
         if column.table.decimal and "," not in text:
             return column.table.decimal
-        for index, cell in enumerate(column.cells):
-            if isinstance(cell, str) and re.search(r"\d[.,]\d", cell) and is_number(text_of(cell)):
+        for index, cell in zip(*_strings(column), strict=True):
+            if re.search(r"\d[.,]\d", cell) and is_number(text_of(cell)):
                 raise InputError(
-                    f"{column.place(index)}: '{text_of(cell)}' in '{column.name}' may have a "
-                    "decimal mark or a separator of thousands, and the other numbers do not tell. "
-                    "Set the option `decimal` to ',' or '.'."
+                    f"{_quoted(column, index)} may have a decimal mark or a separator of "
+                    "thousands, and the other numbers do not tell. Set the option `decimal` to "
+                    "',' or '.'."
                 )
         return "."
 
-    def _read_each(self, column: Column, mark: str) -> Floats:
-        values = np.full(len(column.rows), np.nan)
-        plain = str.maketrans(mark, ".", f"{_OTHER_MARK[mark]} '")
-        grammar, dressed = _GRAMMARS[mark], []
-        for index, cell in enumerate(column.cells):
-            if is_gap(text := text_of(cell), self._options):
-                continue
-            if not isinstance(cell, str):
-                values[index] = cell
-                continue
-            if not grammar.fullmatch(bare := text.translate(_SIGNS)):
-                dressed.append(index)
-                if not grammar.fullmatch(bare := _undressed(text)):
-                    raise _not_a_number(column, index, mark)
-            values[index] = float(bare.translate(plain))
-        if dressed:
-            warn(
-                f"{column.place(dressed[0])}: '{text_of(column.cells[dressed[0]])}' in "
-                f"'{column.name}' is read as {values[dressed[0]]:g}, and others like it likewise."
-            )
-        for gap in self._options.missing:
-            with suppress(ValueError):  # -999 also stands for -999.0
-                values[values == float(gap)] = np.nan
-        return values
+
+def _quoted(column: Column, index: int) -> str:
+    return f"{column.place(index)}: '{column.text(index)[:60]}' in '{column.name}'"
 
 
 def _not_a_number(column: Column, index: int, mark: str) -> InputError:
-    text = text_of(column.cells[index])
-    start = f"{column.place(index)}: '{text[:60]}' in '{column.name}' is not a number"
-    if is_number(text):
+    start = f"{_quoted(column, index)} is not a number"
+    if is_number(column.text(index)):
         return InputError(
             f"{start} with the decimal mark '{mark}'. Write all numbers in one way, or correct "
             "the option `decimal`."
@@ -160,18 +157,14 @@ def _not_a_number(column: Column, index: int, mark: str) -> InputError:
 
 
 def _check_values(column: Column, values: Floats) -> None:
-    if (infinite := np.isinf(values)).any():
-        raise _not_a_finite_number(column, int(np.argmax(infinite)))
-    lowest = np.fmin.reduce(values, initial=np.inf)
+    lowest, highest = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if math.isinf(lowest) or math.isinf(highest):
+        raise InputError(
+            f"{_quoted(column, int(np.argmax(np.isinf(values))))} is infinite. Correct it, or "
+            "list it in the option `missing`."
+        )
     if lowest in _STAND_INS and not np.any((values > lowest) & (values < lowest / 2)):
         warn(
-            f"{column.place(int(np.nanargmin(values)))}: {lowest:g} in '{column.name}' is read as "
-            "a number. If it marks a gap, list it in the option `missing`."
+            f"{_quoted(column, int(np.nanargmin(values)))} is read as a number. If it marks a "
+            "gap, list it in the option `missing`."
         )
-
-
-def _not_a_finite_number(column: Column, index: int) -> InputError:
-    return InputError(
-        f"{column.place(index)}: '{text_of(column.cells[index])}' in '{column.name}' is infinite. "
-        "Correct it, or list it in the option `missing`."
-    )

@@ -83,7 +83,7 @@ def _frame_table(frame: pd.DataFrame, source: str, stem: str) -> Table:
         keeps_name = not dated or words.folded(str(level.name)) in words.VINTAGE
         columns.append([_heading(level.name) if keeps_name else "date", *_cells(level)])
     columns += [[_heading(name), *_cells(values)] for name, values in frame.items()]
-    table = Table.of(list(zip(*columns, strict=True)), source, stem)
+    table = Table.of_cells(list(zip(*columns, strict=True)), source, stem)
     return replace(table, first_row=-1, decimal=".")  # rows count as in `iloc`
 
 

@@ -10,7 +10,7 @@ from mfpipe.data.reading.axes import TOP_ROWS
 from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.layouts import groups_of
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import Column, Table, text_of
+from mfpipe.data.reading.table import Column, Table
 from mfpipe.errors import InputError
 
 _NOT_DIMENSIONS = {
@@ -21,6 +21,7 @@ _NOT_DIMENSIONS = {
     "STRUCTURE_NAME",
     "ACTION",
 }
+_WIDEST_KEY = 60  # the columns in which the time and the value are looked for
 _CODE_AND_LABEL = re.compile(r"([^\s:]+): ?(.+)")
 _TSV_CORNER = re.compile(r".+\\(TIME_PERIOD|time)", re.IGNORECASE)
 _FLAGS = re.compile(r"(?<=[\d:]) +(?:[a-z]+|[a-z]*@[A-Z]+)$")
@@ -29,10 +30,10 @@ _PORTAL_HEADING = re.compile(r"(.*) \(([A-Z0-9]+(?:\.[A-Z0-9_]+){3,})\)")
 
 def keyed_columns(table: Table, options: ReadOptions) -> list[Column] | None:
     """The series of an SDMX-CSV or Eurostat TSV table; None if it is neither."""
-    for row, cells in enumerate(table.cells[:TOP_ROWS, :TOP_ROWS]):
+    for row in range(min(table.height, TOP_ROWS)):
         if not table.filled[row].any():
             continue
-        headings = [text_of(cell).partition(":")[0].upper() for cell in cells]
+        headings = [text.partition(":")[0].upper() for text in table.texts(row, slice(_WIDEST_KEY))]
         if "TIME_PERIOD" in headings and "OBS_VALUE" in headings and not options.name_columns:
             return _sdmx_csv(replace(table, decimal="."), row, headings, options)
         corner = int(np.argmax(table.filled[row]))
@@ -76,7 +77,7 @@ def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptio
     elif labelled:
         dimensions = dimensions[::2]
     dimensions = [column for column in dimensions if column != value]
-    groups = list(groups_of(map(tuple, table.cells[np.ix_(rows, dimensions)].tolist())).values())
+    groups = list(groups_of(tuple(table.texts(row, dimensions)) for row in rows).values())
 
     keys, descriptions = [], []
     for first in (rows[found[0]] for found in groups):
@@ -105,15 +106,11 @@ def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) 
                 f"{table.place(position, corner)}: the key '{','.join(key)}' does not fit the "
                 "header. Correct it, or list the row in the option `skip_rows`."
             )
-    unflagged = np.frompyfunc(_without_flags, 1, 1)(table.cells)
-    turned = replace(table, cells=unflagged).turn()
+    unflagged = [_FLAGS.sub("", text.strip()) for text in table.strings[table.has_text]]
+    turned = table.rewritten(table.has_text, unflagged).turn()
     periods = np.flatnonzero(table.filled[header])[1:]
     stamps = read_dates(turned, periods, header, options)
     return [
         Column(name, turned, position, periods, stamps, corner, description="; ".join(key))
         for name, position, key in zip(_names(keys, table.stem), positions, keys, strict=True)
     ]
-
-
-def _without_flags(cell: str | float) -> str | float:
-    return _FLAGS.sub("", cell.strip()) if isinstance(cell, str) else cell

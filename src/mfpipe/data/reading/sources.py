@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,10 @@ from mfpipe.data.reading.layouts import columns_of
 from mfpipe.data.reading.numbers import NumberReader, is_number
 from mfpipe.data.reading.objects import open_object
 from mfpipe.data.reading.options import ReadOptions, checked_options
-from mfpipe.data.reading.table import Column, Table, text_of
+from mfpipe.data.reading.table import Column, Table
 from mfpipe.errors import InputError, listed, unknown, warn
 
-Source = str | os.PathLike[str] | pd.Series | pd.DataFrame | xr.Dataset | xr.DataArray
+Source: TypeAlias = str | os.PathLike[str] | pd.Series | pd.DataFrame | xr.Dataset | xr.DataArray
 Found = Column | Series  # data in mfpipe's own shape are series from the start
 
 
@@ -122,17 +122,17 @@ def _no_data(source: str) -> InputError:
 
 
 def _holds_numbers(table: Table) -> bool:
-    return any(is_number(text_of(cell)) for cell in table.cells[table.filled])
+    return any(is_number(text) for row in range(table.height) for text in table.row(row))
 
 
 def _described(found: list[Found], tables: Iterable[Table]) -> list[Found]:
     """Take descriptions from lines that read 'name, description', as FRED's workbooks have."""
     lines = {
-        name: table.text(row, 1)
+        name.strip(): text.strip()
         for table in tables
-        if table.cells.shape[1] > 1
-        for row, name in enumerate(table.texts(slice(TOP_ROWS), 0))
-        if " " in table.text(row, 1) and table.text(row, 1)[0].isalpha()
+        if table.width > 1
+        for name, text in table.strings[:TOP_ROWS, :2].tolist()
+        if text[:1].isalpha() and " " in text
     }
     return [
         part._replace(description=lines[part.name])
@@ -212,7 +212,10 @@ def _check_extent(made: list[Series], where: str) -> None:
     if empty:
         warn(f"{where}: there are only gaps in {listed(empty)}.")
     ends = {
-        (one.frequency, int(end)) for one in made for end in (*one.periods[:1], *one.periods[-1:])
+        (one.frequency, one.periods.item(end))
+        for one in made
+        if len(one.periods)
+        for end in (0, -1)
     }
     days = np.concatenate([calendar.last_day(np.array([end]), own) for own, end in ends])
     grid = grid_frequency(one.frequency for one in made)

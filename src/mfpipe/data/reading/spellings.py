@@ -59,6 +59,9 @@ _FORMS = [
 _FREQUENCY_OF = {"day": "D", "open": "D", "bare": "M", "month": "M", "quarter": "Q", "year": "Y"}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
+ISO_DAY = "[12][0-9]{3}-[0-9]{2}-[0-9]{2}"
+SLASHED_DAY = "[0-9]{1,2}/[0-9]{1,2}/[12][0-9]{3}"
+COMMON_DAY = re.compile(f"{ISO_DAY}|{SLASHED_DAY}")
 TIME_OF_DAY = re.compile(
     r"(?<=\d)(?:t|,? +)(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(?:z|utc|[+-]\d\d:?\d\d)?$",
     re.IGNORECASE,
@@ -90,7 +93,10 @@ def is_spelled_date(text: str, date_format: str | None = None) -> bool:
 
 
 def is_date(text: str, date_format: str | None = None) -> bool:
-    spelling = spelling_of(text, date_format) if len(text) < 40 else None
+    """Whether the text has the form of a date; `dates` checks that the day exists."""
+    if not date_format and COMMON_DAY.fullmatch(text):
+        return True
+    spelling = spelling_of(text, date_format) if 3 < len(text) < 40 else None
     return spelling is not None and (spelling.year < 100 or spelling.year in limits.YEARS)
 
 

@@ -1,28 +1,22 @@
 """A grid of cells that remembers where each came from, and a series found in one."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
+from itertools import chain
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mfpipe.arrays import Dates, Flags, Integers
+from mfpipe.arrays import Dates, Flags, Floats, Integers
 from mfpipe.data.reading import limits
 
 Cell = str | float  # a float only where the source itself stores a number; "" is blank
-Cells = NDArray[np.object_]
-
-
-class _Absent(str):
-    """A blank that stands for a cell which a short row does not have."""
-
-
-ABSENT = _Absent()
+Some = Sequence[int] | Integers | slice
 
 
 def to_cell(value: object) -> Cell:
@@ -48,7 +42,11 @@ def text_of(cell: Cell) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    cells: Cells
+    """Each cell is text, a number or blank. Text may still turn out to be a number."""
+
+    strings: NDArray[np.object_]  # "" but for text
+    numbers: Floats  # NaN but for numbers
+    has_text: Flags
     source: str  # for messages: the file, and the sheet if there are several
     stem: str  # the name for a series that the table does not name
     first_row: int = 1  # the number that the source gives its top row
@@ -56,40 +54,98 @@ class Table:
     decimal: str | None = None  # the decimal mark to assume where no cell proves one
     optional: bool = False  # one of several sheets, which need not all hold data
 
+    lengths: Integers | None = None  # of the rows of a text file, which may differ
+
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Cell]], source: str, stem: str) -> "Table":
-        width = max(map(len, rows), default=0)
-        limits.CELLS.check(len(rows) * width, source)
-        cells = np.empty((len(rows), width), dtype=object)
-        for target, row in zip(cells, rows, strict=True):
-            target[:] = row if len(row) == width else [*row, *[ABSENT] * (width - len(row))]
-        return cls(cells, source, stem)
+    def of_texts(
+        cls, rows: Sequence[Sequence[str]], source: str, stem: str, width: int = 0
+    ) -> "Table":
+        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+        shape = len(rows), max(width, lengths.max(initial=0))
+        limits.CELLS.check(shape[0] * shape[1], source)
+        strings = np.empty(shape, dtype=object)
+        strings.fill("")
+        present = np.arange(shape[1]) < lengths[:, None]
+        cells = np.fromiter(chain.from_iterable(rows), object, lengths.sum())
+        strings[present] = cells
+        present[present] = cells.astype(bool)
+        return cls(strings, np.full(shape, np.nan), present, source, stem, lengths=lengths)
+
+    @classmethod
+    def of_cells(cls, rows: Sequence[Sequence[Cell]], source: str, stem: str) -> "Table":
+        """From rows of one length."""
+        cells = np.array(rows, dtype=object).reshape(len(rows), len(rows[0]) if rows else 0)
+        is_text = np.vectorize(isinstance, [bool], excluded={1})(cells, str)
+        strings = np.where(is_text, cells, "")
+        numbers = np.where(is_text, np.nan, cells).astype(float)
+        return cls(strings, numbers, strings.astype(bool), source, stem)
+
+    @property
+    def height(self) -> int:
+        return self.strings.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.strings.shape[1]
 
     @cached_property
     def filled(self) -> Flags:
-        return self.cells != ""
+        return self.has_text | ~np.isnan(self.numbers)
 
-    def turn(self) -> "Table":
-        return replace(self, cells=self.cells.T, turned=not self.turned)
+    @cached_property
+    def last_text_rows(self) -> list[int]:
+        """For each column, a row below which it has only numbers and blanks."""
+        return (self.height - 1 - self.has_text[::-1].argmax(axis=0)).tolist()
 
-    def blanked(self, rows: Sequence[int]) -> "Table":
+    def turn(self, rows: int | None = None) -> "Table":
+        """Swap rows and columns, of all rows or of so many at the top."""
+        return replace(
+            self,
+            strings=self.strings[:rows].T,
+            numbers=self.numbers[:rows].T,
+            has_text=self.has_text[:rows].T,
+            turned=not self.turned,
+            lengths=None,
+        )
+
+    def rewritten(self, where: Any, texts: Any) -> "Table":
+        """The table with other text in the cells that the NumPy index `where` picks."""
+        strings, numbers = self.strings.copy(), self.numbers.copy()
+        strings[where], numbers[where] = texts, np.nan
+        return replace(self, strings=strings, numbers=numbers, has_text=strings.astype(bool))
+
+    def blanked(self, rows: Iterable[int]) -> "Table":
         """The table without the contents of some rows; the others keep their numbers."""
-        if not len(rows):
-            return self
-        cells = self.cells.copy()
-        cells[[row for row in rows if 0 <= row < len(cells)]] = ""
-        return replace(self, cells=cells)
+        present = [row for row in rows if 0 <= row < self.height]
+        return self.rewritten(present, "") if present else self
 
     def text(self, row: int, column: int) -> str:
-        return text_of(self.cells[row, column])
+        return text_of(self.strings[row, column] or to_cell(self.numbers.item(row, column)))
 
-    def texts(self, rows: Sequence[int] | Integers | slice, column: int) -> list[str]:
-        return [text_of(cell) for cell in self.cells[rows, column]]
+    def texts(self, rows: Some | int, columns: Some | int) -> list[str]:
+        """Cells along one row or one column."""
+        strings, numbers = self.strings[rows, columns].tolist(), self.numbers[rows, columns]
+        is_number = ~np.isnan(numbers)
+        for index, number in zip(
+            np.flatnonzero(is_number), numbers[is_number].tolist(), strict=True
+        ):
+            strings[index] = text_of(number)
+        joined = "".join(strings)
+        is_simple = joined.isascii() and "\n" not in joined
+        return list(map(str.strip if is_simple else text_of, strings))
+
+    def row(self, row: int) -> list[str]:
+        return self.texts(row, slice(None))
 
     def sample(self, column: int, size: int = 12) -> list[str]:
         """Some filled cells from all along a column: enough to tell what it holds."""
         rows = np.flatnonzero(self.filled[:, column])
         return self.texts(rows[:: len(rows) // size or 1], column)
+
+    def is_cut_short(self, rows: Integers | int, column: int) -> Flags:
+        """Whether rows of a text file end before this column."""
+        lengths = np.full(self.height, self.width) if self.lengths is None else self.lengths
+        return lengths[rows] <= column
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is in the source, as a spreadsheet would show it."""
@@ -127,9 +183,8 @@ class Column(NamedTuple):
     released: Dates | None = None  # the day on which each row's vintage came out
     revisions_only: bool = False  # a vintage lists only what changed, not the whole history
 
-    @property
-    def cells(self) -> Cells:
-        return self.table.cells[self.rows, self.position]
+    def text(self, index: int) -> str:
+        return self.table.text(self.rows[index], self.position)
 
     def at(self, keep: Flags | Integers) -> "Column":
         released = None if self.released is None else self.released[keep]

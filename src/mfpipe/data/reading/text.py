@@ -2,13 +2,14 @@
 
 import codecs
 import csv
-import io
 import re
 from dataclasses import replace
+from itertools import chain
 
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.plain_rows import fill_numbers
 from mfpipe.data.reading.spellings import is_date, is_spelled_date
 from mfpipe.data.reading.table import Table, text_of
 from mfpipe.errors import InputError, warn
@@ -21,6 +22,7 @@ _MARKS = (  # UTF-32 first, since its mark starts like that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_WIDE = 16  # from so many columns on, the fast way pays
 _DELIMITERS = "\t;|,"  # a tie goes to the first, since a comma may also be a decimal mark
 
 
@@ -80,25 +82,56 @@ def split(text: str, source: str, stem: str, options: ReadOptions) -> Table:
     delimiter = options.delimiter
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # a hint that Excel follows
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    line_breaks = text.count("\n")
-    limits.CELLS.check(line_breaks, source)
-    delimiter = delimiter or _find_delimiter(text, options)
-    limits.CELLS.check(line_breaks + text.count(delimiter), source)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    is_large = len(text) > limits.CELLS.most  # else it cannot hold too many cells
+    if is_large:
+        limits.CELLS.check(text.count("\n"), source)
+    lines = text.split("\n")
+    delimiter = delimiter or _find_delimiter(lines, options)
+    if is_large:
+        limits.CELLS.check(len(lines) + text.count(delimiter), source)
+    table = _wide_table(lines, source, stem, options) if delimiter == "," else None
+    table = table or Table.of_texts(_rows(lines, delimiter, source), source, stem)
+    # Where commas part the cells, the writer's locale has a decimal point.
+    return replace(table, decimal="." if delimiter == "," else None)
+
+
+def _rows(lines: list[str], delimiter: str, source: str) -> list[list[str]]:
+    reader = csv.reader([line + "\n" for line in lines], delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
     try:
         rows.extend(reader)
     except csv.Error:
         raise _open_quote(source, len(rows)) from None
-    if reader.line_num > len(rows):
+    if len(rows) < len(lines):
         _refuse_swallowed_rows(rows, delimiter, source)
-    # Where commas part the cells, the writer's locale has a decimal point.
-    return replace(Table.of(rows, source, stem), decimal="." if delimiter == "," else None)
+    return rows
 
 
-def _find_delimiter(text: str, options: ReadOptions) -> str:
+def _wide_table(lines: list[str], source: str, stem: str, options: ReadOptions) -> Table | None:
+    """The table by the fast way, where no doubt can arise about what its numbers mean."""
+    width = lines[len(lines) // 2].count(",") + 1
+    keeps_spelling = options.decimal == "," or options.name_columns or options.date_format
+    if width < _WIDE or keeps_spelling:
+        return None
+    # The top row may name its series by numbers, whose spelling must be kept.
+    plain_rows = [row for row, line in enumerate(lines) if row and line[:1].isdigit()]
+    heads, tails = lines.copy(), []
+    for row in plain_rows:
+        heads[row], _, tail = lines[row].partition(",")
+        tails.append(tail)
+    rows = _rows(heads, ",", source)
+    if len(rows) < len(lines) or re.search(r",(?<=\d,)\d", "\n".join(chain(*rows))):
+        return None  # a cell runs over several lines, or may prove a decimal comma
+    table = Table.of_texts(rows, source, stem, width)
+    if not fill_numbers(table.numbers[:, 1:width], plain_rows, tails):
+        return None
+    if table.lengths is not None:
+        table.lengths[plain_rows] = width
+    return table
+
+
+def _find_delimiter(lines: list[str], options: ReadOptions) -> str:
     """The delimiter under which most of a sample of the lines reads as dates and numbers."""
-    lines = text.split("\n")
     sample = [line[:300] for line in lines[:: len(lines) // 20 or 1]]
     present = [mark for mark in _DELIMITERS if any(mark in line for line in sample)]
     if len(present) < 2:

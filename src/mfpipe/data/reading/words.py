@@ -28,6 +28,7 @@ DATE = (YEAR | QUARTER | MONTH | DAY | PERIOD) - {"an", "q", "m"} | _words(
 VINTAGE = _words("vintage vintagedate")
 REVISED_ON = _words("realtimestart realtimestartdate")
 REVISED_UNTIL = _words("realtimeend realtimeenddate")
+RELEASE = VINTAGE | REVISED_ON | REVISED_UNTIL
 
 NAME = _words(
     "series seriesid seriesname seriescode serie variable var name id key code ticker mnemonic "

@@ -94,4 +94,4 @@ def _open_sheet(book: CalamineWorkbook, name: str, source: str, stem: str) -> Ta
     last_row, last_column = sheet.end or (0, 0)
     limits.CELLS.check((last_row + 1) * (last_column + 1), source)
     rows = sheet.to_python(skip_empty_area=False)
-    return Table.of([list(map(to_cell, row)) for row in rows], source, stem)
+    return Table.of_cells([list(map(to_cell, row)) for row in rows], source, stem)
