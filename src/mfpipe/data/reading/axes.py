@@ -10,7 +10,7 @@ import numpy as np
 
 from mfpipe.arrays import Integers
 from mfpipe.data.reading import words
-from mfpipe.data.reading.dates import is_regular, read_dates
+from mfpipe.data.reading.dates import distinct, is_regular, read_dates, typical_step
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import COMMON_DAY, is_date, is_spelled_date
 from mfpipe.data.reading.table import Table
@@ -19,7 +19,6 @@ from mfpipe.errors import InputError, unknown
 TOP_ROWS = 100  # how far down a header is looked for
 _DATE_HEADINGS = words.DATE | words.RELEASE
 _TWO_DIGITS = re.compile(r"\d.*\d")
-_PART_OF_YEAR = re.compile(r"[qtk] ?0?[1-4]|[1-4] ?[qt]|i{1,3}|iv|m\d\d?", re.IGNORECASE)
 
 
 class Axes(NamedTuple):
@@ -31,7 +30,7 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
     if options.date_column:
         row, column = find_heading(table, options.date_column)
         table = table.blanked(range(row))
-        if words.folded(options.date_column) in words.YEAR:
+        if words.heading_word(options.date_column) in words.YEAR:
             table = _with_parts_joined(table)
         others = [other for other in _date_columns(table, options) if other != column]
         return Axes(table, [column, *others])
@@ -39,9 +38,8 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
     if options.layout in ("wide", "long") or (down and _starts_the_table(down)):
         return down or _headed_as_dates(table)
     across = _axes_down(table.turn(TOP_ROWS), options)
-    # A column of dates under a row of dates only describes the series: "last updated".
-    if across and (not down or across.columns[0] < _first_dated_row(down, options)):
-        return Axes(_with_parts_joined(table.turn()), across.columns[:1])
+    if across and (not down or _heads(across, down, options)):
+        return _axes_down(table.turn(), options)
     return down or _headed_as_dates(table)
 
 
@@ -58,8 +56,7 @@ def find_heading(table: Table, heading: str) -> tuple[int, int]:
 def row_headed(table: Table, column: int, headings: frozenset[str]) -> int | None:
     """The first row in which a column has one of these headings."""
     for row, text in enumerate(table.strings[:TOP_ROWS, column].tolist()):
-        # With a colon, it is a line of the title, such as "Date: 3 May 2024".
-        if text[:1].isalpha() and words.folded(text) in headings and not re.search(r":|\d\d", text):
+        if text[:1].isalpha() and words.heading_word(text) in headings:
             return row
     return None
 
@@ -73,8 +70,23 @@ def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
     if not columns:
         # Bare numbers under no telling heading must prove themselves by their spacing.
         used = np.flatnonzero(table.filled.any(axis=0))[: TOP_ROWS if table.turned else 1]
-        columns = [int(column) for column in used if _is_evenly_dated(table, column, options)][:1]
+        first = next((int(c) for c in used if _is_evenly_dated(table, c, options)), None)
+        columns = [] if first is None else [first]
+    if columns:
+        columns = sorted({*columns, *_further_dates(table, columns[0], options)})
     return Axes(table, columns) if columns else None
+
+
+def _further_dates(table: Table, first: int, options: ReadOptions) -> list[int]:
+    """The dates of later tables need less proof: they follow an empty column, or a like heading."""
+    used, top = table.filled.any(axis=0), int(np.argmax(table.filled[:, first]))
+    headed_alike = table.has_text[top] & (table.strings[top] == table.strings[top, first])
+    candidates = np.flatnonzero(used[1:] & (~used[:-1] | headed_alike[1:])) + 1
+    return [
+        column
+        for column in candidates[candidates > first].tolist()
+        if _spelled_dates(table, column, options) or _is_evenly_dated(table, column, options)
+    ]
 
 
 def _date_columns(table: Table, options: ReadOptions) -> list[int]:
@@ -91,7 +103,7 @@ def _is_plainly_values(table: Table, column: int) -> bool:
     texts = table.strings[: table.last_text_rows[column] + 1, column].tolist()
     is_short = len(texts) < min(6, table.height / 4)
     return is_short and not any(
-        words.folded(text) in _DATE_HEADINGS or _TWO_DIGITS.match(text) for text in texts
+        words.heading_word(text) in _DATE_HEADINGS or _TWO_DIGITS.match(text) for text in texts
     )
 
 
@@ -108,7 +120,7 @@ def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
     """Whether a heading such as 'year' stands over dates, which may then be bare numbers."""
     for row in np.flatnonzero(table.has_text[:TOP_ROWS, column]):
         text = table.text(row, column)
-        if words.folded(text) in _DATE_HEADINGS:
+        if words.heading_word(text) in _DATE_HEADINGS:
             below = np.flatnonzero(table.filled[row + 1 :, column])[:6] + row + 1
             dates = sum(is_date(text, options.date_format) for text in table.texts(below, column))
             if dates and (not table.turned or 2 * dates > len(below)):
@@ -119,15 +131,20 @@ def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
 
 
 def _is_evenly_dated(table: Table, column: int, options: ReadOptions) -> bool:
-    sample = table.sample(column)
-    if 2 * sum(is_date(text, options.date_format) for text in sample) < len(sample):
+    sample = [text for text in table.sample(column) if not text[:1].isalpha()]
+    if 2 * sum(is_date(text, options.date_format) for text in sample) <= len(sample):
         return False
     try:
         with warnings.catch_warnings(action="ignore"):  # the real reading will warn
             stamps = read_dates(table, dated_rows(table, column, options), column, options)
     except InputError:
         return False
-    return is_regular(stamps.days)
+    if not is_regular(stamps.days):
+        return False
+    # Employment of five digits that grows by about 90 must not pass for quarterly serial numbers.
+    steps = np.diff(distinct(stamps.days)).astype(np.int64)
+    typical = typical_step(steps)
+    return bool(np.mean(np.abs(steps - typical) <= min(3, typical // 9)) >= 0.7)
 
 
 def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
@@ -140,8 +157,12 @@ def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
     return np.flatnonzero(dated)
 
 
-def _first_dated_row(axes: Axes, options: ReadOptions) -> int:
-    return int(dated_rows(axes.table, axes.columns[0], options)[0])
+def _heads(across: Axes, down: Axes, options: ReadOptions) -> bool:
+    """Whether a row of dates is the header, so that those in a column only say "last updated"."""
+    row, rows = across.columns[0], dated_rows(down.table, down.columns[0], options)
+    if not len(rows) or row != rows[0]:
+        return not len(rows) or row < rows[0]
+    return len(dated_rows(across.table, row, options)) > len(rows) > 1
 
 
 def _starts_the_table(axes: Axes) -> bool:
@@ -157,7 +178,7 @@ def _headed_as_dates(table: Table) -> Axes | None:
 
 
 def _with_parts_joined(table: Table) -> Table:
-    """Write dates that are spread over columns of years, quarters or months, and days, in one."""
+    """Gather dates that are spread over columns of years, quarters or months, and days."""
     for year in range(min(table.width, TOP_ROWS)):
         if _mostly(table, year, _is_year) and (part := _part_beside(table, year)):
             break
@@ -189,7 +210,7 @@ def _part_beside(table: Table, year: int) -> tuple[int, str] | None:
             if column is not None and _mostly(table, column, lambda text: len(text) < 3):
                 return column, letter
     for column in (year + 1, year - 1):
-        if 0 <= column < table.width and _mostly(table, column, _is_part_of_year):
+        if 0 <= column < table.width and _mostly(table, column, words.is_part_of_year):
             return column, ""
     return None
 
@@ -206,8 +227,3 @@ def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
 
 def _is_year(text: str) -> bool:
     return len(text) == 4 and text.isdecimal() and is_date(text)
-
-
-def _is_part_of_year(text: str) -> bool:
-    is_month = text.rstrip(".").isalpha() and words.folded(text) in words.MONTH_NUMBERS
-    return is_month or bool(_PART_OF_YEAR.fullmatch(text))

@@ -1,9 +1,9 @@
-"""Cut a table into blocks: a column of dates, the columns that it dates and the rows above them.
+"""Cut a table into blocks: a column of dates, the columns that it dates, and their header."""
 
-Titles, notes and empty rows fall away here. A row that may hold data never does so unannounced.
-"""
-
+import re
+import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,13 @@ import numpy as np
 from mfpipe.arrays import Integers
 from mfpipe.data import calendar
 from mfpipe.data.reading import words
-from mfpipe.data.reading.axes import Axes, dated_rows, row_headed
-from mfpipe.data.reading.dates import read_dates, unreadable_date
-from mfpipe.data.reading.numbers import is_gap, is_number
+from mfpipe.data.reading.axes import TOP_ROWS, Axes, dated_rows, row_headed
+from mfpipe.data.reading.dates import distinct, read_dates
+from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.table import Stamps, Table
+from mfpipe.data.reading.undated import UndatedRows
 from mfpipe.errors import InputError, warn
-
-_CODES = {str(code) for code in range(8)}
 
 
 class Block(NamedTuple):
@@ -41,7 +40,7 @@ def find_blocks(axes: Axes, options: ReadOptions) -> list[Block]:
     return [
         block
         for date_column, columns in _side_by_side(axes, options)
-        for block in _stacked(axes.table, date_column, columns, options)
+        for block in _stacked(UndatedRows(axes.table, date_column, columns, options))
     ]
 
 
@@ -53,180 +52,127 @@ def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[
         chosen = (axes.columns if options.date_column else dates or axes.columns)[0]
         yield chosen, [column for column in used if column != chosen]
         return
-    runs = np.split(dates, np.flatnonzero(np.diff(dates) > 1) + 1)  # of neighbouring columns
-    if len(runs) > 1 and runs[-1][-1] == used[-1]:
-        runs.pop()  # dates with no values after them date nothing
-    starts = [0, *(run[0] for run in runs[1:]), table.width]
-    for run, start, stop in zip(runs, starts, starts[1:], strict=False):
-        if start and not _opens_block(table, start, options):
+    groups = [[dates[0]]]  # of columns that spell the same dates, the most exact first
+    for column in dates[1:]:
+        if (finer := _finer_of_same(table, groups[-1][0], column, options)) is None:
+            groups.append([column])
+        else:
+            groups[-1].insert(0 if finer == column else 1, column)
+    if len(groups) > 1 and groups[-1] == used[-1:] and not _is_headed_date(table, used[-1]):
+        groups.pop()  # "last updated", with no values after it
+    starts = [0, *map(min, groups[1:]), table.width]
+    for group, (start, stop) in zip(groups, pairwise(starts), strict=True):
+        columns = [column for column in used if start <= column < stop and column not in group]
+        if start and not (columns and _opens_block(table, start, options)):
             raise _two_date_columns(table, dates[0], start, options)
-        columns = [column for column in used if start <= column < stop and column not in run]
-        yield _finest(table, run.tolist(), options), columns
+        if not columns and len(groups) > 1:
+            raise _two_date_columns(table, dates[0], stop, options)
+        yield group[0], columns
+
+
+def _finer_of_same(table: Table, one: int, other: int, options: ReadOptions) -> int | None:
+    """The more exact of two columns if they agree in every row, as 2020-02 and 2020Q1 do."""
+    rows = dated_rows(table, one, options)
+    if not len(rows) or not np.array_equal(rows, dated_rows(table, other, options)):
+        return None
+    with warnings.catch_warnings(action="ignore"):  # the real reading will warn
+        stamps = [read_dates(table, rows, column, options) for column in (one, other)]
+    unit = max({*stamps[0].stated, *stamps[1].stated}, key=calendar.FREQUENCIES.index)
+    if not np.array_equal(*(calendar.period_of(each.days, unit) for each in stamps)):
+        return None
+    return other if len(distinct(stamps[1].days)) > len(distinct(stamps[0].days)) else one
 
 
 def _opens_block(table: Table, column: int, options: ReadOptions) -> bool:
-    """Whether a further column of dates is meant for the columns after it, unlike 'released'."""
-    first = dated_rows(table, column, options)[0]
-    return (
-        not table.filled[first:, column - 1].any()
-        or not table.filled[:first, column].any()
-        or row_headed(table, column, words.DATE) is not None
+    """Whether a further column of dates is meant for the columns after it."""
+    first = _first_date(table, column, options)
+    stands_apart = not table.filled[first:, column - 1].any()
+    is_unnamed = not table.filled[:first, column].any()
+    return table.turned or stands_apart or is_unnamed or _is_headed_date(table, column)
+
+
+def _is_headed_date(table: Table, column: int) -> bool:
+    """True of 'date', 'date.1' and 'gdp_quarter', but not of 'release date'."""
+    return any(
+        words.folded(word) in words.DATE
+        for text in table.texts(slice(TOP_ROWS), column)
+        if not words.PUBLISHING.search(text)
+        for word in re.split(r"[\W_]", text)
     )
 
 
-def _finest(table: Table, columns: list[int], options: ReadOptions) -> int:
-    """Of neighbouring columns that spell the same dates in several ways, the most exact."""
-    if len(columns) == 1:
-        return columns[0]
-    dated = [set(dated_rows(table, column, options).tolist()) for column in columns]
-    rows = np.array(sorted(set.intersection(*dated)), dtype=np.int64)
-    if not len(rows):
-        raise _two_date_columns(table, columns[0], columns[1], options)
-    stamps = {column: read_dates(table, rows, column, options) for column in columns}
-    best = max(columns, key=lambda column: len(np.unique(stamps[column].days)))
-    for column, other in stamps.items():
-        stated = {*other.stated.tolist(), *stamps[best].stated.tolist()}
-        unit = max(stated, key=calendar.FREQUENCIES.index)
-        periods = calendar.period_of(np.array([other.days, stamps[best].days]), unit)
-        if np.any(periods[0] != periods[1]):
-            raise _two_date_columns(table, best, column, options)
-    return best
+def _first_date(table: Table, column: int, options: ReadOptions) -> int:
+    return int(min(dated_rows(table, column, options), default=0))
 
 
 def _two_date_columns(table: Table, one: int, other: int, options: ReadOptions) -> InputError:
-    places = [table.place(dated_rows(table, column, options)[0], column) for column in (one, other)]
+    places = [table.place(_first_date(table, column, options), column) for column in (one, other)]
     return InputError(
         f"Two columns hold dates ({'; '.join(places)}). Set the option `date_column` to the one "
-        "that dates the values, or put an empty column between tables that stand side by side."
+        "that dates the values, or start each table with its dates, after an empty column."
     )
 
 
-def _stacked(
-    table: Table, date_column: int, columns: list[int], options: ReadOptions
-) -> Iterator[Block]:
+def _stacked(undated: UndatedRows) -> Iterator[Block]:
     """A new block starts where the dates' heading comes again over other names."""
-    dated = dated_rows(table, date_column, options)
-    first_heading = row_headed(table, date_column, words.DATE)
-    if first_heading is not None and table.filled[first_heading, columns].any():
-        # A date in the title is no observation, but one with a number beside it is.
-        titles = [
-            row for row in dated[dated < first_heading] if not _has_numbers(table, row, columns)
-        ]
-        dated = np.setdiff1d(dated, titles, assume_unique=True)
+    table, date_column, columns, options = undated
     in_use = np.flatnonzero(table.filled[:, [date_column, *columns]].any(axis=1))
-    undated = np.setdiff1d(in_use, dated, assume_unique=True)
+    dated = _without_title_dates(undated, dated_rows(table, date_column, options), in_use)
+    others = np.setdiff1d(in_use, dated, assume_unique=True)
     if not len(dated):
-        for row in undated:
-            if _has_numbers(table, row, columns):
-                raise _undated(table, row, date_column)
+        for row in filter(undated.has_numbers, others):
+            raise undated.refusal(row)
         return
     starts = [0]
-    for row in undated[(undated > dated[0]) & (undated < dated[-1])]:
-        if table.row(row) in map(table.row, undated[undated < dated[0]]):
-            undated = undated[undated != row]  # as on every page of a printout
-        elif words.folded(table.text(row, date_column)) in words.DATE:
+    for row in others[(others > dated[0]) & (others < dated[-1])]:
+        if table.row(row) in map(table.row, others[others < dated[0]]):
+            others = others[others != row]  # the header again, as on every page of a printout
+        elif words.heading_word(table.text(row, date_column)) in words.DATE:
             starts.append(row)
-    for start, stop in zip(starts, [*starts[1:], table.height], strict=True):
-        rows, others = (found[(found >= start) & (found < stop)] for found in (dated, undated))
+    for start, stop in pairwise([*starts, table.height]):
+        rows, rest = (found[(found >= start) & (found < stop)] for found in (dated, others))
         if len(rows):
-            yield _block(table, date_column, columns, rows, others, options)
+            yield _block(undated, rows, rest)
 
 
-def _block(
-    table: Table,
-    date_column: int,
-    columns: list[int],
-    rows: Integers,
-    undated: Integers,
-    options: ReadOptions,
-) -> Block:
+def _without_title_dates(undated: UndatedRows, dated: Integers, in_use: Integers) -> Integers:
+    """A date above the header, with no number beside it, belongs to the title."""
+    first = next(filter(undated.has_numbers, dated[:TOP_ROWS]), 0)
+    above = np.setdiff1d(in_use[in_use < first], dated, assume_unique=True)
+    header = above[undated.table.filled[above][:, undated.columns].any(axis=1)]
+    return dated[dated > header[0]] if len(header) else dated
+
+
+def _block(undated: UndatedRows, rows: Integers, others: Integers) -> Block:
+    table, date_column, columns, options = undated
     in_use = table.filled[rows].any(axis=0)
-    with_values = [column for column in columns if in_use[column]]
-    above = undated[undated < rows[0]].tolist()
-    header, code_row = _header(table, date_column, with_values or columns, above, options)
-    for row in undated[undated > rows[0]]:
-        if _has_numbers(table, row, with_values):
-            _leave_out(table, row, date_column, allowed=row > rows[-1])
-        elif row < rows[-1] and (label := table.text(row, date_column)):
-            warn(f"{table.place(row, date_column)}: '{label[:60]}' is not a date, so is left out.")
-    named = [column for column in columns if header and table.filled[header[0], column]]
-    if named:
+    if table.turned:
+        columns = _without_titles_and_notes(undated, rows)
+    undated = undated._replace(columns=[c for c in columns if in_use[c]] or columns)
+    above, below = others[others < rows[0]], others[others > rows[-1]]
+    header = undated.header(above.tolist())
+    if table.turned and not header.rows:  # the names stand at the right
+        header = undated.header(below.tolist())
+    else:
+        undated.check_below(below)
+    undated.check_between(others[(others > rows[0]) & (others < rows[-1])])
+    headings = table.row(header.rows[0]) if header.rows else [""] * table.width
+    if named := [column for column in columns if headings[column]]:
         _warn_of_short_rows(table, rows, named[-1])
     stamps = read_dates(table, rows, date_column, options)
-    headings = table.row(header[0]) if header else [""] * table.width
-    return Block(
-        table, date_column, sorted({*with_values, *named}), header, code_row, rows, stamps, headings
-    )
+    columns = sorted({*undated.columns, *named})
+    return Block(table, date_column, columns, *header, rows, stamps, headings)
 
 
-def _header(
-    table: Table, date_column: int, columns: list[int], above: list[int], options: ReadOptions
-) -> tuple[list[int], int | None]:
-    """Sort the rows above the data into titles, rows of names or descriptions, and codes."""
-    above = [row for row in above if table.filled[row, columns].any()]
-    labels = {row: words.folded(table.text(row, date_column)) for row in above}
-    named = [
-        row
-        for row in above
-        if labels[row] in words.DATE and ":" not in table.text(row, date_column)
-    ]
-    named = named[-1:] or [row for row in above if labels[row] in words.NAME][:1]
-    if options.header_row and not table.turned:
-        named = [row for row in above if row + table.first_row == options.header_row]
-    if named and not table.turned:
-        above = above[above.index(named[0]) :]
-    elif not table.turned:
-        # A title is narrower than the header, or stands apart from it.
-        widths = [table.filled[row, columns].sum() for row in above]
-        full = [row for row, width in zip(above, widths, strict=True) if width == max(widths)]
-        starts = [row for row in full if not table.filled[row - 1].any() or row == full[0]]
-        above = [row for row in above if row >= starts[-1]]
-    header, code_row = [], None
-    for row in above:
-        texts = [text for text in table.texts(row, columns) if text]
-        numeric = row not in named and _are_values(texts[:20], options)
-        if not numeric or (row == above[0] and _heads_numbers(table, row, date_column)):
-            header.append(row)
-        elif labels[row] in words.CODE_ROW or (
-            not labels[row] and header[1:] and {*texts} <= _CODES
-        ):
-            code_row = row
-        elif labels[row] != words.FACTORS_ROW and not counts_rows(texts):
-            _leave_out(table, row, date_column, allowed=True)
-    return sorted(header, key=lambda row: row not in named), code_row
-
-
-def _are_values(texts: list[str], options: ReadOptions) -> bool:
-    values = [text for text in texts if not is_gap(text, options)]
-    return 2 * sum(map(is_number, values)) > len(values) or not values
-
-
-def _heads_numbers(table: Table, row: int, date_column: int) -> bool:
-    """Whether a top row of numbers names series, as 101 and 102 might, rather than holds values."""
-    return not table.turned and not any(map(str.isdigit, table.text(row, date_column)))
-
-
-def counts_rows(texts: list[str]) -> bool:
-    """Whether cells only number the rows, as those of a saved index do."""
-    return texts in ([str(n + first) for n in range(len(texts))] for first in (0, 1))
-
-
-def _has_numbers(table: Table, row: int, columns: list[int]) -> bool:
-    return any(map(is_number, table.texts(row, columns)))
-
-
-def _leave_out(table: Table, row: int, date_column: int, allowed: bool) -> None:
-    """Pass over an undated row of numbers if it says that it is a total or a note; else refuse."""
-    label = table.text(row, date_column) or next(filter(None, table.row(row)))
-    if not allowed or not (words.folded(label) in words.SUMMARY_ROW or words.NOTE.match(label)):
-        raise _undated(table, row, date_column)
-    warn(f"{table.place(row, date_column)}: the numbers beside '{label[:60]}' are left out.")
-
-
-def _undated(table: Table, row: int, date_column: int) -> InputError:
-    return unreadable_date(
-        f"{table.place(row, date_column)}: '{table.text(row, date_column)[:60]}'"
-    )
+def _without_titles_and_notes(undated: UndatedRows, rows: Integers) -> list[int]:
+    """Where dates run across, titles and notes lie where series might, but have no numbers."""
+    table, columns = undated.table, undated.columns
+    numeric = [column for column in columns if any(map(is_number, table.texts(rows, column)))]
+    if not numeric:
+        return columns
+    first = min(numeric[0], undated.date_column)
+    last = max(numeric + [column for column in columns if table.filled[rows, column].all()])
+    return [column for column in columns if first <= column <= last]
 
 
 def _warn_of_short_rows(table: Table, rows: Integers, last_column: int) -> None:

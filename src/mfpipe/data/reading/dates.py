@@ -10,7 +10,7 @@ import numpy as np
 from mfpipe.arrays import Dates, Flags, Integers
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import ISO_DAY, SLASHED_DAY, TIME_OF_DAY, serial_day, spelling_of
+from mfpipe.data.reading.spellings import ISO_DAY, SLASHED_DAY, TIME_OF_DAY, spelling_of
 from mfpipe.data.reading.table import Stamps, Table
 from mfpipe.errors import InputError, warn
 
@@ -95,13 +95,12 @@ def _fields_of(texts: list[str], date_format: str | None, quote: Quote) -> _Fiel
 
 
 def _respelled(texts: list[str], quote: Quote) -> list[str]:
-    """Spell out numbers that only their company explains: 2020.25, 20203, early serials."""
+    """Spell out numbers that only their company explains: 2020.25 and 20203."""
     decimal_years = [text for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
     if not all(map(_NUMBER.fullmatch, texts)):
         if decimal_years:
             raise unreadable_date(quote(texts.index(decimal_years[0])))
         return texts
-    numbers = np.array(texts, dtype=float)
     if all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in texts) and len(texts) > 1:
         if len({text[:4] for text in texts}) == 1:
             raise InputError(
@@ -109,12 +108,7 @@ def _respelled(texts: list[str], quote: Quote) -> list[str]:
                 "set the option `date_format` to '%Y%q'; else format the cells as dates."
             )
         return [f"{text[:4]}Q{text[4]}" for text in texts]
-    if numbers.min() < 10_000 <= numbers.max() < 100_000:
-        days = [serial_day(number) for number in numbers]
-        # A lone year among serial numbers must not pass for a day in 1905.
-        if is_regular(np.array(days, "datetime64[D]")) and np.diff(np.sort(numbers)).max() <= 366:
-            return [day.isoformat() for day in days]
-    return _decimal_years(numbers, quote) if decimal_years else texts
+    return _decimal_years(np.array(texts, dtype=float), quote) if decimal_years else texts
 
 
 def _decimal_years(numbers: np.ndarray, quote: Quote) -> list[str]:

@@ -124,7 +124,9 @@ def _infer(observed: Stamps, whole_table: Stamps) -> tuple[str, str]:
     stated = _slowest(observed if len(days) else whole_table)
     of_table = _by_spacing(axis, stated)[0] if len(axis) > 1 else stated
     own, doubt = _by_spacing(days, stated) if len(days) == 2 else (of_table, "")
-    if own != of_table or (len(days) == 1 and len(axis) == 1 and stated == "D"):
+    if len(days) == len(axis) == 1 and stated == "D":
+        return "M", "has only one date"
+    if own != of_table:
         doubt = "has too few values to be sure"
     return own, doubt
 

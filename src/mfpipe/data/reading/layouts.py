@@ -9,23 +9,27 @@ import numpy as np
 
 from mfpipe.arrays import Integers
 from mfpipe.data.reading import vintages, words
-from mfpipe.data.reading.blocks import Block, counts_rows
+from mfpipe.data.reading.blocks import Block
 from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import is_spelled_date
 from mfpipe.data.reading.table import Column
+from mfpipe.data.reading.undated import counts_rows
 from mfpipe.errors import InputError, listed, unknown, warn
 
-_CODE = re.compile(r"[0-7]([.,]0*)?")
+Rows = dict[int, list[str]]  # the texts over the series, by row of the header
+
+_CODE = re.compile(r"[0-7]([.,]0*)?([eE]\+?0+)?")
 
 
 def columns_of(block: Block, options: ReadOptions) -> list[Column]:
     table = block.table
     if table.turned:
         return vintages.with_plain_names(_by_header(block, block.columns, options))
-    kinds = {column: words.folded(block.heading(column)) for column in block.columns}
+    kinds = {column: words.heading_word(block.heading(column)) for column in block.columns}
     releases = [column for column, kind in kinds.items() if kind in words.RELEASE]
+    _refuse_calendar_grid(block)
     others = [c for c in block.columns if c not in releases and not _is_row_index(block, c)]
     with_text = table.has_text[block.rows].any(axis=0)
     labels = [
@@ -48,7 +52,7 @@ def columns_of(block: Block, options: ReadOptions) -> list[Column]:
             columns = [c._replace(released=days, revisions_only=revisions_only) for c in columns]
     if keys:
         return _by_keys(block, columns, keys)
-    if len(columns) == 1 and words.folded(columns[0].name) in words.VALUE:
+    if len(columns) == 1 and words.heading_word(columns[0].name) in words.VALUE:
         return [columns[0]._replace(name=table.stem)]
     return columns if releases else vintages.with_plain_names(columns)
 
@@ -97,17 +101,18 @@ def _key_columns(
     if options.layout == "wide":
         return []
     table, rows = block.table, block.rows
-    kinds = {column: words.folded(block.heading(column)) for column in columns}
+    kinds = {column: words.heading_word(block.heading(column)) for column in columns}
     is_long = options.layout == "long" or bool(options.value_column)
     has_values = is_long or not words.VALUE.isdisjoint(kinds.values())
     headed = [c for c in columns if kinds[c] in words.NAME and (c in labels or has_values)]
     candidates = [c for c in labels if c not in headed and kinds[c] not in words.REMARK]
     if not headed and not candidates and not is_long:
         return []
-    keys = headed[:1]
+    # Numbers name series only if they are needed to tell the rows of one date apart.
+    keys = [c for c in headed if c in labels or _is_constant(block, c)][:1]
     identity = [block.stamps.days.tolist(), *(table.texts(rows, c) for c in releases + keys)]
     distinct = len(set(zip(*identity, strict=True)))
-    for column in headed[1:] + candidates:
+    for column in headed + candidates:
         texts = table.texts(rows, column)
         finer = len(set(zip(*identity, texts, strict=True)))
         # A comment beside one repeated date must not pass for the name of a second series.
@@ -119,13 +124,29 @@ def _key_columns(
         raise InputError(
             f"{table.source} has no column of names. Set the option `name_columns` to its heading."
         )
-    return sorted(keys)
+    return sorted([key for key in keys if not _is_constant(block, key)] or keys)
+
+
+def _is_constant(block: Block, column: int) -> bool:
+    return len(set(block.table.texts(block.rows, column))) == 1
+
+
+def _refuse_calendar_grid(block: Block) -> None:
+    if block.stamps.stated[0] != "Y":
+        return
+    parts = list(filter(words.is_part_of_year, block.headings))
+    if len(parts) == 12 or (len(parts) == 4 and not parts[0].startswith("M")):  # M1 to M4 are money
+        raise InputError(
+            f"{block.table.source} has years down and {listed(parts, 4)} across, which mfpipe does "
+            "not read. Give each month or quarter a row of its own."
+        )
 
 
 def _warn_of_unused(block: Block, unused: list[int], keys: list[int], options: ReadOptions) -> None:
     expected = words.DESCRIPTION | words.REMARK | {"unit", "units", "frequency", "freq"}
     if keys:
-        unused = [c for c in unused if words.folded(block.heading(c)) not in expected]
+        unused = [c for c in unused if words.heading_word(block.heading(c)) not in expected]
+        unused = [column for column in unused if not _is_constant(block, column)]
     if unused and not options.series and not options.value_column:
         names = [f"'{block.heading(column)}'" for column in unused]
         warn(
@@ -144,7 +165,9 @@ def _by_keys(block: Block, columns: list[Column], keys: list[int]) -> list[Colum
                 f"{table.place(rows[texts.index('')], column)}: the name of the series is blank. "
                 "Fill it in, or list the row in the option `skip_rows`."
             )
-    described = [c for c in block.columns if words.folded(block.heading(c)) in words.DESCRIPTION]
+    described = [
+        c for c in block.columns if words.heading_word(block.heading(c)) in words.DESCRIPTION
+    ]
     return [
         column.at(found)._replace(
             name=f"{column.name}.{name}" if len(columns) > 1 else str(name),
@@ -168,19 +191,19 @@ def _by_header(block: Block, positions: Sequence[int], options: ReadOptions) -> 
     )
     columns = []
     for index, position in enumerate(positions):
-        name = ".".join([texts[row][index] for row in naming if texts[row][index]])
+        name = ".".join([cells[index] for cells in naming.values() if cells[index]])
         if not name:
             _refuse_unnamed(block, position, options)
             continue
         description = "; ".join([cells[index] for cells in others if cells[index]])
         code = _code(codes[index], block, position, options)
         columns.append(
-            Column(name, table, position, block.rows, block.stamps, naming[0], code, description)
+            Column(name, table, position, block.rows, block.stamps, min(naming), code, description)
         )
     return columns
 
 
-def _naming_rows(block: Block, texts: dict[int, list[str]], options: ReadOptions) -> list[int]:
+def _naming_rows(block: Block, texts: Rows, options: ReadOptions) -> Rows:
     """The rows of the header that it takes to tell the series apart."""
     table = block.table
     labels = {row: table.text(row, block.date_column) for row in texts}
@@ -189,21 +212,21 @@ def _naming_rows(block: Block, texts: dict[int, list[str]], options: ReadOptions
         for heading in options.name_columns:
             if heading.casefold() not in by_label:
                 raise unknown("column", heading, labels.values(), table.source)
-        return [by_label[heading.casefold()] for heading in options.name_columns]
+        rows = [by_label[heading.casefold()] for heading in options.name_columns]
+        return {row: texts[row] for row in rows}
     first = block.header[0]
-    if options.header_row and not table.turned:
-        return [first]
-    if words.folded(labels[first]) in words.DATE | words.NAME or len(texts) == 1:
-        return [first]
-    naming: list[int] = []
+    is_given = options.header_row and not table.turned
+    if is_given or words.heading_word(labels[first]) in words.DATE:
+        return {first: texts[first]}
+    # A merged cell holds its text only in its first column.
+    merged = {row: list(accumulate(cells, _or_before)) for row, cells in texts.items()}
+    merged[max(texts)] = texts[max(texts)]
+    naming: Rows = {}
     distinct = 1
-    for row in texts:
-        finer = len(set(zip(*(texts[earlier] for earlier in [*naming, row]), strict=True)))
-        if finer > distinct:
-            naming, distinct = [*naming, row], finer
-    for row in naming[:-1]:  # a merged cell holds its text only in its first column
-        texts[row] = list(accumulate(texts[row], _or_before))
-    return naming or [first]
+    for row, cells in merged.items():
+        if (finer := len(set(zip(*naming.values(), cells, strict=True)))) > distinct:
+            naming[row], distinct = cells, finer
+    return dict(sorted(naming.items())) or {first: texts[first]}
 
 
 def _or_before(before: str, text: str) -> str:

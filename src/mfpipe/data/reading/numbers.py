@@ -15,7 +15,7 @@ from mfpipe.data.reading.table import Column, text_of
 from mfpipe.errors import InputError, warn
 
 _OTHER_MARK = {".": ",", ",": "."}
-_SIGNS = str.maketrans("−–’", "--'")
+_SIGNS = str.maketrans("−–－’．，", "---'.,")
 _UNITS = "%$€£¥"
 _STAND_INS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)  # old ways of writing a gap
 
@@ -52,9 +52,11 @@ def is_gap(text: str, options: ReadOptions) -> bool:
 
 
 def _undressed(text: str) -> str:
-    """A number without its percent or currency sign, and with -1 for the accountant's (1)."""
+    """A number without its percent or currency sign, and with -1 for (1) and 1-."""
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     return re.sub(
         f" ?[{_UNITS}] ?(?!\\d)|(?<![\\d.,])[{_UNITS}]", "", text.translate(_SIGNS), count=1
     )
@@ -91,7 +93,7 @@ class NumberReader:
         return values
 
     def _parse(self, column: Column, indices: Integers, strings: list[str]) -> list[float]:
-        joined = "\n".join(strings)  # one search is much faster than many
+        joined = "\n".join(strings).translate(_SIGNS)  # one search is faster than many
         mark = self._options.decimal or self._mark(column, joined)
         # Python reads 1_000 too, which no table means.
         if "_" not in joined and (mark == "." or "." not in joined):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfpipe.arrays import Integers
 from mfpipe.data.reading.axes import TOP_ROWS
 from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.layouts import groups_of
@@ -57,9 +58,9 @@ def _names(keys: Sequence[Sequence[str]], stem: str) -> list[str]:
     return [".".join(codes) for codes in zip(*varying, strict=True)] or [stem] * len(keys)
 
 
-def _rows_below(table: Table, header: int) -> np.ndarray:
-    """The rows of data; a note has only one cell."""
-    rows = np.flatnonzero(table.filled[header + 1 :].sum(axis=1) > 1) + header + 1
+def _rows_below(table: Table, header: int, columns: list[int] | slice) -> Integers:
+    """The rows that have something in these columns; a note has not."""
+    rows = np.flatnonzero(table.filled[header + 1 :, columns].any(axis=1)) + header + 1
     if not len(rows):
         raise InputError(f"{table.source} has a header but no data. Check the query that made it.")
     return rows
@@ -67,8 +68,7 @@ def _rows_below(table: Table, header: int) -> np.ndarray:
 
 def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptions) -> list[Column]:
     time, value = headings.index("TIME_PERIOD"), headings.index("OBS_VALUE")
-    rows = _rows_below(table, header)
-    rows = rows[table.filled[rows, time] | table.filled[rows, value]]
+    rows = _rows_below(table, header, [time, value])
     stamps = read_dates(table, rows, time, options)
     dimensions = [c for c in range(time) if headings[c] and headings[c] not in _NOT_DIMENSIONS]
     labelled = "STRUCTURE_NAME" in headings  # then a column of labels follows each of codes
@@ -98,7 +98,7 @@ def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptio
 
 
 def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) -> list[Column]:
-    positions = _rows_below(table, header)
+    positions = _rows_below(table, header, slice(corner + 1, None))
     keys = [key.split(",") for key in table.texts(positions, corner)]
     for position, key in zip(positions, keys, strict=True):
         if len(key) != table.text(header, corner).count(",") + 1:
@@ -109,6 +109,8 @@ def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) 
     unflagged = [_FLAGS.sub("", text.strip()) for text in table.strings[table.has_text]]
     turned = table.rewritten(table.has_text, unflagged).turn()
     periods = np.flatnonzero(table.filled[header])[1:]
+    if not len(periods):
+        return []
     stamps = read_dates(turned, periods, header, options)
     return [
         Column(name, turned, position, periods, stamps, corner, description="; ".join(key))

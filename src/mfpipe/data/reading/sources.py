@@ -211,12 +211,8 @@ def _check_extent(made: list[Series], where: str) -> None:
         raise InputError(f"{where}: there are only gaps in {listed(empty)}. Check the data.")
     if empty:
         warn(f"{where}: there are only gaps in {listed(empty)}.")
-    ends = {
-        (one.frequency, one.periods.item(end))
-        for one in made
-        if len(one.periods)
-        for end in (0, -1)
-    }
+    dated = [one for one in made if len(one.periods)]
+    ends = {(one.frequency, one.periods.item(end)) for one in dated for end in (0, -1)}
     days = np.concatenate([calendar.last_day(np.array([end]), own) for own, end in ends])
     grid = grid_frequency(one.frequency for one in made)
     periods = int(np.ptp(calendar.period_of(days, grid))) + 1

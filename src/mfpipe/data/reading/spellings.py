@@ -69,6 +69,7 @@ TIME_OF_DAY = re.compile(
 _PROVISIONAL = re.compile(r" ?(?:\*+|[(\[][pre][)\]])$| [pre]$")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
+_SERIAL_ZERO = date(1899, 12, 30)  # spreadsheets count their days from here
 _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+")
 _DASHES = str.maketrans("‐‑–—−\\", "-----/")
 
@@ -80,7 +81,7 @@ def spelling_of(text: str, date_format: str | None = None) -> Spelling | None:
     if spelling := _by_form(text.lower()):
         return spelling
     if _SERIAL.fullmatch(text):
-        return of_day(serial_day(float(text)))
+        return _of_day(_SERIAL_ZERO + timedelta(days=int(text[:5])))
     if _DECIMAL_YEAR.fullmatch(text):
         return Spelling("Y", int(text[:4]))
     bare = _PROVISIONAL.sub("", TIME_OF_DAY.sub("", text.lower())).translate(_DASHES).lstrip("'")
@@ -100,12 +101,7 @@ def is_date(text: str, date_format: str | None = None) -> bool:
     return spelling is not None and (spelling.year < 100 or spelling.year in limits.YEARS)
 
 
-def serial_day(serial: float) -> date:
-    """The day that a spreadsheet stores as this number."""
-    return date(1899, 12, 30) + timedelta(days=int(serial))
-
-
-def of_day(day: date, frequency: str = "D") -> Spelling:
+def _of_day(day: date, frequency: str = "D") -> Spelling:
     return Spelling(frequency, day.year, day.month, day.day)
 
 
@@ -122,7 +118,7 @@ def _assemble(kind: str, parts: dict[str, str]) -> Spelling | None:
         return None
     if kind == "week":
         try:
-            return of_day(date.fromisocalendar(year, int(parts["week"]), 7), "W")
+            return _of_day(date.fromisocalendar(year, int(parts["week"]), 7), "W")
         except ValueError:
             return None
     if quarter := parts.get("quarter"):
@@ -144,5 +140,5 @@ def _by_format(text: str, date_format: str) -> Spelling | None:
     if "%q" in date_format:
         return Spelling("Q", day.year, 3 * day.month - 2) if day.month <= 4 else None
     if re.search("%[djwuxc]", date_format):
-        return of_day(day)
-    return of_day(day, "M" if re.search("%[mbB]", date_format) else "Y")
+        return _of_day(day)
+    return _of_day(day, "M" if re.search("%[mbB]", date_format) else "Y")

@@ -32,20 +32,32 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
     try:
         text = content.decode(known or "utf-8")
     except UnicodeDecodeError as error:
-        if known:
+        if known or _is_mostly_utf8(content):
             row = content[: error.start].count(b"\n") + 1
             raise InputError(
-                f"{source}, row {row}: the text is not valid {known}. Save the file as UTF-8, or "
-                "correct the option `encoding`."
+                f"{source}, row {row}: the text is not valid {known or 'UTF-8'}. Save the file "
+                "as UTF-8, or set the option `encoding`."
             ) from None
         text = _by_code_page(content, source)
-    _refuse_binary("\0" in text, source)
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    _refuse_binary(text, source)
+    return text
 
 
-def _refuse_binary(is_binary: bool, source: str) -> None:
-    if is_binary:
-        raise InputError(f"{source} is in no format that mfpipe reads. Save it as CSV or xlsx.")
+def _refuse_binary(text: str, source: str) -> None:
+    if (offset := text.find("\0")) >= 0:
+        row = text.count("\n", 0, offset) + 1
+        raise InputError(
+            f"{source}, row {row}: a zero byte shows that the file is damaged, or in a format that "
+            "mfpipe does not read. Save it as CSV or xlsx."
+        )
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte in UTF-8 is damage, which no code page would mend."""
+    text = content.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) >= 4 * broken
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -59,7 +71,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _by_code_page(content: bytes, source: str) -> str:
     """Guess a Windows code page. A wrong guess spoils names but no number, so it only warns."""
-    _refuse_binary(b"\0" in content, source)
+    _refuse_binary(content.decode("latin-1"), source)
     encoding = "cp1252"
     # Western words have an accent here and there; other scripts have nothing else.
     if foreign := re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff]{3}[^\n,;\t]{0,80}", content[:100_000]):
@@ -91,8 +103,9 @@ def split(text: str, source: str, stem: str, options: ReadOptions) -> Table:
         limits.CELLS.check(len(lines) + text.count(delimiter), source)
     table = _wide_table(lines, source, stem, options) if delimiter == "," else None
     table = table or Table.of_texts(_rows(lines, delimiter, source), source, stem)
-    # Where commas part the cells, the writer's locale has a decimal point.
-    return replace(table, decimal="." if delimiter == "," else None)
+    # FRED writes decimal points, and so does any locale that parts its cells by commas.
+    has_points = delimiter == "," or text.startswith("observation_date\t")
+    return replace(table, decimal="." if has_points else None)
 
 
 def _rows(lines: list[str], delimiter: str, source: str) -> list[list[str]]:

@@ -12,7 +12,7 @@ from mfpipe.data.reading.table import Column, Stamps
 from mfpipe.errors import InputError, warn
 
 _ALFRED = re.compile(r"(.+)_((?:19|20)\d\d)(\d\d)(\d\d)")
-_PHILADELPHIA = re.compile(r"(.*\D)(\d\d)(?:Q([1-4])|M(1[0-2]|0?[1-9]))", re.IGNORECASE)
+_PHILADELPHIA = re.compile(r"([A-Z]+)(\d\d)(?:Q([1-4])|M(1[0-2]|0?[1-9]))", re.IGNORECASE)
 _FIRST_PHILADELPHIA_YEAR = 1965
 
 
@@ -32,8 +32,8 @@ def with_plain_names(columns: Sequence[Column]) -> list[Column]:
     plain = {column.name for column in columns}
     return [
         column._replace(name=part[0], released=np.broadcast_to(part[1], len(column.rows)))
-        # A lone heading like M2Q4 is more likely a name than a vintage.
-        if part and part[0] not in plain and (counts[part[0]] > 1 or _ALFRED.fullmatch(column.name))
+        # One or two headings like X20Q4 are more likely names than vintages.
+        if part and part[0] not in plain and (counts[part[0]] > 2 or _ALFRED.fullmatch(column.name))
         else column
         for column, part in zip(columns, parts, strict=True)
     ]

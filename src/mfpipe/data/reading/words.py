@@ -15,12 +15,18 @@ def folded(text: str) -> str:
     return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", text).casefold()))
 
 
-YEAR = _words("year yr annee an jahr anno ano jaar")
-QUARTER = _words("quarter qtr q trimestre trim quartal kwartaal")
-MONTH = _words("month mon m mois monat mese mes maand")
+@lru_cache(maxsize=4096)
+def heading_word(text: str) -> str:
+    """The word of a heading; none for a line of the title ('Date:') or a name such as VAR1."""
+    return "" if re.search(r"[:\d]", text) else folded(text)
+
+
+YEAR = _words("year yr annee jahr anno ano jaar")
+QUARTER = _words("quarter qtr trimestre trim quartal kwartaal")
+MONTH = _words("month mon mois monat mese mes maand")
 DAY = _words("day jour tag giorno dia dag")
 PERIOD = _words("period periode periodo timeperiod")
-DATE = (YEAR | QUARTER | MONTH | DAY | PERIOD) - {"an", "q", "m"} | _words(
+DATE = (YEAR | QUARTER | MONTH | DAY | PERIOD) | _words(
     "date dates time timestamp datetime observationdate obsdate sasdate yearmonth yearquarter week "
     "weekending refdate referencedate datum data fecha zeit zeitraum"
 )
@@ -30,6 +36,8 @@ REVISED_ON = _words("realtimestart realtimestartdate")
 REVISED_UNTIL = _words("realtimeend realtimeenddate")
 RELEASE = VINTAGE | REVISED_ON | REVISED_UNTIL
 
+PUBLISHING = re.compile("releas|updat|publi|revis|download", re.IGNORECASE)
+
 NAME = _words(
     "series seriesid seriesname seriescode serie variable var name id key code ticker mnemonic "
     "cdid indicator indicateur indikator indicatore indicador item nom nome nombre reihe"
@@ -37,7 +45,9 @@ NAME = _words(
 VALUE = _words("value values val obsvalue observation valeur wert valore valor waarde")
 DESCRIPTION = _words("description label title seriestitle")
 # What describes an observation, and so never tells one series from another.
-REMARK = _words("flag flags obsflag status obsstatus note notes comment comments footnotecodes")
+REMARK = _words(
+    "flag flags flagcodes obsflag status obsstatus note notes comment comments footnotecodes"
+)
 
 CODE_ROW = _words("transform transformation tcode tcodes")
 FACTORS_ROW = "factors"
@@ -53,6 +63,7 @@ GAPS = _words(
     "n/d missing k.a."
 ) | {""}
 
+_PART_OF_YEAR = re.compile(r"[qtk] ?0?[1-4]|[1-4] ?[qt]|i{1,3}|iv|m\d\d?", re.IGNORECASE)
 _MONTH_NAMES = (
     "january janvier januar janner gennaio enero janeiro januari",
     "february fevrier februar febbraio febrero fevereiro februari",
@@ -75,3 +86,9 @@ MONTH_NUMBERS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
+
+
+def is_part_of_year(text: str) -> bool:
+    """Whether the text names a month or a quarter, without its year."""
+    is_month = text.rstrip(".").isalpha() and folded(text) in MONTH_NUMBERS
+    return is_month or bool(_PART_OF_YEAR.fullmatch(text))
