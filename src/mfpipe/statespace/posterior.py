@@ -1,0 +1,115 @@
+"""The distribution of an autoregression's path, given exact observations of it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mfpipe.arrays import Floats
+from mfpipe.statespace import banded, moments, precision
+from mfpipe.statespace.observations import Observations
+from mfpipe.statespace.process import Process, stationary_start_score
+
+LOG_2PI = math.log(2 * math.pi)
+UNWEIGHTED = np.empty((0, 0))
+
+
+class Posterior:
+    """Conditions a process on the data, with one banded factorisation.
+
+    With x = known + B z and shocks H x ~ N(0, I), the free values z are normal with precision
+    K = B'H'HB. Time and memory are linear in the sample's length.
+
+    `weights(series, time)` multiplies each shock, so one below 1 allows an outlier.
+    Raises LinAlgError if the data and the process leave a direction undetermined.
+    """
+
+    def __init__(
+        self, process: Process, observations: Observations, weights: Floats = UNWEIGHTED
+    ) -> None:
+        self.process, self.observations, self._weights = process, observations, weights
+        self._factor, self._depth = precision.assemble(
+            process.filters, weights, observations.known.shape[1], *observations.moves
+        )
+        self._log_det = banded.factorise(self._factor, self._depth)
+        if not math.isfinite(self._log_det):
+            raise np.linalg.LinAlgError("the precision of the path is not positive definite")
+        self.free, self.mean, self.shocks = self.condition(observations.known)
+
+    def condition(self, known: Floats) -> tuple[Floats, Floats, Floats]:
+        """The expected free values, path and shocks, had the data been those of `known`."""
+        filters, weights, moves = self.process.filters, self._weights, self.observations.moves
+        slope = precision.pull(filters, weights, precision.whiten(filters, weights, known), *moves)
+        free = banded.solve(self._factor, self._depth, slope)
+        mean = precision.displace(known, free, *moves)
+        return free, mean, precision.whiten(filters, weights, mean)
+
+    @property
+    def log_normaliser(self) -> float:
+        """The log-likelihood without its sum of squares. Equations left out do not count."""
+        log_scale = precision.log_determinant(
+            self.process.filters, self._weights, self.mean.shape[1]
+        )
+        return (
+            log_scale
+            + self.observations.log_jacobian
+            - (self._log_det + self.observations.seen * LOG_2PI) / 2
+        )
+
+    @property
+    def loglike(self) -> float:
+        return self.log_normaliser - precision.sum_of_squares(self.shocks) / 2
+
+    def draw(self, normals: Floats) -> tuple[Floats, Floats]:
+        """A draw of the free values and its path, from one standard normal for each."""
+        free = self.free + banded.correlate(self._factor, self._depth, normals)
+        return free, precision.displace(self.observations.known, free, *self.observations.moves)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return banded.inverse_band(self._factor, self._depth)
+
+    def variance(self, loadings: sparse.sparray) -> Floats:
+        """The variance of each row of `loadings` · z. A row may span two adjacent periods."""
+        count, width = self._covariance.shape
+        if not count:
+            return np.zeros(loadings.shape[0])
+        lower = sparse.dia_array((self._covariance.T, -np.arange(width)), shape=(count, count))
+        half = (loadings @ lower.tocsr()).multiply(loadings).sum(axis=1)
+        return np.maximum(2 * half - loadings.multiply(loadings) @ self._covariance[:, 0], 0.0)
+
+    def covariance(self, loadings: Floats) -> Floats:
+        """The covariance of `loadings` · z, for a few rows of any span."""
+        solved = [banded.solve(self._factor, self._depth, row.copy()) for row in loadings]
+        return np.reshape(solved, loadings.shape) @ loadings.T
+
+    def window_moment(self, newest: int, width: int) -> Floats:
+        """E[X X'] of X = (x at `newest`, the period before, …), `width` ≤ order + 1 periods."""
+        return moments.window_moment(
+            self.mean, newest, width, self._covariance, self._depth, *self.observations.moves
+        )
+
+    @cached_property
+    def moment(self) -> tuple[Floats, int]:
+        """Σ E[Xₜ Xₜ'] of Xₜ = (xₜ, …, xₜ₋ₚ) over the periods after the start, and their number."""
+        order, head = self.process.order, len(self.process.filters) - 1
+        total = moments.summed_moment(
+            self.mean, order, self._covariance, self._depth, *self.observations.moves
+        )
+        for early in range(head):
+            total -= self.window_moment(early, order + 1)
+        return total, self.mean.shape[1] - head
+
+    def score(self) -> Floats:
+        """The derivative of `loglike` in [A₀ … Aₚ], by Fisher's identity.
+
+        For unweighted shocks and a zero or stationary start. Above A₀'s diagonal it is unused.
+        """
+        structure = self.process.filters[-1]
+        moment, periods = self.moment
+        score = -structure @ moment
+        score.flat[:: score.shape[1] + 1] += periods / structure.diagonal()
+        if head := len(self.process.filters) - 1:
+            score += stationary_start_score(structure, self.window_moment(head - 1, head))
+        return score

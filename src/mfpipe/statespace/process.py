@@ -1,0 +1,112 @@
+"""A Gaussian vector autoregression, written as the filter that turns it into white noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from mfpipe.arrays import Floats
+
+
+class Process(NamedTuple):
+    """A₀ xₜ + A₁ xₜ₋₁ + … + Aₚ xₜ₋ₚ = eₜ ~ N(0, I), with A₀ lower triangular.
+
+    `filters[t]` is [A₀ … Aₚ] of period t, of shape (series, (order + 1) · series). The last
+    one serves all later periods; the earlier ones describe the start. Values before the first
+    period are zero. A row of zeros is an equation left out, which makes the start diffuse.
+    """
+
+    filters: Floats
+
+    @property
+    def order(self) -> int:
+        return self.filters.shape[2] // self.filters.shape[1] - 1
+
+
+def structural_form(phi: Floats, sigma: Floats) -> Floats:
+    """[A₀ … Aₚ] of xₜ = Σ phi[l] xₜ₋₁₋ₗ + N(0, sigma)."""
+    whitener = _whitener(sigma)
+    return np.concatenate([whitener, *(-whitener @ phi)], axis=1)
+
+
+def reduced_form(structure: Floats) -> tuple[Floats, Floats]:
+    """`phi(lag, series, series)` and `sigma(series, series)` of [A₀ … Aₚ]."""
+    size = len(structure)
+    impact = np.linalg.inv(structure[:, :size])
+    phi = -(impact @ structure[:, size:]).reshape(size, -1, size).transpose(1, 0, 2)
+    return phi, impact @ impact.T
+
+
+def companion(phi: Floats) -> Floats:
+    order, size, _ = phi.shape
+    matrix = np.eye(order * size, k=-size)
+    matrix[:size] = np.concatenate(list(phi), axis=1)
+    return matrix
+
+
+def spectral_radius(phi: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(companion(phi))).max()) if len(phi) else 0.0
+
+
+def stationary_covariance(phi: Floats, sigma: Floats) -> Floats:
+    """The covariance of (xₜ, …, xₜ₋ₚ₊₁). Raises LinAlgError if the process is not stable."""
+    if not spectral_radius(phi) < 1:
+        raise np.linalg.LinAlgError("the autoregression is not stationary")
+    transition = companion(phi)
+    noise = np.zeros_like(transition)
+    noise[: len(sigma), : len(sigma)] = sigma
+    return _lyapunov(transition, noise)
+
+
+def start_at_zero(structure: Floats) -> Process:
+    return Process(np.ascontiguousarray(structure)[None])
+
+
+def start_stationary(structure: Floats) -> Process:
+    """The first p periods get the filters of their regressions on the periods before them."""
+    size = len(structure)
+    phi, sigma = reduced_form(structure)
+    order = len(phi)
+    filters = np.zeros((order + 1, size, order + 1, size))
+    filters[order] = structure.reshape(size, order + 1, size)
+    if order:
+        newest_first = stationary_covariance(phi, sigma).reshape(order, size, order, size)
+        oldest_first = newest_first[::-1, :, ::-1].reshape(order * size, -1)
+        rows = _whitener(oldest_first).reshape(order, size, order, size)
+        for t in range(order):
+            filters[t, :, : t + 1] = rows[t, :, t::-1]
+    return Process(filters.reshape(order + 1, size, -1))
+
+
+def stationary_start_score(structure: Floats, moment: Floats) -> Floats:
+    """The derivative in [A₀ … Aₚ] of the expected log-density of the first p periods.
+
+    `moment` is their second moment, newest first.
+    """
+    size = len(structure)
+    phi, sigma = reduced_form(structure)
+    transition, covariance = companion(phi), stationary_covariance(phi, sigma)
+    by_covariance = np.linalg.solve(covariance, np.linalg.solve(covariance, moment - covariance).T)
+    adjoint = _lyapunov(transition.T, by_covariance / 2)
+    by_phi = 2 * adjoint[:size] @ transition @ covariance
+    by_impact = by_phi @ transition[:size].T + 2 * adjoint[:size, :size] @ sigma
+    return -np.linalg.solve(structure[:, :size].T, np.hstack([by_impact, by_phi]))
+
+
+def _whitener(covariance: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor. LAPACK directly, as this is on the hot path."""
+    factor, failure = linalg.lapack.dpotrf(covariance, lower=True)
+    if failure:
+        raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
+    return linalg.lapack.dtrtri(factor, lower=True)[0]
+
+
+def _lyapunov(transition: Floats, noise: Floats) -> Floats:
+    """Solve X = T X T' + Q by doubling, which stays accurate next to a unit root."""
+    solution = noise
+    for _ in range(64):
+        solution = solution + transition @ solution @ transition.T
+        transition = transition @ transition
+        if np.abs(transition).max() < 1e-12:
+            break
+    return np.asarray(solution + solution.T, float) / 2
