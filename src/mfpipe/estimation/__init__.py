@@ -1,0 +1,1 @@
+"""Maximum likelihood that knows no particular model: EM, BFGS, multistart, criteria, errors."""

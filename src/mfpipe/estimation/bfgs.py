@@ -1,0 +1,96 @@
+"""BFGS on the exact score.
+
+SciPy's version multiplies matrices at each step and starts from the identity. This one makes a
+rank-two update and starts from the model's own information, so units do not matter.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas
+
+from mfpipe.arrays import Floats
+from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
+
+SUFFICIENT_RISE, CURVATURE = 1e-4, 0.9  # Wolfe's conditions
+MOST_TRIALS = 30
+# A line search that fails with this little left to gain has met rounding error, not a cliff.
+NEGLIGIBLE_GAIN = 1e-5
+
+
+def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int) -> Climb:
+    """Climb until a full Newton step promises less than `tolerance` in log-likelihood."""
+    point = start
+    loglik, gradient = _evaluate(likelihood, point)
+    if not math.isfinite(loglik):
+        return undefined_at(start)
+    trace = [loglik]
+
+    def stop(converged: bool, reason: str) -> Climb:
+        return Climb(point, loglik, tuple(trace), converged, reason)
+
+    covariance = None
+    while True:
+        fresh = covariance is None
+        if covariance is None:
+            try:
+                covariance = np.asfortranarray(likelihood.inverse_information(point))
+            except np.linalg.LinAlgError:
+                return stop(False, "the information matrix became singular")
+        direction = blas.dsymv(1.0, covariance, gradient)
+        slope = float(gradient @ direction)
+        if 0 <= slope / 2 < tolerance:
+            return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
+        if len(trace) > max_iterations:
+            return stop(False, f"BFGS reached its limit of {max_iterations} iterations")
+
+        found = _search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
+        if found is None:
+            if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
+                return stop(True, "the log-likelihood is flat to rounding error")
+            if fresh:
+                return stop(False, "no step along the score raises the log-likelihood")
+            covariance = None
+            continue
+        length, loglik, new_gradient = found
+        step = length * direction
+        covariance = _update(covariance, step, gradient - new_gradient)
+        point, gradient = point + step, new_gradient
+        trace.append(loglik)
+
+
+def _evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
+    try:
+        loglik, gradient = likelihood.score(point)
+    except np.linalg.LinAlgError:
+        return -math.inf, point
+    return (loglik, gradient) if math.isfinite(loglik + gradient.sum()) else (-math.inf, point)
+
+
+def _search_line(
+    likelihood: Likelihood, point: Floats, loglik: float, direction: Floats, slope: float
+) -> tuple[float, float, Floats] | None:
+    """A step length that meets Wolfe's conditions, or else the last that rose enough."""
+    short, long, length, found = 0.0, math.inf, 1.0, None
+    for _ in range(MOST_TRIALS):
+        value, gradient = _evaluate(likelihood, point + length * direction)
+        if value - loglik >= SUFFICIENT_RISE * length * slope:
+            found, short = (length, value, gradient), length
+            if gradient @ direction <= CURVATURE * slope:
+                break
+            length = 4 * length if math.isinf(long) else (short + long) / 2
+        else:
+            peak = slope * length**2 / (2 * (slope * length - value + loglik))  # of a parabola
+            long = length
+            length = float(np.clip(peak, short + (long - short) / 10, (short + long) / 2))
+    return found
+
+
+def _update(covariance: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS update of the upper triangle, in place; skipped where the surface is convex."""
+    bend = step @ change
+    if bend <= 0:
+        return covariance
+    expected = blas.dsymv(1.0, covariance, change)
+    partner = step * (1 + change @ expected / bend) / 2 - expected
+    return blas.dsyr2(1 / bend, step, partner, a=covariance, overwrite_a=True)

@@ -1,0 +1,39 @@
+"""What an optimiser needs of a model, and what it gives back."""
+
+from typing import NamedTuple, Protocol
+
+from mfpipe.arrays import Floats
+
+
+class Likelihood(Protocol):
+    """A log-likelihood over an unconstrained vector.
+
+    A method raises LinAlgError where the model is not defined.
+    """
+
+    def score(self, point: Floats) -> tuple[float, Floats]:
+        """The log-likelihood at `point`, and its gradient."""
+
+    def em_step(self, point: Floats) -> tuple[float, Floats]:
+        """The log-likelihood at `point`, and the next point."""
+
+    def inverse_information(self, point: Floats) -> Floats:
+        """The inverse of the complete-data information, or any like guess at the covariance."""
+
+
+class Climb(NamedTuple):
+    """One ascent. `point` is the best one met, which need not be the last."""
+
+    point: Floats
+    loglik: float
+    trace: tuple[float, ...]  # the log-likelihood at the start and after each iteration
+    converged: bool
+    stop_reason: str
+
+    def then(self, later: "Climb") -> "Climb":
+        """This ascent, continued by one that started from its best point."""
+        return later._replace(trace=self.trace + later.trace[1:])
+
+
+def undefined_at(point: Floats) -> Climb:
+    return Climb(point, -float("inf"), (), False, "the likelihood is not defined at the start")

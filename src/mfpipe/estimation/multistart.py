@@ -1,0 +1,100 @@
+"""Climb from many starts, and keep the best."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal, NamedTuple
+
+import xarray as xr
+
+from mfpipe.arrays import Floats
+from mfpipe.errors import FitWarning, InputError, warn
+from mfpipe.estimation.bfgs import run_bfgs
+from mfpipe.estimation.em import run_em
+from mfpipe.estimation.likelihood import Climb, Likelihood
+from mfpipe.estimation.parallel import run_all
+
+Optimizer = Literal["em+bfgs", "em", "bfgs"]
+
+WARM_UP_ITERATIONS, WARM_UP_TOLERANCE = 10, 0.01  # EM is quick at first, then crawls
+SEARCH_TOLERANCE = 1e-4  # enough to rank the starts
+FINAL_TOLERANCE = 1e-8
+EM_TOLERANCE_PER_PERIOD = 1e-8  # Mariano and Murasawa (2004)
+
+
+class Search(NamedTuple):
+    best: Climb
+    climbs: dict[str, Climb]  # by the name of their start
+
+    def record(self) -> xr.Dataset:
+        """What every likelihood fit holds beside its parameters."""
+        climbs = self.climbs.values()
+        return xr.Dataset(
+            {
+                "loglik": ((), self.best.loglik, {"units": "log-likelihood"}),
+                "trace": ("iteration", list(self.best.trace), {"units": "log-likelihood"}),
+                "start_loglik": ("start", [c.loglik for c in climbs], {"units": "log-likelihood"}),
+                "start_converged": ("start", [int(c.converged) for c in climbs], {"units": "1"}),
+            },
+            coords={"start": list(self.climbs)},
+            attrs={"converged": int(self.best.converged), "stop_reason": self.best.stop_reason},
+        )
+
+
+class Plan(NamedTuple):
+    """How to climb. `max_iterations` bounds EM and BFGS together, for each start."""
+
+    optimizer: Optimizer
+    max_iterations: int
+    periods: int
+
+    def climb(self, likelihood: Likelihood, start: Floats) -> Climb:
+        if self.optimizer == "em":
+            tolerance = EM_TOLERANCE_PER_PERIOD * self.periods
+            return run_em(likelihood, start, tolerance, self.max_iterations)
+        if self.optimizer == "bfgs":
+            return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations)
+        steps = min(WARM_UP_ITERATIONS, self.max_iterations)
+        warm = run_em(likelihood, start, WARM_UP_TOLERANCE, steps)
+        return self._continue(likelihood, warm, SEARCH_TOLERANCE)
+
+    def polish(self, likelihood: Likelihood, climb: Climb) -> Climb:
+        if self.optimizer == "em" or not climb.converged:
+            return climb
+        return self._continue(likelihood, climb, FINAL_TOLERANCE)
+
+    def _continue(self, likelihood: Likelihood, climb: Climb, tolerance: float) -> Climb:
+        if not climb.trace:
+            return climb
+        left = self.max_iterations - (len(climb.trace) - 1)
+        later = run_bfgs(likelihood, climb.point, tolerance, left)
+        if not later.converged and len(later.trace) > left:
+            later = later._replace(
+                stop_reason=f"it reached the limit of {self.max_iterations} iterations"
+            )
+        return climb.then(later)
+
+
+def search(
+    likelihood: Likelihood, starts: Mapping[str, Floats], plan: Plan, label: str, workers: int = 1
+) -> Search:
+    """The result does not depend on the number of `workers`."""
+    results = run_all(partial(plan.climb, likelihood), list(starts.values()), label, workers)
+    climbs = dict(zip(starts, results, strict=True))
+    winner = max(climbs, key=lambda name: climbs[name].loglik)
+    if not math.isfinite(climbs[winner].loglik):
+        raise InputError(
+            f"The likelihood of {label} is not defined at any start. Some series may be exact "
+            "combinations of others: leave them out with `series`."
+        )
+    best = climbs[winner] = plan.polish(likelihood, climbs[winner])
+    return Search(best, climbs)
+
+
+def warn_unless_converged(fit: xr.Dataset, label: str) -> None:
+    if not fit.attrs["converged"]:
+        warn(
+            f"{label} did not converge: {fit.attrs['stop_reason']}. The best point is kept. "
+            "Raise `max_iterations`, or choose a smaller model.",
+            FitWarning,
+        )
