@@ -1,11 +1,11 @@
-"""The models, by the name that a study gives under `model`."""
+"""The models, papers and simulations, by the names that a study gives them."""
 
 from importlib import import_module
 from typing import Any, NamedTuple
 
 
 class Entry(NamedTuple):
-    """Where a model's class lives. It is imported only when a study needs it."""
+    """Where a class or function lives. It is imported only when a study needs it."""
 
     module: str
     name: str
@@ -15,6 +15,26 @@ class Entry(NamedTuple):
 
 
 MODELS = {
+    "bvar": Entry("mfpipe.models.bvar", "BayesianMFVAR"),
     "var": Entry("mfpipe.models.var", "MFVAR"),
+    "factor": Entry("mfpipe.models.factor", "MFFactor"),
     "disaggregation": Entry("mfpipe.models.disaggregation", "Disaggregation"),
+    "panel": Entry("mfpipe.models.panel", "PanelFactor"),
+    "accounts": Entry("mfpipe.models.accounts", "Accounts"),
+    "daily": Entry("mfpipe.models.daily", "DailyIndex"),
+}
+
+# The modules that set a study's results beside a paper's, by the name under `replicates`.
+PAPERS = {
+    "mariano-murasawa-var": "mfpipe.report.papers.mariano_murasawa_var",
+    "mariano-murasawa-factor": "mfpipe.report.papers.mariano_murasawa_factor",
+    "jungbacker-koopman": "mfpipe.report.papers.jungbacker_koopman",
+    "proietti": "mfpipe.report.papers.proietti",
+    "aruoba-diebold-scotti": "mfpipe.report.papers.aruoba_diebold_scotti",
+    "aruoba-diebold-scotti-simulation": "mfpipe.report.papers.aruoba_diebold_scotti_simulation",
+}
+
+# Functions from a seed to data, by the name in `{simulated: NAME}`.
+SIMULATIONS = {
+    "ads": Entry("mfpipe.models.daily.simulation", "simulated_data"),
 }

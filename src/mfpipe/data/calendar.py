@@ -42,7 +42,7 @@ def time_axis(first: int, last: int, frequency: str) -> Dates:
 
 def label(date: np.datetime64, frequency: str) -> str:
     """The period that holds a date, as people write it: 2020, 2020Q1, 2020-01 or 2020-01-31."""
-    day = str(np.datetime64(date, "D"))
+    day = str(date.astype("datetime64[D]"))
     quarter = f"{day[:4]}Q{(int(day[5:7]) + 2) // 3}"
     return {"Y": day[:4], "Q": quarter, "M": day[:7]}.get(frequency, day)
 

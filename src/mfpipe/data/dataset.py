@@ -128,6 +128,21 @@ def select(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     return to_dataset([columns[name] for name in names])
 
 
+def attach(data: xr.Dataset, name: str, other: xr.Dataset) -> xr.Dataset:
+    """Add the values that `other` has for the same series and periods, as the variable `name`."""
+    own = {column.name: column for column in to_series(data)}
+    shared = [column for column in to_series(other) if column.name in own]
+    if not shared:
+        raise InputError(
+            f"`{name}` has none of the series {listed(own)}. Give them the same names."
+        )
+    if differing := [c.name for c in shared if c.frequency != own[c.name].frequency]:
+        raise InputError(f"In `{name}`, {listed(differing)} must have the frequency of the data.")
+    grid = grid_frequency(column.frequency for column in own.values())
+    values = to_dataset(shared, grid)["value"].reset_coords(drop=True).reindex_like(data)
+    return data.assign({name: values.assign_attrs(units="each series' own")})
+
+
 def cut(data: xr.Dataset, sample: tuple[object, object]) -> xr.Dataset:
     """Keep the periods that lie wholly inside `sample`, a first and a last period."""
     start, end = calendar.window_of(sample, "sample")

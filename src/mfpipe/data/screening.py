@@ -1,0 +1,110 @@
+"""Checks of series before any fitting."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from mfpipe.arrays import Floats
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series
+from mfpipe.errors import InputError, listed, warn
+
+FEWEST_VALUES = 3
+# Adjusted series keep traces of seasonality, so it must be both certain and large.
+SEASONAL_P_VALUE, SEASONAL_SHARE = 1e-4, 0.25
+TREND_CORRELATION = 0.85
+
+
+def refuse_uninformative(columns: Sequence[Series], when: str = "") -> None:
+    """Refuse series that are empty or constant. `when` says at what stage, for the message."""
+    if empty := [column.name for column in columns if len(column.values) < FEWEST_VALUES]:
+        raise InputError(
+            f"Empty, or fewer than {FEWEST_VALUES} values{when}: {listed(empty)}. "
+            "Leave such a series out with `series`, or widen the `sample`."
+        )
+    if constant := [
+        column.name
+        for column in columns
+        if np.ptp(column.values) <= 1e-11 * np.abs(column.values).max()
+    ]:
+        raise InputError(
+            f"Constant{when}: {listed(constant)}. Such a series says nothing about the others; "
+            "leave it out with `series`."
+        )
+
+
+def refuse_duplicates(names: Sequence[str], values: Floats) -> None:
+    """Refuse two columns of `values(time, series)` that are the same but for their units."""
+    # A fixed random projection finds the suspects without comparing every pair.
+    frame = pd.DataFrame(values)
+    standard = ((frame - frame.mean()) / frame.std()).fillna(0).to_numpy()
+    if len(names) <= 200:
+        suspects = [(one, other) for other in range(len(names)) for one in range(other)]
+    else:
+        order = np.argsort(np.abs(np.random.default_rng(0).normal(size=len(values)) @ standard))
+        suspects = list(zip(order[:-1].tolist(), order[1:].tolist(), strict=True))
+    seen = ~np.isnan(values)
+    for one, other in suspects:
+        both = seen[:, one] & seen[:, other]
+        if both.sum() < max(FEWEST_VALUES + 1, min(seen[:, one].sum(), seen[:, other].sum()) / 2):
+            continue
+        left, right = standard[both, one], standard[both, other]
+        left, right = left - left.mean(), right - right.mean()
+        if (left @ right) ** 2 > (1 - 1e-10) * (left @ left) * (right @ right):
+            raise InputError(
+                f"'{names[one]}' and '{names[other]}' are the same series, or one is a multiple "
+                "of the other. Leave one out with `series`."
+            )
+
+
+def looks_seasonal(column: Series) -> bool:
+    """Kruskal and Wallis's test of whether values depend on the time of year."""
+    seasons = 12 // calendar.MONTHS_IN.get(column.frequency, 12)
+    if seasons == 1 or len(column.values) < 3 * seasons:
+        return False
+    ranks = pd.Series(column.values).rank()
+    if not ranks.var() > 0:
+        return False
+    share = ranks.groupby(column.periods % seasons).transform("mean").var() / ranks.var()
+    p_value = chdtrc(seasons - 1, (len(ranks) - 1) * share)
+    return bool(share > SEASONAL_SHARE and p_value < SEASONAL_P_VALUE)
+
+
+def looks_trending(column: Series) -> bool:
+    """Whether the values rise or fall with time, by Spearman's correlation."""
+    ranks = pd.Series(column.values).rank()
+    if len(ranks) < 12 or not ranks.var() > 0:
+        return False
+    return bool(abs(np.corrcoef(ranks, column.periods)[0, 1]) > TREND_CORRELATION)
+
+
+def warn_if_seasonal(levels: Sequence[Series]) -> None:
+    changes = [
+        column._replace(periods=column.periods[1:], values=np.diff(column.values))
+        for column in levels
+    ]
+    if names := [column.name for column in changes if looks_seasonal(column)]:
+        warn(
+            f"Looks seasonal: {listed(names)}. The models expect seasonally adjusted data; "
+            "use the adjusted series."
+        )
+
+
+def warn_if_trending(transformed: Sequence[Series]) -> None:
+    if names := [column.name for column in transformed if looks_trending(column)]:
+        warn(
+            f"Still trending after its transform: {listed(names)}. The models expect series "
+            "without a trend; set `transform` to 'dlog' or 'diff', or to 'd2log' if it was 'dlog'."
+        )
+
+
+def without_outliers(column: Series, ranges: float) -> Series:
+    """Drop, and list, values more than `ranges` interquartile ranges from the median."""
+    lower, median, upper = np.percentile(column.values, [25, 50, 75])
+    far = (np.abs(column.values - median) > ranges * (upper - lower)) & (upper > lower)
+    if far.any():
+        periods = listed(map(column.label, column.periods[far]), most=len(far))
+        warn(f"The outlier rule treats '{column.name}' as missing in {periods}.")
+    return column.where(~far)

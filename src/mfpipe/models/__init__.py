@@ -1,0 +1,1 @@
+"""A module, or a small package, a model; and what they share."""

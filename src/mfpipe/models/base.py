@@ -1,0 +1,147 @@
+"""What the workflow asks of every model."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series, to_series
+from mfpipe.errors import InputError, unknown
+from mfpipe.models.arguments import defaults
+from mfpipe.models.projection import Projection, to_nowcast
+
+
+class Model(ABC):
+    """Data and settings. Parameters live in the fits that it returns, never in the model."""
+
+    orders: ClassVar[tuple[str, ...]] = ()  # the arguments that set its size
+    batched: ClassVar[tuple[str, ...]] = ()  # orders so quick to fit that they share a job
+    criteria: ClassVar[tuple[str, ...]] = ()  # variables of a fit; the first is the default
+    by_series: ClassVar[tuple[str, ...]] = ("transform", "aggregation")  # may be such mappings
+    # Arguments that are data themselves. A study passes them as variables of `data`.
+    data_arguments: ClassVar[tuple[str, ...]] = ()
+    has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`
+    bands: ClassVar[str]  # what the bands allow for, in a sentence for the report
+
+    settings: dict[str, Any]  # every argument but the data; set by `arguments.checked`
+    data: xr.Dataset
+    target: str | None
+    transformed: xr.DataArray
+    frequency = "M"  # of `transformed` and of the estimate
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """A short name with the orders, such as VAR(2)."""
+
+    @classmethod
+    def nested(cls, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The settings of the next smaller models, whose fits give this one its starts."""
+        return []
+
+    @abstractmethod
+    def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
+        """Estimate the parameters, on up to `workers` cores.
+
+        `nested` may hold the fits of the models that `nested()` names, to save refitting them.
+        """
+
+    @abstractmethod
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """Levels and growth with 95% bands, up to `horizon` periods past the last observation."""
+
+    @property
+    @abstractmethod
+    def changes(self) -> xr.DataArray:
+        """`transformed` before any mean or scale is taken out. News is told in these units."""
+
+    @abstractmethod
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        """What the fit expects, had `changes` been each of `values(case, time, series)`.
+
+        The cases are missing in the same places. `quarters` are numbered as in `calendar`, and
+        may lie past the data. `cells` has a (time, series) position in each row.
+        """
+
+    @property
+    def has_nowcast(self) -> bool:
+        frequencies = self.data["frequency"]
+        return self.target is not None and frequencies.sel(series=self.target).item() == "Q"
+
+    def nowcast_quarters(self) -> Integers:
+        """The quarter of the last data, the one before and the next; and any other unpublished."""
+        current = calendar.period_of(self.changes["time"].values[-1:], "Q")[0]
+        published = self.changes.sel(series=self.target).dropna("time")["time"].values
+        first = min(current - 1, calendar.period_of(published[-1:], "Q")[0] + 1)
+        return np.arange(first, current + 2)
+
+    def nowcast(self, fit: xr.Dataset, quarters: Sequence[str] | None = None) -> xr.Dataset:
+        """The target's growth with 95% bands, in `quarters` (as "2020Q1") or the latest ones."""
+        if not self.has_nowcast:
+            raise InputError("A nowcast needs a quarterly target. Name one with `target`.")
+        numbers = self.nowcast_quarters() if quarters is None else self.quarter_numbers(quarters)
+        projection = self.project(
+            fit, self.changes.values[None], numbers, np.empty((0, 2), np.int64)
+        )
+        return to_nowcast(projection, numbers).assign_attrs(self.provenance())
+
+    def quarter_numbers(self, quarters: Sequence[str]) -> Integers:
+        names = [quarters] if isinstance(quarters, str) else list(quarters)
+        numbers = calendar.period_of(np.array([calendar.span_of(name)[1] for name in names]), "Q")
+        first = self.data["value"].sel(series=self.target).dropna("time")["time"].values[:1]
+        if not len(names) or numbers.min() <= calendar.period_of(first, "Q")[0]:
+            raise InputError(
+                f"'{self.target}' starts in {calendar.label(first[0], 'Q')}. Ask for later ones."
+            )
+        return numbers
+
+    def prepared(self) -> xr.Dataset:
+        """Further variables for `data.nc`, on the time axis of `transformed`."""
+        return xr.Dataset()
+
+    def provenance(self) -> dict[str, str]:
+        """The attributes that say which model made a result."""
+        return {
+            "model": type(self).__name__,
+            "label": self.label,
+            "target": self.target or "",
+            "settings": json.dumps(self.settings, ensure_ascii=False),
+        }
+
+
+def settings_of(fit: xr.Dataset, model: type[Model]) -> dict[str, Any]:
+    """The arguments that rebuild the model of a fit. Those added since take their defaults."""
+    return defaults(model) | json.loads(fit.attrs["settings"])
+
+
+def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | None:
+    """The first fit whose settings include `choice`."""
+    matching = (fit for fit in fits if choice.items() <= json.loads(fit.attrs["settings"]).items())
+    return next(matching, None)
+
+
+def target_first(data: xr.Dataset, target: str | None, required: bool = True) -> list[Series]:
+    """The series, led by the target: by default the first of the slowest."""
+    columns = to_series(data)
+    names = [column.name for column in columns]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"'{twice}' is in the data twice. Keep one.")
+    if target is None and required:
+        target = max(columns, key=lambda c: calendar.FREQUENCIES.index(c.frequency)).name
+    if target is not None and target not in names:
+        raise unknown("series", target, names, "`target`")
+    return sorted(columns, key=lambda column: column.name != target)
+
+
+def check_horizon(horizon: int) -> int:
+    if isinstance(horizon, bool) or not hasattr(horizon, "__index__") or horizon < 0:
+        raise InputError(f"`horizon` cannot be {horizon!r}. Give a number of periods, 0 or more.")
+    return int(horizon)

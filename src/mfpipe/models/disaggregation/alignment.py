@@ -1,0 +1,91 @@
+"""Line up a slow target with its indicators, saying what is filled in or left out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Floats
+from mfpipe.data import calendar, screening
+from mfpipe.data.aggregation import Aggregation, aggregate
+from mfpipe.data.dataset import Series
+from mfpipe.errors import InputError, listed, warn
+
+
+class Aligned(NamedTuple):
+    totals: Series  # the periods of the target that the indicators cover
+    indicators: list[Series]  # all on the same periods, without gaps
+    frequency: str
+    first: int
+    periods: int
+
+    @property
+    def width(self) -> int:
+        return calendar.MONTHS_IN[self.totals.frequency] // calendar.MONTHS_IN[self.frequency]
+
+    def indicator_values(self) -> Floats:
+        """(time, indicator)"""
+        return np.reshape([c.values for c in self.indicators], (-1, self.periods)).T
+
+
+def align(
+    columns: Sequence[Series], aggregations: Sequence[Aggregation], to: str | None
+) -> Aligned:
+    """`columns[0]` is the target; every faster series is an indicator."""
+    target, rank = columns[0], calendar.FREQUENCIES.index
+    faster = [c for c in columns if rank(c.frequency) < rank(target.frequency)]
+    to = to or ("Q" if any(c.frequency == "Q" for c in faster) and _none_faster(faster) else "M")
+    if rank(to) >= rank(target.frequency):
+        raise InputError(
+            f"The target '{target.name}' is {calendar.ADJECTIVES[target.frequency]}, so it cannot "
+            f"be split into {calendar.PERIOD_NAMES[to]}s. A slower target is needed: set `target` "
+            "to a quarterly or annual series."
+        )
+    if slow := [c.name for c in columns[1:] if rank(c.frequency) > rank(to)]:
+        warn(f"Left out, as an indicator must be {calendar.ADJECTIVES[to]}: {listed(slow)}.")
+    indicators = [
+        column if column.frequency == to else aggregate(column, to, aggregation)
+        for column, aggregation in zip(columns[1:], aggregations[1:], strict=True)
+        if column.name not in slow
+    ]
+    screening.refuse_uninformative(indicators)
+    if not len(target.values):
+        screening.refuse_uninformative([target])
+
+    width = calendar.MONTHS_IN[target.frequency] // calendar.MONTHS_IN[to]
+    first = max((c.periods[0] for c in indicators), default=target.periods[0] * width)
+    last = min((c.periods[-1] for c in indicators), default=(target.periods[-1] + 1) * width - 1)
+    covered = (target.periods * width >= first) & ((target.periods + 1) * width - 1 <= last)
+    if not covered.any():
+        raise InputError(
+            f"No period of '{target.name}' is covered by all of "
+            f"{listed(c.name for c in indicators)}. Leave out the short ones with `series`."
+        )
+    if not covered.all():
+        warn(
+            f"Left out of '{target.name}', as the indicators do not all cover them: "
+            f"{listed(map(target.label, target.periods[~covered]))}."
+        )
+    periods = np.arange(first, last + 1)
+    indicators = [_on_periods(column, periods) for column in indicators]
+    aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods))
+    screening.refuse_uninformative(indicators, " over the periods that all indicators cover")
+    screening.refuse_duplicates([c.name for c in indicators], aligned.indicator_values())
+    return aligned
+
+
+def _none_faster(columns: Sequence[Series]) -> bool:
+    return all(column.frequency == "Q" for column in columns)
+
+
+def _on_periods(column: Series, periods: np.ndarray) -> Series:
+    if len(gaps := np.setdiff1d(periods, column.periods)):
+        warn(f"'{column.name}' is interpolated linearly in {listed(map(column.label, gaps))}.")
+    if len(outside := np.setdiff1d(column.periods, periods)):
+        warn(
+            f"Left out of '{column.name}', as other indicators do not reach them: "
+            f"{listed(map(column.label, outside), 4)}."
+        )
+    return column._replace(
+        periods=periods, values=np.interp(periods, column.periods, column.values)
+    )

@@ -1,0 +1,311 @@
+"""Chow–Lin, Fernández, Litterman and Denton–Cholette."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from scipy import sparse
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.data import calendar, screening, transforms
+from mfpipe.data.aggregation import weights_of
+from mfpipe.data.dataset import Series, to_dataset
+from mfpipe.errors import InputError, listed
+from mfpipe.estimation.criteria import criteria
+from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
+from mfpipe.models.base import Model, check_horizon, target_first
+from mfpipe.models.disaggregation import regression
+from mfpipe.models.disaggregation.alignment import align
+from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
+from mfpipe.models.disaggregation.split import Split, extend
+from mfpipe.models.levels import Path, Published, to_estimate
+from mfpipe.models.projection import Projection
+from mfpipe.statespace.observations import Aggregated
+from mfpipe.statespace.process import Process
+
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+
+LABELS = {
+    "chow-lin": "Chow–Lin",
+    "fernandez": "Fernández",
+    "litterman": "Litterman",
+    "denton": "Denton–Cholette",
+}
+ERRORS_WITH_RHO = {"chow-lin": regression.autoregressive, "litterman": regression.integrated}
+
+
+class Disaggregation(Model):
+    """Split a slow series into faster periods: y = Xβ + u, where only totals of y are seen.
+
+    Parameters
+    ----------
+    data, target, aggregation, exclude
+        As for every model. Each series faster than the target is an indicator.
+    method
+        The errors u: AR(1) for "chow-lin", a random walk for "fernandez", a random walk with
+        AR(1) steps for "litterman". "denton" fits nothing: it follows one indicator, or none,
+        as smoothly as the totals allow.
+    rho, rho_bounds
+        The autocorrelation, or the interval in which to maximise its likelihood.
+    to
+        "M" or "Q"; by default months, unless the indicators are all quarterly.
+    log
+        Work on 100·log of the target and the indicators, which keeps the result positive.
+    intercept
+        Whether the regression has a constant.
+    proportional, differences
+        Denton keeps that difference of the ratio to the indicator (or else of the gap) small.
+    """
+
+    criteria = ("bic", "aic")
+    bands = (
+        "The bands allow for the errors and the regression coefficients, but take ρ and the "
+        "error variance as known."
+    )
+
+    @checked
+    def __init__(
+        self,
+        data: xr.Dataset,
+        target: Name | None = None,
+        method: Literal["chow-lin", "fernandez", "litterman", "denton"] = "chow-lin",
+        *,
+        rho: Correlation | None = None,
+        to: Literal["M", "Q"] | None = None,
+        log: bool = False,
+        aggregation: Aggregations = "mean",
+        exclude: Windows = (),
+        rho_bounds: tuple[Correlation, Correlation] = RHO_BOUNDS,
+        intercept: bool = True,
+        proportional: bool = True,
+        differences: Literal[0, 1, 2] = 1,
+    ) -> None:
+        columns = target_first(data, target)
+        names = [column.name for column in columns]
+        aggregations = for_each_series(aggregation, names, "aggregation", "mean")
+        self.data, self.target, self.method = data, names[0], method
+        self._aligned = align(columns, aggregations, to)
+        self.frequency = self._aligned.frequency
+        self._published = Published(
+            self._aligned.totals, transforms.parse("log" if log else "none"), aggregations[0]
+        )
+        self._check_settings()
+        series = [self._aligned.totals, *self._aligned.indicators]
+        screening.warn_if_seasonal(series)
+        rescaled = [self._rescaled(column) for column in series]
+        self.transformed = (
+            to_dataset(rescaled, self._aligned.frequency)["value"]
+            .reset_coords(drop=True)
+            .rename("transformed")
+            .assign_attrs(units=self._published.transform.units)
+        )
+        self._indicators = self._aligned._replace(indicators=rescaled[1:]).indicator_values()
+        self._has_constant = intercept and method != "denton"
+        self._regressors = ["constant"] * self._has_constant
+        if method != "denton":
+            self._regressors += [column.name for column in self._aligned.indicators]
+        self._free_values = differences if method == "denton" else 0
+
+    @property
+    def label(self) -> str:
+        return LABELS[self.method] + (" in logs" if self.settings["log"] else "")
+
+    def _check_settings(self) -> None:
+        settings, indicators = self.settings, self._aligned.indicators
+        if settings["rho"] is not None and self.method not in ERRORS_WITH_RHO:
+            raise InputError(f"'{self.method}' has no `rho`. Remove it, or use 'chow-lin'.")
+        if settings["rho_bounds"][0] >= settings["rho_bounds"][1]:
+            raise InputError("`rho_bounds` must rise. To fix the autocorrelation, set `rho`.")
+        if self.method == "denton" and len(indicators) > 1:
+            raise InputError(
+                f"Denton follows one indicator, not {listed(c.name for c in indicators)}. "
+                "Choose one with `series`, or use 'fernandez'."
+            )
+        if self._is_proportional and indicators and (indicators[0].values <= 0).any():
+            first = indicators[0].label(indicators[0].periods[indicators[0].values <= 0][0])
+            raise InputError(
+                f"Proportional Denton needs a positive indicator, but '{indicators[0].name}' is "
+                f"not in {first}. Set `proportional` to false."
+            )
+
+    @property
+    def _is_proportional(self) -> bool:
+        """In logs, a smooth gap is a smooth ratio already."""
+        return (
+            self.method == "denton" and self.settings["proportional"] and not self.settings["log"]
+        )
+
+    def _rescaled(self, column: Series) -> Series:
+        if self.settings["log"] and len((bad := column.where(column.values <= 0)).values):
+            raise InputError(
+                f"'{column.name}' is {bad.values[0]:g} in {bad.label(bad.periods[0])}, which has "
+                "no logarithm. Work in levels (set `log` to false), or correct the value."
+            )
+        return self._published.transform.apply(column)
+
+    def _errors(self, rho: float) -> Process:
+        if self.method == "denton":
+            return regression.smoothest(self._free_values)
+        return ERRORS_WITH_RHO.get(self.method, regression.integrated)(rho)
+
+    def _offset_and_unit(self, indicators: Floats) -> tuple[Floats, Floats]:
+        """The target is offset + unit · (Xβ + u). Only Denton needs the two."""
+        zeros = np.zeros(len(indicators))
+        if self.method != "denton":
+            return zeros, zeros + 1
+        guide = indicators[:, 0] if indicators.size else zeros + 1
+        return guide, guide if self._is_proportional else zeros + 1
+
+    def _regression(self, indicators: Floats, totals: Series) -> Regression:
+        aligned, (_, transform, aggregation) = self._aligned, self._published
+        width = aligned.width
+        cells = totals.periods[:, None] * width - aligned.first + np.arange(width)
+        values = totals.values
+        if transform.power is not None and aggregation == "sum":
+            aggregation, values = "mean", values / width
+        weights = weights_of(aggregation, width)
+        offset, unit = self._offset_and_unit(indicators)
+        remainder = transform.rescale(values) - offset[cells] @ weights
+        design = np.column_stack([np.ones(len(indicators)), indicators])
+        design = design[:, not self._has_constant :][:, : len(self._regressors)]
+        return Regression(Aggregated(cells[:, -1], weights * unit[cells], remainder), design)
+
+    def _regression_for_fit(self) -> Regression:
+        totals = self._aligned.totals
+        for window in self.settings["exclude"]:
+            days = np.array(calendar.window_of(window, "exclude"))
+            start, end = calendar.period_of(days, totals.frequency)
+            totals = totals.where((totals.periods < start) | (totals.periods > end))
+        unknowns = len(self._regressors) + self._free_values
+        if len(totals.values) <= unknowns:
+            raise InputError(
+                f"{self.label} has {unknowns} unknowns but only {len(totals.values)} values of "
+                f"'{self.target}' to fit them on. Use fewer indicators or a longer sample."
+            )
+        return self._regression(self._indicators, totals)
+
+    def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
+        problem = self._regression_for_fit()
+        rho, reason = self.settings["rho"] or 0.0, "there is nothing to search for"
+        tried: list[float] = []
+        searched = self.method in ERRORS_WITH_RHO and self.settings["rho"] is None
+        if searched:
+            rho, tried = problem.best_rho(self._errors, self.settings["rho_bounds"])
+            at_edge = rho in self.settings["rho_bounds"]
+            reason = f"the likelihood peaks {'at an edge of' if at_edge else 'inside'} `rho_bounds`"
+        solution = problem.solve(self._errors(rho))
+        coefficients = solution.coefficients()
+        count = problem.observations.seen
+        variance = solution.squares(coefficients) / (count - len(coefficients) - self._free_values)
+        covariance = variance * solution.unscaled_covariance()
+        loglik = solution.loglike(coefficients, self._free_values)
+
+        units = {"units": f"{self._published.transform.units} of the target per unit of regressor"}
+        names = self.transformed["series"].values
+        drift = np.diff(self._indicators, axis=0).mean(axis=0)
+        fit = xr.Dataset(
+            {
+                "coefficients": ("regressor", coefficients, units),
+                "coefficients_se": ("regressor", np.sqrt(covariance.diagonal()), units),
+                "coefficients_cov": (("regressor", "regressor2"), covariance, {"units": "squared"}),
+                "rho": ((), rho, {"units": "autocorrelation"}),
+                "error_var": ((), variance, {"units": "squared units of the errors' shocks"}),
+                "drift": ("indicator", drift, {"units": "an indicator's mean change per period"}),
+                "mean": ("series", np.zeros(len(names)), {"units": "1"}),
+                "scale": ("series", np.ones(len(names)), {"units": "1"}),
+                "loglik": ((), loglik, {"units": "log-likelihood"}),
+                "trace": (
+                    "iteration",
+                    np.maximum.accumulate(tried or [loglik]),
+                    {"units": "log-likelihood"},
+                ),
+            },
+            coords={"regressor": np.array(self._regressors, str), "series": names},
+            attrs={"converged": 1, "stop_reason": reason, "periods": count, **self.provenance()},
+        )
+        return fit.assign(criteria(loglik, len(coefficients) + 1 + searched, count))
+
+    def _coefficients(self, fit: xr.Dataset) -> Floats:
+        if (names := fit["regressor"].values.tolist()) != self._regressors:
+            raise InputError(
+                f"The fit has the regressors {listed(names)}, but this model has "
+                f"{listed(self._regressors)}. Use the same series in the same order, or fit again."
+            )
+        return fit["coefficients"].values
+
+    def loglike(self, fit: xr.Dataset) -> float:
+        """The log-likelihood of the totals at the fit's β and ρ, and the best error variance."""
+        solution = self._regression_for_fit().solve(self._errors(float(fit["rho"])))
+        return solution.loglike(self._coefficients(fit), self._free_values)
+
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """Past their end, the indicators are random walks with drift, which widens the bands."""
+        periods = len(self._indicators) + check_horizon(horizon)
+        split = self._split(fit, self._indicators, self._aligned.totals, periods)
+        each = sparse.eye_array(periods, format="csr")
+        path = Path.normal(split.level, split.variance(each), split.variance(each[1:] - each[:-1]))
+        estimate = to_estimate(
+            [self._at_published_rate(path)], [self._published], self._aligned.first, self.frequency
+        )
+        return estimate.assign_attrs(self.provenance())
+
+    def _split(self, fit: xr.Dataset, known: Floats, totals: Series, periods: int) -> Split:
+        indicators = extend(known, periods, fit["drift"].values)
+        solution = self._regression(indicators, totals).solve(self._errors(float(fit["rho"])))
+        coefficients = self._coefficients(fit)
+        offset, unit = self._offset_and_unit(indicators)
+        errors = solution.values(coefficients)
+        slopes = coefficients[self._has_constant :]
+        if self.method == "denton":
+            slopes = np.full(known.shape[1], 1 + errors[-1] * self._is_proportional)
+        steps = np.nan_to_num(np.diff(known, axis=0) - fit["drift"].values) @ slopes
+        return Split(
+            offset + unit * errors,
+            indicators,
+            solution,
+            unit * np.sqrt(float(fit["error_var"])),
+            fit["coefficients_cov"].values,
+            len(known),
+            float(np.mean(steps**2)),
+        )
+
+    @property
+    def changes(self) -> xr.DataArray:
+        return self.transformed
+
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        first, transform = self._aligned.first, self._published.transform
+        periods = max(values.shape[1], 3 * quarters.max() + 3 - first)
+        weights = weights_of("last" if self._published.aggregation == "last" else "mean", 3)
+        # Row t averages the quarter that ends in month t.
+        averages = sparse.diags_array(weights, offsets=[-2, -1, 0], shape=(periods,) * 2).tocsr()
+        ends = 3 * quarters + 2 - first
+        growth, deviations, expected = [], [], []
+        for case in values:
+            seen = np.flatnonzero(~np.isnan(case[:, 0]))
+            totals = self._aligned.totals._replace(
+                periods=(first + seen) // 3, values=transform.restore(case[seen, 0])
+            )
+            last = np.flatnonzero(~np.isnan(case).all(axis=1))[-1]
+            split = self._split(fit, case[: last + 1, 1:], totals, periods)
+            deviation = np.sqrt(split.wide_variance(averages[ends] - averages[ends - 3]))
+            path = self._at_published_rate(Path(split.level, deviation, deviation))
+            quarterly = averages @ path.level
+            before, after = transform.restore(quarterly[[ends - 3, ends]])
+            growth.append(
+                100 * np.log(np.where((before > 0) & (after > 0), after / before, np.nan))
+            )
+            deviations.append(path.level_margin * transform.growth_per_unit(after))
+            expected.append(np.column_stack([quarterly, split.indicators])[tuple(cells.T)])
+        return Projection(np.array([growth]), np.array(deviations[:1]), np.array([expected]))
+
+    def _at_published_rate(self, path: Path) -> Path:
+        if self._published.aggregation != "sum":
+            return path
+        if self.settings["log"]:
+            return path._replace(level=path.level + 100 * np.log(self._aligned.width))
+        return Path(*(part * self._aligned.width for part in path))

@@ -1,0 +1,52 @@
+"""Data for tests."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfpipe.data.dataset import cut, select
+
+COINCIDENT = ["GDPC1", "PAYEMS", "W875RX1", "INDPRO", "CMRMTSPLx"]
+
+
+def coincident(us, sample=("1959-01", "2002-12"), series=COINCIDENT):
+    return cut(select(us, series), sample)
+
+
+def dataset(columns, frequencies, start="2000-01", step="MS"):
+    """From arrays by name on one time axis, and a letter for the frequency of each."""
+    values = np.column_stack(list(columns.values())).astype(float)
+    return xr.Dataset(
+        {"value": (("time", "series"), values)},
+        coords={
+            "time": pd.date_range(start, periods=len(values), freq=step),
+            "series": list(columns),
+            "frequency": ("series", list(frequencies)),
+        },
+    )
+
+
+def published(months, width=3, how=np.mean):
+    """Aggregates of whole periods, each in its last month."""
+    whole = len(months) // width * width
+    values = np.full(len(months), np.nan)
+    values[width - 1 : whole : width] = how(months[:whole].reshape(-1, width), axis=1)
+    return values
+
+
+def economy(seed=0, months=120, indicators=2):
+    """Quarterly GDP and monthly indicators x1, x2, … that share a cycle; and the true months."""
+    random = np.random.default_rng(seed)
+    cycle = np.convolve(random.normal(size=months), 0.6 ** np.arange(12))[:months]
+    growth = 0.2 + 0.4 * cycle[:, None] + 0.4 * random.normal(size=(months, indicators + 1))
+    levels = 100 * np.exp(growth.cumsum(axis=0) / 100)
+    columns = {f"x{number}": levels[:, number] for number in range(1, indicators + 1)}
+    return dataset({"GDP": published(levels[:, 0]), **columns}, "Q" + "M" * indicators), levels[
+        :, 0
+    ]
+
+
+def changed(data, series, time, value=np.nan):
+    data = data.copy(deep=True)
+    data["value"].loc[{"series": series, "time": time}] = value
+    return data
