@@ -1,0 +1,18 @@
+"""Checks of a fit against its data."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mfpipe.arrays import Floats
+
+
+def ljung_box(residuals: Floats, lags: int) -> tuple[float, float]:
+    """The statistic and its p-value, over the residuals that are not missing."""
+    values = residuals[~np.isnan(residuals)]
+    values, count = values - values.mean(), len(values)
+    if count <= lags:
+        return np.nan, np.nan
+    shifts = np.arange(1, lags + 1)
+    correlations = np.array([values[lag:] @ values[:-lag] for lag in shifts]) / (values @ values)
+    statistic = count * (count + 2) * np.sum(correlations**2 / (count - shifts))
+    return float(statistic), float(chdtrc(lags, statistic))

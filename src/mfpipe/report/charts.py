@@ -1,0 +1,124 @@
+"""A chart, and the one style that all share."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib import dates, font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from mfpipe.arrays import Dates
+from mfpipe.data import calendar
+from mfpipe.files import atomic
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
+GREY = "#555555"
+# Tried in turn, where installed, for letters that the first lacks.
+FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
+STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "grid.color": "#E6E6E6",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "svg.hashsalt": "mfpipe",
+    "text.parse_math": False,  # a series may be named $x_1$
+}
+UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+class Chart(NamedTuple):
+    name: str  # of its files
+    caption: str
+    figure: Figure
+
+    def image(self, file_format: str, dpi: int) -> bytes:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format=file_format, dpi=dpi, metadata=UNDATED.get(file_format))
+        return buffer.getvalue()
+
+    def write(self, folder: Path, formats: Sequence[str], dpi: int) -> bytes:
+        """Returns the PNG, for the page."""
+        images = {form: self.image(form, dpi) for form in dict.fromkeys(["png", *formats])}
+        for file_format in formats:
+            with atomic(folder / f"{self.name}.{file_format}") as scratch:
+                scratch.write_bytes(images[file_format])
+        return images["png"]
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save charts inside this."""
+    installed = set(font_manager.get_font_names())
+    with mpl.rc_context(STYLE | {"font.family": [font for font in FONTS if font in installed]}):
+        yield
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 3.4, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page, with `height` inches for each row."""
+    figure = Figure(figsize=(8, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def middles(times: Dates, frequency: str) -> Dates:
+    """A value is drawn in the middle of its period."""
+    periods = calendar.period_of(times, frequency)
+    first = calendar.first_day(periods, frequency)
+    return first + (calendar.last_day(periods, frequency) - first) // 2
+
+
+def draw_band(axes: Axes, estimate: xr.Dataset, name: str, label: str, colour: str = BLUE) -> None:
+    """One series' variable `name` over time, with its 95% band."""
+    times = middles(estimate["time"].values, estimate.attrs["frequency"])
+    lower, upper = estimate[f"{name}_lower"].values, estimate[f"{name}_upper"].values
+    axes.plot(
+        times, estimate[name].values, color=colour, label=label, lw=1.4 if len(times) < 200 else 0.8
+    )
+    axes.fill_between(times, lower, upper, color=colour, alpha=0.22, lw=0, label="95% band")
+
+
+def finish_time_axes(
+    axes: Axes, recessions: Sequence[tuple[np.datetime64, np.datetime64]], legend: bool = True
+) -> None:
+    """Shade the recessions in view, date the axis, and put the legend under it."""
+    left, right = axes.get_xlim()
+    spans = [dates.date2num(np.array(span)) for span in recessions]
+    for number, (peak, trough) in enumerate(s for s in spans if s[1] > left and s[0] < right):
+        label = None if number else "Recession"
+        axes.axvspan(peak, trough, color="#000000", alpha=0.09, lw=0, zorder=0, label=label)
+    axes.set_xlim(left, right)
+    locator = dates.AutoDateLocator(minticks=4)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    if legend:
+        axes.legend(
+            loc="upper left", bbox_to_anchor=(0, -0.09), ncols=5, borderpad=0, columnspacing=1.2
+        )

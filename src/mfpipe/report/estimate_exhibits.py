@@ -1,0 +1,111 @@
+"""The answer: levels and growth of the estimated series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mfpipe.data import calendar
+from mfpipe.files import safe_name
+from mfpipe.models.arguments import for_each_series
+from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+
+LATEST_PERIODS = 12
+MOST_SERIES_DRAWN = 12
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    if not results.estimated:
+        return
+    target = results.estimated[0]
+    recent = results.estimate.isel(time=slice(-results.settings["figures"]["recent_months"], None))
+    yield _latest(results, target)
+    yield _chart(results, recent, target, "recent", "The latest years of")
+    yield _chart(results, results.estimate, target, "estimate", "The whole estimate of")
+    for name in results.estimated[1:MOST_SERIES_DRAWN]:
+        yield _chart(
+            results, results.estimate, name, f"estimate_{safe_name(name)}", "The estimate of"
+        )
+
+
+def _status(results: Results, name: str, times: np.ndarray) -> np.ndarray:
+    """What each period rests on."""
+    series = results.series[name]
+    published = np.isin(calendar.period_of(times, series.frequency), series.periods)
+    beyond = times > results.model.transformed["time"].values[-1]
+    total = f"{calendar.PERIOD_NAMES[series.frequency]} published"
+    return np.where(published, total, np.where(beyond, "forecast", "indicators only"))
+
+
+def _latest(results: Results, name: str) -> Table:
+    latest = results.estimate.sel(series=name).isel(time=slice(-LATEST_PERIODS, None))
+    frequency, times = latest.attrs["frequency"], latest["time"].values
+    period = calendar.PERIOD_NAMES[frequency]
+    levels = {"Level": "level", "Level, lower": "level_lower", "Level, upper": "level_upper"}
+    growths = {
+        f"Growth, % on previous {period}": "growth",
+        "Growth, lower": "growth_lower",
+        "Growth, upper": "growth_upper",
+    }
+    rows = pd.DataFrame(
+        {
+            period.capitalize(): [calendar.label(time, frequency) for time in times],
+            **{
+                heading: latest[variable].values for heading, variable in (levels | growths).items()
+            },
+            "Basis": _status(results, name, times),
+        }
+    )
+    decimals = int(np.clip(5 - np.log10(np.abs(latest["level"].values).max() + 1e-9), 0, 8))
+    caption = f"The latest {period}s of {name}, with 95% bands. Growth is not annualised."
+    return Table("latest", caption, rows, 2, dict.fromkeys(levels, decimals))
+
+
+def _chart(results: Results, estimate: xr.Dataset, name: str, file: str, opening: str) -> Chart:
+    own, frequency = estimate.sel(series=name), estimate.attrs["frequency"]
+    adjective, period = calendar.ADJECTIVES[frequency], calendar.PERIOD_NAMES[frequency]
+    figure, (top, bottom) = panels(2, height=2.7, sharex=True)
+    draw_band(top, own, "level", f"{adjective.capitalize()} estimate")
+    draw_band(bottom, own, "growth", "_")
+    if own.sizes["time"] < 200:  # over decades, the steps would hide the months
+        _draw_published(top, results, name)
+    bottom.axhline(0, color=GREY, lw=0.6)
+    last_data = results.model.transformed["time"].values[-1:]
+    if own["time"].values[-1] > last_data[0]:
+        edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
+        for axes in (top, bottom):
+            axes.axvline(edge, color=GREY, lw=0.8, ls=":", label="End of data")
+    top.set_title(
+        f"{results.series[name].description or name}: {results.fit.attrs['label']}", wrap=True
+    )
+    top.set_ylabel(f"Level, in the units of {name}")
+    bottom.set_ylabel(f"Growth, % on previous {period}")
+    for axes in (top, bottom):
+        finish_time_axes(axes, results.recessions, legend=False)
+    figure.legend(
+        *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1.2
+    )
+    return Chart(file, f"{opening} {name}: {adjective} level and growth, with 95% bands.", figure)
+
+
+def _draw_published(axes: Axes, results: Results, name: str) -> None:
+    series, limits = results.series[name], axes.get_xlim()
+    aggregations = for_each_series(results.model.settings["aggregation"], list(results.series), "")
+    is_sum = aggregations[list(results.series).index(name)] == "sum"
+    frequency = results.estimate.attrs["frequency"]
+    width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
+    ends = calendar.last_day(series.periods, series.frequency)
+    shown = ends.astype(float) > limits[0]  # matplotlib counts days from 1970, too
+    axes.hlines(
+        series.values[shown] / (width if is_sum else 1),
+        calendar.first_day(series.periods[shown], series.frequency),
+        ends[shown],
+        color=ORANGE,
+        lw=1.4,
+        label=f"Published {calendar.PERIOD_NAMES[series.frequency]}" + (f" ÷ {width}" * is_sum),
+    )
+    axes.set_xlim(limits)

@@ -1,0 +1,22 @@
+"""The factors of any model that has them."""
+
+from collections.abc import Iterator
+
+from mfpipe.report.charts import GREY, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.results import Results
+
+MOST_FACTORS_DRAWN = 8
+
+
+def exhibits(results: Results) -> Iterator[Chart]:
+    if "factors" not in results.estimate:
+        return
+    labels = results.estimate["factor"].values[:MOST_FACTORS_DRAWN]
+    figure, all_axes = panels(len(labels), height=3.2 if len(labels) == 1 else 1.7, sharex=True)
+    for axes, label in zip(all_axes, labels, strict=True):
+        draw_band(axes, results.estimate.sel(factor=label), "factors", "Estimate")
+        axes.axhline(0, color=GREY, lw=0.6)
+        axes.set_title(f"Factor {label}")
+        finish_time_axes(axes, results.recessions, legend=axes is all_axes[-1])
+    figure.supylabel(results.estimate["factors"].attrs["units"], fontsize="medium", wrap=True)
+    yield Chart("factors", "The factors given all the data, with 95% bands.", figure)

@@ -1,0 +1,122 @@
+"""Behind the answer: the data, the choice of model, its parameters and its diagnostics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfpipe.analysis.diagnostics import ljung_box
+from mfpipe.data import calendar
+from mfpipe.report.charts import Chart, panels
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+
+LJUNG_BOX_LAGS = 6
+HEADINGS = {
+    "loglik": "Log-likelihood",
+    "parameters": "Parameters",
+    "lr": "LR",
+    "lr_p_value": "LR p-value",
+    "aic": "AIC",
+    "aicc": "AICc",
+    "bic": "BIC",
+    "converged": "Converged",
+    "is_chosen": "Chosen",
+}
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    yield _series(results)
+    if "loglik" in results.selection:
+        yield _selection(results.selection)
+    if "lr" in results.selection and results.selection["lr"].size > 1:
+        yield _criteria(results.selection)
+    if any(f"{name}_se" in results.fit for name in map(str, results.fit.data_vars)):
+        yield _parameters(results.fit)
+    if hasattr(results.model, "filter"):
+        yield _diagnostics(results.model.filter(results.fit)["innovation"])
+
+
+def _series(results: Results) -> Table:
+    used = results.model.transformed
+    rows = [
+        {
+            "Series": name,
+            "Description": column.description,
+            "Frequency": calendar.ADJECTIVES[column.frequency],
+            "First": column.label(column.periods[0]),
+            "Last": column.label(column.periods[-1]),
+            "Values": len(column.values),
+            "Transform": str(used["transform"].sel(series=name).item())
+            if "transform" in used.coords
+            else used.units,
+        }
+        for name in used["series"].values.tolist()
+        for column in [results.series[name]]
+    ]
+    table = pd.DataFrame(rows)
+    return Table("series", "The series in the model.", table.loc[:, (table != "").any()])
+
+
+def selection_rows(selection: xr.Dataset) -> pd.DataFrame:
+    """A row a candidate: its orders, then what is known of its fit, under readable headings."""
+    known = selection[[name for name in HEADINGS if name in selection]]
+    rows = known.to_dataframe().reset_index() if known.dims else pd.DataFrame([known.to_pandas()])
+    for flag in ("converged", "is_chosen"):
+        rows[flag] = np.where(rows[flag] == 1, "yes", "no")
+    return rows.astype({"parameters": int}).rename(columns=HEADINGS)
+
+
+def _selection(selection: xr.Dataset) -> Table:
+    caption = (
+        f"The candidates; {HEADINGS[selection.attrs['criterion']]} chose "
+        f"{selection.attrs['chosen']}. "
+        "Criteria are (log-likelihood − penalty) per period, and the largest wins."
+    )
+    caption += " LR tests each order against the next." * ("lr" in selection)
+    return Table("selection", caption, selection_rows(selection), 4, {"Log-likelihood": 2, "LR": 1})
+
+
+def _criteria(selection: xr.Dataset) -> Chart:
+    (order,) = selection["loglik"].dims
+    figure, (axes,) = panels()
+    for name, marker in zip(("aic", "aicc", "bic"), "os^", strict=True):
+        if name in selection:
+            values = selection[name]
+            (line,) = axes.plot(values[order], values, marker=marker, ms=4, label=HEADINGS[name])
+            best = values.isel({order: int(np.argmax(values.values))})
+            axes.plot(best[order], best, "o", ms=11, mfc="none", color=line.get_color())
+    axes.set(xlabel=str(order).replace("_", " ").capitalize(), xticks=selection[order].values)
+    axes.set(title="Information criteria", ylabel="Penalised log-likelihood per month")
+    axes.margins(0.05)
+    axes.legend()
+    return Chart("criteria", "The criteria by order. A ring marks the choice of each.", figure)
+
+
+def _parameters(fit: xr.Dataset) -> Table:
+    rows = []
+    for name in map(str, fit.data_vars):
+        if f"{name}_se" in fit:
+            labels = [fit[dimension].values for dimension in fit[name].dims]
+            values, errors = fit[name].values, fit[f"{name}_se"].values
+            for cell in np.ndindex(values.shape):
+                where = ", ".join(str(own[place]) for own, place in zip(labels, cell, strict=True))
+                rows.append((f"{name}[{where}]", values[cell], errors[cell]))
+    table = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Standard error"])
+    return Table("parameters", "The chosen fit's parameters.", table, 4, in_page=len(rows) <= 20)
+
+
+def _diagnostics(innovation: xr.DataArray) -> Table:
+    rows = [
+        (name, np.nanmean(values), np.nanstd(values), *ljung_box(values, LJUNG_BOX_LAGS))
+        for name, values in zip(
+            innovation["series"].values.tolist(), innovation.values.T, strict=True
+        )
+    ]
+    columns = ["Series", "Mean", "S.d.", f"Ljung–Box({LJUNG_BOX_LAGS})", "p-value"]
+    caption = (
+        "Standardised one-step errors. They should have mean 0 and s.d. 1; a small p-value says "
+        "that the model leaves some autocorrelation unexplained."
+    )
+    return Table("diagnostics", caption, pd.DataFrame(rows, columns=columns), 2, {"p-value": 3})

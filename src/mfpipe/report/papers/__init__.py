@@ -1,0 +1,1 @@
+"""A module a replication: its `exhibits(results)` set our figures beside the printed ones."""

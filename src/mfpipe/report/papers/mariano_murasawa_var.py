@@ -1,0 +1,112 @@
+"""Tables 1 to 3 and Figure 2 of Mariano and Murasawa (2010)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mfpipe.data import calendar
+from mfpipe.report import comparison
+from mfpipe.report.charts import Chart
+from mfpipe.report.fit_exhibits import selection_rows
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+
+# The paper's name of each FRED series.
+PAPER_NAMES = {
+    "GDPC1": "GDP",
+    "PAYEMS": "EMP",
+    "W875RX1": "INC",
+    "INDPRO": "IIP",
+    "CMRMTSPLx": "SLS",
+}
+PRINTED_UNITS = {
+    "GDP": "Real GDP, billions of chained 2000 dollars",
+    "EMP": "Non-farm payrolls, thousands",
+    "INC": "Personal income less transfers, billions of chained 1996 dollars",
+    "IIP": "Industrial production, 1997 = 100",
+    "SLS": "Manufacturing and trade sales, millions of chained 1996 dollars",
+}
+STATISTICS = ("Mean", "S.d.", "Minimum", "Maximum")
+PRINTED_STATISTICS = {
+    "GDP": (0.82, 0.88, -2.04, 3.86),
+    "EMP": (0.17, 0.23, -0.88, 1.23),
+    "INC": (0.27, 0.56, -4.95, 3.70),
+    "IIP": (0.26, 0.83, -3.66, 6.00),
+    "SLS": (0.27, 1.05, -3.21, 3.54),
+}
+SELECTION_COLUMNS = ("Log-likelihood", "LR", "AIC", "AICc", "BIC")
+PRINTED_SELECTION = {
+    1: (-1825.2, 117.4, -3.5394, -3.5410, -3.7013),
+    2: (-1766.5, 85.4, -3.4753, -3.4792, -3.7385),
+    3: (-1723.8, 52.4, -3.4418, -3.4489, -3.8062),
+    4: (-1697.6, 46.2, -3.4395, -3.4508, -3.9051),
+    5: (-1674.5, 76.0, -3.4430, -3.4597, -4.0099),
+    6: (-1636.5, 58.4, -3.4185, -3.4414, -4.0865),
+    7: (-1607.3, 74.2, -3.4104, -3.4408, -4.1796),
+    8: (-1570.2, 32.2, -3.3874, -3.4265, -4.2579),
+    9: (-1554.1, 74.8, -3.4044, -3.4531, -4.3760),
+    10: (-1516.7, 42.6, -3.3808, -3.4405, -4.4536),
+    11: (-1495.4, 40.4, -3.3879, -3.4599, -4.5620),
+    12: (-1475.2, math.nan, -3.3969, -3.4825, -4.6722),
+}
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    names = results.model.transformed["series"].values.tolist()
+    in_paper = {name: PAPER_NAMES.get(name, name) for name in names}
+    yield _indicators(results, in_paper)
+    yield _statistics(results, in_paper)
+    if "order" in results.selection.dims:
+        yield _selection(results, same_series=set(in_paper.values()) == set(PRINTED_UNITS))
+    yield from comparison.exhibits(results, "figure2", "Figure 2. ")
+
+
+def _indicators(results: Results, in_paper: dict[str, str]) -> Table:
+    rows = [
+        {
+            "Series": name,
+            "Frequency": calendar.ADJECTIVES[results.series[name].frequency],
+            "Description": results.series[name].description,
+            "In the paper": f"{own}: {PRINTED_UNITS[own]}" if own in PRINTED_UNITS else "",
+        }
+        for name, own in in_paper.items()
+    ]
+    return Table("table1", "Table 1. The coincident indicators.", pd.DataFrame(rows))
+
+
+def _statistics(results: Results, in_paper: dict[str, str]) -> Table:
+    changes = results.model.changes
+    rows: list[dict[str, object]] = []
+    for name, own in in_paper.items():
+        values = changes.sel(series=name).dropna("time").values
+        ours = (values.mean(), values.std(ddof=1), values.min(), values.max())
+        printed = PRINTED_STATISTICS.get(own, (np.nan,) * 4)
+        rows.append({"Series": name})
+        for heading, one, other in zip(STATISTICS, ours, printed, strict=True):
+            rows[-1] |= {heading: one, f"{heading}, printed": other}
+    caption = "Table 2. Growth in percent (100·Δlog) over each series' own period."
+    return Table("table2", caption, pd.DataFrame(rows))
+
+
+def _selection(results: Results, same_series: bool) -> Table:
+    ours = selection_rows(results.selection)
+    # The paper fills each missing value with a zero, as if drawn from N(0, 1).
+    filler = int(results.model.transformed.isnull().sum()) * math.log(2 * math.pi) / 2
+    per_period = filler / results.fit.attrs["periods"]
+    rows = ours[["order"]].assign(**{"True log-likelihood": ours["Log-likelihood"]})
+    shifts = (filler, 0, per_period, per_period, per_period)
+    for place, (heading, shift) in enumerate(zip(SELECTION_COLUMNS, shifts, strict=True)):
+        if heading in ours:
+            rows[heading] = ours[heading] - shift
+        if same_series:
+            printed = {order: row[place] for order, row in PRINTED_SELECTION.items()}
+            rows[f"{heading}, printed"] = rows["order"].map(printed)
+    caption = (
+        "Table 3. Choice of the order. All columns but the true log-likelihood follow the paper, "
+        f"whose log-likelihoods appear to be lower by {filler:.2f}: half of log 2π for each "
+        "missing value."
+    )
+    coarse = {name: 1 for name in rows if "likelihood" in name or name.startswith("LR")}
+    return Table("table3", caption, rows, 4, coarse)

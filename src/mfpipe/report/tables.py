@@ -1,0 +1,80 @@
+"""A table, and its forms: CSV in full precision, LaTeX and HTML rounded."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mfpipe.files import write_text
+
+LATEX = str.maketrans(
+    {mark: "\\" + mark for mark in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+        "·": r"$\cdot$",
+        "−": "$-$",
+        "–": "--",
+        "Δ": r"$\Delta$",
+        "ρ": r"$\rho$",
+        "π": r"$\pi$",
+        "ℓ": r"$\ell$",
+    }
+)
+
+
+class Table(NamedTuple):
+    name: str  # of its files
+    caption: str
+    rows: pd.DataFrame  # the index is not shown
+    decimals: int = 2
+    decimals_by_column: Mapping[str, int] = {}
+    in_page: bool = True  # False for one too long to read there
+
+    def cells(self) -> list[list[str]]:
+        decimals = [self.decimals_by_column.get(name, self.decimals) for name in self.rows]
+        return [list(map(_cell, row, decimals)) for row in self.rows.itertuples(index=False)]
+
+    def numeric(self) -> list[bool]:
+        return [pd.api.types.is_numeric_dtype(kind) for kind in self.rows.dtypes]
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / f"{self.name}.csv", self.rows.to_csv(index=False, lineterminator="\n"))
+        write_text(folder / f"{self.name}.tex", self.latex())
+
+    def latex(self) -> str:
+        """A booktabs tabular, to be put inside the author's own float."""
+        numeric = self.numeric()
+
+        def line(cells: list[str], as_numbers: list[bool]) -> str:
+            texts = [
+                f"${cell}$" if number and cell else cell.translate(LATEX)
+                for cell, number in zip(cells, as_numbers, strict=True)
+            ]
+            return " & ".join(texts) + r" \\"
+
+        lines = [
+            f"% {self.caption.translate(LATEX)}",
+            r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}",
+            r"\toprule",
+            line([str(name) for name in self.rows], [False] * len(numeric)),
+            r"\midrule",
+            *(line(row, numeric) for row in self.cells()),
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def _cell(value: Any, decimals: int) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:z.{decimals}f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,67 @@
+"""Results on disk: netCDF with a format version, and CSV for people."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import xarray as xr
+
+import mfpipe
+from mfpipe.errors import InputError
+from mfpipe.files import atomic, write_text
+
+FORMAT_VERSION = 1
+
+
+def save(result: xr.Dataset, path: str | Path) -> None:
+    """Write data, a fit or an estimate to a netCDF file, atomically."""
+    with atomic(path) as scratch:
+        _stamped(result).to_netcdf(scratch)
+
+
+def load(path: str | Path) -> xr.Dataset:
+    """Read what `save` or the workflow wrote, into memory."""
+    return _open(path)["/"]
+
+
+def save_batch(results: Mapping[str, xr.Dataset], path: str | Path) -> None:
+    """Several results as the groups of one file. A lone one is saved as by `save`."""
+    if len(results) == 1:
+        save(next(iter(results.values())), path)
+        return
+    groups = {"/": xr.Dataset(), **results}
+    with atomic(path) as scratch:
+        xr.DataTree.from_dict({name: _stamped(g) for name, g in groups.items()}).to_netcdf(scratch)
+
+
+def load_batch(path: str | Path) -> list[xr.Dataset]:
+    root, *groups = _open(path).values()
+    return groups or [root]
+
+
+def save_csv(result: xr.Dataset, path: str | Path) -> None:
+    """A row for each date and series (or factor), and a column for each variable."""
+    table = result.reset_coords(drop=True).to_dataframe().reset_index()
+    table = table.rename(columns={"time": "date"})
+    write_text(path, table.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"))
+
+
+def _stamped(result: xr.Dataset) -> xr.Dataset:
+    stamp = {"format_version": FORMAT_VERSION, "mfpipe_version": mfpipe.__version__}
+    return result.drop_encoding().assign_attrs(stamp)
+
+
+def _open(path: str | Path) -> dict[str, xr.Dataset]:
+    try:
+        with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
+            groups = {node.path: node.to_dataset().load() for node in tree.subtree}
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened as netCDF ({error.strerror}). Check the path; if the file "
+            "is damaged, delete it and run again."
+        ) from None
+    if (version := groups["/"].attrs.get("format_version", 0)) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this mfpipe reads up to "
+            f"{FORMAT_VERSION}. Upgrade mfpipe."
+        )
+    return groups

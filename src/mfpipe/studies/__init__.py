@@ -1,0 +1,1 @@
+"""What the workflow needs of the library: its config, its plan of jobs, and each job's work."""

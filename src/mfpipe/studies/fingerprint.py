@@ -1,0 +1,41 @@
+"""A digest of the code behind a step, so that the workflow reruns it when that code changes."""
+
+import ast
+import hashlib
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[1]
+# These name every model, so following them would tie each model to all the others.
+INDEXES = {PACKAGE / "__init__.py", PACKAGE / "registry.py"}
+
+
+@cache
+def fingerprint(*modules: str) -> str:
+    """Covers the modules, all that they import from mfpipe, and the templates beside them."""
+    seen: set[Path] = set()
+    waiting = [file for module in modules if (file := _file_of(module))]
+    while waiting:
+        if (file := waiting.pop()) not in seen | INDEXES:
+            seen.add(file)
+            waiting += _imported_by(file)
+    seen |= {template for file in seen if (template := file.with_suffix(".html")).exists()}
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(seen))).hexdigest()[:16]
+
+
+def _file_of(module: str) -> Path | None:
+    package, *parts = module.split(".")
+    stem = PACKAGE.joinpath(*parts)
+    files = (stem / "__init__.py", stem.with_suffix(".py")) if package == "mfpipe" else ()
+    return next((file for file in files if file.is_file()), None)
+
+
+@cache
+def _imported_by(file: Path) -> list[Path]:
+    modules = []
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            modules += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return [found for module in modules if (found := _file_of(module))]

@@ -1,0 +1,37 @@
+"""Fit a batch of candidates, and rebuild a model from a stored fit."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from mfpipe.errors import DataWarning
+from mfpipe.models.base import Model, settings_of
+from mfpipe.registry import MODELS
+
+
+def build(kind: str, data: xr.Dataset, settings: Mapping[str, Any]) -> Model:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # said once, when the data were prepared
+        return MODELS[kind].load()(data, **settings)
+
+
+def rebuild(kind: str, data: xr.Dataset, fit: xr.Dataset) -> Model:
+    return build(kind, data, settings_of(fit, MODELS[kind].load()))
+
+
+def fit_batch(
+    kind: str,
+    data: xr.Dataset,
+    batch: Sequence[Mapping[str, Any]],
+    earlier: Sequence[xr.Dataset],
+    workers: int,
+) -> Iterator[xr.Dataset]:
+    """Each candidate starts from the fits nested in it: `earlier` ones, or those of this batch."""
+    fits = list(earlier)
+    for settings in batch:
+        model = build(kind, data, settings)
+        wanted = model.nested(settings)
+        fits.append(model.fit([f for f in fits if settings_of(f, type(model)) in wanted], workers))
+        yield fits[-1]

@@ -1,0 +1,65 @@
+"""What every job does around its work: a log, plain messages, and provenance."""
+
+import json
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mfpipe.errors import DataWarning, FitWarning, InputError
+from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.files import checksum
+
+
+class Job:
+    def __init__(self, study: str, log: str, inputs: Sequence[str]) -> None:
+        self._study, self._log, self._inputs = study, Path(log), inputs
+        self._said: set[str] = set()
+        self._unrecorded: list[str] = []
+        self._log.parent.mkdir(parents=True, exist_ok=True)
+        self._log.write_text("")
+
+    def say(self, message: str) -> None:
+        """To the terminal and the log."""
+        print(f"[{self._study}] {message}", file=sys.stderr)
+        with self._log.open("a", encoding="utf-8") as log:
+            print(message, file=log)
+
+    def note_warning(self, warning: Warning | str, category: type[Warning], *_: Any) -> None:
+        message = str(warning)
+        if issubclass(category, DataWarning | FitWarning):
+            self._unrecorded.append(message)
+        if message not in self._said:
+            self._said.add(message)
+            self.say(f"Warning: {message}")
+
+    def stamp(self, result: xr.Dataset, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
+        """Add the inputs' checksums, and the warnings given since the last result."""
+        inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self._inputs]
+        facts = {"inputs": inputs, "warnings": list(dict.fromkeys(self._unrecorded))}
+        self._unrecorded = []
+        texts = facts if settings is None else facts | {"settings": settings}
+        return result.assign_attrs({k: json.dumps(v, ensure_ascii=False) for k, v in texts.items()})
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator[Job]:
+    """Run a script's work. Bad input ends it with its message, and no traceback."""
+    job = Job(snakemake.wildcards.study, snakemake.log[0], list(snakemake.input))
+    with warnings.catch_warnings(), one_blas_thread():
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", FitWarning)
+        warnings.showwarning = job.note_warning  # type: ignore[assignment]
+        try:
+            yield job
+        except InputError as error:
+            job.say(f"Error: {error}")
+            sys.exit(1)
+        except Exception:
+            job.say(traceback.format_exc())
+            sys.exit(1)

@@ -1,0 +1,39 @@
+"""The keys of a config. Any other key of a study is an argument of its model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from mfpipe.models.arguments import Count, Name, Positive, Window
+from mfpipe.studies.analyses import Analyses
+from mfpipe.studies.sections import Choices, Names, Section
+
+
+class Figures(Section):
+    dpi: Annotated[Positive, Field(ge=30, le=1200)] = 150
+    formats: list[Literal["png", "pdf", "svg"]] = ["png", "pdf"]
+    recent_months: Positive = 60
+    compare: list[dict[str, Any]] = []  # candidates whose estimates are set side by side
+
+
+class Study(Section):
+    model: str = "bvar"
+    data: Choices
+    series: Annotated[Names, Field(min_length=1)] | None = None
+    derived: dict[Name, str] = {}
+    sample: Window | None = None
+    orders: dict[str, Choices] = {}
+    criterion: str | None = None
+    horizon: Count | Literal["next-quarter"] = 0
+    title: Name | None = None
+    recessions: Literal["nber", "euro-area"] | list[Window] | None = None
+    replicates: str | None = None
+    beside: Names = []  # other studies, whose results this one's report draws on
+    analyses: Analyses = Analyses()
+    figures: Figures = Figures()
+
+
+class Config(Section):
+    run: Names | None = None
+    results: Name = "results"
+    studies: dict[Name, dict[str, Any] | None] = {}

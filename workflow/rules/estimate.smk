@@ -1,0 +1,35 @@
+rule estimate_months:
+    """Levels and growth with bands, from the chosen fit."""
+    input:
+        data=rules.prepare_data.output.data,
+        fit=rules.select_fit.output.fit,
+    output:
+        estimate=STUDY / "estimate.nc",
+        table=STUDY / "estimate.csv",
+    params:
+        model=lambda wildcards: plan(wildcards).study.model,
+        horizon=lambda wildcards: plan(wildcards).study.horizon,
+        code=code_of("mfpipe.studies.estimating"),
+    log:
+        STUDY / "logs/estimate_months.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: estimating the months"
+    script:
+        "../scripts/estimate_months.py"
+
+
+rule export_factors:
+    input:
+        estimate=rules.estimate_months.output.estimate,
+    output:
+        table=STUDY / "factors.csv",
+    log:
+        STUDY / "logs/export_factors.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: writing the factors"
+    script:
+        "../scripts/export_factors.py"

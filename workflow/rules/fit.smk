@@ -1,0 +1,42 @@
+rule fit_model:
+    """Fit one candidate, or one batch of small ones, starting from those nested in it."""
+    input:
+        data=rules.prepare_data.output.data,
+        nested=nested_fits,
+    output:
+        fits=STUDY / "fits/{batch}.nc",
+    params:
+        model=lambda wildcards: plan(wildcards).study.model,
+        candidates=lambda wildcards: plan(wildcards).batch(wildcards.batch),
+        code=code_of("mfpipe.studies.fitting"),
+    log:
+        STUDY / "logs/fit_model/{batch}.log",
+    benchmark:
+        STUDY / "logs/fit_model/{batch}.jsonl"
+    threads: 2
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: fitting {wildcards.batch}"
+    script:
+        "../scripts/fit_model.py"
+
+
+rule select_fit:
+    """Compare the candidates by the study's criterion."""
+    input:
+        fits=candidate_fits,
+    output:
+        selection=STUDY / "selection.nc",
+        fit=STUDY / "fit.nc",
+    params:
+        selection=lambda wildcards: plan(wildcards).selection,
+        code=code_of("mfpipe.studies.selecting"),
+    log:
+        STUDY / "logs/select_fit.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: choosing among the fits"
+    script:
+        "../scripts/select_fit.py"

@@ -1,0 +1,10 @@
+from pathlib import Path
+
+from mfpipe.report.page import write_report
+from mfpipe.studies.job import running
+from mfpipe.studies.reporting import load_results
+
+with running(snakemake):
+    output = snakemake.output
+    results = load_results(Path(output.page).parents[1], snakemake.params.presentation)
+    write_report(results, Path(output.figures), Path(output.tables), Path(output.page))

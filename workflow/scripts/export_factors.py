@@ -1,0 +1,6 @@
+from mfpipe.storage import load, save_csv
+from mfpipe.studies.job import running
+
+with running(snakemake):
+    estimate = load(snakemake.input.estimate)
+    save_csv(estimate[["factors", "factors_lower", "factors_upper"]], snakemake.output.table)

@@ -1,0 +1,10 @@
+from mfpipe.storage import load_batch, save
+from mfpipe.studies.job import running
+from mfpipe.studies.selecting import select
+
+with running(snakemake) as job:
+    fits = [fit for file in snakemake.input.fits for fit in load_batch(file)]
+    selection, fit = select(fits, **snakemake.params.selection)
+    job.say(f"Chosen: {fit.attrs['label']}.")
+    save(job.stamp(selection, snakemake.params.selection), snakemake.output.selection)
+    save(fit, snakemake.output.fit)
