@@ -13,7 +13,7 @@ from mfpipe.data.reading import words
 from mfpipe.data.reading.dates import distinct, is_regular, read_dates, typical_step
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import COMMON_DAY, is_date, is_spelled_date
-from mfpipe.data.reading.table import Table
+from mfpipe.data.reading.table import Table, any_in_columns
 from mfpipe.errors import InputError, unknown
 
 TOP_ROWS = 100  # how far down a header is looked for
@@ -69,7 +69,7 @@ def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
             table, columns = joined, _date_columns(joined, options)
     if not columns:
         # Bare numbers under no telling heading must prove themselves by their spacing.
-        used = np.flatnonzero(table.filled.any(axis=0))[: TOP_ROWS if table.turned else 1]
+        used = np.flatnonzero(any_in_columns(table.filled))[: TOP_ROWS if table.turned else 1]
         first = next((int(c) for c in used if _is_evenly_dated(table, c, options)), None)
         columns = [] if first is None else [first]
     if columns:
@@ -79,7 +79,7 @@ def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
 
 def _further_dates(table: Table, first: int, options: ReadOptions) -> list[int]:
     """The dates of later tables need less proof: they follow an empty column, or a like heading."""
-    used, top = table.filled.any(axis=0), int(np.argmax(table.filled[:, first]))
+    used, top = any_in_columns(table.filled), int(np.argmax(table.filled[:, first]))
     headed_alike = table.has_text[top] & (table.strings[top] == table.strings[top, first])
     candidates = np.flatnonzero(used[1:] & (~used[:-1] | headed_alike[1:])) + 1
     return [
@@ -118,7 +118,7 @@ def _spelled_dates(table: Table, column: int, options: ReadOptions) -> int:
 
 def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
     """Whether a heading such as 'year' stands over dates, which may then be bare numbers."""
-    for row in np.flatnonzero(table.has_text[:TOP_ROWS, column]):
+    for row in np.flatnonzero(table.has_text[:TOP_ROWS, column]).tolist():
         text = table.text(row, column)
         if words.heading_word(text) in _DATE_HEADINGS:
             below = np.flatnonzero(table.filled[row + 1 :, column])[:6] + row + 1

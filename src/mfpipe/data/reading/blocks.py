@@ -15,7 +15,7 @@ from mfpipe.data.reading.axes import TOP_ROWS, Axes, dated_rows, row_headed
 from mfpipe.data.reading.dates import distinct, read_dates
 from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import Stamps, Table
+from mfpipe.data.reading.table import Stamps, Table, any_in_columns
 from mfpipe.data.reading.undated import UndatedRows
 from mfpipe.errors import InputError, warn
 
@@ -46,7 +46,7 @@ def find_blocks(axes: Axes, options: ReadOptions) -> list[Block]:
 
 def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[int]]]:
     table = axes.table
-    used = np.flatnonzero(table.filled.any(axis=0)).tolist()
+    used = np.flatnonzero(any_in_columns(table.filled)).tolist()
     dates = [column for column in axes.columns if row_headed(table, column, words.RELEASE) is None]
     if options.date_column or len(dates) < 2:
         chosen = (axes.columns if options.date_column else dates or axes.columns)[0]
@@ -78,7 +78,7 @@ def _finer_of_same(table: Table, one: int, other: int, options: ReadOptions) -> 
     with warnings.catch_warnings(action="ignore"):  # the real reading will warn
         stamps = [read_dates(table, rows, column, options) for column in (one, other)]
     unit = max({*stamps[0].stated, *stamps[1].stated}, key=calendar.FREQUENCIES.index)
-    if not np.array_equal(*(calendar.period_of(each.days, unit) for each in stamps)):
+    if np.any(calendar.period_of(stamps[0].days, unit) != calendar.period_of(stamps[1].days, unit)):
         return None
     return other if len(distinct(stamps[1].days)) > len(distinct(stamps[0].days)) else one
 
@@ -145,7 +145,7 @@ def _without_title_dates(undated: UndatedRows, dated: Integers, in_use: Integers
 
 def _block(undated: UndatedRows, rows: Integers, others: Integers) -> Block:
     table, date_column, columns, options = undated
-    in_use = table.filled[rows].any(axis=0)
+    in_use = any_in_columns(table.filled[rows])
     if table.turned:
         columns = _without_titles_and_notes(undated, rows)
     undated = undated._replace(columns=[c for c in columns if in_use[c]] or columns)

@@ -66,6 +66,8 @@ def _open_content(
         return objects.open_netcdf(content, source, stem)
     if content.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(content))
+        if any(member.header_offset < 0 for member in archive.infolist()):
+            raise zipfile.BadZipFile("a part is missing")
         # zipfile never yields more than a member declares, so the sum is a true bound.
         limits.EXPANDED_BYTES.check(sum(member.file_size for member in archive.infolist()), source)
         if not workbooks.is_workbook(archive):

@@ -14,7 +14,7 @@ from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import is_spelled_date
-from mfpipe.data.reading.table import Column
+from mfpipe.data.reading.table import Column, any_in_columns
 from mfpipe.data.reading.undated import counts_rows
 from mfpipe.errors import InputError, listed, unknown, warn
 
@@ -31,7 +31,7 @@ def columns_of(block: Block, options: ReadOptions) -> list[Column]:
     releases = [column for column, kind in kinds.items() if kind in words.RELEASE]
     _refuse_calendar_grid(block)
     others = [c for c in block.columns if c not in releases and not _is_row_index(block, c)]
-    with_text = table.has_text[block.rows].any(axis=0)
+    with_text = any_in_columns(table.has_text[block.rows])
     labels = [
         column for column in others if with_text[column] and _holds_labels(block, column, options)
     ]

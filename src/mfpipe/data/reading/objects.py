@@ -1,8 +1,8 @@
 """Open pandas and xarray objects, and netCDF files."""
 
+import math
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -32,15 +32,17 @@ def open_object(data: object) -> list[Table | Series]:
 def open_netcdf(content: bytes, source: str, stem: str) -> list[Table | Series]:
     import netCDF4
 
-    with netCDF4.Dataset("memory", memory=content) as file:
-        # Before xarray loads the coordinates: a small file may declare any size.
-        for variable in file.variables.values():
-            limits.CELLS.check(int(np.prod(variable.shape, dtype=float)), source)
-        try:
+    try:
+        with netCDF4.Dataset("memory", memory=content) as file:
+            # Before anything is loaded: a small file may declare any size.
+            for variable in file.variables.values():
+                limits.CELLS.check(math.prod(variable.shape), source)
             data = xr.open_dataset(xr.backends.NetCDF4DataStore(file))
-        except ValueError as error:
-            raise InputError(f"{source} cannot be decoded ({error}). Save it as CSV.") from None
-        return _open_dataset(data, source, stem)
+            return _open_dataset(data, source, stem)
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{source} is damaged ({error}). Save it again.") from None
 
 
 def _open_dataset(data: xr.Dataset, source: str, stem: str) -> list[Table | Series]:

@@ -6,9 +6,9 @@ are exact, and a division is correctly rounded, so the result equals Python's `f
 
 import numpy as np
 
-from mfpipe.arrays import Floats, Integers
+from mfpipe.arrays import Flags, Floats, Integers
 
-_CELLS_AT_ONCE = 24_000  # so that the working arrays stay in the cache
+_CELLS_AT_ONCE = 12_000  # so that the working arrays stay in the cache
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([10**power for power in range(_EXACT_DIGITS + 1)], dtype=float)
 _COMMA, _MINUS, _POINT = b",-."
@@ -55,18 +55,17 @@ def _read_rows(rows: list[str], width: int) -> Floats | None:
             len(marks) == len(commas) + np.count_nonzero(has_point) + len(signs)
             and np.all(chars[signs - 1] == _COMMA)
             and np.all(chars[signs + 1] > _POINT)
+            and not np.any(has_point & (lengths == 1))  # a lone point marks a gap
         )
         values = _scaled(integers, lengths > 0, decimals) if well_formed else None
     return None if values is None else values.reshape(len(rows), width)
 
 
-def _scaled(integers: bytes, filled: np.ndarray, decimals: Integers) -> Floats | None:
-    mantissas = np.fromstring(integers, np.int64, sep=" ")
-    if integers.isspace() or len(mantissas) != np.count_nonzero(filled):
-        return None  # a lone point, which marks a gap
+def _scaled(integers: bytes, filled: Flags, decimals: Integers) -> Floats:
     values = np.full(len(filled), np.nan)
-    values[filled] = mantissas
-    return values / _POWERS_OF_TEN.take(decimals)
+    values[filled] = np.fromstring(integers, np.int64, np.count_nonzero(filled), sep=" ")
+    values /= _POWERS_OF_TEN.take(decimals)
+    return values
 
 
 def _one_by_one(stream: bytes) -> Floats | None:

@@ -154,6 +154,10 @@ class Table:
         return f"{self.source}, row {row + self.first_row}, column {_letters(column)}"
 
 
+def any_in_columns(flags: Flags) -> Flags:
+    return np.asarray(flags.any(axis=0))
+
+
 def _letters(column: int) -> str:
     more, letter = divmod(int(column), 26)
     return (_letters(more - 1) if more else "") + chr(ord("A") + letter)
