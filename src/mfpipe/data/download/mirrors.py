@@ -1,0 +1,161 @@
+"""Find a request's file in a folder that stands in for the publishers, or in a served one."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple, Protocol
+
+from mfpipe.data.download import packing, store
+from mfpipe.data.download.failures import DownloadError
+from mfpipe.data.download.request import Request
+from mfpipe.data.download.settings import Downloads
+from mfpipe.data.download.store import Raw
+
+PANEL_FOLDERS = {"fred-md": "monthly", "fred-qd": "quarterly"}
+ARCHIVES = "archives"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".json")
+_HEAD_BYTES = 20_000
+
+
+class Place(Protocol):
+    """A tree of files."""
+
+    def names(self, folder: PurePosixPath) -> list[str]:
+        """The files that a folder is known to hold."""
+
+    def may_have(self, path: PurePosixPath) -> bool: ...
+
+    def get(self, path: PurePosixPath) -> Raw | None: ...
+
+
+class Folder:
+    """A place on this machine."""
+
+    def __init__(self, root: Path, settings: Downloads) -> None:
+        self.root, self.settings = root, settings
+
+    def names(self, folder: PurePosixPath) -> list[str]:
+        return store.names_in(self.root / folder)
+
+    def may_have(self, path: PurePosixPath) -> bool:
+        return path.name in self.names(path.parent) and (self.root / path).is_file()
+
+    def get(self, path: PurePosixPath) -> Raw | None:
+        if not (file := self.root / path).is_file():
+            return None
+        packing.check_size(file.stat().st_size, str(file), self.settings)
+        return Raw(file.read_bytes(), str(file))
+
+    def holds(self, request: Request, today: date) -> bool:
+        """What `find` would say, from names and first lines alone."""
+        for lead in leads(request, self, today):
+            with (self.root / lead.path).open("rb") as file:
+                if _is_meant(request, lead, file.read(_HEAD_BYTES)):
+                    return True
+        return any(packing.member_for(request, self.root / at) for at in _archives(request, self))
+
+
+class Lead(NamedTuple):
+    """A path at which the file may lie."""
+
+    path: PurePosixPath
+    vouched: bool
+    in_store: bool = False
+
+
+def local_places(settings: Downloads) -> list[Folder]:
+    """The store, whose archives hold more vintages than were asked for, and a mirror folder."""
+    mirror = settings.mirror_folder
+    if mirror and not mirror.is_dir():
+        raise DownloadError(
+            f"The `mirror` {mirror} is not a folder. Give a folder, or an address that starts "
+            "with http:// or https://."
+        )
+    return [Folder(root, settings) for root in (Path(settings.store), mirror) if root]
+
+
+def is_available(request: Request, settings: Downloads, today: date | None = None) -> bool:
+    """Whether `fetch` has a source. No server is asked: one that may be asked counts as one."""
+    today = today or date.today()
+    if store.locate(request, settings, today):
+        return True
+    places = local_places(settings)
+    may_ask = settings.enabled or settings.mirror_address is not None
+    return may_ask or any(place.holds(request, today) for place in places)
+
+
+def find(request: Request, place: Place, settings: Downloads, today: date) -> Raw | None:
+    for lead in leads(request, place, today):
+        raw = _checked_file(place, lead.path)
+        if raw and _is_meant(request, lead, raw.content[:_HEAD_BYTES]):
+            name = lead.path.name if lead.in_store else None
+            return raw._replace(vouched=lead.vouched, stored_as=name)
+    return find_archived(request, place, settings)
+
+
+def find_archived(request: Request, place: Place, settings: Downloads) -> Raw | None:
+    for path in _archives(request, place):
+        archive = _checked_file(place, path)
+        if archive and (raw := packing.extracted(request, archive, settings)):
+            return raw
+    return None
+
+
+def leads(request: Request, place: Place, today: date) -> Iterator[Lead]:
+    """The layout of a store first, then the names that people give to files."""
+    if name := store.best_copy(request, place.names(request.folder), today):
+        yield Lead(request.folder / name, vouched=True, in_store=True)
+    for folder in _folders(request):
+        if request.is_panel:
+            paths = [folder / name for name in _panel_names(request, place.names(folder))]
+            yield from (Lead(path, vouched=True) for path in paths if place.may_have(path))
+            continue
+        for stem, vouched in _stems(request):
+            paths = [folder / f"{stem}{suffix}" for suffix in _SUFFIXES]
+            yield from (Lead(path, vouched) for path in paths if place.may_have(path))
+
+
+def _folders(request: Request) -> list[PurePosixPath]:
+    names = [request.publisher, request.family, request.family.replace("-", "_")]
+    names += [PANEL_FOLDERS.get(request.family, ""), ""]
+    return [PurePosixPath(name) for name in dict.fromkeys(names)]
+
+
+def _stems(request: Request) -> list[tuple[str, bool]]:
+    """Paths without their suffix, and whether each states the vintage."""
+    codes = dict.fromkeys([request.code, request.id])
+    if (vintage := request.vintage) is None:
+        return [(code, True) for code in codes]
+    forms = ("{0}_{1}", "{0}-{1}", "{0}/{1}", "{1}/{0}")
+    dated = [(form.format(code, vintage), True) for code in codes for form in forms]
+    return [*dated, (request.id, False)] if request.family == "fred" else dated
+
+
+def _panel_names(request: Request, names: list[str]) -> list[str]:
+    dated = [(month, name) for name in names if (month := packing.month_named(name, request))]
+    if request.edition is None:
+        return ["current.csv", *(name for _, name in sorted(dated, reverse=True))]
+    found = [name for month, name in dated if month == request.edition]
+    return found or [f"{request.edition}.csv"]
+
+
+def _archives(request: Request, place: Place) -> list[PurePosixPath]:
+    folders = [request.folder / ARCHIVES, *_folders(request)] if request.is_panel else []
+    paths = (folder / name for folder in folders for name in place.names(folder))
+    return [path for path in paths if packing.may_hold(path.name, request)]
+
+
+def _is_meant(request: Request, lead: Lead, head: bytes) -> bool:
+    """Pass over a file that has the right name only because other data share it."""
+    if request.is_panel:
+        is_quarterly = re.search(rb"[\r\n]factors,", head) is not None
+        return b"sasdate" not in head or is_quarterly == (request.family == "fred-qd")
+    return lead.vouched or re.search(rb"_\d{8}\b", head) is not None
+
+
+def _checked_file(place: Place, path: PurePosixPath) -> Raw | None:
+    raw = place.get(path)
+    if raw and (record := place.get(path.with_name(path.name + store.CHECKSUM))):
+        store.verify(raw.content, record.content, raw.origin)
+    return raw
