@@ -1,6 +1,6 @@
 """Data by publisher and id: fetched once, checked, and kept by vintage.
 
-`fetching.fetch` asks the `store`, then the `mirrors`, then `fred`, `panels` or `eurostat`, which
+`fetching.fetch` asks the `store`, then the `mirrors`, then the publishers' `services`, which
 talk through `transfer`. `replies` checks what came before it is stored, and reads it afterwards.
 Those modules load pandas and requests; the names here do not, as checking a config needs them.
 """

@@ -116,6 +116,11 @@ def leads(request: Request, place: Place, today: date) -> Iterator[Lead]:
             yield from (Lead(path, vouched) for path in paths if place.may_have(path))
 
 
+def plain_name(request: Request) -> str:
+    """One name under which a mirror would offer the file."""
+    return _panel_names(request, [])[0] if request.is_panel else f"{_stems(request)[0][0]}.csv"
+
+
 def _folders(request: Request) -> list[PurePosixPath]:
     names = [request.publisher, request.family, request.family.replace("-", "_")]
     names += [PANEL_FOLDERS.get(request.family, ""), ""]

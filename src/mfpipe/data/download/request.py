@@ -65,6 +65,8 @@ class Request(BaseModel):
             raise ValueError("only eurostat takes a `key`. Put an API key in the environment")
         if self.key and not _KEY.fullmatch(self.key):
             raise ValueError(f"'{self.key}' is no `key`. Join codes as in M.SA.AT+DE")
+        if self.family == "fred" and self.series not in (None, [self.id]):
+            raise ValueError("`id` names the one series. Leave out `series`, or rename with `name`")
         if self.name and len(self.series or []) > 1:
             raise ValueError("`name` renames a single series. List one under `series`")
         return self

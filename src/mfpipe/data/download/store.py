@@ -63,7 +63,7 @@ def locate(request: Request, settings: Downloads, today: date | None = None) -> 
 
 
 def verify(content: bytes, record: bytes, origin: str) -> None:
-    if not record.startswith(_digest(content).encode()):
+    if not record.lower().startswith(_digest(content).encode()):
         raise DownloadError(
             f"{origin} does not match its checksum: it was changed or damaged. Restore it from a "
             "backup, or delete it to have it fetched again."

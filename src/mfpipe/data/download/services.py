@@ -1,0 +1,147 @@
+"""How each publisher is asked, at its own address or at a mirror that answers in its place."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path, PurePosixPath
+from time import monotonic, sleep
+from urllib.parse import quote, urlsplit
+
+from mfpipe.data.download import mirrors, packing, store, transfer
+from mfpipe.data.download.failures import DownloadError, NotThereError
+from mfpipe.data.download.replies import is_markup
+from mfpipe.data.download.request import Request
+from mfpipe.data.download.settings import Downloads, Service
+from mfpipe.data.download.store import Raw
+from mfpipe.errors import listed
+from mfpipe.files import safe_name
+
+_LONGEST_POLL = 15  # seconds
+
+
+@dataclass(frozen=True)
+class Publishers:
+    """The services at one set of addresses."""
+
+    addresses: Mapping[Service, str]
+    settings: Downloads
+    today: date
+    api_key: str = field(default="", repr=False)
+
+    def ask(self, request: Request) -> Raw:
+        askers = {"fred": self._fred, "eurostat": self._eurostat}
+        return askers.get(request.family, self._panel)(request)
+
+    def _get(self, service: Service, path: str, **query: str) -> Raw:
+        if service not in self.addresses:
+            raise NotThereError(
+                f"There is no address for {service}. Add it under `downloads: addresses`, as in "
+                "the shipped config.yaml."
+            )
+        return transfer.get(self.addresses[service] + path, self.settings, query)
+
+    def _fred(self, request: Request) -> Raw:
+        day = str(min(request.span[1], self.today)) if request.vintage else None
+        if self.api_key and "fred-api" in self.addresses:
+            # One page holds 100,000 values, which is all that the reader takes.
+            query = {"series_id": request.id, "file_type": "json", "limit": "100000"}
+            query |= {"realtime_start": day, "realtime_end": day} if day else {}
+            return self._get("fred-api", "/series/observations", **query, api_key=self.api_key)
+        if day:  # FRED's own address would ignore the date
+            return self._get("alfred", "/graph/alfredgraph.csv", id=request.id, vintage_date=day)
+        return self._get("fred", "/graph/fredgraph.csv", id=request.id)
+
+    def _panel(self, request: Request) -> Raw:
+        """Vintages change their names over time, and old ones move into archives."""
+        edition, kind = request.edition, request.family[-2:]
+        stems = [edition, f"{edition}-{kind}", f"{edition}-{kind.upper()}"]
+        paths = [
+            f"/{mirrors.PANEL_FOLDERS[request.family]}/{stem}.csv"
+            for stem in (stems if edition else ["current"])
+        ]
+        misses: list[str] = []
+        for path in paths:
+            if raw := self._file("fred-md", path, misses):
+                return raw
+        folder = Path(self.settings.store, request.folder, mirrors.ARCHIVES)
+        for link in self._archive_links(request):
+            name = safe_name(PurePosixPath(urlsplit(link).path).name)
+            is_new = packing.may_hold(name, request) and not (folder / name).exists()
+            if not is_new or not (archive := self._file("fred-md", f"/{link}", misses)):
+                continue
+            raw = packing.extracted(request, archive, self.settings)  # a damaged one stops here
+            store.keep(folder / name, archive, self.today)
+            if raw:
+                return raw
+        others = listed([PurePosixPath(path).name for path in paths[1:]])
+        raise NotThereError(misses[0] + f" Nor is it {others} or in an archive." * bool(edition))
+
+    def _file(self, service: Service, path: str, misses: list[str]) -> Raw | None:
+        try:
+            raw = self._get(service, path)
+        except NotThereError as miss:
+            misses.append(str(miss))
+            return None
+        if is_markup(raw.content):  # the site answers so for a file that it does not have
+            misses.append(f"{raw.origin} is a web page. Check the entry and the address.")
+            return None
+        return raw
+
+    def _archive_links(self, request: Request) -> Iterator[str]:
+        """The names in the settings, then those on the publisher's page, as the newest moves."""
+        if request.edition is None:
+            return
+        named = [name for name in self.settings.archives if packing.may_hold(name, request)]
+        yield from sorted(named, key=lambda name: "-to-" not in name)  # stated coverage first
+        try:
+            page = self._get("fred-md-page", "")
+        except NotThereError:
+            return
+        # Only the part below the base is used, so that no link leads to another host.
+        base = PurePosixPath(urlsplit(self.addresses.get("fred-md", "")).path).name
+        for link in map(urlsplit, transfer.links_on(page)):
+            below = link.path.rpartition(f"/{base}/" if f"/{base}/" in link.path else "/")[2]
+            yield f"{below}?{link.query}" if link.query else below
+
+    def _eurostat(self, request: Request) -> Raw:
+        if request.vintage and request.span[1] < self.today:
+            raise NotThereError(
+                "Eurostat keeps no vintages, and none of that date is stored. Leave out "
+                "`vintage`, or put a copy from then in a `mirror`."
+            )
+        path = f"/sdmx/2.1/data/{request.id}/{request.key}".rstrip("/")
+        raw = self._get("eurostat", path, format="SDMX-CSV", compressed="true")
+        ticket = _element(raw, "id|key") if _element(raw, "status") else None
+        if ticket is None:
+            return raw
+        self._wait_in_queue(quote(ticket, safe=""))
+        data = self._get("eurostat", f"/1.0/async/data/{quote(ticket, safe='')}")
+        return data._replace(origin=raw.origin)
+
+    def _wait_in_queue(self, ticket: str) -> None:
+        end, pause = monotonic() + self.settings.max_wait, self.settings.pause
+        while True:
+            raw = self._get("eurostat", f"/1.0/async/status/{ticket}")
+            status = _element(raw, "status")
+            if status == "AVAILABLE":
+                return
+            if status not in ("SUBMITTED", "PROCESSING"):
+                raise DownloadError(
+                    f"Eurostat queued the request, but {raw.origin} then said "
+                    f"{status or 'nothing of it'}. Run again, or narrow the `key`."
+                )
+            if monotonic() + pause > end:
+                raise DownloadError(
+                    f"The request is still in Eurostat's queue ({raw.origin}). Run again later, "
+                    "narrow the `key`, or raise `max_wait` under `downloads`."
+                )
+            sleep(pause)
+            pause = min(2 * pause, _LONGEST_POLL)
+
+
+def _element(raw: Raw, names: str) -> str | None:
+    """The text of the first XML element with one of these names, in any namespace."""
+    pattern = rf"<(?:\w+:)?(?:{names})>\s*([^<\s]+)\s*<"
+    text = raw.content[:10_000].decode(errors="replace") if is_markup(raw.content) else ""
+    return match[1] if (match := re.search(pattern, text)) else None
