@@ -1,0 +1,104 @@
+"""Limited-memory BFGS, for likelihoods with too many parameters to keep a square matrix.
+
+Its first guess at the curvature is the complete-data information at the current point, so the
+remembered steps need only supply the few directions in which EM is slow.
+"""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mfpipe.arrays import Floats
+from mfpipe.estimation.bfgs import NEGLIGIBLE_GAIN, _evaluate, _search_line
+from mfpipe.estimation.em import run_em
+from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
+from mfpipe.estimation.multistart import FINAL_TOLERANCE, WARM_UP_TOLERANCE, Plan
+
+MEMORY = 100
+EM_STEPS = 20
+
+
+class Preconditioned(Likelihood, Protocol):
+    def precondition(self, point: Floats, gradient: Floats) -> Floats:
+        """`inverse_information(point) @ gradient`, without forming the matrix."""
+
+
+class Memory:
+    """The latest steps, and the fall in the gradient over each."""
+
+    def __init__(self, size: int) -> None:
+        self.steps, self.changes = np.empty((0, size)), np.empty((0, size))
+        self.bends = np.empty((0, 0))  # the upper triangle of steps @ changes.T
+
+    def add(self, step: Floats, change: Floats) -> None:
+        if step @ change <= 0:  # the surface is convex here
+            return
+        dropped = int(len(self.steps) == MEMORY)
+        self.steps = np.vstack([self.steps[dropped:], step])
+        self.changes = np.vstack([self.changes[dropped:], change])
+        bends = np.zeros((len(self.steps),) * 2)
+        bends[:-1, :-1], bends[:, -1] = self.bends[dropped:, dropped:], self.steps @ change
+        self.bends = bends
+
+    def direction(self, likelihood: Preconditioned, point: Floats, gradient: Floats) -> Floats:
+        """Nocedal's two loops, each as one triangular solve."""
+        back = solve_triangular(self.bends, self.steps @ gradient, check_finite=False)
+        guess = likelihood.precondition(point, gradient - back @ self.changes)
+        shortfall = self.bends.diagonal() * back - self.changes @ guess
+        return guess + solve_triangular(self.bends, shortfall, "T", check_finite=False) @ self.steps
+
+
+def run_lbfgs(
+    likelihood: Preconditioned, start: Floats, tolerance: float, max_iterations: int
+) -> Climb:
+    """Climb until a full step promises less than `tolerance` in log-likelihood."""
+    point = start
+    loglik, gradient = _evaluate(likelihood, point)
+    if not math.isfinite(loglik):
+        return undefined_at(start)
+    trace, memory = [loglik], Memory(len(point))
+
+    def stop(converged: bool, reason: str) -> Climb:
+        return Climb(point, loglik, tuple(trace), converged, reason)
+
+    while True:
+        try:
+            direction = memory.direction(likelihood, point, gradient)
+        except np.linalg.LinAlgError:
+            return stop(False, "the information matrix became singular")
+        slope = float(gradient @ direction)
+        if 0 <= slope / 2 < tolerance:
+            return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
+        if len(trace) > max_iterations:
+            return stop(False, "it reached the limit on iterations")
+        found = _search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
+        if found is None:
+            if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
+                return stop(True, "the log-likelihood is flat to rounding error")
+            if not len(memory.steps):
+                return stop(False, "no step along the score raises the log-likelihood")
+            memory = Memory(len(point))
+            continue
+        length, loglik, new_gradient = found
+        memory.add(length * direction, gradient - new_gradient)
+        point, gradient = point + length * direction, new_gradient
+        trace.append(loglik)
+
+
+class LimitedMemoryPlan(Plan):
+    """Climbs each start to the end, since a second stage would forget the first's steps."""
+
+    def climb(self, likelihood: Any, start: Floats) -> Climb:
+        if self.optimizer == "em":
+            return super().climb(likelihood, start)
+        steps = min(EM_STEPS, self.max_iterations) if self.optimizer == "em+bfgs" else 0
+        warm = run_em(likelihood, start, WARM_UP_TOLERANCE, steps)
+        if not warm.trace:
+            return warm
+        left = self.max_iterations - (len(warm.trace) - 1)
+        return warm.then(run_lbfgs(likelihood, warm.point, FINAL_TOLERANCE, left))
+
+    def polish(self, likelihood: Likelihood, climb: Climb) -> Climb:
+        return climb

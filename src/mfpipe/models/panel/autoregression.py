@@ -1,0 +1,128 @@
+"""The score and the M-step of a stationary VAR with some coefficients fixed at zero."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.statespace.process import start_stationary, stationary_start_score, structural_form
+
+MOST_HALVINGS = 12
+
+
+class Gradient(NamedTuple):
+    """Part of the score, and the inverse of its complete-data information."""
+
+    values: Floats
+    precondition: Callable[[Floats], Floats]
+
+
+class Moments(NamedTuple):
+    """Expected products of a stack (xₜ, xₜ₋₁, …), with zeros before the first period."""
+
+    first: Floats  # (period, cell, cell), for each of the first few periods
+    total: Floats  # summed over all
+    periods: int
+
+    def split(self, order: int) -> Floats:
+        """The first `order` periods one by one, then the sum of the rest."""
+        first = self.first[:order]
+        return np.concatenate([first, (self.total - first.sum(axis=0))[None]])
+
+    def select(self, cells: Integers) -> "Moments":
+        first, total = self.first[:, cells[:, None], cells], self.total[cells[:, None], cells]
+        return Moments(first, total, self.periods)
+
+    def mapped(self, matrix: Floats) -> "Moments":
+        return Moments(matrix @ self.first @ matrix.T, matrix @ self.total @ matrix.T, self.periods)
+
+
+class Autoregression:
+    """Its free parameters are the allowed coefficients and the Cholesky factor of the shocks.
+
+    Methods take the `Moments` of order + 1 periods, and raise LinAlgError if it is not stationary.
+    """
+
+    def __init__(self, order: int, effects: Flags, correlations: Flags) -> None:
+        """`correlations` must be block diagonal, and allow no fewer pairs than `effects`."""
+        self.order, self.size, self._correlations = order, len(effects), correlations
+        self._rows, self._columns = np.nonzero(np.tile(effects, order))
+        self._lower = np.tril(correlations)
+        self.count = len(self._rows) + int(self._lower.sum())
+
+    def pack(self, phi: Floats, covariance: Floats) -> Floats:
+        wide = phi.swapaxes(0, 1).reshape(self.size, -1)
+        root = np.linalg.cholesky(covariance)
+        return np.append(wide[self._rows, self._columns], root[self._lower])
+
+    def unpack(self, point: Floats) -> tuple[Floats, Floats]:
+        root = self._root(point[len(self._rows) :])
+        if not (root.diagonal() > 0).all():
+            raise np.linalg.LinAlgError("the covariance of the shocks is singular")
+        return self._lagged(self._wide(point[: len(self._rows)])), root @ root.T
+
+    def gradient(self, phi: Floats, covariance: Floats, moments: Moments) -> Gradient:
+        by_phi, by_covariance, information = self._slopes(phi, covariance, moments)
+        root, cut = np.linalg.cholesky(covariance), len(self._rows)
+
+        def precondition(vector: Floats) -> Floats:
+            relative = np.tril(root.T @ self._root(vector[cut:]))
+            relative[np.diag_indices(self.size)] /= 2
+            step = (root @ relative)[self._lower] / moments.periods
+            return np.append(np.linalg.solve(information, vector[:cut]), step)
+
+        return Gradient(np.append(by_phi, (2 * by_covariance @ root)[self._lower]), precondition)
+
+    def improve(self, phi: Floats, covariance: Floats, moments: Moments) -> tuple[Floats, Floats]:
+        """Least squares, corrected for the stationary start, and shortened until it gains."""
+        by_phi, by_covariance, information = self._slopes(phi, covariance, moments)
+        step = self._wide(np.linalg.solve(information, by_phi).astype(float))
+        lagged = moments.split(self.order)[-1, self.size :, self.size :]
+        change = 2 * covariance @ by_covariance @ covariance - step @ lagged @ step.T
+        change = (change + change.T) * self._correlations / (2 * moments.periods)
+        before = self._expected_loglike(phi, covariance, moments)
+        for share in 0.5 ** np.arange(MOST_HALVINGS):
+            trial = phi + share * self._lagged(step), covariance + share * change
+            try:
+                if self._expected_loglike(*trial, moments) >= before:
+                    return trial
+            except np.linalg.LinAlgError:
+                continue
+        return phi, covariance
+
+    def _expected_loglike(self, phi: Floats, covariance: Floats, moments: Moments) -> float:
+        filters = start_stationary(structural_form(phi, covariance)).filters
+        logs = np.log(filters.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        squares = np.vdot(filters @ moments.split(self.order), filters)
+        return float(logs.sum() + (moments.periods - self.order - 1) * logs[-1] - squares / 2)
+
+    def _slopes(
+        self, phi: Floats, covariance: Floats, moments: Moments
+    ) -> tuple[Floats, Floats, Floats]:
+        """The score in the free coefficients and in Σ, and the information of the former."""
+        size, structure = self.size, structural_form(phi, covariance)
+        parts = moments.split(self.order)
+        score = -structure @ parts[-1]
+        if self.order:
+            score += stationary_start_score(structure, parts[-2, :-size, :-size])
+        whitener = structure[:, :size]
+        relative = score @ structure.T + (moments.periods - self.order) * np.eye(size)
+        by_covariance = -whitener.T @ relative @ whitener / 2
+        rows, columns = self._rows, size + self._columns
+        precision = whitener.T @ whitener
+        information = precision[rows[:, None], rows] * parts[-1][columns[:, None], columns]
+        return -(whitener.T @ score)[rows, columns], by_covariance, information
+
+    def _wide(self, free: Floats) -> Floats:
+        wide = np.zeros((self.size, self.order * self.size))
+        wide[self._rows, self._columns] = free
+        return wide
+
+    def _lagged(self, wide: Floats) -> Floats:
+        return wide.reshape(self.size, self.order, self.size).swapaxes(0, 1)
+
+    def _root(self, free: Floats) -> Floats:
+        root = np.zeros((self.size, self.size))
+        root[self._lower] = free
+        return root

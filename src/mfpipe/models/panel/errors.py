@@ -1,0 +1,78 @@
+"""What the likelihood asks of the idiosyncratic errors, be they independent or correlated."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mfpipe.arrays import Floats
+from mfpipe.models.panel.autoregression import Gradient, Moments
+from mfpipe.models.panel.layout import Layout
+
+
+class Scenario(NamedTuple):
+    """A posterior mean, or a deviation from it that adds its outer product to the covariance."""
+
+    free: Floats  # the unknowns
+    values: Floats  # (series, time), less μ + Xβ, with the carried series' months filled in
+    drivers: Floats  # (factor, time)
+
+
+class Expectations(NamedTuple):
+    """The result of an E-step."""
+
+    scenarios: list[Scenario]
+    covariance: Floats  # the band of the unknowns' covariance
+    path: Moments
+
+
+class LoadingEquations(NamedTuple):
+    """The expected log-likelihood, as a quadratic in the drivers' loadings(series, lag·factor)."""
+
+    slope: Floats  # at zero
+    blocks: Floats  # (series, ·, ·): each series' own part of the curvature
+    curve: Callable[[Floats], Floats]  # multiplies by the whole curvature
+
+
+class Errors(ABC):
+    """The errors at given parameters. Ω is their precision."""
+
+    carried_filters: Floats  # (period, series, lag, series), as in `Process`
+    log_normaliser: float  # of the collapsed series' density
+    constant_weights: Floats  # (series,): 1'Ω1
+
+    def __init__(self, layout: Layout, phi: Floats, covariance: Floats) -> None:
+        self.layout, self.phi, self.covariance = layout, phi, covariance
+
+    @staticmethod
+    @abstractmethod
+    def pack(phi: Floats, covariance: Floats) -> Floats: ...
+
+    @staticmethod
+    @abstractmethod
+    def unpack(point: Floats, order: int, size: int) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def weigh(self, values: Floats) -> Floats:
+        """Ω `values(series, time)`."""
+
+    @abstractmethod
+    def add_information(self, band: Floats, loadings: Floats) -> None:
+        """Add what the collapsed series say about the drivers to the precision of the path."""
+
+    @abstractmethod
+    def summarise(self, expectations: Expectations) -> "Summary": ...
+
+
+class Summary(ABC):
+    """The sufficient statistics of the series. `loadings` are as in `LoadingEquations`."""
+
+    @abstractmethod
+    def loading_equations(self) -> LoadingEquations: ...
+
+    @abstractmethod
+    def gradient(self, loadings: Floats) -> Gradient:
+        """In the packed parameters of the errors."""
+
+    @abstractmethod
+    def improve(self, loadings: Floats) -> tuple[Floats, Floats]:
+        """Coefficients and variances that raise the expected log-likelihood."""

@@ -1,0 +1,164 @@
+"""A diagonal Σε: each series has its own autoregression, and no matrix is N × N."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mfpipe.arrays import Floats
+from mfpipe.models.panel.autoregression import MOST_HALVINGS, Gradient
+from mfpipe.models.panel.errors import Errors, Expectations, LoadingEquations, Summary
+from mfpipe.models.panel.layout import Layout
+from mfpipe.statespace import collapse
+from mfpipe.statespace.posterior import LOG_2PI
+from mfpipe.statespace.stencils import from_partial, to_partial
+
+# Estimates stay inside these limits, where the precision is well conditioned. Series have
+# variance 1, and the likelihood often peaks where the factors fit one of them exactly.
+LEAST_VARIANCE, MOST_CORRELATION = 1e-6, 0.9999
+COMPLEX_STEP = 1e-30
+
+
+class IndependentErrors(Errors):
+    """Packed as the inverse tanh of the partial autocorrelations, then log deviations."""
+
+    def __init__(self, layout: Layout, phi: Floats, covariance: Floats) -> None:
+        super().__init__(layout, phi, covariance)
+        if not (covariance > 0).all():
+            raise np.linalg.LinAlgError("the variance of an error is not positive")
+        stencils, carried, lags = layout.stencils, layout.carried, len(phi) + 1
+        self.partial = to_partial(phi)
+        self.filters = stencils.filters(self.partial) / np.sqrt(covariance)[stencils.series, None]
+        self.weights = stencils.products(self.filters, self.filters)
+        uses = stencils.uses * layout.collapsed[stencils.series]
+        self.log_normaliser = float(uses @ (np.log(self.filters[:, 0]) - LOG_2PI / 2))
+        self.constant_weights = stencils.total(self.filters.sum(axis=1) ** 2)
+        own = self.filters[stencils.of_cell[carried, :lags].T, :lags]
+        self.carried_filters = own[..., None] * np.eye(len(carried))[:, None]
+
+    @staticmethod
+    def pack(phi: Floats, covariance: Floats) -> Floats:
+        excess = np.maximum(covariance - LEAST_VARIANCE, LEAST_VARIANCE / 1000)
+        return np.append(_unbounded(to_partial(phi)), np.log(excess) / 2)
+
+    @staticmethod
+    def unpack(point: Floats, order: int, size: int) -> tuple[Floats, Floats]:
+        rows = point.reshape(order + 1, size)
+        with np.errstate(over="ignore"):
+            return from_partial(_bounded(rows[:-1]))[0], LEAST_VARIANCE + np.exp(2 * rows[-1])
+
+    def weigh(self, values: Floats) -> Floats:
+        return collapse.weigh(self.layout.stencils.runs, self.weights, values)
+
+    def add_information(self, band: Floats, loadings: Floats) -> None:
+        layout = self.layout
+        blocks = np.zeros(layout.block_cells.shape)
+        collapse.add_information(layout.collapsed_runs, self.weights, loadings, blocks)
+        band.ravel()[layout.lower_cells] += blocks.ravel()[layout.lower_blocks]
+
+    def summarise(self, expectations: Expectations) -> "TermMoments":
+        layout, orders = self.layout, self.layout.orders
+        width = 1 + (orders.lead + 1) * orders.factors
+        moments = np.zeros((len(self.weights), width, width))
+        products = expectations.covariance.ravel()[layout.block_cells]
+        reach = products.shape[1]
+        for _, values, drivers in expectations.scenarios:
+            collapse.add_data_moments(layout.collapsed_runs, values, drivers, moments)
+            padded = np.vstack([np.zeros((reach - 1, len(drivers))), drivers.T])
+            earlier = sliding_window_view(padded, reach, axis=0)[:, :, ::-1].swapaxes(1, 2)
+            products += drivers.T[:, None, :, None] * earlier[:, :, None, :]
+        collapse.add_factor_moments(layout.collapsed_runs, products, moments)
+        terms, period, newer, older = layout.carried_terms
+        by_period = expectations.path.split(orders.error_order)
+        carried = by_period[period[:, None, None], newer[:, :, None], older[:, None, :]]
+        moments[terms] = (carried + carried.swapaxes(1, 2)) / 2
+        return TermMoments(self, moments)
+
+
+class TermMoments(Summary):
+    """`moments(term, ·, ·)` holds the expected products of (series, drivers and their lags)."""
+
+    def __init__(self, errors: IndependentErrors, moments: Floats) -> None:
+        self._errors, self._moments, self._stencils = errors, moments, errors.layout.stencils
+        self._counts = self._stencils.total(np.ones(len(self._stencils.uses)))
+
+    def loading_equations(self) -> LoadingEquations:
+        weighted = self._moments.reshape(len(self._moments), -1) * self._errors.weights[:, None]
+        summed = (self._stencils.by_series @ weighted).reshape(-1, *self._moments.shape[1:])
+        blocks = summed[:, 1:, 1:]
+        return LoadingEquations(
+            summed[:, 0, 1:], blocks, lambda step: np.einsum("iab,ib->ia", blocks, step)
+        )
+
+    def gradient(self, loadings: Floats) -> Gradient:
+        errors, products = self._errors, self._error_products(loadings)
+        by_partial, information = self._partial_slopes(products, errors.covariance)
+        squares = self._stencils.by_series @ (errors.weights * products)
+        by_deviation = (squares - self._counts) * (1 - LEAST_VARIANCE / errors.covariance)
+
+        def precondition(vector: Floats) -> Floats:
+            rows = vector.reshape(-1, len(squares))
+            return np.append(_solve_each(information, rows[:-1]), rows[-1] / (2 * self._counts))
+
+        return Gradient(np.append(by_partial, by_deviation), precondition)
+
+    def improve(self, loadings: Floats) -> tuple[Floats, Floats]:
+        """One Gauss–Newton step in each autoregression, halved for the series that it harms."""
+        partial, products = self._errors.partial, self._error_products(loadings)
+        before, variance = self._concentrated(partial, products)
+        if not len(partial):
+            return partial, variance
+        slope, information = self._partial_slopes(products, variance)
+        start, step = _unbounded(partial), np.clip(_solve_each(information, slope), -1, 1)
+        for _ in range(MOST_HALVINGS):
+            trial = _bounded(start + step)
+            after, new_variance = self._concentrated(trial, products)
+            worse = after < before - 1e-10 * self._counts
+            if not worse.any():
+                break
+            step[:, worse] /= 2
+        partial = np.where(worse, partial, trial)
+        return from_partial(partial)[0], np.where(worse, variance, new_variance)
+
+    def _error_products(self, loadings: Floats) -> Floats:
+        to_error = np.column_stack([np.ones(len(loadings)), -loadings])[self._stencils.term_series]
+        return np.einsum("ta,ta->t", np.einsum("tab,tb->ta", self._moments, to_error), to_error)
+
+    def _concentrated(self, partial: Floats, products: Floats) -> tuple[Floats, Floats]:
+        """Each series' expected log-likelihood at its best variance, and that variance."""
+        filters = self._stencils.filters(partial)
+        squares = self._stencils.by_series @ (self._stencils.products(filters, filters) * products)
+        variance = np.maximum(squares / self._counts, LEAST_VARIANCE)
+        misfit = self._counts * np.log(variance) + squares / variance
+        return self._stencils.total(np.log(filters[:, 0])) - misfit / 2, variance
+
+    def _partial_slopes(self, products: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The score (lag, series) and information (series, lag, lag) of the autoregressions.
+
+        An imaginary step gives the derivatives of the filters to full precision.
+        """
+        stencils, partial = self._stencils, self._errors.partial
+        order, size = partial.shape
+        if not order:
+            return partial, np.empty((size, 0, 0))
+        stretch = MOST_CORRELATION - partial**2 / MOST_CORRELATION
+        nudged = stencils.filters(partial + 1j * COMPLEX_STEP * np.eye(order)[:, :, None])
+        filters, slopes = nudged[0].real, nudged.imag / COMPLEX_STEP
+        scaled = products / variance[stencils.term_series]
+        by_scale = np.array([self._stencils.total(own[:, 0] / filters[:, 0]) for own in slopes])
+        score = by_scale - (stencils.by_series @ (stencils.products(slopes, filters) * scaled).T).T
+        bends = (stencils.products(slopes[:, None], slopes) * scaled).reshape(order**2, -1)
+        information = (stencils.by_series @ bends.T).reshape(size, order, order)
+        information *= stretch.T[:, :, None] * stretch.T[:, None]
+        # The start's share of the curvature, which is all that is left next to a unit root.
+        return score * stretch, information + np.eye(order)
+
+
+def _solve_each(matrices: Floats, columns: Floats) -> Floats:
+    return np.linalg.solve(matrices, columns.T[:, :, None])[:, :, 0].T.astype(float)
+
+
+def _bounded(point: Floats) -> Floats:
+    return MOST_CORRELATION * np.tanh(point)
+
+
+def _unbounded(partial: Floats) -> Floats:
+    return np.arctanh(np.clip(partial / MOST_CORRELATION, -1 + 1e-12, 1 - 1e-12))

@@ -1,0 +1,136 @@
+"""The distribution of the factors and the carried series, given the whole panel."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mfpipe.arrays import Floats
+from mfpipe.models.panel.autoregression import Moments
+from mfpipe.models.panel.correlated_errors import CorrelatedErrors
+from mfpipe.models.panel.errors import Errors, Expectations, Scenario
+from mfpipe.models.panel.independent_errors import IndependentErrors
+from mfpipe.models.panel.layout import Layout
+from mfpipe.models.panel.parameters import Parameters
+from mfpipe.statespace import banded, moments, precision
+from mfpipe.statespace.posterior import UNWEIGHTED, Posterior
+from mfpipe.statespace.process import Process, stack_lags, start_stationary, structural_form
+
+
+class Response(NamedTuple):
+    """What the model makes of some data y, of covariance V."""
+
+    scenario: Scenario
+    weighted: Floats  # (series, time): Ω times the expected errors, which is V⁻¹y
+    squares: float  # y'V⁻¹y
+
+
+def errors_kind(covariance: Floats) -> type[Errors]:
+    return IndependentErrors if covariance.ndim == 1 else CorrelatedErrors
+
+
+class PanelPosterior(Posterior):
+    """The path's own precision, plus what the collapsed series add, in one banded factorisation.
+
+    It holds no data until `settle` is called. Raises LinAlgError where the model is not defined.
+    """
+
+    def __init__(self, layout: Layout, parameters: Parameters) -> None:
+        self.layout, self.parameters, self.loadings = layout, parameters, parameters.driver_loadings
+        self.errors = errors_kind(parameters.error_cov)(
+            layout, parameters.error_phi, parameters.error_cov
+        )
+        structure = structural_form(parameters.factor_phi, parameters.factor_cov)
+        self._driver_filters = start_stationary(structure).filters
+        self.process, self.observations = self._joint_process(), layout.observations
+        self._weights, self._depth = UNWEIGHTED, layout.depth
+        self._factor, _ = precision.assemble(
+            self.process.filters, UNWEIGHTED, layout.periods, *self.observations.moves
+        )
+        if missing := layout.band_width - self._factor.shape[1]:
+            self._factor = np.pad(self._factor, ((0, 0), (0, missing)))
+        self.errors.add_information(self._factor, self.loadings)
+        self._log_det = banded.factorise(self._factor, self._depth)
+        if not math.isfinite(self._log_det):
+            raise np.linalg.LinAlgError("the precision of the factors is not positive definite")
+
+    def _joint_process(self) -> Process:
+        """Filters of the carried series, whose errors are y − Λ(L) g, and of the drivers."""
+        own, drivers = self.errors.carried_filters, self._driver_filters
+        carried, lags, size = own.shape[1], own.shape[2], drivers.shape[1]
+        width = carried + size
+        filters = np.zeros((max(lags, len(drivers)), width, self.layout.orders.order + 1, width))
+        loadings = self.loadings[self.layout.carried]
+        for t, period in enumerate(filters):
+            errors = own[min(t, lags - 1)]
+            period[:carried, :lags, :carried] = errors
+            for lag in range(loadings.shape[1]):
+                period[:carried, lag : lag + lags, carried:] -= errors @ loadings[:, lag]
+            current = drivers[min(t, len(drivers) - 1)]
+            period[carried:, : len(drivers), carried:] = current.reshape(size, -1, size)
+        return Process(filters.reshape(len(filters), width, -1))
+
+    def settle(self, coefficients: Floats, deviations: Sequence[Scenario] = ()) -> "PanelPosterior":
+        """Condition on the data, given μ and β. `deviations` carry any doubt about those."""
+        self.coefficients, self.deviations = coefficients, deviations
+        self.response = self.respond(self.layout.values - self.layout.regression(coefficients))
+        self.free = self.response.scenario.free
+        self.mean = self._path(self.response.scenario)
+        return self
+
+    def respond(self, values: Floats) -> Response:
+        """Smooth any `values(series, time)` that are seen where the data are."""
+        carried, moves = self.layout.carried, self.observations.moves
+        weighted = self.errors.weigh(values)
+        slopes = np.zeros(self.observations.known.shape)
+        slopes[: len(carried)] = weighted[carried]
+        for lag in range(self.loadings.shape[1]):
+            pull = self.loadings[:, lag].T @ weighted[:, lag:]
+            slopes[len(carried) :, : pull.shape[1]] -= pull
+        pulled = precision.pull(np.eye(len(slopes))[None], UNWEIGHTED, slopes, *moves)
+        free = banded.solve(self._factor, self._depth, pulled)
+        moved = precision.displace(np.zeros(slopes.shape), free, *moves)
+        drivers = moved[len(carried) :]
+        if len(carried):
+            values = values.copy()
+            values[carried] += moved[: len(carried)]
+        errors = self.common(drivers)
+        np.subtract(values, errors, out=errors)
+        weighted = self.errors.weigh(errors)
+        shocks = precision.whiten(self._driver_filters, UNWEIGHTED, drivers)
+        squares = np.vdot(errors, weighted) + np.vdot(shocks, shocks)
+        return Response(Scenario(free, values, drivers), weighted, float(squares))
+
+    def common(self, drivers: Floats) -> Floats:
+        """(series, time): the part of each series that the factors explain."""
+        flat = self.loadings.reshape(len(self.loadings), -1)
+        return flat @ stack_lags(drivers, self.layout.orders.lead)
+
+    @property
+    def loglike(self) -> float:
+        return self.log_normaliser + self.errors.log_normaliser - self.response.squares / 2
+
+    def variance(self, loadings: sparse.sparray) -> Floats:
+        doubt = sum((loadings @ deviation.free) ** 2 for deviation in self.deviations)
+        return super().variance(loadings) + doubt
+
+    def expectations(self, mean: Scenario) -> Expectations:
+        """The E-step, about the mean of `response` or one with other μ and β taken out."""
+        orders, scenarios = self.layout.orders, [mean, *self.deviations]
+        nothing, lags = np.zeros(self.mean.shape), orders.order + 1
+        spread = (self._covariance, self._depth, *self.observations.moves)
+        total = moments.summed_moment(nothing, orders.order, *spread)
+        first = np.zeros((max(orders.factor_order, orders.error_order), *total.shape))
+        for t in range(len(first)):
+            first[t] = moments.window_moment(nothing, t, lags, *spread)
+        for scenario in scenarios:
+            stack = stack_lags(self._path(scenario), orders.order)
+            total += stack @ stack.T
+            early = stack.T[: len(first)]
+            first += early[:, :, None] * early[:, None]
+        return Expectations(scenarios, self._covariance, Moments(first, total, self.layout.periods))
+
+    def _path(self, scenario: Scenario) -> Floats:
+        return np.vstack([scenario.values[self.layout.carried], scenario.drivers])

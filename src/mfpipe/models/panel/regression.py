@@ -1,0 +1,87 @@
+"""Generalised least squares for μ and β (Jungbacker and Koopman, 2008, sections 4.4 to 4.6).
+
+The intercepts split in two. Most combinations of them cannot be mistaken for a movement of the
+factors, and are plain weighted means. Only the few others go through the smoother, with β.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from mfpipe.arrays import Floats
+from mfpipe.models.panel.errors import Scenario
+from mfpipe.models.panel.posterior import PanelPosterior
+
+RANK_TOLERANCE = 1e-12
+
+
+def own_information(posterior: PanelPosterior) -> Floats:
+    """The information on each of μ and β, were the factors and the other coefficients known."""
+    layout, errors = posterior.layout, posterior.errors
+    on_beta = [np.vdot(covariate, errors.weigh(covariate)) for covariate in layout.covariates]
+    return np.append(errors.constant_weights * layout.constant**2, on_beta)
+
+
+class Regression:
+    """The estimate of (μ, β) at the other parameters. X'V⁻¹X is its information."""
+
+    def __init__(self, posterior: PanelPosterior) -> None:
+        layout = self._layout = posterior.layout
+        self._posterior = posterior
+        # In these units the information is the identity, outside the span of `basis`.
+        unit = self._unit = 1 / np.sqrt(own_information(posterior))
+        basis = self._entangled()
+        information = np.empty((basis.shape[1],) * 2)
+        for row, shift in zip(information, (unit[:, None] * basis).T, strict=True):
+            response = posterior.respond(self._effect(shift))
+            row[:] = (unit * layout.regressors_times(response.weighted)) @ basis
+        root = np.linalg.cholesky((information + information.T) / 2)
+        self.log_determinant = float(2 * (np.log(root.diagonal()).sum() - np.log(unit).sum()))
+        # Each row of `_shifts` is an independent error of the estimate, of one deviation.
+        self._shifts = linalg.solve_triangular(root, basis.T * unit, lower=True)
+        self._apart = unit**2 * np.maximum(1 - (basis**2).sum(axis=1), 0)
+        self.variances = self._apart + (self._shifts**2).sum(axis=0)
+
+        slope = layout.regressors_times(posterior.respond(layout.values).weighted)
+        plain = unit * slope - basis @ (basis.T @ (unit * slope))
+        self.coefficients = unit * plain + (self._shifts @ slope) @ self._shifts
+
+    def deviations(self) -> list[Scenario]:
+        """How doubt about μ and β moves the rest, as independent deviations.
+
+        The plain means move no factor and only their own series, so one deviation holds them all.
+        """
+        moved = [self._posterior.respond(self._effect(shift)).scenario for shift in self._shifts]
+        free, _, drivers = moved[0]
+        return [*moved, Scenario(0 * free, self._effect(np.sqrt(self._apart)), 0 * drivers)]
+
+    def _effect(self, coefficients: Floats) -> Floats:
+        return self._layout.regression(coefficients) + np.zeros(self._layout.values.shape)
+
+    def _entangled(self) -> Floats:
+        """An orthonormal basis of the coefficients that meet the unknowns, β or each other."""
+        layout, errors = self._layout, self._posterior.errors
+        collapsed = np.flatnonzero(layout.collapsed)
+        others = np.setdiff1d(np.arange(len(self._unit)), collapsed)
+        span = np.empty((0, 0))
+        if len(collapsed):
+            unit = self._unit[collapsed, None]
+            weights = errors.weigh(np.ones(layout.values.shape))[collapsed]
+            changing = np.append(True, (weights[:, 1:] != weights[:, :-1]).any(axis=0))
+            profiles = unit * weights[:, changing]
+            loadings = self._posterior.loadings[collapsed].reshape(len(collapsed), 1, -1)
+            by_factors = (profiles[:, :, None] * loadings).reshape(len(collapsed), -1)
+            by_beta = [
+                unit[:, 0] * errors.weigh(x)[collapsed].sum(axis=1) for x in layout.covariates
+            ]
+            span = _orthonormal(np.column_stack([by_factors, *by_beta]))
+        basis = np.zeros((len(self._unit), span.shape[1] + len(others)))
+        basis[collapsed, : span.shape[1]] = span
+        basis[others, span.shape[1] + np.arange(len(others))] = 1
+        return basis
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A basis of their span, whatever their scales; one column at least."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, sizes, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    return left[:, sizes >= RANK_TOLERANCE * sizes[0]]
