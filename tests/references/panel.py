@@ -2,8 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, signal
 
+import mfpipe
+from tests.samples import dataset, published
+
+IN_PAPER = {"window": ("1960-01", "2003-12"), "clip": 6}
 QUARTER = np.array([1, 2, 3, 2, 1]) / 3
 LEAD = 4  # months before the sample, so that the first quarter has all its weights
 
@@ -130,3 +134,22 @@ def statsmodels_parameters(model, fit):
             (fit["error_var"].values * thirds**2)[order],
         ]
     )
+
+
+def paper_panel(shared):
+    """Stock and Watson's 131 usable series."""
+    return mfpipe.read(shared / "us/sw2005/hof.xls", sheet="Sheet1").drop_sel(series="IVR551")
+
+
+def simulated_panel(series, months, factors=2, missing=0.0, quarterly=False, seed=0):
+    """Levels of a factor model with AR(1) errors; its true monthly changes; and its factors."""
+    random = np.random.default_rng(seed)
+    common = signal.lfilter([1], [1, -0.7], random.normal(size=(months, factors)), axis=0)
+    own = signal.lfilter([1], [1, -0.3], random.normal(size=(months, series)), axis=0)
+    changes = 0.3 * (common @ random.normal(0.5, 1, size=(factors, series)) + own)
+    levels = 100 * np.exp(changes.cumsum(axis=0) / 100)
+    first = published(levels[:, 0]) if quarterly else levels[:, 0].copy()
+    levels[random.random(levels.shape) < missing] = np.nan
+    columns = {"x0": first} | {f"x{number}": levels[:, number] for number in range(1, series)}
+    frequencies = "QM"[not quarterly] + "M" * (series - 1)
+    return dataset(columns, frequencies, start="1800-01"), changes, common

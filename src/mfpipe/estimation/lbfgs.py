@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mfpipe.arrays import Floats
-from mfpipe.estimation.bfgs import NEGLIGIBLE_GAIN, _evaluate, _search_line
+from mfpipe.estimation.bfgs import NEGLIGIBLE_GAIN, evaluate, search_line
 from mfpipe.estimation.em import run_em
 from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
 from mfpipe.estimation.multistart import FINAL_TOLERANCE, WARM_UP_TOLERANCE, Plan
@@ -55,7 +55,7 @@ def run_lbfgs(
 ) -> Climb:
     """Climb until a full step promises less than `tolerance` in log-likelihood."""
     point = start
-    loglik, gradient = _evaluate(likelihood, point)
+    loglik, gradient = evaluate(likelihood, point)
     if not math.isfinite(loglik):
         return undefined_at(start)
     trace, memory = [loglik], Memory(len(point))
@@ -73,7 +73,7 @@ def run_lbfgs(
             return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
         if len(trace) > max_iterations:
             return stop(False, "it reached the limit on iterations")
-        found = _search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
+        found = search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
         if found is None:
             if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
                 return stop(True, "the log-likelihood is flat to rounding error")

@@ -10,6 +10,7 @@ import xarray as xr
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, select, to_series
+from mfpipe.data.screening import FEWEST_VALUES
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.monthly import Column, MonthlyData
@@ -94,8 +95,6 @@ class PanelData(MonthlyData):
         self._regressors = given
         for number, (name, entry) in enumerate(covariates.items()):
             pairs = dict.fromkeys(self.names, entry) if isinstance(entry, str) else entry
-            if not pairs:
-                raise InputError(f"The covariate '{name}' enters no series. Name one, or drop it.")
             for series, regressor in pairs.items():
                 if series not in self.names:
                     raise unknown("series", series, self.names, f"the covariate '{name}'")
@@ -110,6 +109,19 @@ class PanelData(MonthlyData):
                         f"{listed(dates)}. Fill it in, or narrow the `window`."
                     )
                 self._entries.append((number, place, source))
+        self._refuse_collinear_covariates()
+
+    def _refuse_collinear_covariates(self) -> None:
+        seen = ~np.isnan(self.fitted_values.T)
+        values = self.covariates(0, len(self.months)) * seen
+        lengths = np.linalg.norm(values, axis=(1, 2))[:, None]
+        values -= values.sum(axis=2, keepdims=True) / seen.sum(axis=1, keepdims=True) * seen
+        flat = values.reshape(len(values), -1) / np.where(lengths > 0, lengths, 1)
+        if np.linalg.matrix_rank(flat, tol=1e-7) < len(flat):
+            raise InputError(
+                f"The covariates {listed(self.covariate_names)} cannot be told apart from each "
+                "other or from the intercepts, in the months that are fitted. Drop one."
+            )
 
     def covariates(self, lead: int, periods: int) -> Floats:
         """(covariate, series, time). Where no observation needs one, it may stand at its mean."""
@@ -197,10 +209,17 @@ def _inside(column: Column, first: int, last: int) -> Column:
     periods = column.levels.periods
     opens = (periods + column.transform.periods_lost) * column.width
     keep = (opens >= first) & (column.last_months(periods) <= last)
+    if keep.sum() < FEWEST_VALUES + column.transform.periods_lost:
+        raise InputError(
+            f"'{column.levels.name}' has fewer than {FEWEST_VALUES} values inside `window`. "
+            "Widen it, or leave the series out."
+        )
     return column._replace(levels=column.levels.where(keep))
 
 
 def _regressor_names(covariates: Covariates, names: Sequence[str], target: str | None) -> list[str]:
+    if idle := [name for name, entry in covariates.items() if not entry]:
+        raise InputError(f"The covariate '{idle[0]}' enters no series. Name one, or drop it.")
     used = [
         name
         for entry in covariates.values()

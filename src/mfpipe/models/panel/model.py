@@ -42,6 +42,7 @@ from mfpipe.models.projection import Projection
 MOST_CARRIED_UNSEEN = 100  # slow series; the cost is cubic in their number
 MOST_CORRELATED = 250
 EXACT_FIT = 1e-4  # an error variance below this share of the series' is as good as none
+SAME_PEAK = 0.1  # in log-likelihood
 LIKELIHOOD_UNITS = {"units": "log-likelihood"}
 
 
@@ -217,7 +218,18 @@ class PanelFactor(Model):
                 coefficient_variables(np.sqrt(Regression(posterior).variances), panel, "_se")
             )
         fit = xr.merge(parts, combine_attrs="no_conflicts")
+        self._warn_of_doubts(fit)
+        return fit.assign_attrs(self.provenance())
+
+    def _warn_of_doubts(self, fit: xr.Dataset) -> None:
+        panel, reached = self.monthly, np.sort(fit["start_loglik"].values)
         warn_unless_converged(fit, self.label)
+        if fit.attrs["converged"] and len(reached) > 1 and reached[-1] - reached[-2] > SAME_PEAK:
+            warn(
+                f"Only one of {len(reached)} starts of {self.label} reached the best likelihood, "
+                "so there may be a higher maximum. Raise `starts`.",
+                FitWarning,
+            )
         if len(exact := np.flatnonzero(fit["error_var"].values < EXACT_FIT * panel.constant**2)):
             warn(
                 f"{self.label} leaves almost no error in "
@@ -225,7 +237,6 @@ class PanelFactor(Model):
                 "if it is a combination of others, leave it out.",
                 FitWarning,
             )
-        return fit.assign_attrs(self.provenance())
 
     def _layout(self, orders: Orders, standard: tuple[Floats, Floats]) -> Layout:
         """Of the data that count in a fit. The latest is kept."""

@@ -11,7 +11,7 @@ from mfpipe.models.panel.data import Describe, PanelData
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.parameters import Parameters
 from mfpipe.models.panel.posterior import PanelPosterior
-from mfpipe.models.path_projection import TargetQuarters, _columns, _design
+from mfpipe.models.path_projection import TargetQuarters, as_observed, cell_design
 from mfpipe.models.projection import COVERAGE, Projection
 from mfpipe.statespace.stencils import from_partial
 
@@ -68,7 +68,7 @@ def project_panel(
     """`Model.project`. The cases share one factorisation."""
 
     def describe(case: Floats) -> Describe:
-        return _columns(panel, case).__getitem__
+        return lambda place: as_observed(panel, place, case[:, place])
 
     (mean, scale), orders = standard, parameters.orders
     periods, lead = max(values.shape[1], 3 * quarters.max() + 3 - panel.months[0]), orders.lead
@@ -81,7 +81,7 @@ def project_panel(
     months = column.last_months(target.periods) - panel.months[0]
     wanted = np.vstack([cells, np.column_stack([months, 0 * months])]).astype(np.int64)
     wanted[:, 0] += lead
-    design = _design(panel, wanted, scale, layout.values.shape, 0)
+    design = cell_design(panel, wanted, scale, layout.values.shape)
     own_errors = _error_design(posterior, wanted, scale)
     regression = layout.regression(parameters.coefficients)
 

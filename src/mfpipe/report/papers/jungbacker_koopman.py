@@ -1,0 +1,264 @@
+"""Tables 2 to 4 and Figures 1 to 3 of Jungbacker and Koopman (2008).
+
+Each sets the study's model beside the panel models of the studies named under `beside`.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from scipy.special import chdtri
+
+from mfpipe.analysis.diagnostics import ljung_box
+from mfpipe.analysis.rotation import rotated_factors
+from mfpipe.arrays import Floats
+from mfpipe.errors import InputError
+from mfpipe.models.panel import PanelFactor
+from mfpipe.report.charts import COLOURS, GREY, Chart, finish_time_axes, middles, panels
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+from mfpipe.statespace.process import companion
+
+PRINTED_SECTORS = {
+    "Real output and income": 17,
+    "Employment and hours": 30,
+    "Real retail": 1,
+    "Manufacturing and trade sales": 1,
+    "Consumption": 1,
+    "Housing starts and sales": 10,
+    "Real inventories": 3,
+    "Orders": 7,
+    "Stock prices": 4,
+    "Exchange rates": 5,
+    "Interest rates and spreads": 17,
+    "Money and credit quantity aggregates": 11,
+    "Price indexes": 21,
+    "Average hourly earnings": 3,
+    "Miscellanea": 1,
+}
+# By (factors, lags of the loadings, of Φ, of Θ and of Ψ).
+PAPER_MODELS = {(7, 0, 1, 0, 0): "Model I", (4, 0, 1, 0, 1): "Model II"}
+ORDER_HEADINGS = ("Factors", "Loading lags", "AR lags", "MA lags", "Error lags")
+COUNT_HEADINGS = ("Intercepts", "Covariates", "Loadings", "AR", "MA", "Error AR", "Error variances")
+PRINTED_COUNTS = {
+    "Model I": (132, 0, 903, 49, 0, 0, 132),
+    "Model II": (132, 0, 522, 16, 0, 132, 132),
+}
+PRINTED_EIGENVALUES = {
+    "Model I": (0.95, 0.94 + 0.08j, 0.94 - 0.08j, 0.91, 0.28, 0.042, -0.33),
+    "Model II": (0.94 + 0.094j, 0.94 - 0.094j, 0.33, 0.046),
+}
+LJUNG_BOX_LAGS, TALLEST_BAR = 5, 100
+NO_SECTOR = "No sector"
+
+
+class Shown:
+    """One model's results, as the exhibits need them."""
+
+    def __init__(self, results: Results) -> None:
+        if not isinstance(results.model, PanelFactor):
+            raise InputError(
+                f"The study '{results.settings['name']}' cannot stand beside Jungbacker and "
+                "Koopman's results. Give it `model: panel`, or leave it out."
+            )
+        self.results, self.model, self.fit = results, results.model, results.fit
+        lags = ("factor", "loading_lag", "lag", "ma_lag", "error_lag")
+        self.orders: Any = tuple(self.fit.sizes.get(name, 0) for name in lags)
+        self.name = PAPER_MODELS.get(self.orders, results.settings["name"])
+        self.series = self.model.transformed["series"].values.tolist()
+        self.sectors = [results.series[name].group or NO_SECTOR for name in self.series]
+
+    @cached_property
+    def factors(self) -> Floats:
+        smoothed = self.results.estimate["factors"].sel(time=self.model.transformed["time"])
+        loadings = self.fit["loadings"].sel(series=self.series)
+        return rotated_factors(smoothed.values, loadings.values)[0]
+
+    @cached_property
+    def r_squared(self) -> Floats:
+        """(factor, series), each over the months in which the series is seen."""
+        panel = pd.DataFrame(self.model.transformed.values)
+        return np.array([panel.corrwith(pd.Series(factor)) ** 2 for factor in self.factors.T])
+
+    @cached_property
+    def ljung_box(self) -> Floats:
+        errors = self.model.filter(self.fit)["innovation"].values
+        return np.array([ljung_box(own, LJUNG_BOX_LAGS)[0] for own in errors.T])
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    models = [Shown(own) for own in (results, *results.beside.values())]
+    yield _sectors(models[0])
+    yield _dimensions(models)
+    yield _dynamics(models)
+    yield _factors(models)
+    yield _r_squared(models)
+    yield _serial_correlation(models)
+    yield _by_series(models)
+
+
+def _sectors(model: Shown) -> Table:
+    spelt = {name.casefold(): name for name in PRINTED_SECTORS}
+    counts = Counter(spelt.get(sector.casefold(), sector) for sector in model.sectors)
+    rows = [
+        (name, counts.get(name), PRINTED_SECTORS.get(name))
+        for name in dict.fromkeys(
+            [*(own for own in counts if own.casefold() not in spelt), *PRINTED_SECTORS]
+        )
+    ]
+    rows.append(("All", len(model.series), sum(PRINTED_SECTORS.values())))
+    table = pd.DataFrame(rows, columns=["Sector", "Series", "Series, printed"])
+    return Table("table2", "Table 2. The sectors of this panel and of the paper's.", table, 0)
+
+
+def _dimensions(models: Sequence[Shown]) -> Table:
+    def row(name: str, orders: Sequence[int], counts: Sequence[int]) -> dict[str, object]:
+        return {
+            "Model": name,
+            **dict(zip(ORDER_HEADINGS, orders, strict=True)),
+            "Static factors": orders[0] * (1 + orders[1] + orders[4]),
+            **dict(zip(COUNT_HEADINGS, counts, strict=True)),
+            "Total": sum(counts[2:]),
+        }
+
+    rows = []
+    for model in models:
+        fit, size = model.fit, len(model.series)
+        regression = [size, fit.sizes.get("covariate", 0)]
+        others = [
+            int(np.count_nonzero(fit.get(name, []))) for name in ("factor_phi", "factor_theta")
+        ]
+        others += [fit["error_phi"].size, size * (size + 1) // 2 if "error_corr" in fit else size]
+        loadings = int(fit["parameters"]) - sum(regression + others)
+        rows.append(row(model.name, model.orders, [*regression, loadings, *others]))
+        if model.name in PRINTED_COUNTS:
+            rows.append(row(f"{model.name}, printed", model.orders, PRINTED_COUNTS[model.name]))
+    caption = (
+        "Table 3. Orders, and counts of free parameters. As in the paper, the loadings include the "
+        "variances of the factors' shocks, and the total leaves out intercepts and covariates."
+    )
+    return Table("table3", caption, pd.DataFrame(rows))
+
+
+def _dynamics(models: Sequence[Shown]) -> Table:
+    parts = []
+    for model in (own for own in models if own.fit.sizes["lag"]):
+        phi = model.fit["factor_phi"].values
+        part = pd.DataFrame(phi[0], columns=[f"On {own + 1}" for own in range(phi.shape[1])])
+        part.insert(0, "Factor", part.index + 1)
+        part.insert(0, "Model", model.name)
+        roots = np.linalg.eigvals(companion(phi))
+        largest = np.sort(roots[np.argsort(-np.abs(roots))[: len(part)]])[::-1]
+        for suffix, values in (("", largest), (", printed", PRINTED_EIGENVALUES.get(model.name))):
+            if values is not None:
+                part[f"Eigenvalue{suffix}"] = np.real(values)
+                part[f"Imaginary{suffix}"] = np.imag(values)
+        parts.append(part)
+    caption = (
+        "Table 4. The factors' first lag, and the largest eigenvalues of their VAR. Only the "
+        "eigenvalues can be compared: the coefficients depend on which series come first."
+    )
+    table = pd.concat(parts) if parts else pd.DataFrame(columns=["Model"])
+    last = [name for name in table if str(name).startswith(("Eigenvalue", "Imaginary"))]
+    return Table("table4", caption, table[[*table.columns.drop(last), *last]], 3)
+
+
+def _grid(models: Sequence[Shown], height: float) -> tuple[Figure, list[tuple[Shown, int, Axes]]]:
+    """A column of axes for each model, and a row for each of its factors."""
+    rows = max(model.orders[0] for model in models)
+    figure, every = panels(rows, len(models), height)
+    figure.set_figheight(height * rows + 0.8)
+    cells = []
+    for place, axes in enumerate(every):
+        factor, column = divmod(place, len(models))
+        if factor < (model := models[column]).orders[0]:
+            axes.set_title(f"{model.name}, factor {factor + 1}", fontsize="medium")
+            cells.append((model, factor, axes))
+        else:
+            axes.remove()
+    return figure, cells
+
+
+def _factors(models: Sequence[Shown]) -> Chart:
+    figure, cells = _grid(models, 1.35)
+    for model, factor, axes in cells:
+        axes.plot(
+            middles(model.model.transformed["time"].values, "M"), model.factors[:, factor], lw=0.7
+        )
+        finish_time_axes(axes, model.results.recessions, legend=False)
+    figure.supylabel("Monthly factor, in standard deviations", fontsize="medium")
+    caption = "Figure 1. The smoothed factors after varimax rotation, the strongest first."
+    return Chart(
+        "figure1", caption + " Recessions are shaded." * bool(models[0].results.recessions), figure
+    )
+
+
+def _sector_styles(models: Sequence[Shown]) -> dict[str, dict[str, Any]]:
+    """Six colours, then the same lighter, then hatched."""
+    sectors = dict.fromkeys(sector for model in models for sector in model.sectors)
+    shades: Any = ({}, {"alpha": 0.45}, {"hatch": "//////", "edgecolor": "white"})
+    styles = cycle({"facecolor": colour, **shade} for shade in shades for colour in COLOURS)
+    return dict(zip(sectors, styles, strict=False))
+
+
+def _bars(axes: Axes, model: Shown, heights: Floats, styles: dict[str, dict[str, Any]]) -> None:
+    """A bar for each series, sector by sector."""
+    first = 1
+    for sector, style in styles.items():
+        own = heights[np.array(model.sectors) == sector]
+        axes.bar(first + np.arange(len(own)), own, width=1, linewidth=0, **style)
+        first += len(own)
+
+
+def _sector_legend(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
+    handles = [Patch(label=sector, linewidth=0, **style) for sector, style in styles.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize="small")
+
+
+def _r_squared(models: Sequence[Shown]) -> Chart:
+    (figure, cells), styles = _grid(models, 1.35), _sector_styles(models)
+    for model, factor, axes in cells:
+        _bars(axes, model, model.r_squared[factor], styles)
+        axes.set_ylim(0, 1)
+        if factor == model.orders[0] - 1:
+            axes.set_xlabel("Series, by sector")
+    figure.supylabel("R²: share of the series' variance", fontsize="medium")
+    _sector_legend(figure, styles)
+    return Chart("figure2", "Figure 2. R² of each series on each rotated factor alone.", figure)
+
+
+def _serial_correlation(models: Sequence[Shown]) -> Chart:
+    (figure, every), styles = panels(len(models), height=2.7), _sector_styles(models)
+    critical = chdtri(LJUNG_BOX_LAGS, 0.05)
+    for model, axes in zip(models, every, strict=True):
+        _bars(axes, model, np.minimum(model.ljung_box, TALLEST_BAR), styles)
+        axes.axhline(critical, color=GREY, lw=0.8, ls="--")
+        rejected = (model.ljung_box > critical).sum()
+        axes.set_title(f"{model.name}: {rejected} of {len(model.series)} series above the line")
+        axes.set(ylabel=f"Ljung–Box Q({LJUNG_BOX_LAGS})", xlabel="Series, by sector")
+    _sector_legend(figure, styles)
+    caption = (
+        "Figure 3. Serial correlation of the standardised one-step errors, cut off at "
+        f"{TALLEST_BAR}. The dashed line is the 5% critical value."
+    )
+    return Chart("figure3", caption, figure)
+
+
+def _by_series(models: Sequence[Shown]) -> Table:
+    parts = [
+        pd.DataFrame(
+            {"Model": model.name, "Series": model.series, "Sector": model.sectors}
+            | {"Ljung–Box": model.ljung_box}
+            | {f"R2, factor {number}": own for number, own in enumerate(model.r_squared, 1)}
+        )
+        for model in models
+    ]
+    caption = "The numbers behind Figures 2 and 3."
+    return Table("by_series", caption, pd.concat(parts), 3, in_page=False)
