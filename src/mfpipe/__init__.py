@@ -14,6 +14,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "read": "mfpipe.data.reading",
     "bundled": "mfpipe.data.bundled",
+    "Archive": "mfpipe.data.reading.sources",
+    "dechain": "mfpipe.data.chain_linking",
+    "chain_link": "mfpipe.data.chain_linking",
+    "principal_components": "mfpipe.models.components",
+    "recovery_test": "mfpipe.analysis.recovery",
+    "news": "mfpipe.analysis.news",
+    "backtest": "mfpipe.analysis.backtest",
     "save": "mfpipe.storage",
     "load": "mfpipe.storage",
     **{entry.name: entry.module for entry in MODELS.values()},

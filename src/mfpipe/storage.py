@@ -1,8 +1,9 @@
 """Results on disk: netCDF with a format version, and CSV for people."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 import mfpipe
@@ -38,16 +39,42 @@ def load_batch(path: str | Path) -> list[xr.Dataset]:
     return groups or [root]
 
 
-def save_csv(result: xr.Dataset, path: str | Path) -> None:
-    """A row for each date and series (or factor), and a column for each variable."""
-    table = result.reset_coords(drop=True).to_dataframe().reset_index()
+def save_csv(result: xr.Dataset, across: str, path: str | Path) -> None:
+    """A row for each date and series (or whatever `across` names), and a column a variable."""
+    names = [name for name, own in result.items() if set(own.dims) == {"time", across}]
+    table = pd.DataFrame(columns=["time", across])
+    if names:
+        table = result[names].reset_coords(drop=True).to_dataframe(["time", across]).reset_index()
     table = table.rename(columns={"time": "date"})
+    save_table(table, path)
+
+
+def save_table(table: pd.DataFrame, path: str | Path) -> None:
     write_text(path, table.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"))
+
+
+def nowcast_table(nowcasts: Sequence[xr.Dataset]) -> pd.DataFrame:
+    """A row for each vintage and quarter. Each nowcast has its `vintage` as an attribute."""
+    bands = [
+        f"{rate}{name}" for rate in ("", "annualised_") for name in ("growth", "lower", "upper")
+    ]
+    tables = [
+        own.to_dataframe().reset_index().assign(vintage=own.attrs["vintage"])
+        for own in nowcasts
+        if own
+    ]
+    return pd.concat(tables or [pd.DataFrame()], ignore_index=True).reindex(
+        columns=["vintage", "quarter", *bands]
+    )
 
 
 def _stamped(result: xr.Dataset) -> xr.Dataset:
     stamp = {"format_version": FORMAT_VERSION, "mfpipe_version": mfpipe.__version__}
-    return result.drop_encoding().assign_attrs(stamp)
+    stamped = result.drop_encoding().assign_attrs(stamp)
+    for variable in stamped.data_vars.values():
+        if variable.dtype == "float32":  # draws that are mostly the same value
+            variable.encoding.update(zlib=True, complevel=1)
+    return stamped
 
 
 def _open(path: str | Path) -> dict[str, xr.Dataset]:

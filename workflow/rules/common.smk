@@ -1,54 +1,130 @@
 """Checks the config before any rule is read, and tells each rule what its study needs."""
 
 import sys
+import time
+from datetime import date
 from pathlib import Path
 
 from mfpipe.errors import InputError
-from mfpipe.registry import PAPERS
-from mfpipe.studies.config import STUDY_NAME, configure
+from mfpipe.registry import MODELS, PAPERS
+from mfpipe.studies import closing
+from mfpipe.studies.config import HOW_TO_DOWNLOAD, STUDY_NAME, configure
 from mfpipe.studies.fingerprint import fingerprint
+from mfpipe.studies.plan import VINTAGE_NAME, inputs_of
+from mfpipe.studies.sources import DOWNLOADS
 
+START = time.time()
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = ROOT / "envs/environment.yaml"
 
 try:
-    RESULTS, STUDIES = configure(ROOT / "config.yaml", config, workflow.configfiles)
+    RUN = configure(ROOT / "config.yaml", config, workflow.configfiles)
 except InputError as error:
     print(f"Error in the config. {error}", file=sys.stderr)
     sys.exit(1)
 
+for name, lacking in RUN.left_out.items():
+    print(f"Left out: the study '{name}' needs {lacking}.", file=sys.stderr)
+if RUN.left_out:
+    print(HOW_TO_DOWNLOAD, file=sys.stderr)
+
+RESULTS, REQUESTS = RUN.results, RUN.requests
 STUDY = RESULTS / "{study}"
+UPDATE = STUDY / "vintages/{vintage}"
+WHERE_RESULTS_ARE = closing.where_results_are(RESULTS, RUN.studies)
+closing.leave(closing.SUCCESS, WHERE_RESULTS_ARE)  # no handler runs when there is nothing to do
+# Not a param: how a file is fetched does not change it, and must not rerun what reads it.
+config["downloads"] = RUN.downloads.model_dump()
 
 
 wildcard_constraints:
     study=STUDY_NAME,
+    vintage=VINTAGE_NAME,
+    batch=r"[\w.-]+",
+    method=r"[\w.-]+",
+    year=r"\d+",
 
 
 def plan(wildcards):
-    if wildcards.study not in STUDIES:
+    if wildcards.study not in RUN.studies:
         raise WorkflowError(f"The study '{wildcards.study}' is not listed under `run`.")
-    return STUDIES[wildcards.study]
+    return RUN.studies[wildcards.study]
 
 
-def fits_of(wildcards, batches):
-    return [RESULTS / wildcards.study / "fits" / f"{batch}.nc" for batch in batches]
+def in_study(wildcards, pattern, names):
+    return [RESULTS / wildcards.study / pattern.format(name) for name in names]
+
+
+def code_of(step, models=lambda wildcards: [plan(wildcards).kind]):
+    """A param that changes with the library code of a step, or of the models that it runs."""
+
+    def digest(wildcards):
+        modules = [MODELS[kind].module for kind in models(wildcards) if kind]
+        return fingerprint(step, "mfpipe.storage", *modules)
+
+    return digest
+
+
+def request(wildcards):
+    """With `refresh`, an undated request is a new one each day."""
+    entry = REQUESTS[str(RESULTS / DOWNLOADS / wildcards.file)]
+    renewed = RUN.downloads.refresh and "vintage" not in entry
+    return {"entry": entry, "day": str(date.today()) if renewed else None}
+
+
+def base_reading(wildcards):
+    return plan(wildcards).reading(plan(wildcards).vintages[0])
+
+
+def preparing_arguments(wildcards):
+    candidates = plan(wildcards).candidates
+    return candidates.apart_from_orders if candidates else {}
 
 
 def candidate_fits(wildcards):
-    return fits_of(wildcards, plan(wildcards).candidate_batches)
+    return in_study(wildcards, "fits/{}.nc", plan(wildcards).candidates.own_batches)
 
 
 def nested_fits(wildcards):
-    return fits_of(wildcards, plan(wildcards).batches_below(wildcards.batch))
+    below = plan(wildcards).candidates.batches_below(wildcards.batch)
+    return in_study(wildcards, "fits/{}.nc", below)
 
 
-def code_of(step):
-    """A param that changes with the library code of a step, or of the study's model."""
+def update(wildcards):
+    return plan(wildcards).update(wildcards.vintage)
 
-    def digest(wildcards):
-        return fingerprint(step, "mfpipe.storage", plan(wildcards).module)
 
-    return digest
+def previous_vintage(wildcards):
+    study = plan(wildcards)
+    before = study.before(wildcards.vintage)
+    return {
+        "sources": inputs_of(study.reading(wildcards.vintage)),
+        "old_data": study.folder_of(before) / "data.nc",
+        "old_nowcast": study.folder_of(before) / "nowcast.nc",
+        "old_fit": study.fit_of(before),
+    }
+
+
+def all_nowcasts(wildcards):
+    study = plan(wildcards)
+    return [study.folder_of(vintage) / "nowcast.nc" for vintage in study.vintages]
+
+
+def recovery(wildcards):
+    return plan(wildcards).trials.recoveries[wildcards.method]
+
+
+def backtest_year(wildcards):
+    return plan(wildcards).trials.years[wildcards.year]
+
+
+def models_in(step):
+    return lambda wildcards: [own["model"] for own in step(wildcards)["methods"].values()]
+
+
+def newest_data(wildcards):
+    study = plan(wildcards)
+    return study.folder_of(study.vintages[-1 if study.model else 0]) / "data.nc"
 
 
 def report_code(wildcards):
@@ -56,18 +132,22 @@ def report_code(wildcards):
 
 
 def presentation(wildcards):
-    others = [STUDIES[name].presentation for name in plan(wildcards).study.beside]
+    others = [RUN.studies[name].presentation for name in plan(wildcards).study.beside]
     return {**plan(wildcards).presentation, "others": others}
 
 
 def reported_results(wildcards):
-    studies = [wildcards.study, *plan(wildcards).study.beside]
-    return [RESULTS / name / file for name in studies for file in STUDIES[name].results]
+    names = [wildcards.study, *plan(wildcards).study.beside]
+    return [RESULTS / name / file for name in names for file in RUN.studies[name].results]
 
 
 def final_outputs():
-    return [RESULTS / name / file for name in STUDIES for file in STUDIES[name].outputs]
+    return [RESULTS / name / file for name, own in RUN.studies.items() for file in own.outputs]
 
 
 def announce_results():
-    print(f"The results are in {RESULTS.resolve()}", file=sys.stderr)
+    closing.say(closing.SUCCESS, WHERE_RESULTS_ARE)
+
+
+def announce_errors():
+    closing.say(closing.FAILURE, closing.errors_since(RESULTS, START))

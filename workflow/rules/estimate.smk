@@ -1,14 +1,16 @@
 rule estimate_months:
-    """Levels and growth with bands, from the chosen fit."""
+    """Levels, growth and the nowcast, with bands, from the chosen fit."""
     input:
         data=rules.prepare_data.output.data,
         fit=rules.select_fit.output.fit,
     output:
         estimate=STUDY / "estimate.nc",
         table=STUDY / "estimate.csv",
+        nowcast=STUDY / "nowcast.nc",
     params:
-        model=lambda wildcards: plan(wildcards).study.model,
+        model=lambda wildcards: plan(wildcards).kind,
         horizon=lambda wildcards: plan(wildcards).study.horizon,
+        vintage=lambda wildcards: plan(wildcards).vintages[0],
         code=code_of("mfpipe.studies.estimating"),
     log:
         STUDY / "logs/estimate_months.log",
@@ -33,3 +35,18 @@ rule export_factors:
         "{wildcards.study}: writing the factors"
     script:
         "../scripts/export_factors.py"
+
+
+rule export_nowcasts:
+    input:
+        nowcasts=all_nowcasts,
+    output:
+        table=STUDY / "nowcasts.csv",
+    log:
+        STUDY / "logs/export_nowcasts.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: writing the nowcasts"
+    script:
+        "../scripts/export_nowcasts.py"

@@ -6,8 +6,8 @@ rule fit_model:
     output:
         fits=STUDY / "fits/{batch}.nc",
     params:
-        model=lambda wildcards: plan(wildcards).study.model,
-        candidates=lambda wildcards: plan(wildcards).batch(wildcards.batch),
+        model=lambda wildcards: plan(wildcards).kind,
+        candidates=lambda wildcards: plan(wildcards).candidates.batches[wildcards.batch],
         code=code_of("mfpipe.studies.fitting"),
     log:
         STUDY / "logs/fit_model/{batch}.log",
@@ -30,7 +30,7 @@ rule select_fit:
         selection=STUDY / "selection.nc",
         fit=STUDY / "fit.nc",
     params:
-        selection=lambda wildcards: plan(wildcards).selection,
+        selection=lambda wildcards: plan(wildcards).candidates.selection,
         code=code_of("mfpipe.studies.selecting"),
     log:
         STUDY / "logs/select_fit.log",

@@ -1,11 +1,29 @@
+rule download_data:
+    """Fetch a file into the store, unless it is there, and copy it to where jobs read it."""
+    output:
+        file=RESULTS / DOWNLOADS / "{file}",
+    params:
+        request=request,
+    log:
+        RESULTS / ".logs/download_data/{file}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "downloading {wildcards.file}"
+    script:
+        "../scripts/download_data.py"
+
+
 rule prepare_data:
     """Read, check and transform the data, and make the Chow-Lin start."""
     input:
-        lambda wildcards: plan(wildcards).files,
+        lambda wildcards: inputs_of(base_reading(wildcards)),
     output:
         data=STUDY / "data.nc",
     params:
-        preparation=lambda wildcards: plan(wildcards).preparation,
+        reading=base_reading,
+        model=lambda wildcards: plan(wildcards).kind,
+        arguments=preparing_arguments,
         code=code_of("mfpipe.studies.preparing"),
     log:
         STUDY / "logs/prepare_data.log",

@@ -3,4 +3,4 @@ from mfpipe.studies.job import running
 
 with running(snakemake):
     estimate = load(snakemake.input.estimate)
-    save_csv(estimate[["factors", "factors_lower", "factors_upper"]], snakemake.output.table)
+    save_csv(estimate, "factor", snakemake.output.table)

@@ -1,7 +1,9 @@
 from mfpipe.storage import save
 from mfpipe.studies.job import running
-from mfpipe.studies.preparing import prepare, without_folders
+from mfpipe.studies.preparing import prepare, recorded
 
 with running(snakemake) as job:
-    preparation = snakemake.params.preparation
-    save(job.stamp(prepare(preparation), without_folders(preparation)), snakemake.output.data)
+    params = snakemake.params
+    data = prepare(params.reading, params.model, params.arguments)
+    settings = {**recorded(params.reading), "model": params.model, "arguments": params.arguments}
+    save(job.stamp(data, settings), snakemake.output.data)

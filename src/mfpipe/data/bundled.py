@@ -24,7 +24,7 @@ def snapshot_files(name: str) -> tuple[Path, Path]:
 def bundled(name: str = "us_fred_md") -> xr.Dataset:
     """Read a bundled snapshot, with each series' description, group and transformation code."""
     values_file, series_file = snapshot_files(name)
-    table = pd.read_csv(values_file, index_col="month", float_precision="round_trip")
+    table = pd.read_csv(values_file, index_col="month", dtype=str)
     months = np.array(table.index.tolist(), dtype="datetime64[M]")
     columns = [
         Series(

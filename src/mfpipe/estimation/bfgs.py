@@ -21,7 +21,7 @@ NEGLIGIBLE_GAIN = 1e-5
 def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int) -> Climb:
     """Climb until a full Newton step promises less than `tolerance` in log-likelihood."""
     point = start
-    loglik, gradient = _evaluate(likelihood, point)
+    loglik, gradient = evaluate(likelihood, point)
     if not math.isfinite(loglik):
         return undefined_at(start)
     trace = [loglik]
@@ -44,7 +44,7 @@ def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterat
         if len(trace) > max_iterations:
             return stop(False, f"BFGS reached its limit of {max_iterations} iterations")
 
-        found = _search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
+        found = search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
         if found is None:
             if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
                 return stop(True, "the log-likelihood is flat to rounding error")
@@ -59,7 +59,7 @@ def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterat
         trace.append(loglik)
 
 
-def _evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
+def evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
     try:
         loglik, gradient = likelihood.score(point)
     except np.linalg.LinAlgError:
@@ -67,20 +67,20 @@ def _evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
     return (loglik, gradient) if math.isfinite(loglik + gradient.sum()) else (-math.inf, point)
 
 
-def _search_line(
+def search_line(
     likelihood: Likelihood, point: Floats, loglik: float, direction: Floats, slope: float
 ) -> tuple[float, float, Floats] | None:
     """A step length that meets Wolfe's conditions, or else the last that rose enough."""
     short, long, length, found = 0.0, math.inf, 1.0, None
     for _ in range(MOST_TRIALS):
-        value, gradient = _evaluate(likelihood, point + length * direction)
+        value, gradient = evaluate(likelihood, point + length * direction)
         if value - loglik >= SUFFICIENT_RISE * length * slope:
             found, short = (length, value, gradient), length
             if gradient @ direction <= CURVATURE * slope:
                 break
             length = 4 * length if math.isinf(long) else (short + long) / 2
         else:
-            peak = slope * length**2 / (2 * (slope * length - value + loglik))  # of a parabola
+            peak = slope * length**2 / (2 * (slope * length - (value - loglik)))  # of a parabola
             long = length
             length = float(np.clip(peak, short + (long - short) / 10, (short + long) / 2))
     return found

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from mfpipe.arrays import Floats
-from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
+from mfpipe.estimation.likelihood import Climb, LikelihoodWithEM, undefined_at
 
 ROUNDING = 1e-12  # a relative fall this small is no fall
 
 
-def run_em(likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int) -> Climb:
+def run_em(
+    likelihood: LikelihoodWithEM, start: Floats, tolerance: float, max_iterations: int
+) -> Climb:
     """Iterate until a step gains less than `tolerance` in log-likelihood."""
     trace: list[float] = []
     point = best = start

@@ -14,11 +14,13 @@ class Likelihood(Protocol):
     def score(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood at `point`, and its gradient."""
 
-    def em_step(self, point: Floats) -> tuple[float, Floats]:
-        """The log-likelihood at `point`, and the next point."""
-
     def inverse_information(self, point: Floats) -> Floats:
         """The inverse of the complete-data information, or any like guess at the covariance."""
+
+
+class LikelihoodWithEM(Likelihood, Protocol):
+    def em_step(self, point: Floats) -> tuple[float, Floats]:
+        """The log-likelihood at `point`, and the next point."""
 
 
 class Climb(NamedTuple):

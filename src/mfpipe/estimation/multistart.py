@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import xarray as xr
 
@@ -11,7 +11,7 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import FitWarning, InputError, warn
 from mfpipe.estimation.bfgs import run_bfgs
 from mfpipe.estimation.em import run_em
-from mfpipe.estimation.likelihood import Climb, Likelihood
+from mfpipe.estimation.likelihood import Climb, Likelihood, LikelihoodWithEM
 from mfpipe.estimation.parallel import run_all
 
 Optimizer = Literal["em+bfgs", "em", "bfgs"]
@@ -49,13 +49,15 @@ class Plan(NamedTuple):
     periods: int
 
     def climb(self, likelihood: Likelihood, start: Floats) -> Climb:
-        if self.optimizer == "em":
-            tolerance = EM_TOLERANCE_PER_PERIOD * self.periods
-            return run_em(likelihood, start, tolerance, self.max_iterations)
         if self.optimizer == "bfgs":
             return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations)
-        steps = min(WARM_UP_ITERATIONS, self.max_iterations)
-        warm = run_em(likelihood, start, WARM_UP_TOLERANCE, steps)
+        with_em = cast(LikelihoodWithEM, likelihood)
+        if self.optimizer == "em":
+            tolerance = EM_TOLERANCE_PER_PERIOD * self.periods
+            return run_em(with_em, start, tolerance, self.max_iterations)
+        warm = run_em(
+            with_em, start, WARM_UP_TOLERANCE, min(WARM_UP_ITERATIONS, self.max_iterations)
+        )
         return self._continue(likelihood, warm, SEARCH_TOLERANCE)
 
     def polish(self, likelihood: Likelihood, climb: Climb) -> Climb:

@@ -11,23 +11,28 @@ from mfpipe.estimation.likelihood import Likelihood
 STEP = 1e-4  # in complete-data standard errors
 
 
-def standard_errors(
-    likelihood: Likelihood, point: Floats, report: Callable[[Floats], Floats]
-) -> Floats:
-    """Of `report(point)`, by the delta method. All NaN where `point` is no strict maximum.
+def covariance_root(likelihood: Likelihood, point: Floats) -> Floats:
+    """R of the estimator's covariance R'R. Raises LinAlgError where `point` is no strict maximum.
 
     The Hessian is the central difference of the exact score, along directions that the
     complete-data information makes alike in scale.
     """
+    directions = np.linalg.cholesky(likelihood.inverse_information(point)).T.astype(np.float64)
+    information = -_slopes(lambda near: likelihood.score(near)[1], point, directions) @ directions.T
+    factor = np.linalg.cholesky((information + information.T) / 2)
+    return linalg.solve_triangular(factor, directions, lower=True, check_finite=False)
+
+
+def standard_errors(
+    likelihood: Likelihood, point: Floats, report: Callable[[Floats], Floats]
+) -> Floats:
+    """Of `report(point)`, by the delta method. All NaN where `point` is no strict maximum."""
     try:
-        directions = np.linalg.cholesky(likelihood.inverse_information(point)).T
-
-        def slopes(function: Callable[[Floats], Floats]) -> Floats:
-            changes = [function(point + d) - function(point - d) for d in STEP * directions]
-            return np.array(changes) / (2 * STEP)
-
-        information = -slopes(lambda nearby: likelihood.score(nearby)[1]) @ directions.T
-        factor = np.linalg.cholesky((information + information.T) / 2)
-        return np.linalg.norm(linalg.solve_triangular(factor, slopes(report), lower=True), axis=0)
+        return np.linalg.norm(_slopes(report, point, covariance_root(likelihood, point)), axis=0)
     except np.linalg.LinAlgError:
         return np.full(len(report(point)), np.nan)
+
+
+def _slopes(function: Callable[[Floats], Floats], point: Floats, directions: Floats) -> Floats:
+    changes = [function(point + step) - function(point - step) for step in STEP * directions]
+    return np.array(changes) / (2 * STEP)

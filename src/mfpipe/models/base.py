@@ -121,6 +121,28 @@ def settings_of(fit: xr.Dataset, model: type[Model]) -> dict[str, Any]:
     return defaults(model) | json.loads(fit.attrs["settings"])
 
 
+def arrays_of(
+    fit: xr.Dataset, names: list[str], dimensions: Mapping[str, tuple[str, ...]]
+) -> list[Floats]:
+    """Variables of a fit as arrays, with these dimensions, and the series as in `names`."""
+    variables = fit.variables  # indexing the Dataset would cost more than a likelihood
+    if "series" in variables and (own := variables["series"].values.tolist()) != names:
+        if sorted(own) != sorted(names):
+            raise InputError(
+                f"The fit is of the series {', '.join(own)}, but the data have "
+                f"{', '.join(names)}. Use the same series, or fit again."
+            )
+        order = [own.index(name) for name in names]
+        variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables
+    arrays = []
+    for name, wanted in dimensions.items():
+        if name not in variables:
+            raise InputError(f"The fit has no `{name}`. Pass a fit of the same kind of model.")
+        variable = variables[name]
+        arrays.append((variable if variable.dims == wanted else variable.transpose(*wanted)).data)
+    return arrays
+
+
 def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | None:
     """The first fit whose settings include `choice`."""
     matching = (fit for fit in fits if choice.items() <= json.loads(fit.attrs["settings"]).items())

@@ -18,6 +18,7 @@ from mfpipe.models.projection import COVERAGE
 from mfpipe.statespace.posterior import Posterior
 
 BAND_WIDTH = NormalDist().inv_cdf((1 + COVERAGE) / 2)  # in standard deviations
+SAMPLED_PATHS = 500
 
 
 class Path(NamedTuple):
@@ -31,6 +32,15 @@ class Path(NamedTuple):
     def normal(cls, level: Floats, level_variance: Floats, change_variance: Floats) -> "Path":
         margins = (BAND_WIDTH * np.sqrt([v, v]) for v in (level_variance, change_variance))
         return cls(level, *margins)
+
+    @classmethod
+    def from_draws(cls, level: Floats, draws: Floats) -> "Path":
+        """Equal-tailed bands from `draws(draw, time)` about their mean `level`."""
+        tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
+        margins = (
+            np.quantile(own, tails, axis=0) for own in (draws - level, np.diff(draws - level))
+        )
+        return cls(level, *(np.maximum(own * [[-1], [1]], 0.0) for own in margins))
 
     def last(self, periods: int) -> "Path":
         start = len(self.level) - periods
@@ -63,11 +73,50 @@ def monthly_estimate(data: MonthlyData, paths: Sequence[Path], horizon: int) -> 
     return to_estimate([path.last(months) for path in paths], published, data.first_level, "M")
 
 
+def gaussian_sample(
+    data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int, seed: int
+) -> xr.DataArray:
+    """Drawn levels, with the parameters taken as known."""
+    free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
+    parts = (posterior.observations.levels[place] for place in data.estimated)
+    draws = [
+        known + own * (loadings @ free.T).T
+        for (known, loadings), own in zip(parts, scale[data.estimated], strict=True)
+    ]
+    return monthly_levels(data, draws, horizon)
+
+
+def monthly_levels(data: MonthlyData, draws: Sequence[Floats], horizon: int) -> xr.DataArray:
+    """`level(draw, time, series)` in the series' own units, from drawn levels of each path."""
+    last = data.months[-1] + horizon
+    levels = []
+    for place, own in zip(data.estimated, draws, strict=True):
+        own = own[:, data.first_level - last - 1 :]
+        levels.append(_restored(own, own, Published(*data.columns[place]), data.first_level, "M"))
+    return xr.DataArray(
+        np.stack(levels, axis=-1),
+        dims=("draw", "time", "series"),
+        coords={
+            "time": calendar.time_axis(data.first_level, last, "M"),
+            "series": [data.names[place] for place in data.estimated],
+        },
+        name="level",
+        attrs={"units": "the series' own units"},
+    )
+
+
 def to_estimate(
     paths: Sequence[Path], published: Sequence[Published], first: int, frequency: str
 ) -> xr.Dataset:
     """Label paths that start in period `first`. The path of a sum is at its published rate."""
     own = [_own_units(*pair, first, frequency) for pair in zip(paths, published, strict=True)]
+    return label_estimate(own, [series.levels.name for series in published], first, frequency)
+
+
+def label_estimate(
+    own: Sequence[Floats], series: Sequence[str], first: int, frequency: str
+) -> xr.Dataset:
+    """From what `with_growth` gives for each series."""
     period = calendar.PERIOD_NAMES[frequency]
     units = {
         "level": "the series' own units",
@@ -80,30 +129,60 @@ def to_estimate(
             for name, values in zip(names, np.stack(own, axis=-1), strict=True)
         },
         coords={
-            "time": calendar.time_axis(first, first + len(paths[0].level) - 1, frequency),
-            "series": [series.levels.name for series in published],
+            "time": calendar.time_axis(first, first + own[0].shape[1] - 1, frequency),
+            "series": list(series),
         },
         attrs={"frequency": frequency, "coverage": COVERAGE},
     )
 
 
+def _width(totals: Series, frequency: str) -> int:
+    return calendar.MONTHS_IN[totals.frequency] // calendar.MONTHS_IN[frequency]
+
+
+def _restored(
+    rows: Floats, guide: Floats, published: Published, first: int, frequency: str
+) -> Floats:
+    """`rows(row, time)` in the series' units, each period scaled so that `guide` adds up."""
+    totals, transform, aggregation = published
+    width = _width(totals, frequency)
+    levels = transform.restore(rows) / (width if aggregation == "sum" else 1)
+    if transform.power is not None:  # the path met the totals as geometric means
+        cells = totals.periods[:, None] * width - first + np.arange(width)
+        weights = weights_of("mean" if aggregation == "sum" else aggregation, width)
+        levels[:, cells] *= (totals.values / (transform.restore(guide[:, cells]) @ weights))[
+            ..., None
+        ]
+    return levels
+
+
 def _own_units(path: Path, published: Published, first: int, frequency: str) -> Floats:
     """(6, time): level, lower, upper; growth, lower, upper."""
     totals, transform, aggregation = published
-    width = calendar.MONTHS_IN[totals.frequency] // calendar.MONTHS_IN[frequency]
+    width = _width(totals, frequency)
     down, up = path.level_margin
-    levels = transform.restore(np.array([path.level, path.level - down, path.level + up]))
-    if aggregation == "sum":
-        levels /= width
-    if transform.power is not None:  # the path met the totals as geometric means
-        cells = totals.periods[:, None] * width - first + np.arange(width)
-        levels[:, cells] *= (totals.values / (levels[0, cells] @ weights_of(aggregation, width)))[
-            :, None
-        ]
+    rows = np.array([path.level, path.level - down, path.level + up])
+    levels = _restored(rows, rows[:1], published, first, frequency)
+    per_period = width if aggregation == "sum" else 1
+    return with_growth(levels, path.change_margin, transform, totals, first, frequency, per_period)
 
-    positive = np.where(levels[0] > 0, levels[0], np.nan)
-    if np.isnan(positive).any():
-        dates = calendar.first_day(first + np.flatnonzero(np.isnan(positive)), frequency)
+
+def with_growth(
+    levels: Floats,
+    change_margin: Floats,
+    transform: Transform,
+    totals: Series,
+    first: int,
+    frequency: str,
+    per_period: Floats | float = 1.0,
+    quiet: bool = False,
+) -> Floats:
+    """(6, time): `levels` (estimate, lower, upper) above the same of their growth.
+
+    `per_period` brings a level to the rate at which `change_margin` is measured.
+    """
+    if (levels[0] <= 0).any() and not quiet:
+        dates = calendar.first_day(first + np.flatnonzero(levels[0] <= 0), frequency)
         remedy = " A model in logarithms stays positive." if (totals.values > 0).all() else ""
         warn(
             f"The estimate of '{totals.name}' is zero or negative in "
@@ -111,10 +190,9 @@ def _own_units(path: Path, published: Published, first: int, frequency: str) -> 
             f"growth rate there.{remedy}",
             FitWarning,
         )
+    positive = np.where(levels[0] > 0, levels[0], np.nan)
     growth = 100 * np.diff(np.log(positive))
-    at_published_rate = np.sqrt(positive[1:] * positive[:-1]) * (
-        width if aggregation == "sum" else 1
-    )
-    down, up = path.change_margin * transform.growth_per_unit(at_published_rate)
+    between = np.sqrt(positive[1:] * positive[:-1]) * per_period
+    down, up = change_margin * transform.growth_per_unit(between)
     growths = np.array([growth, growth - down, growth + up])
     return np.vstack([levels, np.pad(growths, ((0, 0), (1, 0)), constant_values=np.nan)])

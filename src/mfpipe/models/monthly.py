@@ -13,7 +13,7 @@ from mfpipe.data.dataset import Series
 from mfpipe.data.transforms import Transform
 from mfpipe.errors import InputError, warn
 from mfpipe.models.arguments import Aggregations, Transforms, Window, for_each_series
-from mfpipe.models.base import check_horizon, target_first
+from mfpipe.models.base import arrays_of, check_horizon, target_first
 from mfpipe.statespace.observations import Aggregated, Observations, observe
 
 
@@ -94,7 +94,7 @@ class MonthlyData:
         )
         self.mean: Floats = np.nanmean(self.fitted_values, axis=0)
         self.deviation: Floats = np.nanstd(self.fitted_values, axis=0, ddof=1)
-        self._for_fit: dict[int, Observations] = {}
+        self._for_fit: dict[tuple[int, int], Observations] = {}
         self._months_per_unit = np.array([c.width**c.transform.differences for c in self.columns])
 
     def _transform(self, outliers: float | None) -> list[Series]:
@@ -176,20 +176,20 @@ class MonthlyData:
             unlinked,
         )
 
-    def for_fit(self, mean: Floats, scale: Floats, latent: int = 0) -> Observations:
-        """Exactly the entries of `fitted_values`. The path gets `latent` rows after the series."""
-        if latent not in self._for_fit:
+    def for_fit(self, mean: Floats, scale: Floats, latent: int = 0, delay: int = 0) -> Observations:
+        """Exactly the entries of `fitted_values`. `latent` and `delay` are those of `observe`."""
+        if (latent, delay) not in self._for_fit:
             columns: list[Floats | Aggregated] = [
                 self.aggregated(place, self.fitted_values) if column.width > 1 else values
                 for place, (column, values) in enumerate(
                     zip(self.columns, self.fitted_values.T, strict=True)
                 )
             ]
-            self._for_fit[latent] = observe(columns, len(self.months), latent)
-        return self.standardise(self._for_fit[latent], mean, scale)
+            self._for_fit[latent, delay] = observe(columns, len(self.months), latent, delay)
+        return self.standardise(self._for_fit[latent, delay], mean, scale)
 
     def for_estimate(
-        self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0
+        self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
     ) -> Observations:
         """All the data, with every published level of the estimated series, across gaps too."""
         columns: list[Floats | Aggregated] = [
@@ -197,7 +197,7 @@ class MonthlyData:
             for place, values in enumerate(self.values.T)
         ]
         periods = len(self.months) + check_horizon(horizon)
-        return self.standardise(observe(columns, periods, latent), mean, scale)
+        return self.standardise(observe(columns, periods, latent, delay), mean, scale)
 
     def standardise(self, observations: Observations, mean: Floats, scale: Floats) -> Observations:
         """Take out `mean` and `scale`. Rows after those of the series are left alone."""
@@ -208,25 +208,7 @@ class MonthlyData:
         return observations.with_known(known)
 
     def parameters(self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]) -> list[Floats]:
-        """Variables of a fit as arrays, with these dimensions, and the series in our order."""
-        variables = fit.variables  # indexing the Dataset would cost more than a likelihood
-        if "series" in variables and (names := variables["series"].values.tolist()) != self.names:
-            if sorted(names) != sorted(self.names):
-                raise InputError(
-                    f"The fit is of the series {', '.join(names)}, but the data have "
-                    f"{', '.join(self.names)}. Use the same series, or fit again."
-                )
-            order = [names.index(name) for name in self.names]
-            variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables
-        arrays = []
-        for name, wanted in dimensions.items():
-            if name not in variables:
-                raise InputError(f"The fit has no `{name}`. Pass a fit of the same kind of model.")
-            variable = variables[name]
-            arrays.append(
-                (variable if variable.dims == wanted else variable.transpose(*wanted)).data
-            )
-        return arrays
+        return arrays_of(fit, self.names, dimensions)
 
     def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
         """The mean and scale that a fit used; for bare parameters, our mean and no scaling."""

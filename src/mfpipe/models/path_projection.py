@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.dataset import Series
+from mfpipe.data.transforms import Transform
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.models.projection import Projection
 from mfpipe.statespace.observations import Aggregated, Observations, observe
@@ -20,18 +22,25 @@ def project_path(
     quarters: Integers,
     cells: Integers,
     latent: int = 0,
+    delay: int = 0,
 ) -> Projection:
-    """`posteriors` yields one for each draw. The path has `latent` rows after the series."""
+    """`posteriors` yields one for each draw. `latent` and `delay` are those of `observe`."""
     mean, scale = location_and_scale
     periods = max(values.shape[1], 3 * quarters.max() + 3 - data.months[0])
     cases = [
-        data.standardise(observe(_columns(data, case), periods, latent), mean, scale)
+        data.standardise(
+            observe([as_observed(data, *own) for own in enumerate(case.T)], periods, latent, delay),
+            mean,
+            scale,
+        )
         for case in values
     ]
     # The target's changes from its first quarter on give its level in any quarter.
-    target = TargetQuarters(data, quarters)
-    wanted = np.vstack([cells, target.cells]).astype(np.int64)
-    design = _design(data, wanted, scale, cases[0].known.shape)
+    column = data.columns[0]
+    target = TargetQuarters(column.levels, column.transform, quarters)
+    months = column.last_months(target.periods) - data.months[0]
+    wanted = np.vstack([cells, np.column_stack([months, 0 * months])]).astype(np.int64)
+    design = cell_design(data, wanted, scale, cases[0].known.shape, delay)
     loadings = cases[0].loadings(sparse.csr_array(target.change_weights) @ design[len(cells) :])
     growth, deviations, expected = [], [], []
     for posterior in posteriors(cases[0]):
@@ -47,14 +56,12 @@ def project_path(
 class TargetQuarters:
     """The target's growth in some quarters, from its transformed values in all up to them."""
 
-    def __init__(self, data: MonthlyData, quarters: Integers) -> None:
-        column = data.columns[0]
-        self._transform, differences = column.transform, column.transform.differences
-        every = np.arange(column.levels.periods[0], quarters.max() + 1)
-        months = column.last_months(every[differences:]) - data.months[0]
-        self.cells = np.column_stack([months, np.zeros_like(months)])
+    def __init__(self, levels: Series, transform: Transform, quarters: Integers) -> None:
+        self._transform, differences = transform, transform.differences
+        every = np.arange(levels.periods[0], quarters.max() + 1)
+        self.periods = every[differences:]  # whose values `growth` takes
 
-        first_levels = self._transform.rescale(column.levels.values[:differences])
+        first_levels = transform.rescale(levels.values[:differences])
         self._first = np.diff(np.pad(first_levels, (differences, 0)), differences)
         cumulator = np.linalg.matrix_power(np.tri(len(every)), differences)
         self._before, self._after = (
@@ -74,34 +81,32 @@ class TargetQuarters:
             return 100 * np.log(ratio), self._transform.growth_per_unit(after)
 
 
-def _columns(data: MonthlyData, values: Floats) -> list[Floats | Aggregated]:
-    """A slow series' changes are cumulated to totals, which a gap unlinks."""
-    columns: list[Floats | Aggregated] = []
-    for place, (column, own) in enumerate(zip(data.columns, values.T, strict=True)):
-        seen, differences = np.flatnonzero(~np.isnan(own)), column.transform.differences
-        if column.width == 1 or not len(seen):
-            columns.append(own)
-            continue
-        ends, totals, unlinked = seen, own[seen], None
-        if differences:
-            ends = np.arange(seen[0], seen[-1] + 1, column.width)
-            totals = np.pad(np.nan_to_num(own[ends]), (differences, 0))
-            unlinked = np.pad(np.isnan(own[ends]), (differences, 0))
-            ends = np.arange(seen[0] - differences * column.width, seen[-1] + 1, column.width)
-        for _ in range(differences):
-            totals = totals.cumsum()
-        weights = np.tile(data.aggregated(place).weights[0], (len(ends), 1))
-        columns.append(Aggregated(ends, weights, totals, differences, unlinked))
-    return columns
+def as_observed(data: MonthlyData, place: int, values: Floats) -> Floats | Aggregated:
+    """One series for `observe`. A slow one's changes are cumulated to totals, which gaps unlink."""
+    column, seen = data.columns[place], np.flatnonzero(~np.isnan(values))
+    differences, width = column.transform.differences, column.width
+    if width == 1 or not len(seen):
+        return values
+    ends, totals, unlinked = seen, values[seen], None
+    if differences:
+        changes = values[seen[0] : seen[-1] + 1 : width]
+        ends = np.arange(seen[0] - differences * width, seen[-1] + 1, width)
+        totals = np.pad(np.nan_to_num(changes), (differences, 0))
+        unlinked = np.pad(np.isnan(changes), (differences, 0))
+    for _ in range(differences):
+        totals = totals.cumsum()
+    weights = np.tile(data.aggregated(place).weights[0], (len(ends), 1))
+    return Aggregated(ends, weights, totals, differences, unlinked)
 
 
-def _design(
-    data: MonthlyData, cells: Integers, scale: Floats, shape: tuple[int, ...]
+def cell_design(
+    data: MonthlyData, cells: Integers, scale: Floats, shape: tuple[int, ...], delay: int = 0
 ) -> sparse.csr_array:
     """The map from a flattened path to the demeaned values in `cells`."""
     design = sparse.lil_array((len(cells), shape[0] * shape[1]))
     weights = [data.path_weights(place) * own for place, own in enumerate(scale)]
     for row, (month, place) in enumerate(cells):
+        month += delay * (data.columns[place].width > 1)
         reach = weights[place][: month + 1]
         design[row, place * shape[1] + month - np.arange(len(reach))] = reach
     return design.tocsr()

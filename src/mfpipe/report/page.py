@@ -13,10 +13,14 @@ from mfpipe.files import write_text
 from mfpipe.registry import PAPERS
 from mfpipe.report import (
     analysis_exhibits,
+    backtest_exhibits,
     comparison,
+    daily_exhibits,
     estimate_exhibits,
     factor_exhibits,
     fit_exhibits,
+    nowcast_exhibits,
+    recovery_exhibits,
 )
 from mfpipe.report.charts import Chart, house_style
 from mfpipe.report.results import Results
@@ -25,13 +29,22 @@ from mfpipe.report.tables import Table
 
 def sections(results: Results) -> dict[str, Iterable[Chart | Table]]:
     """The exhibits under each heading, in the order of the page. Empty sections are left out."""
-    paper = results.settings["replicates"]
+    trials = {
+        "The recovery test": recovery_exhibits.exhibits(results),
+        "The backtest": backtest_exhibits.exhibits(results),
+    }
+    if results.settings["model"] is None:
+        return {**trials}
+    paper, daily = results.settings["replicates"], results.model.frequency == "D"
     return {
-        "The estimate": estimate_exhibits.exhibits(results),
-        "The factors": factor_exhibits.exhibits(results),
+        "The nowcast": nowcast_exhibits.nowcast(results),
+        "The estimate": (daily_exhibits if daily else estimate_exhibits).exhibits(results.latest),
+        "What moved": nowcast_exhibits.news(results),
+        "The factors": () if daily else factor_exhibits.exhibits(results.latest),
         "Beside the paper": import_module(PAPERS[paper]).exhibits(results) if paper else (),
         "Candidates compared": () if paper else comparison.exhibits(results),
-        "Analyses": analysis_exhibits.exhibits(results),
+        "Analyses": analysis_exhibits.exhibits(results.latest),
+        **trials,
         "Data and model": fit_exhibits.exhibits(results),
     }
 
@@ -60,9 +73,11 @@ def write_report(results: Results, figures: Path, tables: Path, page: Path) -> N
     html = template.render(
         title=results.settings["title"] or results.settings["name"],
         fit=results.fit.attrs,
-        bands=results.model.bands,
+        bands=results.model.bands if results.fit else "",
+        vintages=results.settings["vintages"],
+        version=results.data.attrs["mfpipe_version"],
         warnings=results.warnings,
         sections={title: items for title, items in written.items() if items},
-        inputs=json.loads(results.data.attrs["inputs"]),
+        inputs=json.loads(results.latest.data.attrs["inputs"]),
     )
     write_text(page, html)

@@ -2,16 +2,24 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.chronology import peaks_and_troughs
 from mfpipe.data.dataset import Series, to_series
 from mfpipe.models.base import Model
+
+
+class Update(NamedTuple):
+    vintage: str
+    data: xr.Dataset
+    estimate: xr.Dataset
+    news: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -22,8 +30,23 @@ class Results:
     fit: xr.Dataset
     estimate: xr.Dataset
     candidates: Sequence[xr.Dataset]  # the fits of the grid
-    model_of: Callable[[xr.Dataset], Model]
+    build: Callable[[xr.Dataset, xr.Dataset], Model]  # from data and a fit
     beside: Mapping[str, "Results"]  # the studies that this one is compared with
+    # Each of these is empty where the study has none.
+    nowcasts: Sequence[xr.Dataset] = ()  # one a vintage
+    update: Update | None = None  # the newest
+    recovery: xr.Dataset = field(default_factory=xr.Dataset)
+    backtest: xr.Dataset = field(default_factory=xr.Dataset)
+
+    def model_of(self, fit: xr.Dataset) -> Model:
+        return self.build(self.data, fit)
+
+    @cached_property
+    def latest(self) -> "Results":
+        """With the data and estimate of the newest vintage."""
+        if self.update is None:
+            return self
+        return replace(self, data=self.update.data, estimate=self.update.estimate)
 
     @cached_property
     def model(self) -> Model:
@@ -44,6 +67,6 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        stages = (self.data, self.fit, self.estimate)
+        stages = (self.latest.data, self.fit, self.latest.estimate, self.recovery, self.backtest)
         said = [text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]"))]
         return list(dict.fromkeys(said))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mfpipe.files import write_text
+from mfpipe.storage import save_table
 
 LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
@@ -47,7 +48,7 @@ class Table(NamedTuple):
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.rows.dtypes]
 
     def write(self, folder: Path) -> None:
-        write_text(folder / f"{self.name}.csv", self.rows.to_csv(index=False, lineterminator="\n"))
+        save_table(self.rows, folder / f"{self.name}.csv")
         write_text(folder / f"{self.name}.tex", self.latex())
 
     def latex(self) -> str:

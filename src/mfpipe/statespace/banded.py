@@ -85,3 +85,17 @@ def inverse_band(factor: Floats, depth: Integers) -> Floats:
             diagonal -= weight * total
         inverse[j, 0] = diagonal
     return inverse
+
+
+@kernel
+def decorrelate(factor: Floats, depth: Integers, columns: Floats) -> Floats:
+    """W with W'W = columns' K⁻¹ columns."""
+    result = columns.copy()
+    for j in range(uint64(len(depth))):
+        for r in range(uint64(1), uint64(depth[j] + 1)):
+            for column in range(uint64(result.shape[1])):
+                result[j + r, column] -= factor[j, r] * result[j, column]
+        root = np.sqrt(factor[j, 0])
+        for column in range(uint64(result.shape[1])):
+            result[j, column] *= root
+    return result

@@ -70,16 +70,23 @@ class Observations(NamedTuple):
         return (functionals @ basis).toarray(order="C")
 
 
-def observe(columns: Sequence[Floats | Aggregated], periods: int, latent: int = 0) -> Observations:
+def observe(
+    columns: Sequence[Floats | Aggregated], periods: int, latent: int = 0, delay: int = 0
+) -> Observations:
     """Describe the data on a path: for each series its values (NaN if missing) or aggregates.
 
-    `latent` further series, such as factors, are never observed.
+    `latent` further series, such as factors, are never observed. With a `delay` the path is that
+    much longer, and aggregates over several periods come that much later in it: an equation for
+    them can then hold leads of the other series.
     """
+    periods += delay
     columns = [*columns, *[np.empty(0)] * latent]
     known = np.zeros((len(columns), periods))
     blocks, level_parts, log_jacobian = [], {}, 0.0
     for series, column in enumerate(columns):
         if isinstance(column, Aggregated):
+            if column.weights.shape[1] > 1:
+                column = column._replace(ends=column.ends + delay)
             level, level_moves = _level_and_moves(column, periods)
             difference = _difference_matrix(periods, column.differences)
             known[series] = difference @ level

@@ -61,10 +61,20 @@ class Posterior:
     def loglike(self) -> float:
         return self.log_normaliser - precision.sum_of_squares(self.shocks) / 2
 
+    def whiten(self, path: Floats) -> Floats:
+        """The shocks of a path, before any weights."""
+        return precision.whiten(self.process.filters, UNWEIGHTED, path)
+
     def draw(self, normals: Floats) -> tuple[Floats, Floats]:
         """A draw of the free values and its path, from one standard normal for each."""
         free = self.free + banded.correlate(self._factor, self._depth, normals)
         return free, precision.displace(self.observations.known, free, *self.observations.moves)
+
+    def draw_free(self, random: np.random.Generator, count: int) -> Floats:
+        """(count, free): draws in pairs, each the mirror image of the other about the mean."""
+        normals = random.standard_normal((count // 2, len(self.free)))
+        spread = np.array([banded.correlate(self._factor, self._depth, row) for row in normals])
+        return self.free + np.concatenate([spread, -spread])
 
     @cached_property
     def _covariance(self) -> Floats:

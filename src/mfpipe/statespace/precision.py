@@ -121,7 +121,12 @@ def assemble(
     order = filters.shape[2] // size - 1
     count, shapes = len(start), len(series)
     reach = values.shape[1] + order
-    depth = _depths(start, shape, length, order)
+    # Moments need covariances across all lags. Weighted paths are only drawn, and need less.
+    lags = _longest_lags(filters) if weights.size else np.full(size, max(order, 1))
+    spans = length.copy()
+    for own in range(shapes):
+        spans[own] += lags[series[own]]
+    depth = _depths(start, shape, spans)
     band = np.zeros((count, depth.max() + 1 if count else 1))
 
     # Rows of `responses`: one a shape, then one for each move that cannot share its shape's.
@@ -147,22 +152,23 @@ def assemble(
         inside = min(reach, periods - start[move])
         response[inside * size :] = 0.0
         if weights.size:
-            for step in range(inside):
-                for equation in range(size):
-                    response[step * size + equation] *= weights[equation, start[move] + step]
+            for step in range(uint64(min(inside, spans[own]))):
+                period, first = uint64(start[move]) + step, step * uint64(size)
+                for equation in range(uint64(size)):
+                    response[first + equation] *= weights[equation, period]
 
     products = np.full((shapes, shapes, reach) if pooling else (0, 0, 0), np.nan)
     for j in range(uint64(count)):
-        early = uint64(row[j])
+        early, span = uint64(row[j]), uint64(min(spans[shape[j]], reach))
         for r in range(uint64(depth[j] + 1)):
             late, distance = uint64(row[j + r]), uint64(start[j + r] - start[j])
-            if distance >= reach:
+            if distance >= span:
                 break
             pooled = early < shapes and late < shapes
             total = products[early, late, distance] if pooled else np.nan
             if np.isnan(total):
                 total, shift = 0.0, distance * uint64(size)
-                for cell in range(uint64(reach * size) - shift):
+                for cell in range(span * uint64(size) - shift):
                     total += responses[early, shift + cell] * responses[late, cell]
                 if pooled:
                     products[early, late, distance] = total
@@ -171,12 +177,23 @@ def assemble(
 
 
 @kernel
-def _depths(start: Integers, shape: Integers, length: Integers, order: int) -> Integers:
-    """How many later moves each one meets. Adjacent periods always count as meeting."""
+def _longest_lags(filters: Floats) -> Integers:
+    """The last lag at which each series enters any equation; at least 1."""
+    size = filters.shape[1]
+    lags = np.ones(size, np.int64)
+    for period, equation, column in np.ndindex(filters.shape):
+        if filters[period, equation, column] != 0.0:
+            lags[column % size] = max(lags[column % size], column // size)
+    return lags
+
+
+@kernel
+def _depths(start: Integers, shape: Integers, spans: Integers) -> Integers:
+    """How many later moves start within the span of each one's shocks."""
     depth = np.empty(len(start), np.int64)
     last = 0
     for move in range(len(start)):
-        beyond = start[move] + length[shape[move]] + max(order, 1)
+        beyond = start[move] + spans[shape[move]]
         last = max(last, move)
         while last + 1 < len(start) and start[last + 1] < beyond:
             last += 1

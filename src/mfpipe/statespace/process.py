@@ -7,6 +7,8 @@ from scipy import linalg
 
 from mfpipe.arrays import Floats
 
+STABLE_RADIUS = 0.98
+
 
 class Process(NamedTuple):
     """A₀ xₜ + A₁ xₜ₋₁ + … + Aₚ xₜ₋ₚ = eₜ ~ N(0, I), with A₀ lower triangular.
@@ -37,6 +39,15 @@ def reduced_form(structure: Floats) -> tuple[Floats, Floats]:
     return phi, impact @ impact.T
 
 
+def stack_lags(path: Floats, order: int) -> Floats:
+    """`path(series, time)` above its first `order` lags, which are zero before it starts."""
+    size, periods = path.shape
+    stacked = np.zeros((order + 1, size, periods))
+    for lag in range(min(order + 1, periods)):
+        stacked[lag, :, lag:] = path[:, : periods - lag]
+    return stacked.reshape((order + 1) * size, periods)
+
+
 def companion(phi: Floats) -> Floats:
     order, size, _ = phi.shape
     matrix = np.eye(order * size, k=-size)
@@ -48,10 +59,16 @@ def spectral_radius(phi: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(companion(phi))).max()) if len(phi) else 0.0
 
 
+def stable(phi: Floats) -> Floats:
+    """Pull an explosive `phi` in: shrinking lag l by cˡ shrinks every root by c."""
+    radius = spectral_radius(phi)
+    if radius < 1:
+        return phi
+    return phi * (STABLE_RADIUS / radius) ** np.arange(1, len(phi) + 1)[:, None, None]
+
+
 def stationary_covariance(phi: Floats, sigma: Floats) -> Floats:
     """The covariance of (xₜ, …, xₜ₋ₚ₊₁). Raises LinAlgError if the process is not stable."""
-    if not spectral_radius(phi) < 1:
-        raise np.linalg.LinAlgError("the autoregression is not stationary")
     transition = companion(phi)
     noise = np.zeros_like(transition)
     noise[: len(sigma), : len(sigma)] = sigma
@@ -90,7 +107,7 @@ def stationary_start_score(structure: Floats, moment: Floats) -> Floats:
     adjoint = _lyapunov(transition.T, by_covariance / 2)
     by_phi = 2 * adjoint[:size] @ transition @ covariance
     by_impact = by_phi @ transition[:size].T + 2 * adjoint[:size, :size] @ sigma
-    return -np.linalg.solve(structure[:, :size].T, np.hstack([by_impact, by_phi]))
+    return -np.linalg.inv(structure[:, :size]).T @ np.hstack([by_impact, by_phi])
 
 
 def _whitener(covariance: Floats) -> Floats:
@@ -102,11 +119,14 @@ def _whitener(covariance: Floats) -> Floats:
 
 
 def _lyapunov(transition: Floats, noise: Floats) -> Floats:
-    """Solve X = T X T' + Q by doubling, which stays accurate next to a unit root."""
+    """Solve X = T X T' + Q by doubling. Raises LinAlgError if the powers of T do not vanish."""
     solution = noise
-    for _ in range(64):
+    for _ in range(56):
         solution = solution + transition @ solution @ transition.T
         transition = transition @ transition
-        if np.abs(transition).max() < 1e-12:
+        size = np.vdot(transition, transition)  # bounds the relative error left
+        if size < 1e-18:
+            return ((solution + solution.T) / 2).astype(np.float64)
+        if not size < 1e60:
             break
-    return np.asarray(solution + solution.T, float) / 2
+    raise np.linalg.LinAlgError("the autoregression is not stationary")

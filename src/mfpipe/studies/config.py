@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
-from mfpipe.errors import InputError, unknown
+from mfpipe.data.download import Downloads, checked_request, is_available
+from mfpipe.errors import InputError, listed, unknown
 from mfpipe.studies.plan import StudyPlan
 from mfpipe.studies.schema import Config
 from mfpipe.studies.sections import parse
@@ -15,12 +17,44 @@ from mfpipe.studies.sections import parse
 STUDY_NAME = r"\w(?:[\w .-]*\w)?"
 DATA_ENTRIES = {"data", "current_prices"}  # the keys that hold paths
 # What a study keeps of its parent when it changes the model.
-DATA_KEYS = {"like", "data", "series", "derived", "sample", "target", "aggregation", "recessions"}
+DATA_KEYS = {
+    "like",
+    "data",
+    "series",
+    "derived",
+    "sample",
+    "target",
+    "aggregation",
+    "recessions",
+    "components",
+    "keep",
+    "vintages",
+    "renamed",
+}
+HOW_TO_DOWNLOAD = (
+    "To fetch them: mfpipe run --config 'downloads={enabled: true}'. Without internet, name a "
+    "folder of copies: --config mirror=FOLDER."
+)
 
 
 class Run(NamedTuple):
     results: Path
     studies: dict[str, StudyPlan]  # those to run, and those that they stand beside
+    downloads: Downloads
+    left_out: dict[str, str]  # shipped studies that lack data, and what they lack
+
+    @property
+    def requests(self) -> dict[str, dict[str, Any]]:
+        """What to download, by the path of its copy."""
+        sources = (source for plan in self.studies.values() for source in plan.all_sources)
+        # Entries that pick different series from one file share it.
+        return {
+            source["path"]: {
+                k: v for k, v in source["request"].items() if k not in ("name", "series")
+            }
+            for source in sources
+            if "request" in source
+        }
 
 
 def configure(
@@ -28,9 +62,10 @@ def configure(
 ) -> Run:
     """Join the shipped config with the user's: `given`, which was read from `files`."""
     shipped, own = parse(Config, _read(shipped_file)), parse(Config, given)
-    results = own.results if "results" in given else shipped.results
-    if re.search(r"[{}]", results):
+    results = Path(own.results if "results" in given else shipped.results)
+    if re.search(r"[{}]", str(results)):
         raise InputError(f"`results` cannot be '{results}': Snakemake reserves braces. Rename it.")
+    downloads = _downloads(shipped, own, Path(files[-1]).parent if files else Path())
 
     entries = _anchored(shipped.studies, Path(shipped_file).parent)
     for name, entry in own.studies.items():
@@ -38,29 +73,59 @@ def configure(
         entry = _anchored({name: entry}, homes[-1] if homes else Path())[name]
         entries[name] = _over(entries.get(name, {}), entry)
 
-    names = own.run if own.run is not None else list(own.studies) or shipped.run or list(entries)
-    plans = {name: _plan(name, entries) for name in dict.fromkeys([*names, *own.studies])}
-    needed = {}
-    waiting = list(names)
+    @cache
+    def plan_of(name: str) -> StudyPlan:
+        if name not in entries:
+            raise unknown("study", name, entries)
+        if not re.fullmatch(STUDY_NAME, name):
+            raise InputError(
+                f"The study '{name}' names a folder. Use letters, digits, '_', '-', '.' and spaces."
+            )
+        try:
+            return StudyPlan(name, _inherited(name, entries), results, downloads)
+        except InputError as error:
+            raise InputError(f"Study '{name}': {error}") from None
+
+    for name in own.studies:  # checked even if they do not run
+        plan_of(name)
+    asked = own.run if own.run is not None else list(own.studies) or shipped.run
+    run = Run(results, {}, downloads, {})
+    waiting = list(entries if asked is None else asked)
     while waiting:
-        if (name := waiting.pop(0)) not in needed:
-            needed[name] = plans.get(name) or _plan(name, entries)
-            needed[name].check_files()
-            waiting += needed[name].study.beside
-    return Run(Path(results), needed)
+        if (name := waiting.pop(0)) in run.studies:
+            continue
+        if lacking := _lacking(plan_of(name), downloads):
+            if asked is not None:
+                raise InputError(f"Study '{name}' needs {lacking}. {HOW_TO_DOWNLOAD}")
+            run.left_out[name] = lacking
+        else:
+            run.studies[name] = plan_of(name)
+            waiting += plan_of(name).study.beside
+    return run
 
 
-def _plan(name: str, entries: Mapping[str, Any]) -> StudyPlan:
-    if name not in entries:
-        raise unknown("study", name, entries)
-    if not re.fullmatch(STUDY_NAME, name):
-        raise InputError(
-            f"The study '{name}' names a folder. Use letters, digits, '_', '-', '.' and spaces."
-        )
+def _downloads(shipped: Config, own: Config, folder: Path) -> Downloads:
+    settings = _over(shipped.downloads, own.downloads)
+    if mirror := own.mirror or shipped.mirror:
+        settings["mirror"] = mirror
     try:
-        return StudyPlan(name, _inherited(name, entries))
+        return parse(Downloads, settings).anchored(folder)
     except InputError as error:
-        raise InputError(f"Study '{name}': {error}") from None
+        raise InputError(f"Under `downloads`: {error}") from None
+
+
+def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
+    """The downloads that cannot be had. A missing file of the user's is an error."""
+    requests = []
+    for source in plan.all_sources:
+        if "request" in source:
+            requests.append(checked_request(source["request"]))
+        elif "path" in source and not Path(source["path"]).is_file():
+            raise InputError(
+                f"Study '{plan.name}': there is no file {source['path']}. Paths under `data` "
+                "start from the config file's folder."
+            )
+    return listed(dict.fromkeys(str(r) for r in requests if not is_available(r, downloads)), 3)
 
 
 def _read(file: str | Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import xarray as xr
 from mfpipe.errors import DataWarning, FitWarning, InputError
 from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.files import checksum
+from mfpipe.studies.closing import ERROR
 
 
 class Job:
@@ -38,6 +39,10 @@ class Job:
             self._said.add(message)
             self.say(f"Warning: {message}")
 
+    def inherit_warnings(self, parts: Sequence[xr.Dataset]) -> None:
+        """Record in the next result what was said when its parts were made."""
+        self._unrecorded += [text for part in parts for text in json.loads(part.attrs["warnings"])]
+
     def stamp(self, result: xr.Dataset, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
         """Add the inputs' checksums, and the warnings given since the last result."""
         inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self._inputs]
@@ -50,7 +55,7 @@ class Job:
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """Run a script's work. Bad input ends it with its message, and no traceback."""
-    job = Job(snakemake.wildcards.study, snakemake.log[0], list(snakemake.input))
+    job = Job(snakemake.wildcards.get("study", "download"), snakemake.log[0], list(snakemake.input))
     with warnings.catch_warnings(), one_blas_thread():
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", FitWarning)
@@ -58,7 +63,7 @@ def running(snakemake: Any) -> Iterator[Job]:
         try:
             yield job
         except InputError as error:
-            job.say(f"Error: {error}")
+            job.say(f"{ERROR}{error}")
             sys.exit(1)
         except Exception:
             job.say(traceback.format_exc())

@@ -4,183 +4,216 @@ A job is given only its own part, so that a change elsewhere in the config does 
 """
 
 import itertools
-import json
-import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.data.expressions import parse_sum
 from mfpipe.errors import InputError, unknown
-from mfpipe.files import safe_name
-from mfpipe.models.arguments import defaults, validate
+from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS, PAPERS
+from mfpipe.studies.candidates import Candidates, Settings, checked_arguments
 from mfpipe.studies.schema import Study
 from mfpipe.studies.sections import parse
-from mfpipe.studies.sources import checked_sources, files_of
+from mfpipe.studies.sources import Source, checked_sources, files_of, pinned
+from mfpipe.studies.trial_plan import TrialPlan
 
-Settings = dict[str, Any]
-MOST_CANDIDATES = 1000
+VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
+DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
+SHOWN = {"model", "title", "recessions", "replicates", "analyses", "figures", "vintages"}
 
 
 class StudyPlan:
-    def __init__(self, name: str, entry: Mapping[str, Any]) -> None:
-        self.name = name
-        kind = str(entry.get("model", Study.model_fields["model"].default))
-        if kind not in MODELS:
-            raise unknown("model", kind, MODELS)
-        self.module, self.model = MODELS[kind].module, MODELS[kind].load()
-        self._defaults = defaults(self.model)
-        keys = [*Study.model_fields, "like", *self._defaults, *self.model.data_arguments]
+    def __init__(
+        self, name: str, entry: Mapping[str, Any], results: Path, downloads: Downloads
+    ) -> None:
+        self.name, self._results = name, results
+        self.study = study = parse(
+            Study, {k: v for k, v in entry.items() if k in Study.model_fields}
+        )
+        self.kind = None if study.model in (None, "none") else study.model
+        if self.kind not in (None, *MODELS):
+            raise unknown("model", self.kind, MODELS)
+        self.model = MODELS[self.kind].load() if self.kind else None
+        arguments = self._check_keys(entry)
+
+        self._absent: list[str] = []
+        self._sources = list(self._present(study.data, downloads))
+        self._attached = {
+            key: checked_sources(arguments.pop(key), bool(study.vintages))
+            for key in getattr(self.model, "data_arguments", ())
+            if key in arguments
+        }
+        self._given = checked_arguments(self.model, arguments) if self.model else arguments
+        self.target = self._given.get("target")
+        self.candidates = None
+        own_method = None
+        if self.model:
+            self.candidates = Candidates(
+                self.model, self._given, study.orders, study.criterion, self._adapt
+            )
+            study.analyses.check(str(self.kind))
+            for choice in study.figures.compare:
+                checked_arguments(self.model, choice)
+            fixed = {k: v for k, v in self.candidates.settings[0].items() if k != "target"}
+            own_method = {
+                "model": self.kind,
+                **fixed,
+                "orders": self.candidates.grid,
+                "criterion": self.candidates.criterion,
+            }
+        self.trials = TrialPlan(study, self.target, own_method, self.reading)
+        self._check_rest()
+
+    def _check_keys(self, entry: Mapping[str, Any]) -> Settings:
+        """Returns those that are the model's arguments."""
+        own = [*defaults(self.model), *self.model.data_arguments] if self.model else ["target"]
         for key in entry:
-            if key not in keys:
-                raise unknown("key", key, keys)
-        self.study = parse(Study, {k: v for k, v in entry.items() if k in Study.model_fields})
-        self.sources = checked_sources(self.study.data)
-        attached = [name for name in self.model.data_arguments if entry.get(name) is not None]
-        self.attached = {name: checked_sources(entry[name]) for name in attached}
-        entry = {key: value for key, value in entry.items() if key not in self.model.data_arguments}
-        for text in self.study.derived.values():
+            if key not in Study.model_fields and key not in own:
+                raise unknown("key", key, [*Study.model_fields, "like", *own])
+        return {k: v for k, v in entry.items() if k in own and k not in Study.model_fields}
+
+    def _present(self, entries: Any, downloads: Downloads) -> Iterator[Source]:
+        """Without the optional sources that cannot be had."""
+        for source in checked_sources(entries, bool(self.study.vintages)):
+            if source.get("optional"):
+                request = checked_request(
+                    pinned(source, self.vintages[0], self._results)["request"]
+                )
+                if not is_available(request, downloads):
+                    self._absent += request.series or [request.name or request.code]
+                    continue
+            yield source
+
+    def _check_rest(self) -> None:
+        study = self.study
+        for text in study.derived.values():
             parse_sum(text)
-        if self.study.replicates not in (None, *PAPERS):
-            raise unknown("paper", self.study.replicates, PAPERS, "`replicates`")
-
-        self._given = self._checked({k: v for k, v in entry.items() if k in self._defaults})
-        self.grid = self._grid()
-        self.candidates = [
-            self._settings(dict(zip(self.grid, values, strict=True)))
-            for values in itertools.product(*self.grid.values())
+        if study.replicates not in (None, *PAPERS):
+            raise unknown("paper", study.replicates, PAPERS, "`replicates`")
+        if not (self.model or study.recovery or study.backtest):
+            raise InputError("Without a model, a study needs a `recovery` or a `backtest`.")
+        for vintage in study.vintages:
+            if not re.fullmatch(VINTAGE_NAME, vintage) or study.vintages.count(vintage) > 1:
+                raise InputError(
+                    f"The vintage '{vintage}' names a folder. List it once, and use letters, "
+                    "digits, '_', '-' and '.'."
+                )
+        dated = [
+            vintage for vintage in study.vintages if re.fullmatch(r"\d{4}(-\d\d){1,2}", vintage)
         ]
-        self.criterion = self._criterion()
-        for choice in self.study.figures.compare:
-            self._checked(choice)
-        self._batches = self._batch()
+        if dated != sorted(dated):
+            raise InputError("`vintages` must run from the oldest to the newest. Reorder them.")
+        self.reading(self.vintages[0])
 
-    def _checked(self, arguments: Mapping[str, Any]) -> Settings:
-        """Validated, and in JSON's types, as a fit's settings come back from its file."""
-        return json.loads(json.dumps(validate(self.model.__init__, arguments)))
+    @property
+    def series(self) -> list[str] | None:
+        """The target joins them unasked."""
+        if self.study.series is None:
+            return None
+        names = [name for name in self.study.series if name not in self._absent]
+        return names if self.target in (None, *names) else [str(self.target), *names]
 
-    def _grid(self) -> dict[str, list[Any]]:
-        """The values of each searched argument; an order that is not searched has one."""
-        grid = {name: [self._given.get(name, self._defaults[name])] for name in self.model.orders}
-        for name, values in self.study.orders.items():
-            if name in self._given:
-                raise InputError(f"`{name}` is both fixed and under `orders`. Remove one.")
-            checked = [self._checked({name: value})[name] for value in values]
-            grid[name] = [v for place, v in enumerate(checked) if v not in checked[:place]]
-            if name in self.model.orders:
-                grid[name].sort(key=lambda order: (order is None, order))
-        if (count := math.prod(map(len, grid.values()))) > MOST_CANDIDATES:
-            raise InputError(f"`orders` has {count} candidates; the limit is {MOST_CANDIDATES}.")
-        return grid
-
-    def _settings(self, choice: Settings) -> Settings:
-        settings = json.loads(json.dumps(self._defaults)) | self._given | choice
-        if (used := self.used_series(settings["target"])) is not None:
-            for name in self.model.by_series:  # entries for series that `series` leaves out
-                if isinstance(settings.get(name), dict):
-                    settings[name] = {k: v for k, v in settings[name].items() if k in used}
+    def _adapt(self, settings: Settings) -> Settings:
+        """Keep the entries by series of those that reach the model."""
+        names = self.series
+        if self.study.components:
+            names = [*filter(None, [self.target]), *self.study.keep]
+            settings = settings | {"outliers": None}  # the components have seen to them
+        for key in self.model.by_series if self.model and names is not None else ():
+            value = settings.get(key)
+            if isinstance(value, dict):
+                settings = settings | {key: {k: v for k, v in value.items() if k in (names or ())}}
+            elif self.study.components and value is not None:
+                settings = settings | {key: dict.fromkeys(names or (), value)}
         return settings
 
-    def used_series(self, target: str | None) -> list[str] | None:
-        series = self.study.series
-        return series if series is None or target in (None, *series) else [str(target), *series]
-
-    def _criterion(self) -> str | None:
-        criteria, criterion = self.model.criteria, self.study.criterion
-        if not criteria and (criterion or len(self.candidates) > 1):
-            raise InputError(
-                f"The model '{self.study.model}' has no criterion to choose by. Remove "
-                "`criterion`, and give one value for each entry of `orders`."
-            )
-        if criterion is not None and criterion.lower() not in criteria:
-            raise unknown("criterion", criterion, criteria)
-        return criterion.lower() if criterion else next(iter(criteria), None)
-
-    def _batch_name(self, settings: Settings) -> str:
-        names = [name for name in self.grid if name not in self.model.batched]
-        return "_".join(f"{name}-{safe_name(str(settings[name]))}" for name in names) or "model"
-
-    def _batch(self) -> dict[str, list[Settings]]:
-        """The candidates and all that they start from, each after those nested in it."""
-        batches: dict[str, list[Settings]] = {}
-
-        def add(settings: Settings) -> None:
-            if settings not in batches.get(self._batch_name(settings), []):
-                for smaller in self.model.nested(settings):
-                    add(smaller)
-                batches.setdefault(self._batch_name(settings), []).append(settings)
-
-        for candidate in self.candidates:
-            add(candidate)
-        return batches
-
-    def check_files(self) -> None:
-        for file in self.files:
-            if not Path(file).is_file():
-                raise InputError(
-                    f"Study '{self.name}': there is no file {file}. Paths under `data` start from "
-                    "the config file's folder."
-                )
-
     @property
-    def files(self) -> list[str]:
-        """Every file that the study reads."""
-        sources = itertools.chain(self.sources, *self.attached.values())
-        return list(dict.fromkeys(file for source in sources for file in files_of(source)))
+    def vintages(self) -> list[str | None]:
+        """The base, then the updates."""
+        return [*self.study.vintages] or [None]
 
-    @property
-    def preparation(self) -> Settings:
-        """What decides `data.nc`. Orders do not, so adding one leaves it as it is."""
-        first = self.candidates[0]
-        by_series = [self._given.get(name) for name in self.model.by_series]
+    def reading(self, vintage: str | None) -> Settings:
+        """What decides the levels of one vintage."""
+        study, by_series = (
+            self.study,
+            [self._given.get(k) for k in getattr(self.model, "by_series", ())],
+        )
+        mentioned = [name for entry in by_series if isinstance(entry, dict) for name in entry]
+        shaping = {key: self._given[key] for key in DATA_ARGUMENTS if key in self._given}
         return {
-            "model": self.study.model,
-            "sources": self.sources,
-            "attached": self.attached,
-            "derived": self.study.derived,
-            "series": self.used_series(first["target"]),
-            "mentioned": [name for entry in by_series if isinstance(entry, dict) for name in entry],
-            "sample": self.study.sample,
-            "arguments": {k: v for k, v in first.items() if k not in self.model.orders},
+            "sources": [pinned(source, vintage, self._results) for source in self._sources],
+            "attached": {
+                key: [pinned(source, vintage, self._results) for source in sources]
+                for key, sources in self._attached.items()
+            },
+            "derived": study.derived,
+            "series": self.series,
+            "mentioned": [name for name in mentioned if name not in self._absent],
+            "sample": study.sample,
+            "components": study.components
+            and {"count": study.components, "keep": study.keep, **shaping},
         }
 
-    def batch(self, name: str) -> list[Settings]:
-        return self._batches[name]
+    def update(self, vintage: str) -> Settings:
+        reading = self.reading(vintage) | {"renamed": self.study.renamed}
+        facts = self.study.model_dump(include={"model", "horizon", "reestimate"})
+        return {"vintage": vintage, "reading": reading, **facts}
 
-    def batches_below(self, name: str) -> list[str]:
-        """The other batches whose fits give this one its starts."""
-        nested = [smaller for own in self._batches[name] for smaller in self.model.nested(own)]
-        return [other for other in dict.fromkeys(map(self._batch_name, nested)) if other != name]
+    def folder_of(self, vintage: str | None) -> Path:
+        """Of a vintage's results."""
+        folder = self._results / self.name
+        return folder if vintage == self.vintages[0] else folder / "vintages" / str(vintage)
+
+    def before(self, vintage: str) -> str | None:
+        return self.vintages[self.vintages.index(vintage) - 1]
+
+    def fit_of(self, vintage: str | None) -> Path:
+        return self.folder_of(vintage if self.study.reestimate else self.vintages[0]) / "fit.nc"
 
     @property
-    def candidate_batches(self) -> list[str]:
-        return list(dict.fromkeys(map(self._batch_name, self.candidates)))
-
-    @property
-    def selection(self) -> Settings:
-        nested = len(self.grid) == 1 and set(self.grid) <= set(self.model.orders)
-        return {
-            "grid": self.grid,
-            "criterion": self.criterion,
-            "nested": nested and bool(self.criterion),
-        }
+    def all_sources(self) -> list[Source]:
+        readings = [*map(self.reading, self.vintages), *self.trials.readings]
+        return [source for reading in readings for source in sources_of(reading)]
 
     @property
     def presentation(self) -> Settings:
         """What decides the figures, tables and report."""
-        decided_earlier = {"data", "series", "derived", "sample", "orders", "criterion", "horizon"}
-        own = self.study.model_dump(exclude=decided_earlier)
-        return {"name": self.name, "batches": self.candidate_batches, **own}
+        return {
+            **self.study.model_dump(include=SHOWN | {"recovery", "backtest"}),
+            "name": self.name,
+            "model": self.kind,
+            "batches": self.candidates.own_batches if self.candidates else [],
+        }
 
     @property
     def results(self) -> list[str]:
-        """The files in the study's folder that a report reads."""
-        fits = [f"fits/{batch}.nc" for batch in self.candidate_batches]
-        return ["data.nc", *fits, "selection.nc", "fit.nc", "estimate.nc"]
+        """The files in the study's folder that its report reads."""
+        files = ["data.nc", *self.trials.results]
+        if self.candidates:
+            files += [f"fits/{batch}.nc" for batch in self.candidates.own_batches]
+            files += ["selection.nc", "fit.nc", "estimate.nc", "nowcast.nc"]
+            names = ("data.nc", "estimate.nc", "nowcast.nc", "news.csv")
+            files += [
+                f"vintages/{vintage}/{name}" for vintage in self.vintages[1:] for name in names
+            ]
+        return files
 
     @property
     def outputs(self) -> list[str]:
         """The files in the study's folder that a finished run has."""
-        factors = ["factors.csv"] * self.model.has_factors
-        return [*self.results, "estimate.csv", *factors, "figures", "tables", "report.html"]
+        files = [*self.results, "figures", "tables", "report.html"]
+        if self.model:
+            files += ["estimate.csv", "nowcasts.csv", *["factors.csv"] * self.model.has_factors]
+            files += [f"vintages/{vintage}/estimate.csv" for vintage in self.vintages[1:]]
+        return files
+
+
+def sources_of(reading: Settings) -> list[Source]:
+    return list(itertools.chain(reading["sources"], *reading["attached"].values()))
+
+
+def inputs_of(*readings: Settings) -> list[str]:
+    return files_of([source for reading in readings for source in sources_of(reading)])

@@ -1,48 +1,38 @@
-"""Read a study's data, and set what its model sees beside them."""
+"""Set what a study's model sees beside its data."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
-from mfpipe.data import dataset
-from mfpipe.data.expressions import derive
-from mfpipe.errors import unknown
+from mfpipe.models.base import Model
 from mfpipe.registry import MODELS
-from mfpipe.studies.sources import read_sources, without_folder
+from mfpipe.studies.feed import Reading, read_study
+from mfpipe.studies.sources import without_folder
 
 
-def read_study(preparation: Mapping[str, Any]) -> xr.Dataset:
-    """The levels of the chosen series over the sample."""
-    data = derive(read_sources(preparation["sources"]), preparation["derived"])
-    names = data["series"].values.tolist()
-    for name in preparation["mentioned"]:
-        if name not in names:
-            raise unknown("series", name, names)
-    data = dataset.select(data, preparation["series"] or names)
-    if preparation["sample"]:
-        data = dataset.cut(data, preparation["sample"])
-    for name, sources in preparation["attached"].items():
-        data = dataset.attach(data, name, read_sources(sources))
-    return data
-
-
-def prepare(preparation: Mapping[str, Any]) -> xr.Dataset:
+def prepare(reading: Reading, kind: str | None, arguments: Mapping[str, Any]) -> xr.Dataset:
     """The content of `data.nc`."""
-    data = read_study(preparation)
-    model = MODELS[preparation["model"]].load()(data, **preparation["arguments"])
-    data["value"].attrs["units"] = "each series' own"
-    seen = model.prepared().assign(transformed=model.transformed)
+    data = read_study(reading)
+    if kind is None:
+        return data
+    model = MODELS[kind].load()(data, **arguments)
+    return with_transformed(model, model.prepared())
+
+
+def with_transformed(model: Model, extra: xr.Dataset) -> xr.Dataset:
+    seen = extra.assign(transformed=model.transformed)
     if "transform" in seen.coords:
         seen = seen.reset_coords("transform")
-    joined = xr.merge([data, seen], join="outer").reindex(series=data["series"])
-    return joined.assign_attrs(target=model.target or "")
+    joined = xr.merge([model.data, seen], join="outer", compat="override")
+    return joined.reindex(series=model.data["series"]).assign_attrs(target=model.target or "")
 
 
-def without_folders(preparation: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings to record."""
-    attached = {
-        name: list(map(without_folder, own)) for name, own in preparation["attached"].items()
+def recorded(reading: Reading) -> dict[str, Any]:
+    """The settings to keep with the data."""
+    attached = {name: list(map(without_folder, own)) for name, own in reading["attached"].items()}
+    return {
+        **reading,
+        "sources": list(map(without_folder, reading["sources"])),
+        "attached": attached,
     }
-    sources = list(map(without_folder, preparation["sources"]))
-    return {**preparation, "sources": sources, "attached": attached}

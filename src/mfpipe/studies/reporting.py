@@ -5,23 +5,45 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mfpipe.report.results import Results
+import pandas as pd
+import xarray as xr
+
+from mfpipe.report.results import Results, Update
 from mfpipe.storage import load, load_batch
 from mfpipe.studies.fitting import rebuild
 
 
 def load_results(root: Path, presentation: Mapping[str, Any]) -> Results:
     """`root` holds a folder for each study."""
-    folder = root / presentation["name"]
-    data = load(folder / "data.nc")
+    folder, has_model = root / presentation["name"], presentation["model"] is not None
+
+    def stage(name: str, present: Any = has_model) -> xr.Dataset:
+        return load(folder / f"{name}.nc") if present else xr.Dataset()
+
+    vintages = presentation["vintages"][1:] if has_model else []
     batches = [load_batch(folder / "fits" / f"{batch}.nc") for batch in presentation["batches"]]
     return Results(
         presentation,
-        data,
-        load(folder / "selection.nc"),
-        load(folder / "fit.nc"),
-        load(folder / "estimate.nc"),
+        stage("data", True),
+        stage("selection"),
+        stage("fit"),
+        stage("estimate"),
         candidates=[fit for batch in batches for fit in batch],
-        model_of=partial(rebuild, presentation["model"], data),
+        build=partial(rebuild, presentation["model"]),
         beside={own["name"]: load_results(root, own) for own in presentation.get("others", ())},
+        nowcasts=[stage("nowcast"), *(stage(f"vintages/{name}/nowcast") for name in vintages)],
+        update=_update(folder / "vintages" / vintages[-1]) if vintages else None,
+        recovery=stage("recovery", presentation["recovery"]),
+        backtest=stage("backtest", presentation["backtest"]),
     )
+
+
+def _update(folder: Path) -> Update:
+    numbers = {name: [""] for name in ("actual", "expected", "weight", "impact")}
+    news = pd.read_csv(
+        folder / "news.csv",
+        dtype={"series": str, "period": str},
+        keep_default_na=False,
+        na_values=numbers,
+    )
+    return Update(folder.name, load(folder / "data.nc"), load(folder / "estimate.nc"), news)

@@ -7,6 +7,7 @@ from pydantic import Field
 from mfpipe.models.arguments import Count, Name, Positive, Window
 from mfpipe.studies.analyses import Analyses
 from mfpipe.studies.sections import Choices, Names, Section
+from mfpipe.studies.trials import Backtest, Recovery
 
 
 class Figures(Section):
@@ -17,11 +18,18 @@ class Figures(Section):
 
 
 class Study(Section):
-    model: str = "bvar"
+    model: str | None = "bvar"  # "none" or null for a study that only tests methods
     data: Choices
     series: Annotated[Names, Field(min_length=1)] | None = None
     derived: dict[Name, str] = {}
     sample: Window | None = None
+    components: Positive | None = None
+    keep: Names = []  # the series that stay beside the components
+    vintages: Names = []
+    renamed: dict[Name, Name] = {}  # a series' name in later vintages, by its name in the first
+    reestimate: bool = False
+    recovery: Recovery | None = None
+    backtest: Backtest | None = None
     orders: dict[str, Choices] = {}
     criterion: str | None = None
     horizon: Count | Literal["next-quarter"] = 0
@@ -36,4 +44,6 @@ class Study(Section):
 class Config(Section):
     run: Names | None = None
     results: Name = "results"
+    downloads: dict[str, Any] = {}
+    mirror: Name | None = None
     studies: dict[Name, dict[str, Any] | None] = {}

@@ -21,7 +21,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-SomeSection = TypeVar("SomeSection", bound=Section)
+SomeSection = TypeVar("SomeSection", bound=BaseModel)
 
 
 def parse(section: type[SomeSection], given: Mapping[str, Any]) -> SomeSection:
@@ -43,7 +43,7 @@ def parse(section: type[SomeSection], given: Mapping[str, Any]) -> SomeSection:
         raise InputError(f"`{key}` cannot be {given[key]!r}: {explain(error)}") from None
 
 
-def _inner_section(section: type[Section], key: str) -> type[Section] | None:
+def _inner_section(section: type[BaseModel], key: str) -> type[Section] | None:
     annotation = section.model_fields[key].annotation
     for member in getattr(annotation, "__args__", [annotation]):
         if isinstance(member, type) and issubclass(member, Section):

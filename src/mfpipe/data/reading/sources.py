@@ -60,19 +60,41 @@ def read(
     InputError
         If a source is faulty or ambiguous. The message names the cell and the remedy.
     """
-    settings = checked_options({"vintage": vintage, "series": series, **options})
-    if settings.vintage is not None:
-        calendar.span_of(settings.vintage)
-    if not sources:
-        raise InputError("There is nothing to read. Give at least one file, table or array.")
-    limits.FILES.check(len(sources), "The sources")
-    where = listed(_name_of(source) for source in sources)
-    found = [part for source in sources for part in _find_in(source, settings)]
-    wanted = _wanted(found, settings, where)
-    limits.SERIES.check(len(wanted), where)
-    made = _to_series(wanted, found, settings)
-    _check_extent(made, where)
-    return to_dataset(made)
+    return Archive(*sources, series=series, **options).at(vintage)
+
+
+class Archive:
+    """Sources opened once, to read many vintages from. It takes the arguments of `read`."""
+
+    def __init__(self, *sources: Source, **options: Any) -> None:
+        self._options = checked_options(options)
+        if not sources:
+            raise InputError("There is nothing to read. Give at least one file, table or array.")
+        limits.FILES.check(len(sources), "The sources")
+        self._where = listed(_name_of(source) for source in sources)
+        self._found = [part for source in sources for part in _find_in(source, self._options)]
+
+    @property
+    def has_vintages(self) -> bool:
+        return any(map(_has_vintages, self._found))
+
+    @property
+    def names(self) -> list[str]:
+        """Of the series in the sources, before any is renamed or left out."""
+        return list(dict.fromkeys(part.name for part in self._found))
+
+    def at(self, vintage: object = None) -> xr.Dataset:
+        """The latest vintage at or before a period; by default the latest of all."""
+        settings = self._options
+        if vintage is not None:
+            settings = settings.model_copy(update={"vintage": str(vintage)})
+        if settings.vintage is not None:
+            calendar.span_of(settings.vintage)
+        wanted = _wanted(self._found, settings, self._where)
+        limits.SERIES.check(len(wanted), self._where)
+        made = _to_series(wanted, self._found, settings)
+        _check_extent(made, self._where)
+        return to_dataset(made)
 
 
 def _name_of(source: Source) -> str:

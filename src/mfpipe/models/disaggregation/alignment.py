@@ -14,7 +14,7 @@ from mfpipe.errors import InputError, listed, warn
 
 class Aligned(NamedTuple):
     totals: Series  # the periods of the target that the indicators cover
-    indicators: list[Series]  # all on the same periods, without gaps
+    indicators: list[Series]  # all on the same periods; NaN only after a series ends
     frequency: str
     first: int
     periods: int
@@ -66,10 +66,15 @@ def align(
             f"Left out of '{target.name}', as the indicators do not all cover them: "
             f"{listed(map(target.label, target.periods[~covered]))}."
         )
-    periods = np.arange(first, last + 1)
+    # A ragged end of up to a period is kept: the late indicators go on by their drift.
+    periods = np.arange(
+        first, min(max((c.periods[-1] for c in indicators), default=last), last + width) + 1
+    )
     indicators = [_on_periods(column, periods) for column in indicators]
     aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods))
-    screening.refuse_uninformative(indicators, " over the periods that all indicators cover")
+    screening.refuse_uninformative(
+        [c.observed() for c in indicators], " over the periods that all indicators cover"
+    )
     screening.refuse_duplicates([c.name for c in indicators], aligned.indicator_values())
     return aligned
 
@@ -79,7 +84,9 @@ def _none_faster(columns: Sequence[Series]) -> bool:
 
 
 def _on_periods(column: Series, periods: np.ndarray) -> Series:
-    if len(gaps := np.setdiff1d(periods, column.periods)):
+    if len(late := periods[periods > column.periods[-1]]):
+        warn(f"'{column.name}' is carried on by its drift in {listed(map(column.label, late))}.")
+    if len(gaps := np.setdiff1d(periods[periods <= column.periods[-1]], column.periods)):
         warn(f"'{column.name}' is interpolated linearly in {listed(map(column.label, gaps))}.")
     if len(outside := np.setdiff1d(column.periods, periods)):
         warn(
@@ -87,5 +94,5 @@ def _on_periods(column: Series, periods: np.ndarray) -> Series:
             f"{listed(map(column.label, outside), 4)}."
         )
     return column._replace(
-        periods=periods, values=np.interp(periods, column.periods, column.values)
+        periods=periods, values=np.interp(periods, column.periods, column.values, right=np.nan)
     )

@@ -93,7 +93,7 @@ class Disaggregation(Model):
         )
         self._check_settings()
         series = [self._aligned.totals, *self._aligned.indicators]
-        screening.warn_if_seasonal(series)
+        screening.warn_if_seasonal([column.observed() for column in series])
         rescaled = [self._rescaled(column) for column in series]
         self.transformed = (
             to_dataset(rescaled, self._aligned.frequency)["value"]
@@ -102,6 +102,7 @@ class Disaggregation(Model):
             .assign_attrs(units=self._published.transform.units)
         )
         self._indicators = self._aligned._replace(indicators=rescaled[1:]).indicator_values()
+        self._drift = np.nanmean(np.diff(self._indicators, axis=0), axis=0)
         self._has_constant = intercept and method != "denton"
         self._regressors = ["constant"] * self._has_constant
         if method != "denton":
@@ -184,7 +185,9 @@ class Disaggregation(Model):
                 f"{self.label} has {unknowns} unknowns but only {len(totals.values)} values of "
                 f"'{self.target}' to fit them on. Use fewer indicators or a longer sample."
             )
-        return self._regression(self._indicators, totals)
+        return self._regression(
+            extend(self._indicators, len(self._indicators), self._drift), totals
+        )
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         problem = self._regression_for_fit()
@@ -204,7 +207,6 @@ class Disaggregation(Model):
 
         units = {"units": f"{self._published.transform.units} of the target per unit of regressor"}
         names = self.transformed["series"].values
-        drift = np.diff(self._indicators, axis=0).mean(axis=0)
         fit = xr.Dataset(
             {
                 "coefficients": ("regressor", coefficients, units),
@@ -212,7 +214,11 @@ class Disaggregation(Model):
                 "coefficients_cov": (("regressor", "regressor2"), covariance, {"units": "squared"}),
                 "rho": ((), rho, {"units": "autocorrelation"}),
                 "error_var": ((), variance, {"units": "squared units of the errors' shocks"}),
-                "drift": ("indicator", drift, {"units": "an indicator's mean change per period"}),
+                "drift": (
+                    "indicator",
+                    self._drift,
+                    {"units": "an indicator's mean change per period"},
+                ),
                 "mean": ("series", np.zeros(len(names)), {"units": "1"}),
                 "scale": ("series", np.ones(len(names)), {"units": "1"}),
                 "loglik": ((), loglik, {"units": "log-likelihood"}),
@@ -267,7 +273,7 @@ class Disaggregation(Model):
             solution,
             unit * np.sqrt(float(fit["error_var"])),
             fit["coefficients_cov"].values,
-            len(known),
+            np.flatnonzero(~np.isnan(known).any(axis=1))[-1] + 1,
             float(np.mean(steps**2)),
         )
 

@@ -26,7 +26,7 @@ class Split(NamedTuple):
     solution: Solution
     error_scale: Floats  # (time,): the target's units for a unit error
     coefficients_cov: Floats
-    covered: int  # the periods for which the indicators are known
+    covered: int  # the periods for which all the indicators are known
     step_variance: float  # of each later step in the indicators' effect
 
     def variance(self, rows: sparse.csr_array) -> Floats:

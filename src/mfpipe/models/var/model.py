@@ -12,7 +12,7 @@ from mfpipe.errors import FitWarning, InputError, warn
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, Search, search, warn_unless_converged
 from mfpipe.estimation.parallel import one_blas_thread
-from mfpipe.estimation.standard_errors import standard_errors
+from mfpipe.estimation.standard_errors import covariance_root, standard_errors
 from mfpipe.models.arguments import (
     Aggregations,
     Count,
@@ -25,7 +25,7 @@ from mfpipe.models.arguments import (
 )
 from mfpipe.models.base import Model
 from mfpipe.models.filtering import filter_path
-from mfpipe.models.levels import gaussian_path, monthly_estimate
+from mfpipe.models.levels import gaussian_path, gaussian_sample, monthly_estimate
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.models.path_projection import project_path
 from mfpipe.models.projection import Projection
@@ -178,7 +178,7 @@ class MFVAR(Model):
             ],
             combine_attrs="no_conflicts",
         )
-        fit = fit.assign_coords(lag=np.arange(1, self.order + 1), series2=names)
+        fit = fit.assign_coords(self._coordinates(self.order))
         warn_unless_converged(fit, self.label)
         if np.isnan(errors).any():
             warn(
@@ -215,6 +215,36 @@ class MFVAR(Model):
         paths = [gaussian_path(posterior, place, scale[place]) for place in self.monthly.estimated]
         return monthly_estimate(self.monthly, paths, horizon).assign_attrs(self.provenance())
 
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
+        mean, scale = self.monthly.location_and_scale(fit)
+        posterior = self._posterior(fit, self.monthly.for_estimate(mean, scale, horizon))
+        return gaussian_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
+
+    def parameter_draws(self, fit: xr.Dataset, count: int, seed: int = 0) -> xr.Dataset:
+        """`phi` and `sigma`, drawn from the estimator's large-sample normal distribution."""
+        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
+        observations = self.monthly.for_fit(*self.monthly.location_and_scale(fit))
+        likelihood = VarLikelihood(observations, len(phi), self.settings["initial"])
+        point = likelihood.pack(phi, sigma)
+        try:
+            root = covariance_root(likelihood, point)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"{self.label} is at no strict maximum, so its parameters cannot be drawn. "
+                "Lower `order`, or choose the model 'bvar'."
+            ) from None
+        points = point + np.random.default_rng(seed).standard_normal((count, len(point))) @ root
+        draws = zip(DIMENSIONS, zip(*map(likelihood.unpack, points), strict=True), strict=True)
+        return xr.Dataset(
+            {name: (("draw", *DIMENSIONS[name]), list(own), UNITS[name]) for name, own in draws},
+            coords=self._coordinates(len(phi)),
+        )
+
+    def _coordinates(self, order: int) -> dict[str, Any]:
+        names = self.monthly.names
+        return {"lag": np.arange(1, order + 1), "series": names, "series2": names}
+
     @cached_property
     def changes(self) -> xr.DataArray:
         return self.monthly.labelled()
@@ -227,6 +257,11 @@ class MFVAR(Model):
 
         standard = self.monthly.location_and_scale(fit)
         return project_path(self.monthly, standard, posteriors, values, quarters, cells)
+
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` as arrays."""
+        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
+        return phi, sigma
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
         """The monthly path as known at each date, and the standardised one-step errors."""

@@ -13,9 +13,8 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.models.var.likelihood import VarLikelihood, regress
-from mfpipe.statespace.process import companion, spectral_radius
+from mfpipe.statespace.process import companion, spectral_radius, stable, stack_lags
 
-STABLE_RADIUS = 0.98
 AMPLITUDES = (0.3, 3.0)  # of a perturbation, in standard deviations of the path
 SHARE_OF_TERMS = 0.3  # of the leads and lags that enter one
 HOP_EVERY = 4  # one in so many perturbs the path of the order below, not Chow–Lin's
@@ -38,7 +37,7 @@ def starting_points(
             "If it trends, set its `transform` to 'dlog'.",
             FitWarning,
         )
-    starts = {"Chow-Lin": likelihood.pack(_stable(phi), sigma)}
+    starts = {"Chow-Lin": likelihood.pack(stable(phi), sigma)}
     bases = [chow_lin] * HOP_EVERY
     if below is not None:
         padded = np.pad(below[0], ((0, likelihood.order - len(below[0])), (0, 0), (0, 0)))
@@ -54,7 +53,7 @@ def starting_points(
         for place in slow:
             path[place] += chow_lin[place].std() * _wiggle(guides, likelihood.order, random)
         phi, sigma = _regress_path(path, likelihood.order, data.names)
-        starts[f"perturbation {number}"] = likelihood.pack(_stable(phi), sigma)
+        starts[f"perturbation {number}"] = likelihood.pack(stable(phi), sigma)
     return starts
 
 
@@ -75,8 +74,7 @@ def _wiggle(guides: Floats, order: int, random: np.random.Generator) -> Floats:
 
 def _regress_path(path: Floats, order: int, names: Sequence[str]) -> tuple[Floats, Floats]:
     size, periods = path.shape
-    padded = np.pad(path, ((0, 0), (order, 0)))
-    stacked = np.vstack([padded[:, order - lag :][:, :periods] for lag in range(order + 1)])
+    stacked = stack_lags(path, order)
     moment = stacked @ stacked.T
     # Chow–Lin's months can be an exact function of the indicators; the ridge keeps Σ regular.
     moment[np.diag_indices_from(moment)] *= 1 + 1e-8
@@ -86,11 +84,3 @@ def _regress_path(path: Floats, order: int, names: Sequence[str]) -> tuple[Float
         raise InputError(
             f"The lags of {listed(names)} are collinear. Leave a series out, or lower `order`."
         ) from None
-
-
-def _stable(phi: Floats) -> Floats:
-    """Shrinking lag l by cˡ shrinks every root by c."""
-    radius = spectral_radius(phi)
-    if radius < 1:
-        return phi
-    return phi * (STABLE_RADIUS / radius) ** np.arange(1, len(phi) + 1)[:, None, None]

@@ -1,0 +1,46 @@
+"""The command `mfpipe`. Each subcommand loads what it needs, so that `--help` is instant."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+
+import mfpipe
+from mfpipe.errors import InputError
+
+RUN_HELP = """usage: mfpipe run [SNAKEMAKE OPTIONS]
+
+Run the workflow in this folder, on config.yaml if there is one, else on the shipped studies.
+It uses all cores unless told otherwise. Every option goes to Snakemake; the usual ones are:
+
+  --cores N            use N cores
+  --configfile FILE    use another config
+  --config KEY=VALUE   override a top-level key, as in --config run=[us_gdp]
+  --dry-run            list the jobs without running them
+  --keep-going         finish the other studies if one fails"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="mfpipe", description="Monthly GDP from your own files.")
+    parser.add_argument("--version", action="version", version=f"mfpipe {mfpipe.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands.add_parser("init", add_help=False, help="read data files and write a config.yaml")
+    commands.add_parser("run", add_help=False, help="run the workflow in this folder")
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    command, rest = parser.parse_args(arguments[:1]).command, arguments[1:]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if command == "init":
+            from mfpipe.cli.init import init
+
+            return init(rest)
+        if {"-h", "--help"} & set(rest):
+            print(RUN_HELP)
+            return 0
+        from mfpipe.cli.run import run
+
+        return run(rest)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1

@@ -1,0 +1,52 @@
+"""`mfpipe run`: Snakemake on the workflow that the package carries."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from mfpipe.studies.closing import FAILURE, FOLDER_VARIABLE, SUCCESS
+
+PACKAGE = Path(__file__).parents[1]
+CONFIG = Path("config.yaml")
+CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
+
+
+def workflow_folder() -> Path:
+    """Inside an installed wheel, or the root of a checkout."""
+    packaged = PACKAGE / "packaged_workflow"
+    return packaged if packaged.is_dir() else PACKAGE.parents[1]
+
+
+def snakemake_arguments(options: Sequence[str]) -> list[str]:
+    folder, given = workflow_folder(), []
+    for option, following in zip(options, [*options[1:], "-"], strict=False):
+        given.append(option)
+        if option in ("--cores", "-c") and following.startswith("-"):  # Snakemake needs a value
+            given.append("all")
+    added = []
+    is_shipped = CONFIG.resolve() == (folder / CONFIG).resolve()
+    if CONFIG.is_file() and not is_shipped and not any(o.startswith("--configfile") for o in given):
+        added += ["--configfile", str(CONFIG)]
+    if not any(CORES.fullmatch(option) for option in given):
+        added += ["--cores", "all"]
+    return [*added, "--snakefile", str(folder / "Snakefile"), *given]
+
+
+def run(options: Sequence[str]) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "snakemake", *snakemake_arguments(options)]
+        snakemake = subprocess.Popen(command, env={**os.environ, FOLDER_VARIABLE: folder})
+        while snakemake.returncode is None:
+            try:
+                snakemake.wait()
+            except KeyboardInterrupt:  # Snakemake got it too, and has jobs to clean up
+                continue
+        closing = Path(folder, FAILURE if snakemake.returncode else SUCCESS)
+        if closing.exists() and not {"-n", "--dry-run", "--dryrun", "--lint"} & set(options):
+            stream = sys.stderr if snakemake.returncode else sys.stdout
+            print(f"\n{closing.read_text(encoding='utf-8')}", file=stream)
+    return snakemake.returncode

@@ -1,0 +1,70 @@
+"""Make a new vintage fit the series of the one before, and say what had to be done."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series, to_dataset, to_series
+from mfpipe.errors import InputError, listed, warn
+
+REBASED = 0.02  # the typical relative change in old values that is more than a revision
+FEWEST_SHARED = 12
+
+
+def reconcile(
+    old: xr.Dataset, new: xr.Dataset, renamed: Mapping[str, str], name_added: bool
+) -> xr.Dataset:
+    """The series of `old`, with the values of `new`. `renamed` gives new names by old ones."""
+    before = {column.name: column for column in to_series(old)}
+    after = {column.name: column for column in to_series(new) if len(column.values)}
+    spare = {name: column for name, column in after.items() if name not in before}
+    columns = []
+    for name, previous in before.items():
+        current = (
+            after.get(name) or spare.pop(renamed.get(name, ""), None) or _twin(previous, spare)
+        )
+        if current is None:
+            warn(
+                f"'{name}' is no longer in the data, so it keeps its last known values. If it has "
+                f"a new name, add `renamed: {{{name}: NEW}}` to the study."
+            )
+            current = previous
+        _compare(previous, current)
+        columns.append(current._replace(name=name, code=previous.code))
+    if spare and name_added:
+        warn(f"New in this vintage, and not in the model: {listed(spare)}.")
+    return to_dataset(columns)
+
+
+def _shared(one: Series, other: Series) -> tuple[np.ndarray, np.ndarray]:
+    _, own, others = np.intersect1d(one.periods, other.periods, return_indices=True)
+    return one.values[own], other.values[others]
+
+
+def _twin(previous: Series, spare: dict[str, Series]) -> Series | None:
+    """A series under a new name, known by having most of the same values."""
+    for name, candidate in spare.items():
+        before, after = _shared(previous, candidate)
+        same_kind = candidate.frequency == previous.frequency and len(before) >= FEWEST_SHARED
+        if same_kind and np.mean(before == after) > 0.9:
+            warn(f"'{previous.name}' is now called '{name}', to judge by its values.")
+            return spare.pop(name)
+    return None
+
+
+def _compare(previous: Series, current: Series) -> None:
+    if current.frequency != previous.frequency:
+        raise InputError(
+            f"'{previous.name}' was {calendar.ADJECTIVES[previous.frequency]} and is now "
+            f"{calendar.ADJECTIVES[current.frequency]}. Correct the file, or start a new study."
+        )
+    before, after = _shared(previous, current)
+    ratios = after[before != 0] / before[before != 0]
+    if len(ratios) >= FEWEST_SHARED and abs(np.median(ratios) - 1) > REBASED:
+        warn(
+            f"'{previous.name}' was rebased: its history is about {np.median(ratios):.3g} times "
+            "what it was. Growth rates are unaffected; under any other transform, set "
+            "`reestimate: true`."
+        )

@@ -1,0 +1,26 @@
+"""Whether Markov chains have mixed (Vehtari and others, 2021): split, rank-normalised measures."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfpipe.arrays import Floats
+
+
+def r_hat_and_effective_size(draws: Floats) -> tuple[Floats, Floats]:
+    """For each quantity of `draws(chain, draw, quantity)`."""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    pooled = halves.reshape(-1, draws.shape[2])
+    ranks = pooled.argsort(axis=0, kind="stable").argsort(axis=0)
+    scores = ndtri((ranks + 5 / 8) / (len(pooled) + 1 / 4)).reshape(halves.shape)
+
+    within = scores.var(axis=1, ddof=1).mean(axis=0)
+    total = within * (half - 1) / half + scores.mean(axis=1).var(axis=0, ddof=1)
+    spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * half, axis=1))
+    autocovariance = np.fft.irfft(spectrum**2, axis=1)[:, :half].mean(axis=0) / half
+    correlation = 1 - (within - autocovariance) / total
+    # Geyer's rule: add neighbouring lags in pairs, while the pairs are positive and falling.
+    pairs = correlation[: half // 2 * 2].reshape(half // 2, 2, -1).sum(axis=1)
+    kept = np.maximum(np.minimum.accumulate(pairs, axis=0), 0)
+    correlation_time = np.maximum(2 * kept.sum(axis=0) - 1, 1 / np.log10(len(pooled)))
+    return np.sqrt(total / within), len(pooled) / correlation_time

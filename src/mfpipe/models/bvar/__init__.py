@@ -1,0 +1,5 @@
+"""The default model: a Bayesian mixed-frequency VAR with outliers, a trend and noise in levels."""
+
+from mfpipe.models.bvar.model import BayesianMFVAR
+
+__all__ = ["BayesianMFVAR"]

@@ -1,0 +1,114 @@
+"""The model's equations, for standardised monthly series x and each slow series' path r:
+
+    xₜ = B₁ xₜ₋₁ + … + Bₚ xₜ₋ₚ + N(0, Σ)
+    rₜ = Σ loadings · (an average of x around t) + dₜ + Δnₜ + shock
+    dₜ = ρ dₜ₋₁ + (1 − ρ) loadings · xₜ + shock        trend growth
+    nₜ = shock                                         noise in the level
+
+Quarterly data cannot pin down a free coefficient on each lead and lag; they can a few averages.
+The engine's path holds the series, then the trends, then the noises. In it r, d and n are delayed
+by `leads` months, which turns the leads of x into lags.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.statespace.process import Process, structural_form
+
+TERMS = ("same month", "months around", "months before", "trend")
+SHOCKS = ("own", "trend", "noise")
+TREND_PERSISTENCE = 0.95
+MOST_LEADS = 2
+
+
+class Parameters(NamedTuple):
+    """One draw, or many along a first axis."""
+
+    indicator_phi: Floats  # (lag, indicator, indicator)
+    indicator_cov: Floats  # (indicator, indicator)
+    loadings: Floats  # (slow, term, indicator)
+    variances: Floats  # (slow, shock)
+
+
+class Equations:
+    def __init__(self, order: int, is_slow: list[bool], differences: list[int]) -> None:
+        self.order, self.size = order, len(is_slow)
+        self.slow: Integers = np.flatnonzero(is_slow)
+        self.indicators: Integers = np.flatnonzero(np.logical_not(is_slow))
+        self.leads = min(MOST_LEADS, order // 2) if len(self.slow) and len(self.indicators) else 0
+        self.latent = 2 * len(self.slow)
+        # (slow, shock): the path's row, and equation, of each shock.
+        trends = self.size + np.arange(len(self.slow))
+        self.rows = np.column_stack([self.slow, trends, trends + len(self.slow)])
+        # Noise in the level enters the path differenced as often as the level is.
+        self.noise_filters = [
+            np.array([(-1) ** lag * math.comb(differences[place], lag) for lag in range(3)], float)
+            for place in self.slow
+        ]
+
+    @cached_property
+    def kernels(self) -> Floats:
+        """(term, lag in the path): each term's weights on x. The trend's feed its equation."""
+        offset = np.arange(self.order + 1) - self.leads
+        around = np.maximum(self.leads + 1 - np.abs(offset), 0)
+        before = offset > 0
+        now = offset == 0
+        return np.array(
+            [now, around / around.sum(), before / before.sum(), now * (1 - TREND_PERSISTENCE)]
+        )
+
+    @cached_property
+    def _fixed_part(self) -> Floats:
+        """(equation, lag, row), before division by the shocks' standard deviations."""
+        rows = self.size + self.latent
+        filters = np.zeros((rows, max(self.order, 2) + 1, rows))
+        for (own, trend, noise), noise_filter in zip(self.rows, self.noise_filters, strict=True):
+            filters[own, 0, [own, trend]] = 1, -1
+            filters[own, :3, noise] = -noise_filter
+            filters[trend, :2, trend] = 1, -TREND_PERSISTENCE
+            filters[noise, 0, noise] = 1
+        return filters
+
+    def _filters(self, draw: Parameters) -> Floats:
+        filters, count = self._fixed_part.copy(), len(self.indicators)
+        on_indicators = np.zeros((len(filters), self.order + 1, count))
+        if count:
+            structure = structural_form(draw.indicator_phi, draw.indicator_cov)
+            on_indicators[self.indicators] = structure.reshape(count, -1, count)
+        on_indicators[self.rows[:, 0]] = -self.kernels[:-1].T @ draw.loadings[:, :-1]
+        on_indicators[self.rows[:, 1]] = -self.kernels[-1:].T @ draw.loadings[:, -1:]
+        filters[:, : self.order + 1, self.indicators] = on_indicators
+        filters[self.rows.ravel()] /= np.sqrt(draw.variances).reshape(-1, 1, 1)
+        return filters
+
+    def process(self, draw: Parameters) -> Process:
+        filters = self._filters(draw)
+        return Process(filters.reshape(1, len(filters), -1))
+
+    def reduced_form(self, draws: Parameters, whole: bool = False) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` of the series less their trend and noise, or of the `whole` path.
+
+        On the calendar, a delayed row's equation holds no current value of its own. Rotating the
+        equations isolates some with no current values at all, and those can be moved a month on.
+        Neither step changes the distribution of the path.
+        """
+        size = self.size + self.latent * whole
+        lags = max(self.order, (self.leads + 2) * whole) + 1
+        stacked = [self._filters(Parameters(*draw)) for draw in zip(*draws, strict=True)]
+        filters = np.array(stacked)[:, :size, :lags, :size]
+        filters = np.pad(filters, ((0, 0), (0, 0), (0, lags - filters.shape[2]), (0, 0)))
+        delayed = self.rows[self.rows < size]
+        filters[..., delayed] = np.roll(filters[..., delayed], self.leads, axis=2)
+        for _ in range(self.leads):
+            rotation = np.linalg.qr(filters[:, :, 0, self.indicators], mode="complete").Q
+            filters = (rotation.mT @ filters.reshape(*rotation.shape[:2], -1)).reshape(
+                filters.shape
+            )
+            idle = filters[:, len(self.indicators) :]
+            idle[:, :, :-1], idle[:, :, -1] = idle[:, :, 1:].copy(), 0.0
+        impact = np.linalg.inv(filters[:, :, 0])
+        return -impact[:, None] @ filters[:, :, 1:].swapaxes(1, 2), impact @ impact.mT

@@ -1,0 +1,247 @@
+"""The model that users see."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.errors import InputError
+from mfpipe.estimation.parallel import one_blas_thread, run_all
+from mfpipe.models.arguments import (
+    Aggregations,
+    Count,
+    Name,
+    Positive,
+    PositiveNumber,
+    Transforms,
+    Windows,
+    checked,
+)
+from mfpipe.models.base import Model
+from mfpipe.models.bvar.draws import last_month, parameters_of, scales_of, to_fit
+from mfpipe.models.bvar.equations import Equations, Parameters
+from mfpipe.models.bvar.prior import Prior
+from mfpipe.models.bvar.sampler import Sampler
+from mfpipe.models.bvar.volatility import ERA_MONTHS, Scales, Volatility, turbulence
+from mfpipe.models.levels import Path, monthly_estimate, monthly_levels
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.path_projection import project_path
+from mfpipe.models.projection import Projection
+from mfpipe.statespace.observations import Observations
+from mfpipe.statespace.posterior import Posterior
+
+MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
+FEWEST_VALUES = 6
+DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
+CLIP = 4.0  # interquartile ranges; beyond them, a value counts as that far in the scale
+
+
+class BayesianMFVAR(Model):
+    """A VAR in monthly indicators, which drives each slow series; `equations` has the details.
+
+    The bands include the uncertainty of the parameters. Outliers such as those of 2020 are found
+    and discounted without any dates from the user.
+
+    Parameters
+    ----------
+    data, target, transform, aggregation, outliers, exclude
+        As for every model.
+    order
+        The number of lags. The prior shrinks distant ones, so too many do little harm.
+    seed
+        Of the chains, and of the paths behind the bands.
+    draws, chains
+        The number of draws to keep, over all the chains.
+    warm_up
+        The draws dropped at the start of each chain.
+    """
+
+    orders = ("order",)
+    bands = "The bands include the uncertainty of the parameters."
+
+    @checked
+    def __init__(
+        self,
+        data: xr.Dataset,
+        target: Name | None = None,
+        order: Positive = 6,
+        seed: Count = 0,
+        *,
+        transform: Transforms = None,
+        aggregation: Aggregations = "mean",
+        outliers: PositiveNumber | None = None,
+        exclude: Windows = (),
+        draws: Annotated[Positive, Field(ge=20)] = 2000,
+        chains: Annotated[Positive, Field(le=64)] = 2,
+        warm_up: Count = 200,
+    ) -> None:
+        self.data, self.order = data, order
+        self.monthly = monthly = MonthlyData(
+            data, target, transform, aggregation, outliers, exclude
+        )
+        self.target = monthly.target
+        self._equations = Equations(
+            order,
+            [column.width > 1 for column in monthly.columns],
+            [column.transform.differences for column in monthly.columns],
+        )
+        self._path_shape = {"latent": self._equations.latent, "delay": self._equations.leads}
+        lower, median, upper = np.nanpercentile(monthly.fitted_values, [25, 50, 75], axis=0)
+        reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
+        self._clipped = np.clip(monthly.fitted_values, median - reach, median + reach)
+        self._scale = np.nanstd(self._clipped, axis=0)
+        for place in self._equations.slow:  # to that of a month, were months a little persistent
+            self._scale[place] /= 1.5 * np.linalg.norm(monthly.path_weights(place))
+        self.transformed = monthly.labelled(monthly.mean, self._scale)
+
+    @property
+    def label(self) -> str:
+        return f"Bayesian VAR({self.order})"
+
+    @cached_property
+    def changes(self) -> xr.DataArray:
+        return self.monthly.labelled()
+
+    def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
+        """Chains forget their start within the warm-up, so `nested` is not needed."""
+        self._check_size()
+        monthly, equations, settings = self.monthly, self._equations, self.settings
+        seen = [
+            (
+                np.flatnonzero(~np.isnan(monthly.fitted_values[:, place])),
+                monthly.path_weights(place),
+            )
+            for place in equations.slow
+        ]
+        centred = self._clipped[:, equations.indicators]
+        centred = np.nan_to_num(centred - np.nanmean(centred, axis=0))
+        autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
+        observations = monthly.for_fit(monthly.mean, self._scale, **self._path_shape)
+        standardised = (monthly.fitted_values - monthly.mean) / self._scale
+        eras = -(-len(monthly.months) // ERA_MONTHS)
+        volatility = self._volatility(observations, standardised, monthly.months[-1], eras)
+        sampler = Sampler(
+            equations, observations, seen, volatility, Prior.for_indicators(autocorrelation)
+        )
+
+        length = max(-(-settings["draws"] // settings["chains"]), 8)
+        seeds = np.random.SeedSequence(settings["seed"]).spawn(settings["chains"])
+        chains = run_all(
+            partial(sampler.chain, settings["warm_up"], length), seeds, self.label, workers
+        )
+        with one_blas_thread():
+            fit = to_fit(chains, equations, monthly)
+        fit = xr.merge([fit, monthly.describe(self._scale)], combine_attrs="no_conflicts")
+        return fit.assign_attrs(self.provenance())
+
+    def _check_size(self) -> None:
+        size = len(self.monthly.names)
+        if size > MOST_SERIES:
+            raise InputError(
+                f"{self.label} takes up to {MOST_SERIES} series, and the data have {size}. "
+                "Choose a few with `series`, or use the model 'panel'."
+            )
+        if (count := self.settings["draws"] * self.order * size**2) > MOST_COEFFICIENTS:
+            raise InputError(
+                f"{self.label} on {size} series would store {count:,} coefficients; the limit is "
+                f"{MOST_COEFFICIENTS:,}. Lower `draws` or `order`, or use fewer `series`."
+            )
+        counts = (~np.isnan(self.monthly.fitted_values)).sum(axis=0)
+        if counts.min() < FEWEST_VALUES or len(self.monthly.months) <= 2 * self.order:
+            raise InputError(
+                f"{self.label} needs {FEWEST_VALUES} values of each series and more than "
+                f"{2 * self.order} months; '{self.monthly.names[counts.argmin()]}' has "
+                f"{counts.min()} in {len(self.monthly.months)} months. Lower `order`, or use a "
+                "longer sample."
+            )
+
+    def _volatility(
+        self, observations: Observations, standardised: Floats, last_fitted: int, eras: int
+    ) -> Volatility:
+        equations, first = self._equations, self.monthly.months[0]
+        return Volatility(
+            equations,
+            range(first, first + observations.known.shape[1]),
+            [self.monthly.columns[place].width for place in equations.slow],
+            turbulence(standardised[:, equations.indicators]),
+            last_fitted,
+            eras,
+        )
+
+    def _posteriors(self, fit: xr.Dataset, observations: Observations) -> Iterator[Posterior]:
+        """One for each of an evenly thinned set of draws.
+
+        Outliers come from the fit where it saw the month; they are drawn given this model's data
+        in later months, and from the prior in the future.
+        """
+        if "era_scale" not in fit or fit.sizes["lag"] != self.order:
+            raise InputError(f"The fit is not one of a {self.label}. Pass one, or fit again.")
+        fit = fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS_USED)))
+        monthly, equations, prior = self.monthly, self._equations, Prior(np.empty(0))
+        mean, scale = monthly.location_and_scale(fit)
+        draws = parameters_of(fit, equations, monthly.names)
+        stored = scales_of(fit, equations, monthly)
+        shared = ((monthly.values - mean) / scale, last_month(fit), fit.sizes["era"])
+        own_data = monthly.for_estimate(mean, scale, **self._path_shape)
+        own, wanted = self._volatility(own_data, *shared), self._volatility(observations, *shared)
+        with one_blas_thread():
+            for number, (eras, known) in enumerate(zip(*stored, strict=True)):
+                seed = [self.settings["seed"], number]
+                process = equations.process(Parameters(*(part[number] for part in draws)))
+                outliers = wanted.prior_outliers(prior, seed)
+                completed = own.complete(Scales(eras, known), process, own_data, prior, seed)
+                outliers[:, : known.shape[1]] = completed
+                yield Posterior(process, observations, wanted.weights(Scales(eras, outliers)))
+
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """The posterior mean on the transform's scale, and bands from drawn paths."""
+        means, draws = self._levels(fit, horizon, PATHS_PER_DRAW)
+        paths = [Path.from_draws(mean, own) for mean, own in zip(means, draws, strict=True)]
+        return monthly_estimate(self.monthly, paths, horizon).assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """`level(draw, time, series)`: posterior draws of the estimated series' months."""
+        return monthly_levels(self.monthly, self._levels(fit, horizon, 2)[1], horizon)
+
+    def _levels(
+        self, fit: xr.Dataset, horizon: int, paths: int
+    ) -> tuple[list[Floats], list[Floats]]:
+        """For each estimated series, its mean level and `paths` draws of it for each parameter."""
+        mean, scale = self.monthly.location_and_scale(fit)
+        observations = self.monthly.for_estimate(mean, scale, horizon, **self._path_shape)
+        random = np.random.default_rng(self.settings["seed"])
+        free = np.array(
+            [
+                [posterior.free, *posterior.draw_free(random, paths)]
+                for posterior in self._posteriors(fit, observations)
+            ]
+        )
+        means, draws = [], []
+        for place in self.monthly.estimated:
+            known, loadings = observations.levels[place]
+            levels = known + scale[place] * (loadings @ free.reshape(-1, free.shape[2]).T).T
+            end = len(known) - (0 if place in self._equations.slow else self._equations.leads)
+            levels = levels[:, :end].reshape(len(free), paths + 1, end)
+            means.append(levels[:, 0].mean(axis=0))
+            draws.append(levels[:, 1:].reshape(-1, end))
+        return means, draws
+
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` of the series, trends and noises, at the parameters' posterior mean."""
+        draws = parameters_of(fit, self._equations, self.monthly.names)
+        mean = Parameters(*(part.mean(axis=0, keepdims=True) for part in draws))
+        phi, sigma = self._equations.reduced_form(mean, whole=True)
+        return phi[0], sigma[0]
+
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        standard = self.monthly.location_and_scale(fit)
+        posteriors = partial(self._posteriors, fit)
+        return project_path(
+            self.monthly, standard, posteriors, values, quarters, cells, **self._path_shape
+        )

@@ -1,0 +1,116 @@
+"""Draws of a slow series' loadings and variances, with its unseen months integrated out.
+
+Two months in three are unseen, so a draw given the months would barely move. Given the indicators
+the published values are a regression whose errors, once quasi-differenced, have a banded
+covariance; its marginal likelihood is cheap.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.models.bvar.equations import TREND_PERSISTENCE
+from mfpipe.models.bvar.prior import Prior
+from mfpipe.statespace import banded
+
+DEPTH = 3  # a second difference, quasi-differenced, spans four published levels
+METROPOLIS_STEPS = 3
+
+
+class Marginal(NamedTuple):
+    log_density: float  # of the log-variances, up to a constant
+    root: Floats  # Cholesky factor of the loadings' precision
+    projected: Floats  # root⁻¹ times the precision-weighted mean
+
+
+class SlowBlock:
+    def __init__(self, ends: Integers, weights: Floats, noise_filter: Floats, periods: int) -> None:
+        """The series is seen in the path's periods `ends`, through `weights`, newest first."""
+        rows = np.repeat(np.arange(len(ends)), len(weights))
+        cells = (ends[:, None] - np.arange(len(weights))).ravel()
+        design = sparse.csr_array(
+            (np.tile(weights, len(ends)), (rows, cells)), shape=(len(ends), periods)
+        )
+        decay = sparse.diags_array(TREND_PERSISTENCE ** np.diff(ends), offsets=-1)
+        self._own = sparse.csr_array(design - decay @ design)
+        self._trend = _through_trend(self._own)
+        noise = self._own @ sparse.diags_array(
+            noise_filter, offsets=[0, -1, -2], shape=(periods,) * 2
+        )
+        self._depth = np.minimum(DEPTH, np.arange(len(ends))[::-1])
+        # For each shock, the map from its variances by period to the band of the covariance.
+        self._bands = [_band_map(effect) for effect in (self._own, self._trend, noise)]
+
+    def regression(self, path: Floats, terms: Floats) -> Floats:
+        """The regressors and, last, the published values, from `terms(time, term, indicator)`."""
+        direct = self._own @ terms[:, :-1].reshape(len(terms), -1)
+        return np.column_stack([direct, self._trend @ terms[:, -1], self._own @ path])
+
+    def draw(
+        self,
+        regression: Floats,
+        weights: Floats,
+        variances: Floats,
+        loading_variances: Floats,
+        proposal: Floats,
+        prior: Prior,
+        random: np.random.Generator,
+    ) -> tuple[Floats, Floats]:
+        """Metropolis steps on the log-variances, then the loadings.
+
+        `weights(shock, time)` multiply the shocks; `proposal` is the steps' Cholesky factor.
+        """
+        bands = np.array(
+            [band @ (1 / own**2) for band, own in zip(self._bands, weights, strict=True)]
+        )
+        ridge = np.diag(np.append(1 / loading_variances.ravel(), 0.0))
+
+        def marginal(logs: Floats) -> Marginal:
+            band = (np.exp(logs) @ bands).reshape(len(regression), -1)
+            log_det = banded.factorise(band, self._depth) / 2
+            whitened = banded.decorrelate(band, self._depth, regression)
+            root, singular = lapack.dpotrf(whitened.T @ whitened + ridge, lower=True)
+            if singular or math.isnan(log_det):
+                return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
+            distance = (logs - prior.log_variance_mean) / prior.log_variance_sd
+            log_det += np.log(root.diagonal()[:-1]).sum()
+            log_density = -log_det - (root[-1, -1] ** 2 + distance @ distance) / 2
+            return Marginal(log_density, root[:-1, :-1], root[-1, :-1])
+
+        logs = np.log(variances)
+        current = marginal(logs)
+        for _ in range(METROPOLIS_STEPS):
+            proposed_logs = logs + proposal @ random.standard_normal(len(logs))
+            proposed = marginal(proposed_logs)
+            if -random.exponential() < proposed.log_density - current.log_density:
+                logs, current = proposed_logs, proposed
+        loadings = current.projected + random.standard_normal(len(current.projected))
+        if len(loadings):
+            loadings = lapack.dtrtrs(current.root, loadings, lower=True, trans=True)[0]
+        return loadings.reshape(loading_variances.shape), np.exp(logs)
+
+
+def _band_map(effect: sparse.csr_array) -> sparse.csr_array:
+    """Rows are the cells of the band, as `banded` lays them out."""
+    count = effect.shape[0]
+    padded = sparse.vstack([effect, sparse.csr_array((DEPTH, effect.shape[1]))], format="csr")
+    value, lag = np.indices((count, DEPTH + 1)).reshape(2, -1)
+    return sparse.csr_array(padded[value].multiply(padded[value + lag]))
+
+
+def _through_trend(effect: sparse.csr_array) -> sparse.csr_array:
+    """The effect of the trend's shocks. Quasi-differencing cancels it before each row's span."""
+    result = sparse.lil_array(effect.shape)
+    for row in range(effect.shape[0]):
+        entries = slice(*effect.indptr[row : row + 2])
+        cells, values = effect.indices[entries], effect.data[entries]
+        span = np.arange(cells.min(), cells.max() + 1)
+        if row == 0:
+            span = np.arange(cells.max() + 1)
+        ages = cells[:, None] - span
+        result[row, span] = values @ np.where(ages >= 0, TREND_PERSISTENCE ** np.abs(ages), 0.0)
+    return result.tocsr()

@@ -1,0 +1,147 @@
+"""Factors on the shocks' variances: one for each era, and one for each outlier.
+
+Both belong to a group: the indicators together, or one slow series. An outlier of a slow series
+lasts one of its periods, as the data cannot tell in which month it fell. Trends have neither.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, gammaln, logit
+
+from mfpipe.arrays import Flags, Floats
+from mfpipe.models.bvar.equations import Equations
+from mfpipe.models.bvar.prior import Prior
+from mfpipe.statespace.observations import Observations
+from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.process import Process
+
+ERA_MONTHS = 60
+COMPLETING_SWEEPS = 2
+CALM = 4.0  # the mean square of the standardised indicators up to which a month is ordinary
+
+
+class Scales(NamedTuple):
+    eras: Floats  # (group, era), the latest era first
+    outliers: Floats  # (group, month); 1 where there is none
+
+
+def turbulence(indicators: Floats) -> Floats:
+    """A known factor on the slow series' variances, from standardised `indicators(time, series)`.
+
+    Without it, a few months such as those of 2020 would decide the loadings.
+    """
+    seen = np.maximum((~np.isnan(indicators)).sum(axis=1), 1)
+    squares = np.nansum(indicators**2, axis=1) / seen
+    return np.maximum(np.convolve(squares, np.array([1, 2, 3, 2, 1]) / 9)[2:] / CALM, 1.0)
+
+
+class Volatility:
+    def __init__(
+        self,
+        equations: Equations,
+        months: range,
+        widths: Sequence[int],
+        turbulent: Floats,
+        last_fitted: int,
+        era_count: int,
+    ) -> None:
+        """For a path over `months`, numbered as in `calendar`; `widths` are the slow series'.
+
+        Eras count back from the month `last_fitted`, and the latest goes on after it.
+        """
+        rows, slow, periods = equations.size + equations.latent, equations.rows, len(months)
+        group = np.zeros(rows, np.int64)
+        group[slow] = 1 + np.arange(len(slow))[:, None]
+        self._scaled = ~np.isin(np.arange(rows), slow[:, 1])
+        self._era_shape = (1 + len(slow), era_count)
+        group = group[self._scaled, None]
+        # (scaled row, period): the month of each shock, and its place among the eras and spells.
+        month = np.maximum(np.arange(periods) - equations.leads * (group > 0), 0)
+        era = np.clip((last_fitted - months[0] - month) // ERA_MONTHS, 0, era_count - 1)
+        self._era = group * era_count + era
+        self._month = group * periods + month
+        turbulent = np.pad(turbulent, (0, periods), constant_values=1.0)
+        self._known = np.where(group > 0, turbulent[month], 1.0)
+
+        # A spell is a stretch that is an outlier as a whole, or not at all.
+        own_periods = np.array(months) // np.array([1, *widths])[:, None]
+        starts = np.diff(own_periods, prepend=own_periods[:, :1] - 1) != 0
+        self._spell_of_month = starts.cumsum().reshape(starts.shape) - 1
+        self._spell = self._spell_of_month.ravel()[self._month].ravel()
+        self._spell_counts = np.bincount(self._spell, minlength=starts.sum())
+        self._era_counts = np.bincount(self._era.ravel(), minlength=len(starts) * era_count)
+
+    def ordinary(self) -> Scales:
+        return Scales(np.ones(self._era_shape), np.ones(self._spell_of_month.shape))
+
+    def weights(self, scales: Scales) -> Floats:
+        """(row, period), for `Posterior`."""
+        weights = np.ones((len(self._scaled), self._month.shape[1]))
+        variances = self._known * scales.eras.take(self._era) * scales.outliers.take(self._month)
+        weights[self._scaled] = 1 / np.sqrt(variances)
+        return weights
+
+    def draw(
+        self, shocks: Floats, scales: Scales, prior: Prior, random: np.random.Generator
+    ) -> Scales:
+        """Given the unweighted `shocks(row, period)`."""
+        outliers = self.draw_outliers(shocks, scales.eras, prior, random)
+        squares = shocks[self._scaled] ** 2 / (self._known * outliers.take(self._month))
+        totals = np.bincount(self._era.ravel(), squares.ravel(), len(self._era_counts))
+        eras = prior.era_variance.draw(random, self._era_counts, totals)
+        return Scales(eras.reshape(self._era_shape), outliers)
+
+    def draw_outliers(
+        self, shocks: Floats, eras: Floats, prior: Prior, random: np.random.Generator
+    ) -> Floats:
+        squares = shocks[self._scaled] ** 2 / (self._known * eras.take(self._era))
+        counts = self._spell_counts
+        totals = np.bincount(self._spell, squares.ravel(), len(counts))
+        shape, scale = prior.outlier_variance
+        log_gammas = gammaln(shape + np.arange(counts.max() + 1) / 2) - gammaln(shape)
+        log_odds = (
+            logit(prior.outlier_probability)
+            + log_gammas[counts]
+            + shape * np.log(scale)
+            - (shape + counts / 2) * np.log(scale + totals / 2)
+            + totals / 2
+        )
+        chosen: Flags = random.random(len(counts)) < expit(log_odds)
+        spells = np.ones(len(counts))
+        spells[chosen] = prior.outlier_variance.draw(random, counts[chosen], totals[chosen])
+        return spells[self._spell_of_month]
+
+    def complete(
+        self,
+        scales: Scales,
+        process: Process,
+        observations: Observations,
+        prior: Prior,
+        seed: Sequence[int],
+    ) -> Floats:
+        """The outliers of `scales`, with a few Gibbs steps for those that are NaN."""
+        random, months = np.random.default_rng([*seed, 1]), scales.outliers.shape[1]
+        unseen, outliers = np.isnan(scales.outliers), self.ordinary().outliers
+        outliers[:, :months][~unseen] = scales.outliers[~unseen]
+        for _ in range(COMPLETING_SWEEPS if unseen.any() else 0):
+            posterior = Posterior(
+                process, observations, self.weights(Scales(scales.eras, outliers))
+            )
+            _, path = posterior.draw(random.standard_normal(len(posterior.free)))
+            drawn = self.draw_outliers(posterior.whiten(path), scales.eras, prior, random)
+            outliers[:, :months][unseen] = drawn[:, :months][unseen]
+        return outliers[:, :months]
+
+    def prior_outliers(self, prior: Prior, seed: Sequence[int]) -> Floats:
+        """A draw from the prior. A longer path only adds to it, so horizons agree."""
+        outliers = np.empty(self._spell_of_month.shape)
+        for group, spells in enumerate(self._spell_of_month - self._spell_of_month[:, :1]):
+            chance, size = (np.random.default_rng([*seed, 2 + part, group]) for part in range(2))
+            count = spells[-1] + 1
+            sizes = prior.outlier_variance.draw(size, 0, np.zeros(count))
+            outliers[group] = np.where(chance.random(count) < prior.outlier_probability, sizes, 1)[
+                spells
+            ]
+        return outliers

@@ -1,0 +1,102 @@
+"""The models that a study fits, and the batches in which it fits them."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mfpipe.errors import InputError, unknown
+from mfpipe.files import safe_name
+from mfpipe.models.arguments import defaults, validate
+
+Settings = dict[str, Any]
+MOST_CANDIDATES = 1000
+
+
+def checked_arguments(model: Any, arguments: Mapping[str, Any]) -> Settings:
+    """Validated, and in JSON's types, as a fit's settings come back from its file."""
+    return json.loads(json.dumps(validate(model.__init__, arguments)))
+
+
+class Candidates:
+    def __init__(
+        self,
+        model: Any,
+        fixed: Settings,
+        orders: Mapping[str, list[Any]],
+        criterion: str | None,
+        adapt: Callable[[Settings], Settings],
+    ) -> None:
+        """`adapt` fits a candidate's settings to the series that the model will get."""
+        self._model = model
+        base = json.loads(json.dumps(defaults(model))) | fixed
+        # The values of each searched argument; an order that is not searched has one.
+        self.grid = {name: [base[name]] for name in model.orders}
+        for name, values in orders.items():
+            if name in fixed:
+                raise InputError(f"`{name}` is both fixed and under `orders`. Remove one.")
+            self.grid[name] = self._distinct(name, values)
+        if (count := math.prod(map(len, self.grid.values()))) > MOST_CANDIDATES:
+            raise InputError(f"`orders` has {count} candidates; the limit is {MOST_CANDIDATES}.")
+        self.settings = [
+            adapt(base | dict(zip(self.grid, values, strict=True)))
+            for values in itertools.product(*self.grid.values())
+        ]
+        self.criterion = self._checked_criterion(criterion)
+        # The candidates and all that they start from, each after those nested in it.
+        self.batches: dict[str, list[Settings]] = {}
+        for settings in self.settings:
+            self._add(settings)
+
+    def _distinct(self, name: str, values: list[Any]) -> list[Any]:
+        checked = [checked_arguments(self._model, {name: value})[name] for value in values]
+        distinct = [value for place, value in enumerate(checked) if value not in checked[:place]]
+        if name in self._model.orders:
+            distinct.sort(key=lambda order: (not isinstance(order, int), str(order).zfill(9)))
+        return distinct
+
+    def _checked_criterion(self, criterion: str | None) -> str | None:
+        criteria = self._model.criteria
+        if not criteria and (criterion or len(self.settings) > 1):
+            raise InputError(
+                "This model has no criterion to choose by. Remove `criterion`, and give one value "
+                "for each entry of `orders`."
+            )
+        if criterion is not None and criterion.lower() not in criteria:
+            raise unknown("criterion", criterion, criteria)
+        return criterion.lower() if criterion else next(iter(criteria), None)
+
+    def _batch_of(self, settings: Settings) -> str:
+        names = [name for name in self.grid if name not in self._model.batched]
+        return "_".join(f"{name}-{safe_name(str(settings[name]))}" for name in names) or "model"
+
+    def _add(self, settings: Settings) -> None:
+        if settings not in self.batches.get(self._batch_of(settings), []):
+            for smaller in self._model.nested(settings):
+                self._add(smaller)
+            self.batches.setdefault(self._batch_of(settings), []).append(settings)
+
+    def batches_below(self, name: str) -> list[str]:
+        """The other batches whose fits give this one its starts."""
+        nested = [smaller for own in self.batches[name] for smaller in self._model.nested(own)]
+        return [other for other in dict.fromkeys(map(self._batch_of, nested)) if other != name]
+
+    @property
+    def own_batches(self) -> list[str]:
+        """Those that hold a candidate, and not just a start."""
+        return list(dict.fromkeys(map(self._batch_of, self.settings)))
+
+    @property
+    def selection(self) -> Settings:
+        in_a_row = len(self.grid) == 1 and set(self.grid) <= set(self._model.orders)
+        return {
+            "grid": self.grid,
+            "criterion": self.criterion,
+            "nested": in_a_row and bool(self.criterion),
+        }
+
+    @property
+    def apart_from_orders(self) -> Settings:
+        """What prepares the data. Orders do not, so adding one leaves the data as they are."""
+        return {k: v for k, v in self.settings[0].items() if k not in self._model.orders}

@@ -1,0 +1,44 @@
+rule refit_vintage:
+    """With `reestimate`: fit the chosen orders again, from a warm start."""
+    input:
+        unpack(previous_vintage),
+    output:
+        fit=UPDATE / "fit.nc",
+    params:
+        step=update,
+        code=code_of("mfpipe.studies.updating"),
+    log:
+        STUDY / "logs/refit_vintage/{vintage}.log",
+    threads: 2
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: refitting on vintage {wildcards.vintage}"
+    script:
+        "../scripts/refit_vintage.py"
+
+
+rule update_vintage:
+    """A later vintage's estimate and nowcast, and the news since the one before."""
+    input:
+        unpack(previous_vintage),
+        fit=lambda wildcards: plan(wildcards).fit_of(wildcards.vintage),
+    output:
+        data=UPDATE / "data.nc",
+        estimate=UPDATE / "estimate.nc",
+        table=UPDATE / "estimate.csv",
+        nowcast=UPDATE / "nowcast.nc",
+        news=UPDATE / "news.csv",
+    params:
+        step=update,
+        code=code_of("mfpipe.studies.updating"),
+    log:
+        STUDY / "logs/update_vintage/{vintage}.log",
+    benchmark:
+        STUDY / "logs/update_vintage/{vintage}.jsonl"
+    conda:
+        ENVIRONMENT
+    message:
+        "{wildcards.study}: updating to vintage {wildcards.vintage}"
+    script:
+        "../scripts/update_vintage.py"

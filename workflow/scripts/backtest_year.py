@@ -1,0 +1,9 @@
+from mfpipe.storage import load, save
+from mfpipe.studies.backtesting import replay_year
+from mfpipe.studies.job import running
+
+with running(snakemake) as job:
+    step = snakemake.params.step
+    nowcasts = replay_year(step, load(snakemake.input.data))
+    settings = {key: value for key, value in step.items() if key not in ("readings", "year")}
+    save(job.stamp(nowcasts, settings), snakemake.output.nowcasts)

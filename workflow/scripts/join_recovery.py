@@ -1,0 +1,13 @@
+import json
+
+import xarray as xr
+
+from mfpipe.storage import load, save
+from mfpipe.studies.job import running
+
+with running(snakemake) as job:
+    parts = [load(file) for file in snakemake.input.scores]
+    job.inherit_warnings(parts)
+    scores = xr.concat(parts, "method", coords="minimal", compat="override", join="exact")
+    settings = {"tests": [json.loads(part.attrs["settings"]) for part in parts]}
+    save(job.stamp(scores, settings), snakemake.output.scores)

@@ -1,0 +1,8 @@
+from mfpipe.storage import load, save
+from mfpipe.studies.job import running
+from mfpipe.studies.updating import refit
+
+with running(snakemake) as job:
+    old_data, old_fit = load(snakemake.input.old_data), load(snakemake.input.old_fit)
+    fit = refit(snakemake.params.step, old_data, old_fit, snakemake.threads)
+    save(job.stamp(fit), snakemake.output.fit)
