@@ -1,0 +1,72 @@
+"""The factor model's likelihood over a vector that is free of units and of constraints."""
+
+import numpy as np
+
+from mfpipe.arrays import Floats
+from mfpipe.models.factor.parameters import Orders, Parameters
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.statespace.observations import Observations
+from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.process import start_at_zero
+
+# σ² = (LEAST_SHARE + s²) · the series' variance, with s free. A variance that wants to be zero
+# is then an ordinary maximum at s = 0, where the precision 1/σ² is still accurate.
+LEAST_SHARE = 1e-6
+
+
+def monthly_deviations(data: MonthlyData) -> Floats:
+    """The size of each series' monthly path, were it white noise."""
+    norms = [np.linalg.norm(data.path_weights(place)) for place in range(len(data.names))]
+    return data.deviation / norms
+
+
+class FactorLikelihood:
+    """The point is Λ (lower trapezoid), Φ, ψ and s, with Λ in units of the `deviations`."""
+
+    def __init__(self, observations: Observations, deviations: Floats, orders: Orders) -> None:
+        self.observations, self.deviations, self.orders = observations, deviations, orders
+        size, (count, lags, error_lags) = len(deviations), orders
+        self._free = np.tri(size, count, dtype=bool)
+        ends = np.cumsum([0, self._free.sum(), lags * count**2, error_lags * size, size]).tolist()
+        self._loadings, self._factor_phi, self._error_phi, self._roots = map(slice, ends, ends[1:])
+
+    def pack(self, parameters: Parameters) -> Floats:
+        loadings, factor_phi, error_phi, error_var = parameters.triangular()
+        roots = np.sqrt(np.maximum(error_var / self.deviations**2 - LEAST_SHARE, 0))
+        relative = (loadings / self.deviations[:, None])[self._free]
+        return np.concatenate([relative, factor_phi, error_phi, roots], axis=None)
+
+    def unpack(self, point: Floats) -> Parameters:
+        count, lags, error_lags = self.orders
+        loadings = np.zeros(self._free.shape)
+        loadings[self._free] = point[self._loadings]
+        return Parameters(
+            loadings * self.deviations[:, None],
+            point[self._factor_phi].reshape(lags, count, count),
+            point[self._error_phi].reshape(error_lags, len(loadings)),
+            (LEAST_SHARE + point[self._roots] ** 2) * self.deviations**2,
+        )
+
+    def score(self, point: Floats) -> tuple[float, Floats]:
+        """By the chain rule, from the score in `Parameters.structure`."""
+        parameters, (count, lags, error_lags) = self.unpack(point), self.orders
+        posterior = Posterior(start_at_zero(parameters.structure()), self.observations)
+        size = len(self.deviations)
+        by_blocks = posterior.score().reshape(size + count, -1, size + count)
+        weights, own = parameters.error_filter().T, np.arange(size)
+        by_common = by_blocks[:size, : error_lags + 1, size:]
+        by_weights = by_blocks[own, : error_lags + 1, own]
+        by_weights -= (by_common @ parameters.loadings[:, :, None])[:, :, 0]
+        by_loadings = -(weights[:, None] @ by_common)[:, 0] * self.deviations[:, None]
+        roots = point[self._roots]
+        parts = [
+            by_loadings[self._free],
+            -by_blocks[size:, 1 : lags + 1, size:].transpose(1, 0, 2),
+            -by_weights[:, 1:].T * weights[:, 0],
+            -(by_weights * weights).sum(axis=1) * roots / (LEAST_SHARE + roots**2),
+        ]
+        return posterior.loglike, np.concatenate(parts, axis=None)
+
+    def inverse_information(self, point: Floats) -> Floats:
+        """Every coordinate is of order one, so each month tells about a unit."""
+        return np.eye(len(point)) / self.observations.known.shape[1]

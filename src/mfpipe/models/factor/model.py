@@ -1,0 +1,245 @@
+"""The model that users see."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.errors import InputError
+from mfpipe.estimation.multistart import Plan, Search, search
+from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.models.arguments import (
+    Aggregations,
+    Count,
+    Name,
+    Positive,
+    PositiveNumber,
+    Transforms,
+    Windows,
+    checked,
+)
+from mfpipe.models.base import Model
+from mfpipe.models.factor.common import common_component, smoothed_factors
+from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood, monthly_deviations
+from mfpipe.models.factor.parameters import DIMENSIONS, Orders, Parameters, with_unit_shocks
+from mfpipe.models.factor.starts import starting_points, warn_if_explosive_start
+from mfpipe.models.factor.summary import summarise
+from mfpipe.models.filtering import filter_path, state_space
+from mfpipe.models.levels import gaussian_path, gaussian_sample, monthly_estimate
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.path_projection import project_path
+from mfpipe.models.projection import Projection
+from mfpipe.models.starting_path import chow_lin_path
+from mfpipe.statespace.kalman import run_filter
+from mfpipe.statespace.observations import Observations
+from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.process import start_at_zero
+
+MOST_PARAMETERS = 500  # beyond, the starts take minutes, and EM on a panel is the better tool
+
+
+class MFFactor(Model):
+    """A dynamic factor model of monthly series, some of them seen only quarterly or yearly.
+
+    xₜ = Λ fₜ + uₜ for the demeaned monthly changes x. The K common factors f follow a VAR(p),
+    each specific factor in u an AR(q), and all are zero before the sample. The first K rows of Λ
+    are the identity, so the first factor is the common part of the target's change (Mariano and
+    Murasawa, 2010, section III).
+
+    Parameters
+    ----------
+    data, target, transform, aggregation, outliers, exclude
+        As for every model.
+    factors, factor_order, error_order
+        K, p and q.
+    starts, seed
+        How many starts to climb from, and the seed of the perturbed ones. The computed start and
+        the fits of the nested models are always among them.
+    max_iterations
+        For each start.
+    """
+
+    orders = Orders._fields
+    batched = ("factor_order", "error_order")
+    criteria = ("bic", "aic")
+    has_factors = True
+    bands = "The bands take the parameters as known, so they are too narrow."
+
+    @checked
+    def __init__(
+        self,
+        data: xr.Dataset,
+        target: Name | None = None,
+        factors: Positive = 1,
+        factor_order: Count = 1,
+        error_order: Count = 1,
+        *,
+        transform: Transforms = None,
+        aggregation: Aggregations = "mean",
+        outliers: PositiveNumber | None = None,
+        exclude: Windows = (),
+        starts: Positive = 20,
+        seed: Count = 0,
+        max_iterations: Positive = 2000,
+    ) -> None:
+        self.data, self._orders = data, Orders(factors, factor_order, error_order)
+        self.monthly = MonthlyData(data, target, transform, aggregation, outliers, exclude)
+        self.target = self.monthly.target
+        self._scale = np.ones(len(self.monthly.names))
+        self._deviations = monthly_deviations(self.monthly)
+        self.transformed = self.monthly.labelled(self.monthly.mean, self._scale)
+
+    @property
+    def label(self) -> str:
+        return self._orders.label
+
+    @classmethod
+    def nested(cls, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+        orders = Orders(*(settings[name] for name in Orders._fields))
+        return [{**settings, **smaller._asdict()} for smaller in orders.below()]
+
+    @cached_property
+    def _chow_lin(self) -> Floats:
+        return chow_lin_path(self.monthly)
+
+    def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
+        """Climb from many starts, among them the best fits with one factor or one lag less.
+
+        Those that `nested` lacks are fitted first, unless it holds a fit of these very orders,
+        such as one to an earlier vintage.
+        """
+        self._check_size()
+        warn_if_explosive_start(self._chow_lin, self.monthly.names)
+        given = (self._parameters(fit)[0] for fit in nested)
+        best = {parameters.orders: parameters for parameters in given}
+
+        def climb(orders: Orders) -> tuple[FactorLikelihood, Search]:
+            for smaller in orders.below():
+                if smaller not in best and orders not in best:
+                    likelihood, found = climb(smaller)
+                    best[smaller] = likelihood.unpack(found.best.point)
+            known = {o.label: best[o] for o in (*orders.below(), orders) if o in best}
+            return self._search(orders, known, workers)
+
+        with one_blas_thread():
+            return summarise(self.monthly, *climb(self._orders)).assign_attrs(self.provenance())
+
+    def _check_size(self) -> None:
+        names, (count, lags, error_lags) = self.monthly.names, self._orders
+        if count >= len(names):
+            raise InputError(
+                f"{self.label} needs more series than factors, but there are {len(names)}. "
+                "Lower `factors`, or add an indicator."
+            )
+        counts = (~np.isnan(self.monthly.fitted_values)).sum(axis=0)
+        if counts.min() <= (own := count + error_lags + 1):
+            raise InputError(
+                f"{self.label} has {own} parameters for each series, but "
+                f"'{names[counts.argmin()]}' has only {counts.min()} values. "
+                "Lower `factors` or `error_order`, or leave it out with `series`."
+            )
+        total = self._orders.parameter_count(len(names))
+        if total >= counts.sum() or count * (lags + 1) >= self.monthly.periods:
+            raise InputError(
+                f"{self.label} has {total} parameters, but the data have only {counts.sum()} "
+                f"values in {self.monthly.periods} months. Lower the orders, or widen the `sample`."
+            )
+        if total > MOST_PARAMETERS:
+            raise InputError(
+                f"{self.label} on {len(names)} series has {total} parameters, and the limit is "
+                f"{MOST_PARAMETERS}. Use fewer `series`, or choose the model 'panel'."
+            )
+
+    def _search(
+        self, orders: Orders, known: dict[str, Parameters], workers: int
+    ) -> tuple[FactorLikelihood, Search]:
+        settings, monthly = self.settings, self.monthly
+        observations = monthly.for_fit(monthly.mean, self._scale, orders.factors)
+        likelihood = FactorLikelihood(observations, self._deviations, orders)
+        starts = starting_points(
+            likelihood, monthly, self._chow_lin, known, settings["starts"], settings["seed"]
+        )
+        plan = Plan("bfgs", settings["max_iterations"], monthly.periods)
+        return likelihood, search(likelihood, starts, plan, orders.label, workers)
+
+    def _parameters(self, fit: xr.Dataset) -> tuple[Parameters, Floats]:
+        try:
+            return with_unit_shocks(self.monthly.parameters(fit, DIMENSIONS))
+        except np.linalg.LinAlgError as error:
+            raise InputError(
+                f"These parameters define no factor model: {error}. Check the fit."
+            ) from None
+
+    def _floor(self, scale: Floats) -> Floats:
+        """The least `error_var` at which a posterior is accurate; a little below any fitted one."""
+        return LEAST_SHARE / 100 * (self._deviations / scale) ** 2
+
+    def _posterior(
+        self, parameters: Parameters, scale: Floats, observations: Observations
+    ) -> Posterior:
+        floored = parameters._replace(
+            error_var=np.maximum(parameters.error_var, self._floor(scale))
+        )
+        try:
+            return Posterior(start_at_zero(floored.structure()), observations)
+        except np.linalg.LinAlgError as error:
+            raise InputError(f"These parameters are too extreme: {error}. Check the fit.") from None
+
+    def loglike(self, fit: xr.Dataset) -> float:
+        """The log-likelihood of these data at the fit's parameters. A variance may be zero."""
+        parameters, _ = self._parameters(fit)
+        mean, scale = self.monthly.location_and_scale(fit)
+        if (parameters.error_var < 50 * self._floor(scale)).any():  # the filter needs no 1/σ²
+            model = state_space(self.monthly, *parameters.as_var(), stationary=False)
+            return run_filter(model, (self.monthly.fitted_values - mean) / scale).loglike
+        observations = self.monthly.for_fit(mean, scale, parameters.orders.factors)
+        return self._posterior(parameters, scale, observations).loglike
+
+    def _smooth(self, fit: xr.Dataset, horizon: int) -> tuple[Posterior, Floats]:
+        parameters, _ = self._parameters(fit)
+        mean, scale = self.monthly.location_and_scale(fit)
+        observations = self.monthly.for_estimate(mean, scale, horizon, parameters.orders.factors)
+        return self._posterior(parameters, scale, observations), scale
+
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """Also `factors`, and each level's common component: `common_level`, `common_growth`."""
+        (posterior, scale), (parameters, basis) = self._smooth(fit, horizon), self._parameters(fit)
+        paths = [gaussian_path(posterior, place, scale[place]) for place in self.monthly.estimated]
+        estimate = monthly_estimate(self.monthly, paths, horizon)
+        estimate.update(common_component(self.monthly, estimate, posterior, parameters, scale))
+        estimate.update(smoothed_factors(posterior, basis, estimate.sizes["time"]))
+        return estimate.assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
+        posterior, scale = self._smooth(fit, horizon)
+        return gaussian_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
+
+    @cached_property
+    def changes(self) -> xr.DataArray:
+        return self.monthly.labelled()
+
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        parameters, _ = self._parameters(fit)
+        mean, scale = self.monthly.location_and_scale(fit)
+
+        def posteriors(observations: Observations) -> list[Posterior]:
+            return [self._posterior(parameters, scale, observations)]
+
+        latent = parameters.orders.factors
+        return project_path(
+            self.monthly, (mean, scale), posteriors, values, quarters, cells, latent
+        )
+
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` of the VAR that the series and the factors follow together."""
+        return self._parameters(fit)[0].as_var()
+
+    def filter(self, fit: xr.Dataset) -> xr.Dataset:
+        """The monthly path as known at each date, and the standardised one-step errors."""
+        return filter_path(self.monthly, fit, *self.as_var(fit), stationary=False)

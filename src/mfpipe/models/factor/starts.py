@@ -1,0 +1,121 @@
+"""Starting values for the factor model.
+
+Its local maxima differ in how a slow series' specific factor moves inside the quarter, and in
+which series a factor follows. The random starts redraw one or the other.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from mfpipe.arrays import Floats
+from mfpipe.errors import FitWarning, listed, warn
+from mfpipe.models.factor.likelihood import FactorLikelihood
+from mfpipe.models.factor.parameters import Orders, Parameters
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.statespace.process import stable, stack_lags
+
+# A variance of zero is a stationary point even where it is no maximum, so starts keep off it.
+LEAST_STARTING_SHARE = 0.05
+IDLE_LOADING = 1e-5  # of an added factor: without effect, but enough to normalise by
+LARGEST_CORRELATION = 0.9
+
+
+def computed_start(path: Floats, orders: Orders) -> Parameters:
+    """Principal components of `path(series, time)`, then least squares for the dynamics."""
+    deviations = path.std(axis=1, keepdims=True)
+    factors = np.linalg.svd(path / deviations, full_matrices=False)[2][: orders.factors]
+    loadings = path @ factors.T
+    factor_phi, factor_cov = _autoregression(factors, orders.factor_order)
+    errors = [_autoregression(u[None], orders.error_order) for u in path - loadings @ factors]
+    error_phi = np.column_stack([phi.ravel() for phi, _ in errors])
+    error_var = np.array([variance.item() for _, variance in errors])
+    whitener = np.linalg.inv(np.linalg.cholesky(factor_cov))
+    return Parameters(loadings, factor_phi, error_phi, error_var).in_basis(whitener)
+
+
+def warn_if_explosive_start(path: Floats, names: Sequence[str]) -> None:
+    slopes = (path[:, 1:] * path[:, :-1]).sum(axis=1) / (path[:, :-1] ** 2).sum(axis=1)
+    if growing := [f"'{name}'" for name, slope in zip(names, slopes, strict=True) if slope >= 1]:
+        warn(
+            f"The starting values were explosive, through {listed(growing)}, and were pulled into "
+            "the stable region. If it trends, set its `transform` to 'dlog'.",
+            FitWarning,
+        )
+
+
+def starting_points(
+    likelihood: FactorLikelihood,
+    data: MonthlyData,
+    chow_lin: Floats,
+    known: dict[str, Parameters],
+    count: int,
+    seed: int,
+) -> dict[str, Floats]:
+    """The computed start and every `known` fit, then perturbations up to `count` in all.
+
+    A known fit starts at its own likelihood, so no model ends below one nested in it.
+    """
+    orders, deviations = likelihood.orders, likelihood.deviations
+    starts = {"principal components": _off_zero(computed_start(chow_lin, orders), deviations)}
+    starts |= {name: _embedded(fit, orders, deviations) for name, fit in known.items()}
+    bases = list(starts.values())[::-1]
+    slow = [place for place, column in enumerate(data.columns) if column.width > 1]
+    for number in range(count - len(starts)):
+        random = np.random.default_rng([seed, *orders, number])
+        start = _off_zero(bases[number % len(bases)], deviations)
+        idle = np.abs(start.loadings[:, -1] / deviations).max() <= 2 * IDLE_LOADING
+        if idle or not (slow and orders.error_order) or random.random() < 1 / 3:
+            start = _redraw_last_factor(start, deviations, random)
+        start = _redraw_errors(start, slow, random)
+        starts[f"perturbation {number + 1}"] = start
+    return {name: likelihood.pack(start) for name, start in starts.items()}
+
+
+def _embedded(fit: Parameters, orders: Orders, deviations: Floats) -> Parameters:
+    larger = fit.padded(orders)
+    for added in range(fit.orders.factors, orders.factors):
+        larger.loadings[added, added] = IDLE_LOADING * deviations[added]
+    return larger
+
+
+def _off_zero(start: Parameters, deviations: Floats) -> Parameters:
+    least = LEAST_STARTING_SHARE * deviations**2
+    return start._replace(error_var=np.maximum(start.error_var, least))
+
+
+def _redraw_last_factor(
+    start: Parameters, deviations: Floats, random: np.random.Generator
+) -> Parameters:
+    loadings, factor_phi = start.loadings.copy(), start.factor_phi.copy()
+    loadings[:, -1] = 0.4 * deviations * random.normal(size=len(deviations))
+    factor_phi[:, -1], factor_phi[:, :, -1] = 0.0, 0.0
+    factor_phi[:, -1, -1] = _random_autoregression(len(factor_phi), random)
+    return _off_zero(start._replace(loadings=loadings, factor_phi=factor_phi), 2 * deviations)
+
+
+def _redraw_errors(
+    start: Parameters, places: Sequence[int], random: np.random.Generator
+) -> Parameters:
+    error_phi = start.error_phi.copy()
+    for place in places:
+        error_phi[:, place] = _random_autoregression(len(error_phi), random)
+    return start._replace(error_phi=error_phi)
+
+
+def _random_autoregression(order: int, random: np.random.Generator) -> Floats:
+    """Stable coefficients, from random partial autocorrelations by Durbin and Levinson."""
+    phi = np.empty(0)
+    for partial in random.uniform(-LARGEST_CORRELATION, LARGEST_CORRELATION, order):
+        phi = np.append(phi - partial * phi[::-1], partial)
+    return phi
+
+
+def _autoregression(path: Floats, order: int) -> tuple[Floats, Floats]:
+    """Least-squares `phi`, made stable, and `sigma` of `path(series, time)`."""
+    size, periods = path.shape
+    lags = stack_lags(path, order)[size:]
+    slopes = linalg.lstsq(lags.T, path.T)[0].T
+    shocks = path - slopes @ lags
+    return stable(slopes.reshape(size, order, size).transpose(1, 0, 2)), shocks @ shocks.T / periods

@@ -1,0 +1,99 @@
+"""From the best climb to a fit: the paper's parameters, their errors, and what to beware of."""
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Flags
+from mfpipe.errors import FitWarning, listed, warn
+from mfpipe.estimation.criteria import criteria
+from mfpipe.estimation.multistart import Search, warn_unless_converged
+from mfpipe.estimation.standard_errors import standard_errors
+from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood
+from mfpipe.models.factor.parameters import DIMENSIONS, UNITS, Parameters
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.statespace.process import spectral_radius
+
+ZERO_SHARE = 100 * LEAST_SHARE  # of a series' variance: a shock below it is reported as zero
+
+
+def summarise(data: MonthlyData, likelihood: FactorLikelihood, found: Search) -> xr.Dataset:
+    point, orders = found.best.point, likelihood.orders
+    parameters = likelihood.unpack(point)
+    values = parameters.normalised()
+    errors = standard_errors(
+        likelihood, point, lambda near: np.concatenate(likelihood.unpack(near).normalised(), None)
+    )
+    variables = {}
+    split = np.split(errors.copy(), np.cumsum([value.size for value in values[:-1]]))
+    for (name, dimensions), value, error in zip(DIMENSIONS.items(), values, split, strict=True):
+        units = {"units": UNITS[name]}
+        variables[name] = xr.Variable(dimensions, value, units)
+        variables[f"{name}_se"] = xr.Variable(dimensions, error.reshape(value.shape), units)
+    is_zero = parameters.error_var < ZERO_SHARE * likelihood.deviations**2
+    variables["error_var_se"][is_zero] = np.nan  # on a boundary, it would mean nothing
+    variables["error_var_is_zero"] = xr.Variable("series", is_zero.astype(int), {"units": "0 or 1"})
+
+    factors = np.arange(1, orders.factors + 1)
+    fit = xr.merge(
+        [
+            variables,
+            data.describe(np.ones(len(data.names))),
+            found.record(),
+            criteria(found.best.loglik, len(point), data.periods),
+        ],
+        combine_attrs="no_conflicts",
+    ).assign_coords(
+        factor=factors,
+        factor2=factors,
+        lag=np.arange(1, orders.factor_order + 1),
+        error_lag=np.arange(1, orders.error_order + 1),
+    )
+    warn_unless_converged(fit, orders.label)
+    _warn_of_zero_variances(data.names, likelihood, parameters, is_zero)
+    _warn_if_explosive(data.names, parameters)
+    if np.isnan(errors).any():
+        warn(
+            f"{orders.label} has no standard errors: the likelihood is flat or still rising in "
+            "some direction. Fewer factors or lags are better determined.",
+            FitWarning,
+        )
+    return fit
+
+
+def _quoted(names: list[str], chosen: Flags) -> str:
+    return listed(f"'{name}'" for name in np.array(names)[chosen])
+
+
+def _warn_of_zero_variances(
+    names: list[str], likelihood: FactorLikelihood, parameters: Parameters, is_zero: Flags
+) -> None:
+    label, count = parameters.orders.label, parameters.orders.factors
+    if is_zero.any():
+        warn(
+            f"In {label}, the specific variance of {_quoted(names, is_zero)} went to zero: the "
+            "factors explain such a series entirely, and its bands shrink with it. The fit is "
+            "valid, but fewer `factors` or more indicators may describe the data better.",
+            FitWarning,
+        )
+    top = (parameters.loadings / likelihood.deviations[:, None])[:count]
+    if np.linalg.svd(top, compute_uv=False).min() ** 2 < ZERO_SHARE:
+        warn(
+            f"In {label}, a variance of the factors' shocks went to zero: they are normalised on "
+            f"{listed(names[:count])}, where one of them barely shows. The estimate is valid, but "
+            "the loadings are ill determined. Lower `factors`, or reorder `series`.",
+            FitWarning,
+        )
+
+
+def _warn_if_explosive(names: list[str], parameters: Parameters) -> None:
+    radii = np.array([spectral_radius(phi[:, None, None]) for phi in parameters.error_phi.T])
+    parts = ["the common factors"] * (spectral_radius(parameters.factor_phi) >= 1)
+    if (radii >= 1).any():
+        parts.append(f"the specific factor of {_quoted(names, radii >= 1)}")
+    if parts:
+        warn(
+            f"The fitted {parameters.orders.label} is explosive, through {' and '.join(parts)}, so "
+            "its forecasts drift away. Check the `transform`, lower the orders, or keep extreme "
+            "months out with `exclude`.",
+            FitWarning,
+        )
