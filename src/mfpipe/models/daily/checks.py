@@ -1,0 +1,80 @@
+"""What is refused before a fit, and what is said after it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfpipe.arrays import Floats
+from mfpipe.data import calendar
+from mfpipe.errors import FitWarning, InputError, listed, warn
+from mfpipe.models.daily.data import DailyData
+from mfpipe.models.daily.equation import Equation, Parameters
+from mfpipe.statespace.autoregression import coefficients_of
+from mfpipe.statespace.process import spectral_radius
+
+MOST_NUMBERS = 60_000_000  # in one array of the filter, which is then half a gigabyte
+SHORT_CYCLE_DAYS, LASTING_MODULUS = 14, 0.9
+
+
+def check_size(order: int, equations: Sequence[Equation], values: Sequence[Floats]) -> None:
+    observations, regressors, state = 0, 0, order
+    for equation, own in zip(equations, values, strict=True):
+        indicator, count = equation.indicator, int(equation.usable(own).sum())
+        unknowns = indicator.trend + indicator.lags + indicator.lag_powers.shape[1] + 2
+        if count <= unknowns + order:
+            raise InputError(
+                f"'{indicator.name}' has {count} values that come with their lags and lie outside "
+                f"`exclude`, but its equation has {unknowns} parameters and the factor {order}. "
+                "Lower `lags`, `trend` or `order`, or leave it out with `series`."
+            )
+        observations += count
+        regressors += indicator.trend + 1 + indicator.regressed_lags
+        state += indicator.error_order
+    state += max(equation.indicator.distributed_lag for equation in equations)
+    steps = observations + equations[0].periods.days * (
+        1 + sum(e.indicator.daily for e in equations)
+    )
+    if (numbers := max(observations * regressors, steps * state)) > MOST_NUMBERS:
+        raise InputError(
+            f"{len(equations)} series with {observations} values, {regressors} coefficients of "
+            f"trends and lags and a state of {state} need arrays of {numbers:,} numbers; the limit "
+            f"is {MOST_NUMBERS:,}. Use fewer `series`, or a shorter `sample` or `distributed_lag`."
+        )
+
+
+def warn_of_gaps(data: DailyData, equations: Sequence[Equation]) -> None:
+    """Say which values, after the first few, cannot be explained for lack of their lags."""
+    for equation in equations:
+        own = equation.values_in(data.values)
+        lost = np.flatnonzero(~np.isnan(own) & ~equation.usable(own))
+        lost = lost[lost >= np.isnan(own).argmin() + equation.indicator.regressed_lags]
+        if len(lost):
+            days = (data.origin + equation.ends[lost]).astype("datetime64[D]")
+            periods = listed(
+                calendar.label(day, equation.indicator.levels.frequency) for day in days
+            )
+            warn(
+                f"'{equation.name}' lacks a lag in {periods}, after a gap, so there it serves only "
+                "as the lag of later values."
+            )
+
+
+def warn_of_dynamics(parameters: Parameters) -> None:
+    if explosive := [
+        name
+        for name, own in parameters.series.items()
+        if spectral_radius(own.lags[:, None, None]) >= 1
+    ]:
+        warn(
+            f"The lags of {listed(explosive)} are explosive, so the forecasts drift away. Check "
+            "the `transform` and the `trend`.",
+            FitWarning,
+        )
+    roots = np.roots([1, *-coefficients_of(parameters.partials)])
+    fastest = np.abs(np.angle(roots[np.abs(roots) > LASTING_MODULUS])).max(initial=0)
+    if fastest > 2 * np.pi / SHORT_CYCLE_DAYS:
+        warn(
+            f"The index has a lasting cycle of {2 * np.pi / fastest:.1f} days, which is more "
+            "likely an effect of the calendar than of the economy. Lower `order`.",
+            FitWarning,
+        )

@@ -1,0 +1,189 @@
+"""Data as the daily model sees them: transformed, each value on the last day of its period."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.data import calendar, screening, transforms
+from mfpipe.data.aggregation import LONGEST_CLOSURE, Aggregation
+from mfpipe.data.dataset import Series
+from mfpipe.data.transforms import Transform
+from mfpipe.errors import InputError, listed, warn
+from mfpipe.models.arguments import for_each_series
+from mfpipe.models.base import target_first
+from mfpipe.models.daily.windows import Spans, whole_periods
+
+# What a series gets when a mapping by series leaves it out.
+DEFAULTS = {
+    "transform": None,
+    "aggregation": "mean",
+    "trend": 0,
+    "lags": 1,
+    "distributed_lag": 0,
+    "signs": 0,
+}
+DISTRIBUTED_LAG_DEGREE = 3
+TREND_DAYS = 1000  # the unit of time in a trend
+
+
+class Indicator(NamedTuple):
+    """A series, and the form of its equation."""
+
+    levels: Series
+    transform: Transform
+    aggregation: Aggregation
+    trend: int  # the degree of its polynomial
+    lags: int  # of the series or, if that is daily, of its error
+    distributed_lag: int  # earlier days of the factor that it loads on
+    sign: int  # of its loading; 0 leaves it free
+
+    @property
+    def name(self) -> str:
+        return self.levels.name
+
+    @property
+    def daily(self) -> bool:
+        return self.levels.frequency == "D"
+
+    @property
+    def regressed_lags(self) -> int:
+        return 0 if self.daily else self.lags
+
+    @property
+    def error_order(self) -> int:
+        return self.lags if self.daily else 0
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the model sees a sum. That of a transformed series moves as its mean does."""
+        return self.aggregation == "sum" and self.transform.name == "none"
+
+    @property
+    def lag_powers(self) -> Floats:
+        """(day, degree): from its loadings to the weights of the factor, newest day first."""
+        share = np.arange(self.distributed_lag + 1) / max(self.distributed_lag, 1)
+        degree = min(DISTRIBUTED_LAG_DEGREE, self.distributed_lag)
+        return np.vander(share, degree + 1, increasing=True)
+
+
+class DailyData:
+    """Transforms and checks the data once.
+
+    The calendar starts on the day `origin`, `lead` days before the first period, so that a
+    distributed lag has a past to reach into.
+    """
+
+    def __init__(self, data: xr.Dataset, settings: Mapping[str, Any]) -> None:
+        series = target_first(data, settings["target"], required=False)
+        screening.refuse_uninformative(series)
+        self.names = [column.name for column in series]
+        choices = [for_each_series(settings[k], self.names, k, own) for k, own in DEFAULTS.items()]
+        self.indicators = [_indicator(*own) for own in zip(series, *choices, strict=True)]
+        _check_distributed_lag(settings["distributed_lag"], series)
+        changes = self._transform(settings["target"], settings["outliers"])
+
+        self.first_day = min(calendar.first_day(c.periods[:1], c.frequency)[0] for c in series)
+        self.lead = max(indicator.distributed_lag for indicator in self.indicators)
+        self.origin = int(self.first_day.astype(np.int64)) - self.lead
+        self.days = int(max(self.places(column)[-1] for column in series)) + 1
+        self.values = np.full((self.days, len(series)), np.nan)
+        for own, change in zip(self.values.T, changes, strict=True):
+            own[self.places(change)] = change.values
+        screening.refuse_duplicates(self.names, self.values[~np.isnan(self.values).all(axis=1)])
+
+        dates = (self.origin + np.arange(self.days)).astype("datetime64[D]")
+        self.excluded: Flags = np.zeros(self.days, bool)
+        for start, end in (calendar.window_of(own, "exclude") for own in settings["exclude"]):
+            self.excluded |= (dates >= start) & (dates <= end)
+
+    def _transform(self, target: str | None, outliers: float | None) -> list[Series]:
+        for own in self.indicators:
+            if own.name == target and own.transform.periods_lost > 1:
+                raise InputError(
+                    f"The days of '{target}' cannot be recovered under the transform "
+                    f"'{own.transform.name}'. Set its `transform` to 'dlog'."
+                )
+        changes = [_transformed(own.levels, own.transform) for own in self.indicators]
+        screening.refuse_uninformative(changes, " after its transform")
+        screening.warn_if_seasonal([own.levels for own in self.indicators])
+        screening.warn_if_trending(
+            [change for change, own in zip(changes, self.indicators, strict=True) if not own.trend]
+        )
+        return [
+            change
+            if outliers is None or change.name == target
+            else screening.without_outliers(change, outliers)
+            for change in changes
+        ]
+
+    def places(self, column: Series) -> Integers:
+        """Where on the calendar each period ends."""
+        return calendar.last_day(column.periods, column.frequency).astype(np.int64) - self.origin
+
+    def periods(self, indicator: Indicator, days: int) -> Spans:
+        """Every period of a series' frequency, from the first day to the end of `days`."""
+        levels, lead = indicator.levels, self.lead
+        own = whole_periods(levels.frequency, levels.periods[0], self.origin + lead, days - lead)
+        return Spans(own.first + lead, own.last + lead, days)
+
+    def trend_powers(self, degree: int, days: int) -> Floats:
+        """(day, power) of t/1000, where t is 1 on the first day."""
+        return np.vander(
+            (np.arange(days) - self.lead + 1) / TREND_DAYS, degree + 1, increasing=True
+        )
+
+    def time_axis(self, days: int) -> np.ndarray:
+        return calendar.time_axis(self.origin + self.lead, self.origin + days - 1, "D")
+
+    def labelled(self, values: Floats, units: str) -> xr.DataArray:
+        """Of `values(day, series)` on the whole calendar."""
+        return xr.DataArray(
+            values[self.lead :],
+            coords={
+                "time": self.time_axis(len(values)),
+                "series": self.names,
+                "transform": ("series", [own.transform.name for own in self.indicators]),
+            },
+            dims=("time", "series"),
+            attrs={"units": units},
+        )
+
+
+def _indicator(
+    levels: Series,
+    transform: str | int | None,
+    aggregation: Aggregation,
+    trend: int,
+    lags: int,
+    distributed_lag: int,
+    sign: int | None,
+) -> Indicator:
+    if levels.frequency == "W" and len(odd := levels.periods[1:][np.diff(levels.periods) % 7 > 0]):
+        raise InputError(
+            f"'{levels.name}' is weekly, but its week to {levels.label(odd[0])} ends on another "
+            "weekday than the one before. Date all its weeks by the same weekday."
+        )
+    chosen = transforms.default_for(levels) if transform is None else transforms.parse(transform)
+    reach = distributed_lag if levels.frequency == "D" else 0
+    return Indicator(levels, chosen, aggregation, trend, lags, reach, sign or 0)
+
+
+def _check_distributed_lag(setting: int | Mapping[str, int], series: Sequence[Series]) -> None:
+    slow = [column.name for column in series if column.frequency != "D"]
+    if isinstance(setting, Mapping):
+        if wrong := [name for name in slow if setting.get(name)]:
+            raise InputError(f"`distributed_lag` is for daily series. Remove {listed(wrong)}.")
+    elif setting and len(slow) == len(series):
+        warn("`distributed_lag` has no effect, since no series is daily.")
+
+
+def _transformed(levels: Series, transform: Transform) -> Series:
+    """A week follows the week before, and a trading day the one before a weekend or holiday."""
+    transform.check(levels)
+    longest = {"D": LONGEST_CLOSURE + 1, "W": 7}.get(levels.frequency, 1)
+    numbers = np.pad(np.where(np.diff(levels.periods) <= longest, 1, 2).cumsum(), (1, 0))
+    changes = transform.apply(levels._replace(periods=numbers))
+    return changes._replace(periods=levels.periods[np.searchsorted(numbers, changes.periods)])

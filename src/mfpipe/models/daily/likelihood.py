@@ -1,0 +1,179 @@
+"""The likelihood, with the trends and the lagged dependent variables concentrated out.
+
+A point holds the factor's partial autocorrelations through tanh, and then for each series its
+loadings, the standard deviation of its error, and that error's partial autocorrelations.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from mfpipe.arrays import Floats
+from mfpipe.errors import InputError
+from mfpipe.models.daily.equation import Coefficients, Equation, Parameters
+from mfpipe.models.daily.system import System
+from mfpipe.statespace import tape_filter
+
+LARGEST_ARCTANH = 10  # beyond it, 1 − π² is mostly rounding error
+COMPLEX_STEP, DIFFERENCE_STEP = 1e-30, 1e-5
+LEAST_SQUARE = 1e-6  # at a start: the root of a square would never move from zero
+LEAST_CURVATURE = 0.1  # keeps a step along a flat direction within reason
+
+
+class Regression(NamedTuple):
+    """A series less its least-squares fit on trend and lags, and the units that this suggests."""
+
+    basis: Floats  # (used row, regressor), orthonormal
+    to_coefficients: Floats  # from coefficients on `basis` to those on the regressors
+    start: Floats  # least squares, on `basis`
+    residuals: Floats
+    loading_units: Floats  # from a point's loadings, on orthogonal polynomials, to the model's
+    error_unit: float
+
+    @classmethod
+    def of(cls, equation: Equation, own: Floats) -> "Regression":
+        rows, indicator = equation.usable(own), equation.indicator
+        basis, triangle = np.linalg.qr(equation.regressors(own)[rows])
+        start = basis.T @ own[rows]
+        residuals = own[rows] - basis @ start
+        independent = np.abs(triangle.diagonal()) > 1e-10 * np.linalg.norm(triangle, axis=0)
+        if not (independent.all() and residuals.std() > 1e-10 * np.abs(own[rows]).max()):
+            raise InputError(
+                f"'{equation.name}' follows its own trend and lags exactly, so it says nothing "
+                "about the others. Leave it out with `series`, or lower `trend` or `lags`."
+            )
+        spread = np.linalg.qr(indicator.lag_powers)[1]
+        # The first loading becomes the sum of the weights, which is what a sign restricts.
+        polynomials = np.linalg.inv(spread * spread[0, 0])
+        return cls(
+            basis,
+            np.linalg.inv(triangle),
+            start,
+            residuals,
+            polynomials * residuals.std() / equation.windows.sum(axis=1).mean(),
+            residuals.std() / np.sqrt(equation.noise.mean()),
+        )
+
+
+class DailyLikelihood:
+    """Of the usable rows of `values`, which has an array for each equation.
+
+    Only if `restricted` are the loadings held to their signs, as squares.
+    """
+
+    def __init__(
+        self,
+        order: int,
+        equations: Sequence[Equation],
+        values: Sequence[Floats],
+        restricted: bool = False,
+    ) -> None:
+        self.order, self.equations, self.values = order, equations, values
+        self._restricted = restricted
+        pairs = list(zip(equations, values, strict=True))
+        self.system = System(order, equations, [equation.usable(own) for equation, own in pairs])
+        self.regressions = [Regression.of(*pair) for pair in pairs]
+        self._columns = np.column_stack(
+            [
+                np.concatenate([own.residuals for own in self.regressions]),
+                linalg.block_diag(*(own.basis for own in self.regressions)),
+            ]
+        )
+
+    def pack(self, parameters: Parameters) -> Floats:
+        parts = [np.arctanh(parameters.partials)]
+        for equation, regression in zip(self.equations, self.regressions, strict=True):
+            own = parameters.series[equation.name]
+            loadings = np.linalg.solve(regression.loading_units, own.loadings)
+            loadings /= shock_share(parameters.partials)
+            if self._restricted and equation.indicator.sign:
+                loadings[0] = np.sqrt(max(loadings[0] * equation.indicator.sign, LEAST_SQUARE))
+            deviation = np.sqrt([max(own.error_var / regression.error_unit**2, LEAST_SQUARE)])
+            parts += [loadings, deviation, np.arctanh(own.error_partials)]
+        return np.concatenate(parts)
+
+    def unpack(self, point: np.ndarray) -> Parameters:
+        """All but the concentrated coefficients. `point` may be complex, and have rows.
+
+        Its loadings are on a factor of variance 1, so that they stay put when persistence moves.
+        """
+        partials, series, at = _partials(point[..., : self.order]), {}, self.order
+        for equation, regression in zip(self.equations, self.regressions, strict=True):
+            indicator, count = equation.indicator, len(regression.loading_units)
+            loadings, deviation = point[..., at : at + count].copy(), point[..., at + count]
+            if self._restricted and indicator.sign:
+                loadings[..., 0] = indicator.sign * loadings[..., 0] ** 2
+            at += count + 1 + indicator.error_order
+            series[equation.name] = Coefficients(
+                loadings @ regression.loading_units.T * shock_share(partials)[..., None],
+                (regression.error_unit * deviation) ** 2,
+                _partials(point[..., at - indicator.error_order : at]),
+            )
+        return Parameters(partials, series)
+
+    def parameters(self, point: Floats) -> Parameters:
+        """With the concentrated coefficients at their best."""
+        parameters = self.unpack(point)
+        shift = self._least_squares(parameters)[0]
+        series = {}
+        for equation, own, part in zip(
+            self.equations, self.regressions, self._split(shift), strict=True
+        ):
+            trend, lags = np.split(
+                own.to_coefficients @ (own.start + part), [equation.indicator.trend + 1]
+            )
+            series[equation.name] = parameters.series[equation.name]._replace(
+                trend=trend, lags=lags
+            )
+        return parameters._replace(series=series)
+
+    def regression_variances(self, point: Floats) -> list[Floats]:
+        """Of each equation's concentrated coefficients, were `point` known."""
+        root = self._least_squares(self.unpack(point))[1]
+        parts = self._split(linalg.solve_triangular(root, np.eye(len(root))))
+        return [
+            ((own.to_coefficients @ part) ** 2).sum(axis=1)
+            for own, part in zip(self.regressions, parts, strict=True)
+        ]
+
+    def _split(self, by_regressor: Floats) -> list[Floats]:
+        return np.split(by_regressor, np.cumsum([len(own.start) for own in self.regressions])[:-1])
+
+    def _least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """Generalised least squares on the bases, and the upper root of its information."""
+        coefficients = self.system.coefficients(parameters)
+        white = tape_filter.innovations(self.system.tape, coefficients, self._columns).standardised
+        products = white.T @ white
+        root = linalg.cholesky(products[1:, 1:], check_finite=False)
+        return linalg.cho_solve((root, False), products[1:, 0], check_finite=False), root
+
+    def score(self, point: Floats) -> tuple[float, Floats]:
+        """Exact, since the score of the concentrated coefficients is zero at their best."""
+        parameters = self.unpack(point)
+        residuals = self._columns @ np.concatenate([[1], -self._least_squares(parameters)[0]])
+        coefficients = self.system.coefficients(parameters)
+        loglik, gradient = tape_filter.score(self.system.tape, coefficients, residuals)
+        # A complex step differentiates the map from point to coefficients without rounding error.
+        nearby = self.unpack(point + 1j * COMPLEX_STEP * np.eye(len(point)))
+        return loglik, self.system.coefficients(nearby).imag @ gradient / COMPLEX_STEP
+
+    def inverse_information(self, point: Floats) -> Floats:
+        """From differences of the score, with every curvature made positive."""
+        here = self.score(point)[1]
+        steps = DIFFERENCE_STEP * np.eye(len(point))
+        hessian = np.array([self.score(point + step)[1] - here for step in steps]) / DIFFERENCE_STEP
+        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+        return directions / np.maximum(np.abs(curvatures), LEAST_CURVATURE) @ directions.T
+
+
+def shock_share(partials: np.ndarray) -> np.ndarray:
+    """The standard deviation of an autoregression's shock, over that of the process."""
+    return np.sqrt(np.prod(1 - partials**2, axis=-1))
+
+
+def _partials(free: np.ndarray) -> np.ndarray:
+    if not (np.abs(free) < LARGEST_ARCTANH).all():
+        raise np.linalg.LinAlgError("an autoregression is too close to a unit root")
+    return np.tanh(free)

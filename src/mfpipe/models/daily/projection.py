@@ -1,0 +1,51 @@
+"""`Model.project` on the daily calendar."""
+
+import numpy as np
+from scipy import sparse
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.data import calendar
+from mfpipe.models.daily.data import DailyData
+from mfpipe.models.daily.equation import Equation, Parameters
+from mfpipe.models.daily.smoothing import Smoother, daily_signal, expected_values
+from mfpipe.models.path_projection import TargetQuarters
+from mfpipe.models.projection import Projection
+from mfpipe.statespace.autoregression import recurse
+
+
+def project_days(
+    data: DailyData, parameters: Parameters, values: Floats, quarters: Integers, cells: Integers
+) -> Projection:
+    by_day = np.pad(
+        values.transpose(1, 2, 0), ((data.lead, 0), (0, 0), (0, 0)), constant_values=np.nan
+    )
+    levels, transform = data.indicators[0].levels, data.indicators[0].transform
+    target = TargetQuarters(levels, transform, quarters)
+    ends = calendar.last_day(target.periods, "Q").astype(np.int64) - data.origin
+    days = max(len(by_day), ends[-1] + 1)
+    equations = [Equation(data, indicator, days) for indicator in data.indicators]
+    owns = [equation.values_in(by_day) for equation in equations]
+
+    # Each quarter's change is known, but for a weighted sum of the factor and of later errors.
+    first, coefficients = equations[0], parameters.series[levels.name]
+    rows, missing = np.searchsorted(first.ends, ends), np.isnan(owns[0][:, :1])
+    weights = np.zeros((len(first.ends), len(quarters)))
+    weights[rows] = target.change_weights.T
+    weights = missing * recurse(missing * coefficients.lags, weights, transposed=True)
+    unknown = weights.any(axis=0)
+    totals = sparse.csr_array(coefficients.loadings[0] * weights.T[unknown]) @ first.windows
+    smoother = Smoother(parameters, equations, owns, totals.sorted_indices())
+    variances = coefficients.error_var * first.noise @ weights**2
+    variances[unknown] += smoother.total_variances()
+
+    latent = smoother.latent(smoother.readings)
+    expected = np.full((days, *by_day.shape[1:]), np.nan)
+    for equation, own in zip(equations, owns, strict=True):
+        coefficients = parameters.series[equation.name]
+        trend = equation.daily_powers @ coefficients.trend
+        variable = daily_signal(equation, parameters, latent) + trend[:, None]
+        completed = expected_values(equation, coefficients.lags, own, variable)
+        expected[equation.ends, equation.place] = completed
+    growth, per_unit = target.growth(expected[ends, 0].T)
+    wanted = expected[cells[:, 0] + data.lead, cells[:, 1]].T
+    return Projection(growth[None], (np.sqrt(variances) * per_unit[0])[None], wanted[None])

@@ -1,0 +1,163 @@
+"""Between parameters and the variables of a fit."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial import Polynomial
+
+from mfpipe.arrays import Floats
+from mfpipe.errors import InputError
+from mfpipe.estimation.standard_errors import standard_errors
+from mfpipe.models.base import arrays_of
+from mfpipe.models.daily.data import TREND_DAYS, DailyData, Indicator
+from mfpipe.models.daily.equation import Coefficients, Parameters
+from mfpipe.models.daily.likelihood import DailyLikelihood, shock_share
+from mfpipe.statespace.autoregression import coefficients_of, partials_of
+
+DIMENSIONS: dict[str, tuple[str, ...]] = {
+    "factor_phi": ("lag",),
+    "loadings": ("series", "degree"),
+    "error_var": ("series",),
+    "own_phi": ("series", "own_lag"),
+    "trend": ("series", "power"),
+}
+UNITS = {
+    "factor_phi": "effect of the factor `lag` days before",
+    "loadings": "effect of the factor on a day's value, per (days before/distributed_lag)^degree",
+    "error_var": "variance of a day's shock, in the units of `transformed`",
+    "own_phi": "effect of the series `own_lag` periods before; of its error, if it is daily",
+    "trend": f"a day's value per (t/{TREND_DAYS})^power, where t is 1 on `first_day`",
+    "factor_sd": "the factor's standard deviation, in its daily shocks",
+    "total_effect": "on a day's value, of a factor that stays one standard deviation higher",
+    "lag_weights": "effect on a day's value of one standard deviation of the factor, `days_before`",
+}
+
+
+def to_arrays(parameters: Parameters, indicators: Sequence[Indicator]) -> dict[str, Floats]:
+    """The variables of a fit. The last three follow from the others."""
+    pairs = [(own, parameters.series[own.name]) for own in indicators]
+    deviation = np.asarray(1 / shock_share(parameters.partials))
+    weights = deviation * _padded([own.lag_powers @ c.loadings for own, c in pairs])
+    return {
+        "factor_phi": coefficients_of(parameters.partials),
+        "loadings": _padded([c.loadings for _, c in pairs]),
+        "error_var": np.array([c.error_var for _, c in pairs]),
+        "own_phi": _padded(
+            [coefficients_of(c.error_partials) if own.daily else c.lags for own, c in pairs]
+        ),
+        "trend": _padded([c.trend for _, c in pairs]),
+        "factor_sd": deviation,
+        "total_effect": weights.sum(axis=1),
+        "lag_weights": weights,
+    }
+
+
+def _padded(rows: Sequence[Floats]) -> Floats:
+    """With at least one column, since netCDF takes an empty dimension for an unlimited one."""
+    width = max(1, *map(len, rows))
+    return np.array([np.pad(row, (0, width - len(row))) for row in rows])
+
+
+def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
+    """Standard errors of `to_arrays`.
+
+    A concentrated coefficient has its variance given the point, plus what it takes from the point.
+    """
+    indicators = [equation.indicator for equation in likelihood.equations]
+
+    def report(near: Floats) -> dict[str, Floats]:
+        return to_arrays(likelihood.parameters(near), indicators)
+
+    flat = standard_errors(
+        likelihood, point, lambda near: np.concatenate(list(report(near).values()), axis=None)
+    )
+    variances = {}
+    for name, values in report(point).items():
+        own, flat = np.split(flat, [values.size])
+        variances[name] = own.reshape(values.shape) ** 2
+    for place, given in enumerate(likelihood.regression_variances(point)):
+        trend, lags = np.split(given, [indicators[place].trend + 1])
+        variances["trend"][place, : len(trend)] += trend
+        variances["own_phi"][place, : len(lags)] += lags
+    return {name: np.sqrt(values) for name, values in variances.items()}
+
+
+def to_fit(data: DailyData, parameters: Parameters, errors: dict[str, Floats]) -> xr.Dataset:
+    arrays, count = to_arrays(parameters, data.indicators), len(data.names)
+    # The series are scaled only inside the search, so the parameters are in their own units.
+    unscaled = {"units": "none is taken out: the constants are in `trend`"}
+    fit = xr.Dataset(
+        {
+            "mean": ("series", np.zeros(count), unscaled),
+            "scale": ("series", np.ones(count), unscaled),
+        },
+        coords={"series": data.names},
+        attrs={"first_day": str(data.first_day)},
+    )
+    derived: dict[str, tuple[str, ...]] = {"factor_sd": (), "total_effect": ("series",)}
+    if data.lead:
+        derived["lag_weights"] = ("series", "days_before")
+    for name, dimensions in (DIMENSIONS | derived).items():
+        fit[name] = (dimensions, arrays[name], {"units": UNITS[name]})
+        fit[f"{name}_se"] = (dimensions, errors[name], {"units": UNITS[name]})
+    numbered = (str(name) for name in fit.dims if name != "series")
+    return fit.assign_coords(
+        {name: np.arange(fit.sizes[name]) + (name in ("lag", "own_lag")) for name in numbered}
+    )
+
+
+def from_fit(data: DailyData, fit: xr.Dataset) -> Parameters:
+    """The fit's parameters, with its trends dated from the first day of these data."""
+    arrays = arrays_of(fit, data.names, DIMENSIONS)
+    factor_phi, *by_series = arrays
+    if not all(np.isfinite(own).all() for own in arrays) or (by_series[1] < 0).any():
+        raise InputError("The fit has a blank parameter or a negative `error_var`. Check the fit.")
+    later = data.first_day - np.datetime64(fit.attrs.get("first_day", data.first_day))
+    series = {
+        indicator.name: _coefficients(indicator, int(later.astype(np.int64)), *own)
+        for indicator, *own in zip(data.indicators, *by_series, strict=True)
+    }
+    return Parameters(partials_of(factor_phi), series)
+
+
+@contextmanager
+def refusing_bad_parameters() -> Iterator[None]:
+    """For work on a fit, whose variables a user may have overwritten."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"These parameters define no index: {error}. Check the fit.") from None
+
+
+def _coefficients(
+    indicator: Indicator,
+    days_later: int,
+    loadings: Floats,
+    error_var: float,
+    own_phi: Floats,
+    trend: Floats,
+) -> Coefficients:
+    def first(values: Floats, count: int, key: str) -> Floats:
+        if len(values) < count or values[count:].any():
+            raise InputError(
+                f"The fit has another `{key}` for '{indicator.name}' than this model. Give the "
+                "model the same setting, or fit again."
+            )
+        return values[:count].astype(float)
+
+    own_phi, trend = (
+        first(own_phi, indicator.lags, "lags"),
+        first(trend, indicator.trend + 1, "trend"),
+    )
+    if days_later:
+        shifted = Polynomial(trend)(Polynomial([days_later / TREND_DAYS, 1])).coef
+        trend = np.pad(shifted, (0, len(trend) - len(shifted)))
+    return Coefficients(
+        first(loadings, indicator.lag_powers.shape[1], "distributed_lag"),
+        error_var,
+        partials_of(own_phi[: indicator.error_order]),
+        trend,
+        own_phi[: indicator.regressed_lags],
+    )

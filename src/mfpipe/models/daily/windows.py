@@ -1,0 +1,65 @@
+"""How a published value weighs the days that it covers, on the true calendar."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.data import calendar
+
+
+class Spans(NamedTuple):
+    """Runs of days that do not overlap, by their places on a calendar of `days`."""
+
+    first: Integers
+    last: Integers
+    days: int
+
+    @property
+    def lengths(self) -> Integers:
+        return self.last - self.first + 1
+
+    def where(self, keep: Flags | Integers | slice) -> "Spans":
+        return Spans(self.first[keep], self.last[keep], self.days)
+
+    def sums(self) -> sparse.csr_array:
+        """(span, day): the weights of each span's total."""
+        return self._matrix(np.ones(self.lengths.sum()))
+
+    def means(self) -> sparse.csr_array:
+        return self._matrix(np.repeat(1 / self.lengths, self.lengths))
+
+    def changes(self) -> sparse.csr_array:
+        """(span − 1, day): the weights of daily changes in the change of the mean.
+
+        They rise through one span and fall through the next; between single days they are 1.
+        """
+        between = Spans(self.first[:-1] + 1, self.last[1:], self.days)
+        earlier, days = np.repeat(np.arange(len(between.first)), between.lengths), between._days()
+
+        def share_before(span: Integers) -> Floats:
+            return np.clip((days - self.first[span]) / self.lengths[span], 0, 1)
+
+        return between._matrix(share_before(earlier) - share_before(earlier + 1))
+
+    def _days(self) -> Integers:
+        lengths = self.lengths
+        return np.arange(lengths.sum()) + np.repeat(self.last + 1 - lengths.cumsum(), lengths)
+
+    def _matrix(self, weights: Floats) -> sparse.csr_array:
+        starts = np.pad(self.lengths.cumsum(), (1, 0))
+        return sparse.csr_array((weights, self._days(), starts), (len(self.first), self.days))
+
+
+def whole_periods(frequency: str, known: int, origin: int, days: int) -> Spans:
+    """The periods inside the `days` from the day `origin`. `known` is one, to date the weeks."""
+    edges = calendar.period_of(np.array([origin, origin + days], "datetime64[D]"), frequency)
+    numbers = np.arange(edges[0], edges[1] + 1)
+    if frequency == "W":
+        numbers = numbers[(numbers - known) % 7 == 0]
+    first, last = (
+        day(numbers, frequency).astype(np.int64) - origin
+        for day in (calendar.first_day, calendar.last_day)
+    )
+    return Spans(first, last, days).where((first >= 0) & (last < days))
