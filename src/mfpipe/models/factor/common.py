@@ -10,7 +10,7 @@ from mfpipe.models.levels import BAND_WIDTH
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.statespace.posterior import Posterior
 
-FACTOR_UNITS = "Common part of the monthly change of the first series, of the second, …, demeaned"
+FACTOR_UNITS = "Common part of series 1, 2, …: monthly, demeaned"
 
 
 def smoothed_factors(posterior: Posterior, basis: Floats, months: int) -> xr.Dataset:

@@ -78,9 +78,10 @@ def _warn_of_zero_variances(
     top = (parameters.loadings / likelihood.deviations[:, None])[:count]
     if np.linalg.svd(top, compute_uv=False).min() ** 2 < ZERO_SHARE:
         warn(
-            f"In {label}, a variance of the factors' shocks went to zero: they are normalised on "
-            f"{listed(names[:count])}, where one of them barely shows. The estimate is valid, but "
-            "the loadings are ill determined. Lower `factors`, or reorder `series`.",
+            f"In {label}, the variance of a combination of the factors' shocks went to zero: "
+            f"fewer shocks than factors move {listed(names[:count])}, on which they are "
+            "normalised. The fit is valid, but fewer `factors` or a lower `factor_order` may "
+            "describe the data as well.",
             FitWarning,
         )
 

@@ -1,4 +1,4 @@
-"""Tables 1 to 3 and Figure 2 of Mariano and Murasawa (2010)."""
+"""Tables 1 to 3 and Figure 2 of Mariano and Murasawa (2010), then the exhibits of 2004."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from mfpipe.data import calendar
 from mfpipe.report import comparison
 from mfpipe.report.charts import Chart
 from mfpipe.report.fit_exhibits import selection_rows
+from mfpipe.report.papers import mariano_murasawa_turns
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -61,6 +62,7 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
     if "order" in results.selection.dims:
         yield _selection(results, same_series=set(in_paper.values()) == set(PRINTED_UNITS))
     yield from comparison.exhibits(results, "figure2", "Figure 2. ")
+    yield from mariano_murasawa_turns.exhibits(results)
 
 
 def _indicators(results: Results, in_paper: dict[str, str]) -> Table:

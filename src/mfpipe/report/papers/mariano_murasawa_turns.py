@@ -1,0 +1,102 @@
+"""Table 4 and both figures of Mariano and Murasawa's 2004 working paper."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+import xarray as xr
+
+from mfpipe.analysis.bry_boschan import FEWEST_MONTHS
+from mfpipe.analysis.turning_points import Chronology, deepest_falls, leads_and_lags
+from mfpipe.report.charts import Chart
+from mfpipe.report.papers import mariano_murasawa_indices as indices
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+
+AVERAGED_MONTHS = 3
+PRINTED_COLUMNS = ("Composite index, printed", "VAR(1), printed", "VAR(1) averaged, printed")
+PRINTED_LAGS = {
+    "1960-04": (0, -1, 2),
+    "1969-12": (-2, -3, -4),
+    "1973-11": (0, 0, 0),
+    "1980-01": (0, 1, 0),
+    "1981-07": (1, 1, 1),
+    "1990-07": (-1, 1, 0),
+    "2001-03": (-6, -3, -2),
+    "1961-02": (0, -3, -2),
+    "1970-11": (0, 0, 0),
+    "1975-03": (1, 0, 1),
+    "1980-07": (0, 1, 0),
+    "1982-11": (1, -10, -2),
+    "1991-03": (0, 0, -1),
+    "2001-11": (0, 0, -1),
+}
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    level = indices.var1_level(results)
+    if level is None:
+        return
+    own = indices.one_factor_index(results)
+    levels = {"VAR(1)": level} | ({} if own is None else {indices.OWN_INDEX: own})
+    note = "" if own is None else f" {indices.OWN_INDEX_NOTE}"
+    yield indices.whole_sample_chart(
+        results, "figure1_2004", "Figure 1 of 2004. The VAR(1) index.", {"VAR(1)": level}
+    )
+    yield indices.double_dip_chart(
+        results, "figure2_2004", f"Figure 2 of 2004. Five years of the indices.{note}", levels
+    )
+    if (chronology := results.settings["recessions"]) and len(level) >= FEWEST_MONTHS:
+        lags = (
+            "Months by which each index turns after the reference date; the average is over "
+            f"{AVERAGED_MONTHS} months."
+        )
+        yield _lags(
+            "table4",
+            f"Table 4 of 2004, by Bry and Boschan's procedure. {lags} "
+            f"A blank is a missed turn.{note}",
+            leads_and_lags,
+            level,
+            own,
+            chronology,
+        )
+        yield _lags(
+            "table4_deepest_falls",
+            "Table 4 of 2004, dated by the largest fall around each recession. The paper names no "
+            f"procedure, and finds a turn for every date, as this does. {lags}",
+            deepest_falls,
+            level,
+            own,
+            chronology,
+        )
+
+
+def _lags(
+    name: str,
+    caption: str,
+    date: Callable[[xr.DataArray, Chronology, int], pd.DataFrame],
+    level: xr.DataArray,
+    own: xr.DataArray | None,
+    chronology: Chronology,
+) -> Table:
+    curves = [
+        (indices.OWN_INDEX, own, 1),
+        ("VAR(1)", level, 1),
+        ("VAR(1) averaged", level, AVERAGED_MONTHS),
+    ]
+    columns, extra = {}, []
+    for place, (heading, curve, average) in enumerate(curves):
+        if curve is None:
+            continue
+        found = date(curve, chronology, average)
+        unmatched = found["reference"].isna()
+        extra += [f"{heading}, {row.kind} {row.month}" for row in found[unmatched].itertuples()]
+        columns[heading] = found[~unmatched].set_index(["kind", "reference"])["lag"]
+        if chronology == "nber":
+            printed = {
+                key: PRINTED_LAGS[key[1]][place]
+                for key in columns[heading].index
+                if key[1] in PRINTED_LAGS
+            }
+            columns[PRINTED_COLUMNS[place]] = pd.Series(printed, columns[heading].index, "Int64")
+    rows = pd.DataFrame(columns).sort_index().reset_index(names=["Turn", "Reference"])
+    return Table(name, caption + f" Extra turns: {'; '.join(extra)}." * bool(extra), rows, 0)
