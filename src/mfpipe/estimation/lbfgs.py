@@ -14,10 +14,12 @@ from mfpipe.arrays import Floats
 from mfpipe.estimation.bfgs import NEGLIGIBLE_GAIN, evaluate, search_line
 from mfpipe.estimation.em import run_em
 from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
-from mfpipe.estimation.multistart import FINAL_TOLERANCE, WARM_UP_TOLERANCE, Plan
+from mfpipe.estimation.multistart import FINAL_TOLERANCE, Plan
 
-MEMORY = 100
-EM_STEPS = 20
+MEMORY = 40
+# EM goes on while it gains this much. It follows a variance that heads for zero better than BFGS,
+# whose memory of the curvature goes stale on the way.
+EM_STEPS, EM_GAIN = 100, 0.5
 
 
 class Preconditioned(Likelihood, Protocol):
@@ -94,7 +96,7 @@ class LimitedMemoryPlan(Plan):
         if self.optimizer == "em":
             return super().climb(likelihood, start)
         steps = min(EM_STEPS, self.max_iterations) if self.optimizer == "em+bfgs" else 0
-        warm = run_em(likelihood, start, WARM_UP_TOLERANCE, steps)
+        warm = run_em(likelihood, start, EM_GAIN, steps)
         if not warm.trace:
             return warm
         left = self.max_iterations - (len(warm.trace) - 1)

@@ -35,9 +35,9 @@ def fitted(data):
     ],
 )
 def test_the_papers_panel_gives_the_eigenvalues_of_table_4(shared, factors, order, expected):
-    starts = {"starts": 8} if order else {}
+
     data = references.paper_panel(shared)
-    model = PanelFactor(data, None, factors, 1, order, **references.IN_PAPER, **starts)
+    model = PanelFactor(data, None, factors, 1, order, **references.IN_PAPER)
     fit = model.fit()
     assert model.transformed.shape == (528, 131)
     assert fit.attrs["converged"]

@@ -39,40 +39,45 @@ class Moments(NamedTuple):
 
 
 class Autoregression:
-    """Its free parameters are the allowed coefficients and the Cholesky factor of the shocks.
+    """Its free parameters are the allowed coefficients, and the Cholesky factor of what the
+    shocks' covariance has above `floor` times the identity, with its diagonal in logarithms.
 
     Methods take the `Moments` of order + 1 periods, and raise LinAlgError if it is not stationary.
     """
 
-    def __init__(self, order: int, effects: Flags, correlations: Flags) -> None:
+    def __init__(self, order: int, effects: Flags, correlations: Flags, floor: float = 0.0) -> None:
         """`correlations` must be block diagonal, and allow no fewer pairs than `effects`."""
         self.order, self.size, self._correlations = order, len(effects), correlations
         self._rows, self._columns = np.nonzero(np.tile(effects, order))
         self._lower = np.tril(correlations)
+        self._on_diagonal = np.eye(self.size, dtype=bool)[self._lower]
+        self._floor = floor * np.eye(self.size)
         self.count = len(self._rows) + int(self._lower.sum())
 
     def pack(self, phi: Floats, covariance: Floats) -> Floats:
         wide = phi.swapaxes(0, 1).reshape(self.size, -1)
-        root = np.linalg.cholesky(covariance)
-        return np.append(wide[self._rows, self._columns], root[self._lower])
+        entries = self._excess_root(covariance)[self._lower]
+        entries[self._on_diagonal] = np.log(entries[self._on_diagonal])
+        return np.append(wide[self._rows, self._columns], entries)
 
     def unpack(self, point: Floats) -> tuple[Floats, Floats]:
         root = self._root(point[len(self._rows) :])
-        if not (root.diagonal() > 0).all():
-            raise np.linalg.LinAlgError("the covariance of the shocks is singular")
-        return self._lagged(self._wide(point[: len(self._rows)])), root @ root.T
+        np.fill_diagonal(root, np.exp(root.diagonal()))
+        return self._lagged(self._wide(point[: len(self._rows)])), root @ root.T + self._floor
 
     def gradient(self, phi: Floats, covariance: Floats, moments: Moments) -> Gradient:
         by_phi, by_covariance, information = self._slopes(phi, covariance, moments)
-        root, cut = np.linalg.cholesky(covariance), len(self._rows)
+        root, cut = self._excess_root(covariance), len(self._rows)
+        stretch = np.where(self._on_diagonal, root[self._lower], 1)
 
         def precondition(vector: Floats) -> Floats:
-            relative = np.tril(root.T @ self._root(vector[cut:]))
+            relative = np.tril(root.T @ self._root(vector[cut:] / stretch))
             relative[np.diag_indices(self.size)] /= 2
-            step = (root @ relative)[self._lower] / moments.periods
+            step = (root @ relative)[self._lower] / (moments.periods * stretch)
             return np.append(np.linalg.solve(information, vector[:cut]), step)
 
-        return Gradient(np.append(by_phi, (2 * by_covariance @ root)[self._lower]), precondition)
+        by_root = (2 * by_covariance @ root)[self._lower] * stretch
+        return Gradient(np.append(by_phi, by_root), precondition)
 
     def improve(self, phi: Floats, covariance: Floats, moments: Moments) -> tuple[Floats, Floats]:
         """Least squares, corrected for the stationary start, and shortened until it gains."""
@@ -85,11 +90,15 @@ class Autoregression:
         for share in 0.5 ** np.arange(MOST_HALVINGS):
             trial = phi + share * self._lagged(step), covariance + share * change
             try:
+                self._excess_root(trial[1])
                 if self._expected_loglike(*trial, moments) >= before:
                     return trial
             except np.linalg.LinAlgError:
                 continue
         return phi, covariance
+
+    def _excess_root(self, covariance: Floats) -> Floats:
+        return np.linalg.cholesky(covariance - self._floor).astype(float)
 
     def _expected_loglike(self, phi: Floats, covariance: Floats, moments: Moments) -> float:
         filters = start_stationary(structural_form(phi, covariance)).filters

@@ -7,7 +7,13 @@ import numpy as np
 
 from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import Autoregression, Gradient, Moments
-from mfpipe.models.panel.errors import Errors, Expectations, LoadingEquations, Summary
+from mfpipe.models.panel.errors import (
+    LEAST_VARIANCE,
+    Errors,
+    Expectations,
+    LoadingEquations,
+    Summary,
+)
 from mfpipe.models.panel.layout import Layout
 from mfpipe.statespace.process import start_stationary, structural_form
 
@@ -95,7 +101,9 @@ class PathMoments(Summary):
 
 
 def _autoregression(order: int, size: int) -> Autoregression:
-    return Autoregression(order, np.eye(size, dtype=bool), np.ones((size, size), bool))
+    return Autoregression(
+        order, np.eye(size, dtype=bool), np.ones((size, size), bool), LEAST_VARIANCE
+    )
 
 
 def _matrices(phi: Floats) -> Floats:

@@ -8,6 +8,10 @@ from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import Gradient, Moments
 from mfpipe.models.panel.layout import Layout
 
+# The likelihood often peaks where the factors fit a series exactly, and the precision is infinite.
+# So fits keep above this share of a series' variance.
+LEAST_VARIANCE = 1e-6
+
 
 class Scenario(NamedTuple):
     """A posterior mean, or a deviation from it that adds its outer product to the covariance."""

@@ -5,15 +5,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import MOST_HALVINGS, Gradient
-from mfpipe.models.panel.errors import Errors, Expectations, LoadingEquations, Summary
+from mfpipe.models.panel.errors import (
+    LEAST_VARIANCE,
+    Errors,
+    Expectations,
+    LoadingEquations,
+    Summary,
+)
 from mfpipe.models.panel.layout import Layout
 from mfpipe.statespace import collapse
 from mfpipe.statespace.posterior import LOG_2PI
 from mfpipe.statespace.stencils import from_partial, to_partial
 
-# Estimates stay inside these limits, where the precision is well conditioned. Series have
-# variance 1, and the likelihood often peaks where the factors fit one of them exactly.
-LEAST_VARIANCE, MOST_CORRELATION = 1e-6, 0.9999
+MOST_CORRELATION = 0.9999  # in a fit, so that the precision stays well conditioned
 COMPLEX_STEP = 1e-30
 
 

@@ -1,7 +1,7 @@
 """The model that users see."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Literal
 
@@ -42,6 +42,7 @@ from mfpipe.models.projection import Projection
 MOST_CARRIED_UNSEEN = 100  # slow series; the cost is cubic in their number
 MOST_CORRELATED = 250
 EXACT_FIT = 1e-4  # an error variance below this share of the series' is as good as none
+USUAL_STARTS, STARTS_IF_LARGE, LARGE = 6, 3, 1000  # the last counts parameters
 SAME_PEAK = 0.1  # in log-likelihood
 LIKELIHOOD_UNITS = {"units": "log-likelihood"}
 
@@ -77,6 +78,7 @@ class PanelFactor(Model):
         "profile" concentrates μ and β out, and "marginal" integrates them out.
     optimizer, starts, seed, max_iterations
         How to climb, from how many starts, the seed of the random ones, and the limit for each.
+        The default is 6 starts, or 3 for a model of more than 1,000 parameters.
     """
 
     orders = ("factors", "factor_order", "error_order")
@@ -108,7 +110,7 @@ class PanelFactor(Model):
         clip: PositiveNumber | None = None,
         likelihood: Objective = "exact",
         optimizer: Optimizer = "em+bfgs",
-        starts: Positive = 2,
+        starts: Positive | None = None,
         seed: Count = 0,
         max_iterations: Positive = 2000,
     ) -> None:
@@ -157,21 +159,17 @@ class PanelFactor(Model):
         panel, settings = self.monthly, self.settings
         layout = self._layout(self._orders, (panel.mean, panel.deviation))
         likelihood = PanelLikelihood(layout, self._blocks, panel.correlated, settings["likelihood"])
-        starts = self._warm_start(earlier) or starting_parameters(
-            panel, layout, self._blocks, settings["starts"], settings["seed"]
-        )
-        return likelihood, {name: likelihood.pack(start) for name, start in starts.items()}
-
-    def _warm_start(self, earlier: Sequence[xr.Dataset]) -> dict[str, Parameters]:
-        """Parameters are of standardised series, so they carry over as they are."""
         for fit in earlier:
-            try:
-                parameters = from_variables(fit, self.monthly)
-            except InputError:
-                continue  # of other series
-            if parameters.orders == self._orders:
-                return {"earlier fit": parameters}
-        return {}
+            # Parameters are of standardised series, so they carry over as they are. A fit of
+            # other series, orders or covariates is passed over.
+            with suppress(InputError, np.linalg.LinAlgError):
+                parameters = from_variables(fit, panel)
+                if parameters.orders == self._orders:
+                    return likelihood, {"earlier fit": likelihood.pack(parameters)}
+        usual = STARTS_IF_LARGE if likelihood.count > LARGE else USUAL_STARTS
+        count, seed = settings["starts"] or usual, settings["seed"]
+        starts = starting_parameters(panel, layout, self._blocks, count, seed)
+        return likelihood, {name: likelihood.pack(start) for name, start in starts.items()}
 
     def _check_size(self) -> None:
         panel, orders = self.monthly, self._orders
