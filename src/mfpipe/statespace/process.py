@@ -28,7 +28,8 @@ class Process(NamedTuple):
 def structural_form(phi: Floats, sigma: Floats) -> Floats:
     """[A₀ … Aₚ] of xₜ = Σ phi[l] xₜ₋₁₋ₗ + N(0, sigma)."""
     whitener = _whitener(sigma)
-    return np.concatenate([whitener, *(-whitener @ phi)], axis=1)
+    lags = phi.swapaxes(0, 1).reshape(len(sigma), -1)
+    return np.concatenate([whitener, -whitener @ lags], axis=1)
 
 
 def reduced_form(structure: Floats) -> tuple[Floats, Floats]:
@@ -110,12 +111,16 @@ def stationary_start_score(structure: Floats, moment: Floats) -> Floats:
     return -np.linalg.inv(structure[:, :size]).T @ np.hstack([by_impact, by_phi])
 
 
-def _whitener(covariance: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor. LAPACK directly, as this is on the hot path."""
+def cholesky(covariance: Floats) -> Floats:
+    """The lower factor. LAPACK directly: for small matrices NumPy's checks cost far more."""
     factor, failure = linalg.lapack.dpotrf(covariance, lower=True)
     if failure:
         raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
-    return linalg.lapack.dtrtri(factor, lower=True)[0]
+    return factor
+
+
+def _whitener(covariance: Floats) -> Floats:
+    return linalg.lapack.dtrtri(cholesky(covariance), lower=True)[0]
 
 
 def _lyapunov(transition: Floats, noise: Floats) -> Floats:

@@ -12,7 +12,7 @@ from mfpipe.data import dataset
 from mfpipe.data.bundled import bundled
 from mfpipe.data.download import checked_request
 from mfpipe.data.download.replies import read_fetched
-from mfpipe.data.expressions import derive
+from mfpipe.data.expressions import derive, parse_sum
 from mfpipe.data.reading.sources import Archive
 from mfpipe.data.revisions import reconcile
 from mfpipe.errors import InputError, unknown
@@ -31,7 +31,7 @@ def read_study(
     An update is made to fit the series of the `previous` vintage. Given `lags`, as in a backtest,
     a source without vintages is cut to what would have been published.
     """
-    data = derive(_read_all(reading["sources"], lags), reading["derived"])
+    data = derive(_read_all(reading["sources"], lags, _needed(reading)), reading["derived"])
     names = data["series"].values.tolist()
     if previous is not None and not reading["components"]:
         data = reconcile(previous, data, reading["renamed"], name_added=not reading["series"])
@@ -56,11 +56,23 @@ def has_vintages(source: Source) -> bool:
     return "pick" in source and _archive(source).has_vintages
 
 
-def _read_all(sources: Sequence[Source], lags: Mapping[str, int] | None) -> xr.Dataset:
+def _needed(reading: Reading) -> set[str] | None:
+    """The series to take from the files, so that a fault in another one stops nobody."""
+    if not reading["series"]:
+        return None
+    terms = [name for text in reading["derived"].values() for _, name in parse_sum(text)]
+    return {*reading["series"], *reading["mentioned"], *terms} - set(reading["derived"])
+
+
+def _read_all(
+    sources: Sequence[Source], lags: Mapping[str, int] | None, needed: set[str] | None = None
+) -> xr.Dataset:
+    """If a `needed` series is absent, all are read: one of them may be what was meant."""
     parts = []
     homes: dict[str, str] = {}
     for source in sources:
-        part = _read(source)
+        if (part := _read(source, needed)) is None:
+            continue
         if lags is not None and not has_vintages(source):
             part = as_published(part, source["known_by"], lags)
         home = source.get("path", "the bundled data")
@@ -72,10 +84,12 @@ def _read_all(sources: Sequence[Source], lags: Mapping[str, int] | None) -> xr.D
                 )
             homes[name] = home
         parts.append(part)
+    if needed and not needed <= set(homes):
+        return _read_all(sources, lags)
     return dataset.combine(parts)
 
 
-def _read(source: Source) -> xr.Dataset:
+def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
     if "bundled" in source:
         return bundled(source["bundled"])
     if "simulated" in source:
@@ -83,7 +97,11 @@ def _read(source: Source) -> xr.Dataset:
     if "request" in source:
         return read_fetched(checked_request(source["request"]), source["path"])
     archive = _archive(source)
-    return archive.at(source.get("pick") if archive.has_vintages else None)
+    held = source.get("series") or [source.get("rename", {}).get(n, n) for n in archive.names]
+    names = [name for name in held if needed is None or name in needed]
+    return (
+        archive.at(source.get("pick") if archive.has_vintages else None, names) if names else None
+    )
 
 
 def _archive(source: Source) -> Archive:

@@ -83,11 +83,13 @@ class Archive:
         """Of the series in the sources, before any is renamed or left out."""
         return list(dict.fromkeys(part.name for part in self._found))
 
-    def at(self, vintage: object = None) -> xr.Dataset:
+    def at(self, vintage: object = None, series: Sequence[str] | None = None) -> xr.Dataset:
         """The latest vintage at or before a period; by default the latest of all."""
         settings = self._options
         if vintage is not None:
             settings = settings.model_copy(update={"vintage": str(vintage)})
+        if series is not None:
+            settings = settings.model_copy(update={"series": list(dict.fromkeys(series))})
         if settings.vintage is not None:
             calendar.span_of(settings.vintage)
         wanted = _wanted(self._found, settings, self._where)

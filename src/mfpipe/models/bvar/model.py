@@ -167,7 +167,7 @@ class BayesianMFVAR(Model):
             equations,
             range(first, first + observations.known.shape[1]),
             [self.monthly.columns[place].width for place in equations.slow],
-            turbulence(standardised[:, equations.indicators]),
+            turbulence(standardised[:, equations.indicators], self.order),
             last_fitted,
             eras,
         )

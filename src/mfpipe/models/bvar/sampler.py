@@ -71,10 +71,11 @@ class Sampler:
         weights = self.volatility.weights(scales)
 
         indicators = path[equations.indicators]
+        lags = stack_lags(indicators, equations.order)
         phi, covariance, tightness = *state.parameters[:2], state.tightness
         if len(indicators):
             phi, covariance, tightness = draw_indicator_var(
-                indicators,
+                lags,
                 weights[equations.indicators[0]],
                 equations.order,
                 tightness,
@@ -83,7 +84,7 @@ class Sampler:
             )
 
         loadings, variances = map(np.empty_like, state.parameters[2:])
-        lags = stack_lags(indicators, equations.order).reshape(equations.order + 1, -1)
+        lags = lags.reshape(equations.order + 1, -1)
         terms = (equations.kernels @ lags).reshape(len(TERMS), *indicators.shape).transpose(2, 0, 1)
         for slow, (block, rows) in enumerate(zip(self._blocks, equations.rows, strict=True)):
             loadings[slow], variances[slow] = block.draw(

@@ -18,11 +18,11 @@ from mfpipe.models.bvar.prior import Prior
 from mfpipe.statespace import banded
 
 DEPTH = 3  # a second difference, quasi-differenced, spans four published levels
-METROPOLIS_STEPS = 3
+OWN, TREND, NOISE = range(3)
 
 
 class Marginal(NamedTuple):
-    log_density: float  # of the log-variances, up to a constant
+    log_likelihood: float  # of the variances, up to a constant
     root: Floats  # Cholesky factor of the loadings' precision
     projected: Floats  # root⁻¹ times the precision-weighted mean
 
@@ -76,17 +76,26 @@ class SlowBlock:
             root, singular = lapack.dpotrf(whitened.T @ whitened + ridge, lower=True)
             if singular or math.isnan(log_det):
                 return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
-            distance = (logs - prior.log_variance_mean) / prior.log_variance_sd
             log_det += np.log(root.diagonal()[:-1]).sum()
-            log_density = -log_det - (root[-1, -1] ** 2 + distance @ distance) / 2
-            return Marginal(log_density, root[:-1, :-1], root[-1, :-1])
+            return Marginal(-log_det - root[-1, -1] ** 2 / 2, root[:-1, :-1], root[-1, :-1])
 
-        logs = np.log(variances)
+        logs, centre, spread = np.log(variances), prior.log_variance_mean, prior.log_variance_sd
         current = marginal(logs)
-        for _ in range(METROPOLIS_STEPS):
-            proposed_logs = logs + proposal @ random.standard_normal(len(logs))
+        # Random-walk steps take turns with fresh values from the prior, for one variance each:
+        # those that the data barely bound move much further that way.
+        for renewed in (None, TREND, OWN if random.random() < 0.5 else NOISE, None):
+            if renewed is None:
+                proposed_logs = logs + proposal @ random.standard_normal(len(logs))
+            else:
+                proposed_logs = logs.copy()
+                proposed_logs[renewed] = random.normal(centre[renewed], spread[renewed])
             proposed = marginal(proposed_logs)
-            if -random.exponential() < proposed.log_density - current.log_density:
+            gain = proposed.log_likelihood - current.log_likelihood
+            if renewed is None:
+                gain += (
+                    np.sum(((logs - centre) ** 2 - (proposed_logs - centre) ** 2) / spread**2) / 2
+                )
+            if -random.exponential() < gain:
                 logs, current = proposed_logs, proposed
         loadings = current.projected + random.standard_normal(len(current.projected))
         if len(loadings):

@@ -27,14 +27,18 @@ class Scales(NamedTuple):
     outliers: Floats  # (group, month); 1 where there is none
 
 
-def turbulence(indicators: Floats) -> Floats:
-    """A known factor on the slow series' variances, from standardised `indicators(time, series)`.
+def turbulence(indicators: Floats, order: int) -> Floats:
+    """Known factors on the variances, from standardised `indicators(time, series)`.
 
-    Without it, a few months such as those of 2020 would decide the loadings.
+    The first row, for the indicators, rises after wild months; the second, for the slow series,
+    around them. Without this, a few months such as those of 2020 would decide every coefficient.
     """
     seen = np.maximum((~np.isnan(indicators)).sum(axis=1), 1)
     squares = np.nansum(indicators**2, axis=1) / seen
-    return np.maximum(np.convolve(squares, np.array([1, 2, 3, 2, 1]) / 9)[2:] / CALM, 1.0)
+    padded = np.pad(squares, (0, order + 2))
+    after = np.convolve(padded, np.append(0, np.ones(order)) / order)[: len(padded)]
+    around = np.convolve(padded, np.array([1, 2, 3, 2, 1]) / 9)[2:-2]
+    return np.maximum(np.array([after, around]) / CALM, 1.0)
 
 
 class Volatility:
@@ -62,8 +66,8 @@ class Volatility:
         era = np.clip((last_fitted - months[0] - month) // ERA_MONTHS, 0, era_count - 1)
         self._era = group * era_count + era
         self._month = group * periods + month
-        turbulent = np.pad(turbulent, (0, periods), constant_values=1.0)
-        self._known = np.where(group > 0, turbulent[month], 1.0)
+        turbulent = np.pad(turbulent, ((0, 0), (0, periods)), constant_values=1.0)
+        self._known = turbulent[np.minimum(group, 1), month]
 
         # A spell is a stretch that is an outlier as a whole, or not at all.
         own_periods = np.array(months) // np.array([1, *widths])[:, None]
