@@ -37,8 +37,7 @@ def add_information(runs: Integers, weights: Floats, loadings: Floats, blocks: F
         term, series, first, stop, distance = runs[run]
         for near in range(lags):
             for far in range(lags):
-                back, apart = min(near, distance + far), abs(distance + far - near)
-                newer, older = (near, far) if back == near else (far, near)
+                newer, older, back, apart = _in_time_order(near, far, distance)
                 for row in range(size):
                     for column in range(size):
                         value = loadings[series, newer, row] * loadings[series, older, column]
@@ -48,10 +47,7 @@ def add_information(runs: Integers, weights: Floats, loadings: Floats, blocks: F
                         blocks[first - back, apart, row, column] += value
                         if stop - back < len(blocks):
                             blocks[stop - back, apart, row, column] -= value
-    flat = blocks.reshape(len(blocks), -1)
-    for t in range(1, len(flat)):
-        for cell in range(uint64(flat.shape[1])):
-            flat[t, cell] += flat[t - 1, cell]
+    _cumulate(blocks)
 
 
 @kernel
@@ -80,18 +76,14 @@ def add_data_moments(runs: Integers, values: Floats, factors: Floats, moments: F
 @kernel
 def add_factor_moments(runs: Integers, products: Floats, moments: Floats) -> None:
     """Complete `moments` with the sums of F·F. `products` is left cumulated over time."""
-    flat = products.reshape(len(products), -1)
-    for t in range(1, len(flat)):
-        for cell in range(uint64(flat.shape[1])):
-            flat[t, cell] += flat[t - 1, cell]
+    _cumulate(products)
     size = products.shape[2]
     lags = (moments.shape[1] - 1) // size
     for run in range(len(runs)):
         term, _, first, stop, distance = runs[run]
         for near in range(lags):
             for far in range(lags):
-                back, apart = min(near, distance + far), abs(distance + far - near)
-                newer, older = (near, far) if back == near else (far, near)
+                newer, older, back, apart = _in_time_order(near, far, distance)
                 for row in range(size):
                     for column in range(size):
                         total = products[stop - back - 1, apart, row, column]
@@ -103,3 +95,20 @@ def add_factor_moments(runs: Integers, products: Floats, moments: Floats) -> Non
     for term in range(len(moments)):
         for column in range(moments.shape[1]):
             moments[term, column, 0] = moments[term, 0, column]
+
+
+@kernel
+def _in_time_order(near: int, far: int, distance: int) -> tuple[int, int, int, int]:
+    """Of lag `near` behind a period and lag `far` behind the one `distance` before it: the lag
+    that falls later, the other, how far back the later one falls, and how far apart they are."""
+    if near <= distance + far:
+        return near, far, near, distance + far - near
+    return far, near, distance + far, near - distance - far
+
+
+@kernel
+def _cumulate(blocks: Floats) -> None:
+    flat = blocks.reshape(len(blocks), -1)
+    for t in range(1, len(flat)):
+        for cell in range(uint64(flat.shape[1])):
+            flat[t, cell] += flat[t - 1, cell]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import Moments
@@ -80,18 +81,30 @@ class PanelPosterior(Posterior):
         self.mean = self._path(self.response.scenario)
         return self
 
-    def respond(self, values: Floats) -> Response:
-        """Smooth any `values(series, time)` that are seen where the data are."""
-        carried, moves = self.layout.carried, self.observations.moves
-        weighted = self.errors.weigh(values)
-        slopes = np.zeros(self.observations.known.shape)
+    def pull(self, weighted: Floats) -> Floats:
+        """The slope of the log-density in each unknown, at zero, given Ω times some values."""
+        carried, slopes = self.layout.carried, np.zeros(self.observations.known.shape)
         slopes[: len(carried)] = weighted[carried]
         for lag in range(self.loadings.shape[1]):
-            pull = self.loadings[:, lag].T @ weighted[:, lag:]
-            slopes[len(carried) :, : pull.shape[1]] -= pull
-        pulled = precision.pull(np.eye(len(slopes))[None], UNWEIGHTED, slopes, *moves)
-        free = banded.solve(self._factor, self._depth, pulled)
-        moved = precision.displace(np.zeros(slopes.shape), free, *moves)
+            own = self.loadings[:, lag].T @ weighted[:, lag:]
+            slopes[len(carried) :, : own.shape[1]] -= own
+        if not len(carried):  # the unknowns are just the drivers, month by month
+            return -slopes.T.ravel()
+        return precision.pull(
+            np.eye(len(slopes))[None], UNWEIGHTED, slopes, *self.observations.moves
+        )
+
+    def explained(self, pulls: Floats) -> Floats:
+        """P K⁻¹ P' for rows P of `pull`: what the unknowns take out of the values' products."""
+        half, _ = lapack.dtbtrs(self._factor.T, pulls.T, uplo="L", diag="U", overwrite_b=True)
+        half *= np.sqrt(self._factor[:, :1])
+        return half.T @ half
+
+    def respond(self, values: Floats) -> Response:
+        """Smooth any `values(series, time)` that are seen where the data are."""
+        carried, path = self.layout.carried, np.zeros(self.observations.known.shape)
+        free = banded.solve(self._factor, self._depth, self.pull(self.errors.weigh(values)))
+        moved = precision.displace(path, free, *self.observations.moves)
         drivers = moved[len(carried) :]
         if len(carried):
             values = values.copy()

@@ -30,10 +30,14 @@ class Regression:
         # In these units the information is the identity, outside the span of `basis`.
         unit = self._unit = 1 / np.sqrt(own_information(posterior))
         basis = self._entangled()
-        information = np.empty((basis.shape[1],) * 2)
-        for row, shift in zip(information, (unit[:, None] * basis).T, strict=True):
-            response = posterior.respond(self._effect(shift))
-            row[:] = (unit * layout.regressors_times(response.weighted)) @ basis
+        information, pulls = np.empty(basis.T.shape), np.empty((basis.shape[1], len(layout.depth)))
+        for row, shift in enumerate(basis.T * unit):
+            weighted = posterior.errors.weigh(self._effect(shift))
+            information[row], pulls[row] = (
+                layout.regressors_times(weighted),
+                posterior.pull(weighted),
+            )
+        information = (information * unit) @ basis - posterior.explained(pulls)
         root = np.linalg.cholesky((information + information.T) / 2)
         self.log_determinant = float(2 * (np.log(root.diagonal()).sum() - np.log(unit).sum()))
         # Each row of `_shifts` is an independent error of the estimate, of one deviation.

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.special import chdtri
@@ -193,6 +194,7 @@ def _factors(models: Sequence[Shown]) -> Chart:
             middles(model.model.transformed["time"].values, "M"), model.factors[:, factor], lw=0.7
         )
         finish_time_axes(axes, model.results.recessions, legend=False)
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=6))  # half a page wide
     figure.supylabel("Monthly factor, in standard deviations", fontsize="medium")
     caption = "Figure 1. The smoothed factors after varimax rotation, the strongest first."
     return Chart(
