@@ -43,8 +43,12 @@ def budgets() -> Iterator[tuple[str, Callable[[], object]]]:
 
     yield "Daily index of five US series, fit and estimate", us_daily
     if SHARED.is_dir():
-        model = mfpipe.DailyIndex(_paper_data(), **reference.PAPER_SETTINGS)
-        yield "Daily index, full model, staged fit (budget 180 s, 1 GB)", model.fit
+        yield "Daily index, full model, staged fit (budget 180 s, 1 GB)", _fit_full_model
+
+
+def _fit_full_model() -> None:
+    fit = mfpipe.DailyIndex(_paper_data(), **reference.PAPER_SETTINGS).fit()
+    assert fit.attrs["converged"], fit.attrs["stop_reason"]
 
 
 def report() -> None:

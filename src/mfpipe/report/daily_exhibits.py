@@ -25,7 +25,10 @@ DAYS_IN_MONTH = 365.25 / 12
 def exhibits(results: Results) -> Iterator[Chart | Table]:
     yield _latest(results)
     yield _recent(results)
-    caption = "The index given all the data, with its 95% band. Zero is normal conditions."
+    caption = (
+        "The index given all the data, with its 95% band. Zero is normal conditions. One standard "
+        f"deviation is {results.fit['factor_sd'].item():.5g} in the units of factors.csv."
+    )
     yield index_chart(results, "index", caption)
     if len((table := _recessions(results)).rows):
         yield table

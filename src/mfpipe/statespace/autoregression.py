@@ -71,4 +71,5 @@ def recurse(phi: Floats, inputs: Floats, transposed: bool = False) -> Floats:
     band = np.zeros((phi.shape[1] + 1, len(phi)))
     for lag in range(1, min(len(band), len(phi))):
         band[lag, :-lag] = -phi[lag:, lag - 1]
-    return lapack.dtbtrs(band, inputs, uplo="L", trans="NT"[transposed], diag="U")[0]
+    solved = lapack.dtbtrs(band, inputs, uplo="L", trans="NT"[transposed], diag="U")[0]
+    return np.ascontiguousarray(solved)

@@ -7,6 +7,7 @@ import xarray as xr
 
 import mfpipe
 from mfpipe import DailyIndex, DataWarning, FitWarning, InputError
+from mfpipe.analysis.news import news
 from mfpipe.data.dataset import cut, select
 from mfpipe.models.base import settings_of
 from mfpipe.models.daily import checks, stages
@@ -86,6 +87,18 @@ def test_a_surprise_in_the_last_month_moves_the_nowcast(monthly):
     assert january["lower"] < january["growth"] < january["upper"]
 
 
+def test_releases_and_revisions_add_up_to_the_change_of_the_nowcast(mixed, mixed_fit):
+    settings = {"target": "quarter", "order": 2, "trend": 1, "lags": 2, "distributed_lag": 10}
+    earlier = changed(mixed, "month", "2020-10-31", 101.0)
+    earlier["value"].loc["2021-01-25":] = np.nan
+    earlier["value"].loc["2020-12-31", "quarter"] = np.nan
+    old, new = DailyIndex(earlier, **settings), DailyIndex(mixed, **settings)
+    impacts = news(old, new, mixed_fit).query("quarter == '2021Q1'").groupby("kind")["impact"].sum()
+    change = (new.nowcast(mixed_fit) - old.nowcast(mixed_fit))["growth"].sel(quarter="2021Q1")
+    assert impacts[["release", "revision"]].abs().min() > 1e-5
+    assert impacts["release"] + impacts["revision"] == pytest.approx(change.item(), abs=1e-10)
+
+
 def test_the_real_time_index_never_looks_ahead(monthly):
     data, model, fit = monthly
     known = DailyIndex(cut(data, (None, "2006-06")), "GDP").index(fit)
@@ -102,6 +115,8 @@ def test_excluded_months_move_the_index_but_not_the_parameters(monthly):
     calm, wild = (DailyIndex(own, exclude=("2005-04", "2005-06")) for own in (data, crash))
     fit = wild.fit()
     xr.testing.assert_allclose(fit, calm.fit())
+    with pytest.warns(FitWarning, match="extreme values decide the fit.* in 2005-0.*`exclude`"):
+        DailyIndex(select(crash, ["GDP", "x1"]), "GDP").fit()
     assert wild.index(fit)["factors"].idxmin("time").dt.strftime("%Y").item() == "2005"
 
 
@@ -130,6 +145,13 @@ def test_the_stages_are_the_papers(mixed):
         [quarter, month, week, ("day", 20)],
     ]
     assert model.first_stage().daily.names == ["month", "day"]
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+def test_the_factor_starts_from_a_daily_series_only_for_want_of_others(mixed):
+    for names, anchor in ((["day", "month"], "month"), (["day"], "day")):
+        starts = DailyIndex(select(mixed, names), max_iterations=2).fit()["start"].values
+        assert {start.split(",")[0] for start in starts} == {anchor}
 
 
 def test_weeks_and_trading_days_change_on_the_one_before(mixed):

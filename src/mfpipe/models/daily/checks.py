@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.models.daily.data import DailyData
@@ -13,6 +13,7 @@ from mfpipe.statespace.autoregression import coefficients_of
 from mfpipe.statespace.process import spectral_radius
 
 MOST_NUMBERS = 60_000_000  # in one array of the filter, which is then half a gigabyte
+OUTLIER_DEVIATIONS, OUTLIER_SHARE = 6, 0.2  # the share is of the series' squared errors
 SHORT_CYCLE_DAYS, LASTING_MODULUS = 14, 0.9
 
 
@@ -49,14 +50,31 @@ def warn_of_gaps(data: DailyData, equations: Sequence[Equation]) -> None:
         lost = np.flatnonzero(~np.isnan(own) & ~equation.usable(own))
         lost = lost[lost >= np.isnan(own).argmin() + equation.indicator.regressed_lags]
         if len(lost):
-            days = (data.origin + equation.ends[lost]).astype("datetime64[D]")
-            periods = listed(
-                calendar.label(day, equation.indicator.levels.frequency) for day in days
-            )
             warn(
-                f"'{equation.name}' lacks a lag in {periods}, after a gap, so there it serves only "
-                "as the lag of later values."
+                f"'{equation.name}' lacks a lag in {_periods(data, equation, lost)}, after a gap, "
+                "so there it serves only as the lag of later values."
             )
+
+
+def _periods(data: DailyData, equation: Equation, rows: Integers) -> str:
+    days = (data.origin + equation.ends[rows]).astype("datetime64[D]")
+    return listed(calendar.label(day, equation.indicator.levels.frequency) for day in days)
+
+
+def warn_of_outliers(data: DailyData, equations: Sequence[Equation], errors: Floats) -> None:
+    """Name the values that outweigh much of their series in `errors(day, series)`."""
+    found = []
+    for equation in equations:
+        squares = equation.values_in(errors) ** 2
+        least = max(OUTLIER_DEVIATIONS**2, OUTLIER_SHARE * np.nansum(squares))
+        if len(rows := np.flatnonzero(squares > least)):
+            found.append(f"'{equation.name}' in {_periods(data, equation, rows)}")
+    if found:
+        warn(
+            f"A few extreme values decide the fit: {listed(found)}. Keep such periods out of the "
+            "parameter estimates with `exclude`.",
+            FitWarning,
+        )
 
 
 def warn_of_dynamics(parameters: Parameters) -> None:

@@ -4,7 +4,8 @@ A day's level follows the trend and the factor. What these leave of a published 
 among its days by least squares: as noise in the level or, for a differenced series, in the change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -33,11 +34,13 @@ def daily_levels(
         if equation.indicator.transform.periods_lost < 2
     ]
     squares = np.zeros((len(paths), 2, days))
-    for number, start in enumerate(range(0, draws, DRAWS_AT_ONCE)):
-        normals = _normals(seed, number, min(DRAWS_AT_ONCE, draws - start), smoother.system.days)
-        errors = _smoothing_errors(smoother, normals)
+    random = np.random.default_rng(seed)
+    for start in range(0, draws, DRAWS_AT_ONCE):
+        normals = partial(_normals, random, min(DRAWS_AT_ONCE, draws - start))
+        # The series can share their noise, since each band is of one series alone.
+        errors, noise = _smoothing_errors(smoother, normals), normals(smoother.system.days)
         for path, own in zip(paths, squares, strict=True):
-            error = path.error(daily_signal(path.equation, parameters, errors), normals)[:days]
+            error = path.error(daily_signal(path.equation, parameters, errors), noise)[:days]
             change = error[1:] - error[:-1]
             own[0] += np.einsum("ij,ij->i", error, error)
             own[1, 1:] += np.einsum("ij,ij->i", change, change)
@@ -49,26 +52,24 @@ def daily_levels(
     }
 
 
-def _normals(seed: int, batch: int, draws: int, days: int) -> Iterator[Floats]:
-    """Each (day, draw) array has a stream of its own, so that more days only lengthen it."""
-    parent = np.random.default_rng([seed, batch])
-    while True:
-        yield parent.spawn(1)[0].standard_normal((days, draws))
+def _normals(random: np.random.Generator, draws: int, rows: int) -> Floats:
+    """Each array has a stream of its own, so that more rows only lengthen it."""
+    return random.spawn(1)[0].standard_normal((rows, draws))
 
 
-def _smoothing_errors(smoother: Smoother, normals: Iterator[Floats]) -> Latent:
+def _smoothing_errors(smoother: Smoother, normals: Callable[[int], Floats]) -> Latent:
     """Draws of the latent paths less their smoothed values (Durbin and Koopman's method)."""
-    parameters = smoother.parameters
-    drawn = Latent(simulate(predictors(parameters.partials, 1.0), next(normals)), {})
+    parameters, days = smoother.parameters, smoother.system.days
+    drawn = Latent(simulate(predictors(parameters.partials, 1.0), normals(days)), {})
     values = []
     for equation in smoother.equations:
-        own, shocks = parameters.series[equation.name], next(normals)
+        own = parameters.series[equation.name]
         noise: Floats | float = 0.0
         if equation.indicator.daily:
             table = predictors(own.error_partials, own.error_var)
-            drawn.errors[equation.name] = simulate(table, shocks)
+            drawn.errors[equation.name] = simulate(table, normals(days))
         else:
-            noise = np.sqrt(own.error_var * equation.noise)[:, None] * shocks[: len(equation.ends)]
+            noise = np.sqrt(own.error_var * equation.noise)[:, None] * normals(len(equation.ends))
         values.append(equation.windows @ daily_signal(equation, parameters, drawn) + noise)
     seen = smoother.latent(smoother.read(values))
     errors = {name: path - seen.errors[name] for name, path in drawn.errors.items()}
@@ -86,10 +87,10 @@ class _LevelPath:
             self.equation.spans.last, data.places(self._indicator.levels)
         )
 
-    def error(self, signal: Floats, normals: Iterator[Floats]) -> Floats:
-        """Draws of the true path less its estimate, from those of the signal."""
+    def error(self, signal: Floats, noise: Floats) -> Floats:
+        """Draws of the true path less its estimate, from those of the signal and standard noise."""
         if not self._indicator.daily:
-            signal += np.sqrt(self._coefficients.error_var) * next(normals)
+            signal += np.sqrt(self._coefficients.error_var) * noise
         return self._path(signal, self._values * np.zeros(signal.shape[1]), np.zeros((1, 1)))
 
     def _path(self, variable: Floats, values: Floats, totals: Floats) -> Floats:

@@ -164,6 +164,7 @@ class DailyIndex(Model):
                 FitWarning,
             )
         checks.warn_of_dynamics(parameters)
+        checks.warn_of_outliers(daily, self._equations, self._one_step_errors(fit))
         return fit.assign_attrs(self.provenance(), periods=periods)
 
     def _could_have_made(self, fit: xr.Dataset) -> bool:
@@ -195,18 +196,17 @@ class DailyIndex(Model):
         """The log-likelihood at the fit's parameters, given the values that serve only as lags."""
         return self._innovations(fit)[1].loglike()
 
-    def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The standardised one-step errors of the values in the likelihood."""
+    def _one_step_errors(self, fit: xr.Dataset) -> Floats:
         system, innovations = self._innovations(fit)
         cells = system.stacked([e.ends * len(self._equations) + e.place for e in self._equations])
         errors = np.full(self.daily.values.shape, np.nan)
         errors.flat[cells] = innovations.standardised[:, 0]
-        return xr.Dataset(
-            {
-                "innovation": self.daily.labelled(errors, "standard deviations"),
-                "loglik": ((), innovations.loglike(), {"units": "log-likelihood"}),
-            }
-        )
+        return errors
+
+    def filter(self, fit: xr.Dataset) -> xr.Dataset:
+        """`innovation`: the standardised one-step errors of the values in the likelihood."""
+        errors = self.daily.labelled(self._one_step_errors(fit), "standard deviations")
+        return errors.to_dataset(name="innovation")
 
     @variables.refusing_bad_parameters()
     def _smoother(self, fit: xr.Dataset, days: int) -> Smoother:

@@ -18,6 +18,7 @@ from mfpipe.models.daily.smoothing import Smoother
 STAGE_OF = {"D": 0, "M": 0, "Q": 1, "Y": 1, "W": 2}
 HALF_LIVES = (15, 150)  # of the factor at the starts, in days
 MOST_ANCHORS = 2
+SAME_MAXIMUM = 0.05  # in log-likelihood
 
 
 class Solved(NamedTuple):
@@ -26,6 +27,14 @@ class Solved(NamedTuple):
 
     def parameters(self) -> Parameters:
         return self.likelihood.parameters(self.found.best.point)
+
+    def maxima(self) -> dict[str, Floats]:
+        """The different points that the climbs reached, by their start and the best first."""
+        points, above = {}, np.inf
+        for name, own in sorted(self.found.climbs.items(), key=lambda item: -item[1].loglik):
+            if -np.inf < own.loglik < above - SAME_MAXIMUM:
+                points[name], above = own.point, own.loglik
+        return points
 
 
 def stages_of(indicators: Sequence[Indicator]) -> list[list[Indicator]]:
@@ -47,12 +56,16 @@ def likelihood_of(data: DailyData, indicators: Sequence[Indicator], order: int) 
 
 
 def climb_stages(data: DailyData, order: int, plan: Plan, workers: int) -> list[Solved]:
+    """Every maximum of a stage starts the next, since the best need not lead to the best."""
     solved: list[Solved] = []
     for indicators in stages_of(data.indicators):
         likelihood = likelihood_of(data, indicators, order)
         if solved:
-            last = solved[-1]
-            starts = {"last stage": extend(last.likelihood, last.parameters(), likelihood)}
+            last, slow = solved[-1], any(own.distributed_lag for own in indicators)
+            starts = {
+                name: extend(last.likelihood, last.likelihood.parameters(point), likelihood)
+                for name, point in list(last.maxima().items())[: 1 if slow else None]
+            }
         else:
             starts = _first_starts(likelihood)
         solved.append(climb(likelihood, starts, plan, workers))
@@ -104,9 +117,12 @@ def oriented(solved: Solved, anchor: str, plan: Plan) -> tuple[Solved, Parameter
 
 
 def _first_starts(likelihood: DailyLikelihood) -> dict[str, Parameters]:
-    """Each takes for the factor the persistent half of one series: the slower ones first."""
-    pairs = zip(likelihood.equations, likelihood.values, strict=True)
-    anchors = sorted(pairs, key=lambda pair: pair[0].indicator.daily)[:MOST_ANCHORS]
+    """Each takes for the factor the persistent half of one series.
+
+    That is a daily one only for want of others: its many values would keep the factor to itself.
+    """
+    pairs = list(zip(likelihood.equations, likelihood.values, strict=True))
+    anchors = ([pair for pair in pairs if not pair[0].indicator.daily] or pairs)[:MOST_ANCHORS]
     starts = {}
     for equation, own in anchors:
         alone = DailyLikelihood(likelihood.order, [equation], [own])
