@@ -77,7 +77,9 @@ def _components(panel: MonthlyData, places: list[int], count: int) -> list[Serie
     # The largest loadings decide the sign, so that a new vintage does not flip it.
     loadings = loadings * np.where((loadings**3).sum(axis=0) < 0, -1, 1)
     scores = _scores(values, loadings)
-    if len(thin := periods[np.isnan(scores[:, 0]) & ~np.isnan(values).all(axis=1)]):
+    is_thin = np.isnan(scores[:, 0]) & ~np.isnan(values).all(axis=1)
+    is_thin[: max(panel.columns[place].transform.periods_lost for place in places)] = False
+    if len(thin := periods[is_thin]):
         warn(
             f"Too few of the {len(places)} series have a value in "
             f"{listed(map(column.levels.label, thin))}, so the components are missing there."

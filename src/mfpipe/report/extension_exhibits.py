@@ -110,7 +110,7 @@ def components(results: Results) -> Iterator[Chart]:
     for axes, column in zip(all_axes, found, strict=True):
         values = results.model.changes.sel(series=column.name).dropna("time")
         axes.plot(middles(values["time"].values, column.frequency), values, lw=0.7)
-        axes.set_title(f"{column.name}: {column.description}", fontsize="medium")
+        axes.set_title(f"{column.name}: {column.description}", fontsize="medium", wrap=True)
         finish_time_axes(axes, results.recessions, legend=False)
     figure.supylabel("Standard deviations", fontsize="medium")
     yield Chart("components", "The principal components that stand for the indicators.", figure)

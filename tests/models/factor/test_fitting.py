@@ -132,6 +132,11 @@ def test_an_earlier_vintage_gives_a_warm_start():
     assert fit["loglik"] >= quick(data).loglike(old.assign(mean=fit["mean"]))
 
 
+def test_a_static_model_of_two_series_is_called_unidentified():
+    with pytest.warns(mfpipe.FitWarning, match="not identified"):
+        quick(economy(indicators=1)[0], 1, 0, 0).fit()
+
+
 def test_a_capped_fit_says_so():
     with pytest.warns(mfpipe.FitWarning, match="did not converge.*limit of 2 iterations"):
         fit = quick(economy()[0], max_iterations=2).fit()

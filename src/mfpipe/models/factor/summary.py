@@ -51,7 +51,14 @@ def summarise(data: MonthlyData, likelihood: FactorLikelihood, found: Search) ->
     warn_unless_converged(fit, orders.label)
     _warn_of_zero_variances(data.names, likelihood, parameters, is_zero)
     _warn_if_explosive(data.names, parameters)
-    if np.isnan(errors).any():
+    size = len(data.names)
+    if not any(orders[1:]) and (size - orders.factors) ** 2 < size + orders.factors:  # Ledermann
+        warn(
+            f"{orders.label} is not identified: without lags, {size} series have fewer variances "
+            "and covariances than it has parameters. Add a lag or an indicator.",
+            FitWarning,
+        )
+    elif np.isnan(errors).any():
         warn(
             f"{orders.label} has no standard errors: the likelihood is flat or still rising in "
             "some direction. Fewer factors or lags are better determined.",
