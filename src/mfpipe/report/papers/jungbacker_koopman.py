@@ -215,7 +215,8 @@ def _bars(axes: Axes, model: Shown, heights: Floats, styles: dict[str, dict[str,
     first = 1
     for sector, style in styles.items():
         own = heights[np.array(model.sectors) == sector]
-        axes.bar(first + np.arange(len(own)), own, width=1, linewidth=0, **style)
+        edges = first - 0.5 + np.arange(len(own) + 1)
+        axes.stairs(np.nan_to_num(own), edges, fill=True, linewidth=0, **style)
         first += len(own)
 
 
