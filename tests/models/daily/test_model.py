@@ -194,6 +194,11 @@ def test_a_cycle_of_a_few_days_is_called_suspect():
         checks.warn_of_dynamics(Parameters(np.array([0.686, 0.082, 0.985]), {}))
 
 
+def test_a_factor_that_is_all_but_integrated_is_named():
+    with pytest.warns(FitWarning, match="edge of stationarity: the index"):
+        checks.warn_of_dynamics(Parameters(np.array([1 - 5e-7, -1 + 1e-6]), {}))
+
+
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning", "ignore::mfpipe.DataWarning")
 @pytest.mark.parametrize(
     ("frequencies", "months"),

@@ -9,6 +9,7 @@ from mfpipe.data import calendar
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.models.daily.data import DailyData
 from mfpipe.models.daily.equation import Equation, Parameters
+from mfpipe.models.daily.likelihood import LEAST_SHOCK_SHARE, shock_share
 from mfpipe.statespace.autoregression import coefficients_of
 from mfpipe.statespace.process import spectral_radius
 
@@ -86,6 +87,18 @@ def warn_of_dynamics(parameters: Parameters) -> None:
         warn(
             f"The lags of {listed(explosive)} are explosive, so the forecasts drift away. Check "
             "the `transform` and the `trend`.",
+            FitWarning,
+        )
+    processes = {
+        f"the error of '{name}'": c.error_partials for name, c in parameters.series.items()
+    }
+    processes["the index"] = parameters.partials
+    if edge := [
+        name for name, own in processes.items() if shock_share(own) < 2 * LEAST_SHOCK_SHARE
+    ]:
+        warn(
+            f"At the edge of stationarity: {listed(edge)}. Difference the series that wander, "
+            "with `transform`, or lower `order`.",
             FitWarning,
         )
     roots = np.roots([1, *-coefficients_of(parameters.partials)])

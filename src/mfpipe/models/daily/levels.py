@@ -127,7 +127,8 @@ class _LevelPath:
             per_period = np.maximum(spans.sums().T @ spans.lengths, 1.0)
         scale = 1 / per_period
         if transform.power is not None:  # the path met the totals as geometric means
-            met = spans.where(self._published).means() @ transform.restore(path)
+            means = spans.where(self._published).means()[:, : data.days]
+            met = means @ transform.restore(path[: data.days])
             scale *= 1 + equation.periods.where(self._published).sums().T @ (
                 levels.values / met - 1
             )

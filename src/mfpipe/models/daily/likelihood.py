@@ -16,7 +16,7 @@ from mfpipe.models.daily.equation import Coefficients, Equation, Parameters
 from mfpipe.models.daily.system import System
 from mfpipe.statespace import tape_filter
 
-LARGEST_ARCTANH = 10  # beyond it, 1 − π² is mostly rounding error
+LEAST_SHOCK_SHARE = 1e-6  # below it, the filter would lose the shocks' variance in rounding
 COMPLEX_STEP, DIFFERENCE_STEP = 1e-30, 1e-5
 LEAST_SQUARE = 1e-6  # at a start: the root of a square would never move from zero
 LEAST_CURVATURE = 0.1  # keeps a step along a flat direction within reason
@@ -174,6 +174,6 @@ def shock_share(partials: np.ndarray) -> np.ndarray:
 
 
 def _partials(free: np.ndarray) -> np.ndarray:
-    if not (np.abs(free) < LARGEST_ARCTANH).all():
+    if not (shock_share(np.tanh(free.real)) > LEAST_SHOCK_SHARE).all():
         raise np.linalg.LinAlgError("an autoregression is too close to a unit root")
     return np.tanh(free)

@@ -104,7 +104,9 @@ class DailyIndex(Model):
 
     @property
     def label(self) -> str:
-        return f"Daily index, AR({self.order})"
+        sizes = {key: self.settings[key] for key in ("trend", "lags")}
+        named = [f"{key} {own}" for key, own in sizes.items() if isinstance(own, int)]
+        return ", ".join([f"Daily index, AR({self.order})", *named])
 
     @property
     def changes(self) -> xr.DataArray:
