@@ -8,6 +8,6 @@ from mfpipe.studies.job import running
 with running(snakemake) as job:
     parts = [load(file) for file in snakemake.input.scores]
     job.inherit_warnings(parts)
-    scores = xr.concat(parts, "method", coords="minimal", compat="override", join="exact")
+    scores = xr.concat(parts, "estimator", coords="minimal", compat="override", join="exact")
     settings = {"tests": [json.loads(part.attrs["settings"]) for part in parts]}
     save(job.stamp(scores, settings), snakemake.output.scores)

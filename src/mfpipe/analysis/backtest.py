@@ -17,10 +17,10 @@ from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.projection import COVERAGE
 
 AUTOREGRESSION, COMBINATION = "AR(1)", "Combination"
-# Their equal-weight combination is the recommended nowcast.
+# Their equal-weight combination is the recommended nowcast (docs/nowcasts.md).
 METHODS: dict[str, Method] = {
     "Bayesian VAR": {"model": "bvar", "draws": 500},
-    "Panel": {"model": "panel", "factors": 2, "factor_order": 2, "error_order": 1},
+    "Panel": {"model": "panel", "factors": 1, "factor_order": 2, "error_order": 1},
 }
 PUBLICATION_LAGS = {"D": 0, "W": 0, "M": 1, "Q": 2, "Y": 4}  # months after a period's last
 FEWEST_MONTHS = 36  # a series with a shorter history sits a year out

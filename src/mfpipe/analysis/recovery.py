@@ -124,7 +124,7 @@ def recovery_test(
     indicators: int = 4,
     workers: int = 1,
 ) -> xr.Dataset:
-    """`rmse` and `coverage` of monthly growth, over (method, target).
+    """`rmse` and `coverage` of monthly growth, over (estimator, target).
 
     By default each positive monthly series is hidden in turn.
     """
@@ -136,14 +136,14 @@ def recovery_test(
         ],
         dtype=object,
     )
-    dimensions = ("method", "target")
+    dimensions = ("estimator", "target")
     result = xr.Dataset(
         {
             "rmse": (dimensions, outcomes[..., 0].astype(float), {"units": "percent a month"}),
             "coverage": (dimensions, outcomes[..., 1].astype(float), {"units": "share of months"}),
         },
         coords={
-            "method": list(methods),
+            "estimator": list(methods),
             "target": [case.truth.name for case in tasks],
             "indicators": (
                 "target",
@@ -161,7 +161,7 @@ def recovery_test(
 
 def relative_errors(scores: xr.Dataset) -> xr.DataArray:
     """RMSE over that of Chow–Lin or, if that was not run, of the first method."""
-    baseline = BASELINE if BASELINE in scores["method"] else scores["method"].values[0]
-    return (scores["rmse"] / scores["rmse"].sel(method=baseline, drop=True)).assign_attrs(
+    baseline = BASELINE if BASELINE in scores["estimator"] else scores["estimator"].values[0]
+    return (scores["rmse"] / scores["rmse"].sel(estimator=baseline, drop=True)).assign_attrs(
         baseline=baseline
     )

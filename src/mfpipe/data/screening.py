@@ -100,11 +100,17 @@ def warn_if_trending(transformed: Sequence[Series]) -> None:
         )
 
 
-def without_outliers(column: Series, ranges: float) -> Series:
+def without_outliers(columns: Sequence[Series], ranges: float) -> list[Series]:
     """Drop, and list, values more than `ranges` interquartile ranges from the median."""
-    lower, median, upper = np.percentile(column.values, [25, 50, 75])
-    far = (np.abs(column.values - median) > ranges * (upper - lower)) & (upper > lower)
-    if far.any():
-        periods = listed(map(column.label, column.periods[far]), most=len(far))
-        warn(f"The outlier rule treats '{column.name}' as missing in {periods}.")
-    return column.where(~far)
+    kept, touched = [], []
+    for column in columns:
+        lower, median, upper = np.percentile(column.values, [25, 50, 75])
+        far = (np.abs(column.values - median) > ranges * (upper - lower)) & (upper > lower)
+        kept.append(column.where(~far))
+        if far.any():
+            touched.append(
+                f"'{column.name}' in {', '.join(map(column.label, column.periods[far]))}"
+            )
+    if touched:
+        warn(f"The outlier rule treats as missing: {'; '.join(touched)}.")
+    return kept

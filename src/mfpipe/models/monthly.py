@@ -114,12 +114,12 @@ class MonthlyData:
         screening.refuse_uninformative(changes, " after its transform")
         screening.warn_if_seasonal([column.levels for column in self.columns])
         screening.warn_if_trending(changes)
-        return [
-            change
-            if outliers is None or place in self.estimated
-            else screening.without_outliers(change, outliers)
-            for place, change in enumerate(changes)
-        ]
+        if outliers is not None:  # an estimated series must still add up to all its values
+            places = [place for place in range(len(changes)) if place not in self.estimated]
+            cleaned = screening.without_outliers([changes[place] for place in places], outliers)
+            for place, change in zip(places, cleaned, strict=True):
+                changes[place] = change
+        return changes
 
     def path_weights(self, place: int) -> Floats:
         """The weights of a series' path in one of its values, newest month first."""

@@ -13,6 +13,7 @@ from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import ScaledTranslation
 
 from mfpipe.arrays import Dates
 from mfpipe.data import calendar
@@ -119,6 +120,12 @@ def finish_time_axes(
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
     if legend:
+        under_dates = axes.transAxes + ScaledTranslation(0, -0.25, axes.figure.dpi_scale_trans)
         axes.legend(
-            loc="upper left", bbox_to_anchor=(0, -0.09), ncols=5, borderpad=0, columnspacing=1.2
+            loc="upper left",
+            bbox_to_anchor=(0, 0),
+            bbox_transform=under_dates,
+            ncols=5,
+            borderpad=0,
+            columnspacing=1.2,
         )

@@ -38,7 +38,7 @@ def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
         pd.DataFrame(
             {
                 "Targets": name,
-                "Method": half["method"].values,
+                "Method": half["estimator"].values,
                 "Scored": half["rmse"].count("target").values,
                 "Relative error": _typical(half["relative"]).values,
                 "Worst": half["relative"].max("target").values,
@@ -61,13 +61,14 @@ def _by_target(halves: dict[str, xr.Dataset]) -> Table:
         "half": "Targets",
         "target": "Target",
         "indicators": "Indicators",
-        "method": "Method",
+        "estimator": "Method",
         "rmse": "RMSE, % a month",
         "relative": "Relative error",
         "coverage": "Coverage",
     }
     parts = [
-        half.to_dataframe(["target", "method"]).assign(half=name) for name, half in halves.items()
+        half.to_dataframe(["target", "estimator"]).assign(half=name)
+        for name, half in halves.items()
     ]
     rows = pd.concat(parts).reset_index()[list(headings)].rename(columns=headings)
     return Table(
@@ -82,21 +83,21 @@ def _chart(halves: dict[str, xr.Dataset], baseline: str) -> Chart:
         zip(halves.items(), (BLUE, ORANGE), strict=False)
     ):
         half, rows = (
-            half.isel(method=order),
+            half.isel(estimator=order),
             np.arange(len(order)) + 0.3 * (len(halves) / 2 - 0.5 - place),
         )
         for axes, values, centre in (
             (left, half["relative"], _typical(half["relative"])),
             (right, 100 * half["coverage"], 100 * half["coverage"].mean("target")),
         ):
-            axes.plot(values.transpose("method", ...), rows, ".", color=colour, alpha=0.4, ms=5)
+            axes.plot(values.transpose("estimator", ...), rows, ".", color=colour, alpha=0.4, ms=5)
             axes.plot(centre, rows, "Ds"[place], color=colour, mec="white", ms=7, label=name)
     left.set_xscale("log")
     low, high = left.get_xlim()
     ticks = [tick for tick in (0.1, 0.25, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30) if low < tick < high]
     left.set_xticks(ticks, map(str, ticks))
     left.set_xticks([], minor=True)
-    left.set_yticks(range(len(order)), half["method"].values)
+    left.set_yticks(range(len(order)), half["estimator"].values)
     left.set(title="Error", xlabel=f"RMSE of monthly growth, {baseline} = 1")
     right.set(title="Coverage", xlabel="True months inside the 95% band, %")
     left.axvline(1, color=GREY, lw=0.8)

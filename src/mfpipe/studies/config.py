@@ -15,12 +15,14 @@ from mfpipe.studies.schema import Config
 from mfpipe.studies.sections import parse
 
 STUDY_NAME = r"\w(?:[\w .-]*\w)?"
-DATA_ENTRIES = {"data", "current_prices"}  # the keys that hold paths
+DATA_ENTRIES = {"data", "current_prices", "groups"}  # the keys that hold paths
 # What a study keeps of its parent when it changes the model.
 DATA_KEYS = {
     "like",
     "data",
     "series",
+    "drop",
+    "groups",
     "derived",
     "sample",
     "target",
@@ -68,9 +70,14 @@ def configure(
     downloads = _downloads(shipped, own, Path(files[-1]).parent if files else Path())
 
     entries = _anchored(shipped.studies, Path(shipped_file).parent)
+    homes = {
+        str(name): Path(file).parent
+        for file in files
+        for name, entry in (_read(file).get("studies") or {}).items()
+        if DATA_ENTRIES & set(entry or ())
+    }
     for name, entry in own.studies.items():
-        homes = [Path(file).parent for file in files if DATA_ENTRIES & set(_entry_in(file, name))]
-        entry = _anchored({name: entry}, homes[-1] if homes else Path())[name]
+        entry = _anchored({name: entry}, homes.get(name, Path()))[name]
         entries[name] = _over(entries.get(name, {}), entry)
 
     @cache
@@ -130,14 +137,11 @@ def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
 
 def _read(file: str | Path) -> dict[str, Any]:
     try:
-        return yaml.safe_load(Path(file).read_bytes()) or {}
+        return (
+            yaml.load(Path(file).read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)) or {}
+        )
     except yaml.YAMLError as error:
         raise InputError(f"{file} is not valid YAML. Correct it here:\n{error}") from None
-
-
-def _entry_in(file: str | Path, name: str) -> dict[str, Any]:
-    studies = _read(file).get("studies") or {}
-    return {str(key): entry for key, entry in studies.items()}.get(name) or {}
 
 
 def _anchored(studies: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:

@@ -13,6 +13,7 @@ from mfpipe.data.bundled import bundled
 from mfpipe.data.download import checked_request
 from mfpipe.data.download.replies import read_fetched
 from mfpipe.data.expressions import derive, parse_sum
+from mfpipe.data.groups import with_groups
 from mfpipe.data.reading.sources import Archive
 from mfpipe.data.revisions import reconcile
 from mfpipe.errors import InputError, unknown
@@ -34,12 +35,17 @@ def read_study(
     data = derive(_read_all(reading["sources"], lags, _needed(reading)), reading["derived"])
     names = data["series"].values.tolist()
     if previous is not None and not reading["components"]:
+        data = data.drop_sel(series=reading["drop"], errors="ignore")
         data = reconcile(previous, data, reading["renamed"], name_added=not reading["series"])
     else:
-        for name in reading["mentioned"]:
+        for name in (*reading["mentioned"], *reading["drop"]):
             if name not in names:
                 raise unknown("series", name, names)
-        data = dataset.select(data, reading["series"] or names)
+        data = dataset.select(
+            data, [n for n in reading["series"] or names if n not in reading["drop"]]
+        )
+    if reading["groups"]:
+        data = with_groups(data, reading["groups"][0].get("path", ""))
     if reading["sample"]:
         data = dataset.cut(data, reading["sample"])
     if reading["components"]:
@@ -61,7 +67,9 @@ def _needed(reading: Reading) -> set[str] | None:
     if not reading["series"]:
         return None
     terms = [name for text in reading["derived"].values() for _, name in parse_sum(text)]
-    return {*reading["series"], *reading["mentioned"], *terms} - set(reading["derived"])
+    return {*reading["series"], *reading["mentioned"], *reading["drop"], *terms} - set(
+        reading["derived"]
+    )
 
 
 def _read_all(

@@ -151,6 +151,8 @@ class StudyPlan:
             },
             "derived": study.derived,
             "series": self.series,
+            "drop": study.drop,
+            "groups": study.groups and checked_sources(study.groups, has_vintages=False)[:1],
             "mentioned": [name for name in mentioned if name not in self._absent],
             "sample": study.sample,
             "components": study.components
@@ -212,7 +214,9 @@ class StudyPlan:
 
 
 def sources_of(reading: Settings) -> list[Source]:
-    return list(itertools.chain(reading["sources"], *reading["attached"].values()))
+    return list(
+        itertools.chain(reading["sources"], reading["groups"] or (), *reading["attached"].values())
+    )
 
 
 def inputs_of(*readings: Settings) -> list[str]:

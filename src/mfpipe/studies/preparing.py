@@ -34,5 +34,6 @@ def recorded(reading: Reading) -> dict[str, Any]:
     return {
         **reading,
         "sources": list(map(without_folder, reading["sources"])),
+        "groups": list(map(without_folder, reading["groups"] or ())),
         "attached": attached,
     }

@@ -21,6 +21,8 @@ class Study(Section):
     model: str | None = "bvar"  # "none" or null for a study that only tests methods
     data: Choices
     series: Annotated[Names, Field(min_length=1)] | None = None
+    drop: Names = []  # leave these out of `series`, or of all
+    groups: Any = None  # a CSV file with each series' name and `group`
     derived: dict[Name, str] = {}
     sample: Window | None = None
     components: Positive | None = None
