@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from mfpipe import DailyIndex, FitWarning, InputError
+from mfpipe import DailyIndex, DataWarning, FitWarning, InputError
 from mfpipe.data.dataset import select
 from tests.references.daily import parameters
 from tests.samples import changed, dataset, published
@@ -84,6 +84,15 @@ def test_bands_hold_the_true_days(transform):
                 values.values < own[f"{variable}_upper"]
             )
             assert inside[hidden].mean() == pytest.approx(0.95, abs=0.015), (name, variable)
+
+
+def test_the_outlier_rule_spares_the_target_and_the_published_levels(monthly):
+    data = changed(changed(monthly[0], "x1", "2005-04-01", 500), "GDP", "2005-06-01", 500)
+    with pytest.warns(DataWarning, match="missing: 'x1' in 2005-04, 2005-05"):
+        model = DailyIndex(data, "GDP", outliers=10, draws=1)
+    assert model.transformed.count("time").values.tolist() == [38, 116, 118]
+    level = model.estimate(monthly[2])["level"].sel(series="x1", time="2005-04")
+    assert level.mean() == pytest.approx(500)
 
 
 def test_swinging_quarters_stay_positive_in_logs_and_are_named_in_levels():

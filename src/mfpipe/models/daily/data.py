@@ -112,12 +112,10 @@ class DailyData:
         screening.warn_if_trending(
             [change for change, own in zip(changes, self.indicators, strict=True) if not own.trend]
         )
-        return [
-            change
-            if outliers is None or change.name == target
-            else screening.without_outliers(change, outliers)
-            for change in changes
-        ]
+        if outliers is not None:
+            others = slice(int(target is not None), None)
+            changes[others] = screening.without_outliers(changes[others], outliers)
+        return changes
 
     def places(self, column: Series) -> Integers:
         """Where on the calendar each period ends."""
