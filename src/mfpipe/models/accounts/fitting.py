@@ -1,0 +1,85 @@
+"""One round of the estimation: smooth the months, then estimate the parameters from them."""
+
+from typing import Literal
+
+import numpy as np
+
+from mfpipe.arrays import Flags, Floats
+from mfpipe.models.accounts.estimators import by_components, by_em, error_doubt
+from mfpipe.models.accounts.identities import Identities
+from mfpipe.models.accounts.parameters import Parameters
+from mfpipe.models.accounts.rounds import Outcome, Round, iterate
+from mfpipe.models.accounts.smoother import Smoothed, Smoother
+from mfpipe.models.accounts.system import System
+
+Estimator = Literal["em", "pca"]
+INNER_LIMITS = 1e-7, 100  # the tolerance and the steps of EM within a round
+
+
+class Rounds:
+    """Given `as_data_under`, the months that meet those identities count as observed, as in the
+    paper. Otherwise their uncertainty enters the moments, and identities wait for the estimate.
+
+    `months` are those that count. `least_variance(series)` bounds the error variances, which near
+    copies of a series would otherwise drive to zero.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        months: Flags,
+        factors: int,
+        estimator: Estimator,
+        as_data_under: Identities | None,
+        least_variance: Floats,
+    ) -> None:
+        self.system, self.months, self.factors = system, months, factors
+        self.estimator, self.months_as_data = estimator, as_data_under is not None
+        self.least_variance, self.counted = least_variance, system.counted() & months[:, None]
+        self._temporal = system.smoother(factors)
+        balanced = as_data_under is not None and as_data_under.texts
+        self._balanced = system.smoother(factors, as_data_under) if balanced else None
+        self._latest: dict[Smoother, Floats] = {}  # the levels from which each goes on
+
+    def start(self, trial: Floats) -> Parameters:
+        """From `trial(time, series)`, a complete panel of standardised changes."""
+        trial = np.pad(trial, ((self.system.lead, 0), (0, 0)))
+        return self._bounded(by_components(trial, self.counted, self.months, self.factors))
+
+    def run(self, start: Parameters, tolerance: float, most: int) -> Outcome:
+        ascends = self.estimator == "em" and not self.months_as_data
+        return iterate(self.play, start, tolerance, most, ascends)
+
+    def play(self, parameters: Parameters) -> Round:
+        parameters = self._bounded(parameters)
+        smoothed = self._smooth(self._temporal, parameters)
+        source = self._smooth(self._balanced, parameters) if self._balanced else smoothed
+        if self.estimator == "pca":
+            panel = np.where(self.counted, source.panel, source.factors @ parameters.loadings.T)
+            doubt = 0.0 if self.months_as_data else error_doubt(source, self.counted)
+            following = by_components(panel, self.counted, self.months, self.factors, doubt)
+        elif self.months_as_data:
+            following = self._most_likely(np.where(self.counted, source.panel, np.nan), parameters)
+        else:
+            following = by_em(source, self.counted)
+        months = (source.panel * self.counted)[:, self.system.places]
+        return Round(smoothed, months, self._bounded(following))
+
+    def _most_likely(self, panel: Floats, start: Parameters) -> Parameters:
+        """EM to convergence, on a panel in which no series is latent."""
+        smoother = System(panel, [], self.system.lead).smoother(self.factors)
+
+        def step(parameters: Parameters) -> Round:
+            smoothed = smoother.smooth(self._bounded(parameters))
+            return Round(smoothed, np.zeros(1), self._bounded(by_em(smoothed, self.counted)))
+
+        return iterate(step, start, *INNER_LIMITS, ascends=True).smoothed.parameters
+
+    def _smooth(self, smoother: Smoother, parameters: Parameters) -> Smoothed:
+        smoothed = smoother.smooth(parameters, self._latest.get(smoother))
+        if smoothed.converged:
+            self._latest[smoother] = smoothed.levels
+        return smoothed
+
+    def _bounded(self, parameters: Parameters) -> Parameters:
+        return parameters._replace(error_var=np.maximum(parameters.error_var, self.least_variance))

@@ -1,0 +1,277 @@
+"""The model that users see."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import AfterValidator, BeforeValidator
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.data import calendar
+from mfpipe.errors import FitWarning, InputError, warn
+from mfpipe.estimation.components import BaiNg, bai_ng
+from mfpipe.estimation.multistart import warn_unless_converged
+from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.models.accounts import fits, outputs
+from mfpipe.models.accounts.fitting import Estimator, Rounds
+from mfpipe.models.accounts.identities import parse_identity, read_identities
+from mfpipe.models.accounts.innovations import run_filter
+from mfpipe.models.accounts.parameters import Parameters
+from mfpipe.models.accounts.rounds import Outcome
+from mfpipe.models.accounts.smoother import Smoothed
+from mfpipe.models.accounts.system import System
+from mfpipe.models.arguments import (
+    Aggregations,
+    Name,
+    Positive,
+    PositiveNumber,
+    Transforms,
+    Windows,
+    checked,
+)
+from mfpipe.models.base import Model, check_horizon
+from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.projection import Projection
+from mfpipe.models.starting_path import chow_lin_path
+
+# How far Bai and Ng's criteria look. In a small panel they fall without end.
+MOST_FACTORS, SERIES_PER_FACTOR, VALUES_PER_FACTOR = 15, 5, 3
+LEAST_ERROR_SHARE = 0.01  # of a series' variance
+
+
+def _readable(text: str) -> str:
+    parse_identity(text)
+    return text
+
+
+IdentityTexts = Annotated[
+    Sequence[Annotated[str, AfterValidator(_readable)]],
+    BeforeValidator(lambda texts: [texts] if isinstance(texts, str) else texts or []),
+]
+
+
+class Accounts(Model):
+    """Monthly national accounts from a factor model of a large panel (Proietti, 2008).
+
+    The standardised monthly changes are xₜ = Θ fₜ + N(0, diag ψ), with fₜ = Φ fₜ₋₁ + N(0, Σ) and
+    Θ = [I; Θ*]. The months of the slower series add up to their published totals exactly, and at
+    the previous year's prices they meet the identities.
+
+    Parameters
+    ----------
+    data, target, transform, aggregation, outliers, exclude
+        As for every model.
+    factors, factor_criterion
+        The number of factors; by default the choice of that criterion of Bai and Ng.
+    identities
+        Such as ["GDP = C + I + X - M"].
+    current_prices
+        The series of the identities at current prices, under the same names.
+    estimator
+        Principal components, or maximum likelihood by EM.
+    months_as_data
+        Estimate the parameters as if the smoothed months were observed, as the paper does. That
+        understates the months' own variance, and so the bands.
+    tolerance, max_iterations
+        The change of a parameter or a month at which the rounds stop, and their limit.
+    """
+
+    orders = ("factors",)
+    criteria = ("bic", "aic")
+    data_arguments = ("current_prices",)
+    has_factors = True
+    bands = (
+        "The bands take the parameters as known and each series' own shocks as unrelated to the "
+        "others', so they are too narrow."
+    )
+
+    @checked
+    def __init__(
+        self,
+        data: xr.Dataset,
+        target: Name | None = None,
+        factors: Positive | None = None,
+        identities: IdentityTexts = (),
+        current_prices: xr.Dataset | None = None,
+        *,
+        transform: Transforms = None,
+        aggregation: Aggregations = "mean",
+        outliers: PositiveNumber | None = None,
+        exclude: Windows = (),
+        factor_criterion: Literal["icp1", "icp2"] = "icp1",
+        estimator: Estimator = "pca",
+        months_as_data: bool = False,
+        tolerance: PositiveNumber = 1e-5,
+        max_iterations: Positive = 500,
+    ) -> None:
+        self.data = data
+        self.monthly = monthly = MonthlyData(
+            data, target, transform, aggregation, outliers, exclude
+        )
+        if all(column.width == 1 for column in monthly.columns):
+            raise InputError(
+                "The accounts need a quarterly or annual series, but all are monthly. Add one, or "
+                "choose the model 'panel'."
+            )
+        self.target = monthly.target
+        self.transformed = monthly.labelled(monthly.mean, monthly.deviation)
+        if current_prices is None and "current_prices" in data:
+            current_prices = data.assign(value=data["current_prices"])
+        self.identities = read_identities(identities, monthly, current_prices)
+
+    @property
+    def label(self) -> str:
+        settings = self.settings
+        factors = settings["factors"] or settings["factor_criterion"].replace("ic", "IC")
+        return f"Accounts({factors}, {settings['estimator'].upper()})"
+
+    @cached_property
+    def changes(self) -> xr.DataArray:
+        return self.monthly.labelled()
+
+    @cached_property
+    def _trial(self) -> Floats:
+        """(time, series): the standardised monthly changes, the slower series' by Chow–Lin."""
+        return chow_lin_path(self.monthly).T / self.monthly.deviation
+
+    def prepared(self) -> xr.Dataset:
+        start = self.transformed.copy(data=self._trial)
+        return xr.Dataset({"start": start.assign_attrs(units="standardised months, by Chow–Lin")})
+
+    def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
+        """A fit in `nested` with the same series and number of factors is the start."""
+        monthly, settings = self.monthly, self.settings
+        system = self._for_likelihood(monthly.mean, monthly.deviation)
+        counts = (~np.isnan(monthly.fitted_values)).sum(axis=0)
+        counts[system.places] = np.minimum(
+            counts[system.places], [len(latent.ends) for latent in system.latents]
+        )
+        self._check_size(settings["factors"] or 1, counts)
+        with one_blas_thread():
+            choice = self._bai_ng(counts)
+            best = int(getattr(choice, settings["factor_criterion"]).argmin()) + 1
+            outcome = self._estimate_parameters(system, settings["factors"] or best, nested)
+            fit = fits.describe(monthly, outcome, choice).assign_attrs(self.provenance())
+        warn_unless_converged(fit, self.label)
+        return fit
+
+    def _check_size(self, factors: int, counts: Integers) -> None:
+        if factors >= len(counts):
+            raise InputError(
+                f"There must be more series than factors, but the counts are {len(counts)} and "
+                f"{factors}. Add indicators, or lower `factors`."
+            )
+        if counts.min() <= factors + 1:
+            raise InputError(
+                f"With `factors` at {factors}, each series has {factors + 2} parameters, but "
+                f"'{self.monthly.names[counts.argmin()]}' has only {counts.min()} values. Lower "
+                "`factors`, or leave that series out."
+            )
+
+    def _bai_ng(self, counts: Integers) -> BaiNg:
+        trial = self._trial[~self.monthly.excluded]
+        most = min(
+            MOST_FACTORS, len(counts) // SERIES_PER_FACTOR, counts.min() // VALUES_PER_FACTOR
+        )
+        return bai_ng(trial / trial.std(axis=0), max(most, 1))
+
+    def _estimate_parameters(
+        self, system: System, factors: int, nested: Sequence[xr.Dataset]
+    ) -> Outcome:
+        monthly, settings = self.monthly, self.settings
+        # A series' variance is 1 over its own period; this is a month's, were they unrelated.
+        variances = [
+            1 / (monthly.path_weights(own) ** 2).sum() for own in range(len(monthly.names))
+        ]
+        rounds = Rounds(
+            system,
+            system.on_grid(~monthly.excluded),
+            factors,
+            settings["estimator"],
+            self.identities if settings["months_as_data"] else None,
+            LEAST_ERROR_SHARE * np.array(variances),
+        )
+        warm = [fit for fit in nested if fits.has_shape(fit, monthly.names, factors)]
+        try:
+            start = fits.parameters_of(monthly, warm[0])[0] if warm else rounds.start(self._trial)
+            return rounds.run(start, settings["tolerance"], settings["max_iterations"])
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"The data do not hold {factors} distinct factors. Lower `factors`, or leave out "
+                "series that are exact combinations of others."
+            ) from None
+
+    def _parameters(self, fit: xr.Dataset) -> tuple[Parameters, Floats]:
+        return fits.parameters_of(self.monthly, fit)
+
+    def _standard(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        if "mean" in fit.variables:
+            return self.monthly.location_and_scale(fit)
+        return self.monthly.mean, self.monthly.deviation
+
+    def _for_likelihood(self, mean: Floats, scale: Floats) -> System:
+        system = System.of(self.monthly, mean, scale)
+        return system.outside(system.on_grid(self.monthly.excluded))
+
+    def _smooth(self, system: System, parameters: Parameters, balanced: bool) -> Smoothed:
+        smoother = system.smoother(len(parameters.phi), self.identities if balanced else None)
+        with one_blas_thread():
+            smoothed = smoother.smooth(parameters)
+        if not smoothed.converged:
+            warn(
+                "The smoother did not settle. The months add up, but are not the most probable "
+                "ones. Check the `transform` of the slower series.",
+                FitWarning,
+            )
+        return smoothed
+
+    def _fitted(self, fit: xr.Dataset) -> Smoothed:
+        system = self._for_likelihood(*self._standard(fit))
+        return self._smooth(system, self._parameters(fit)[0], balanced=False)
+
+    def loglike(self, fit: xr.Dataset) -> float:
+        """The diffuse log-likelihood of the linearised model, in the units of `transformed`."""
+        return self._fitted(fit).loglike
+
+    def filter(self, fit: xr.Dataset) -> xr.Dataset:
+        """The factors as known at each date, and the standardised one-step errors."""
+        innovations, factors = run_filter(self._fitted(fit))
+        months, basis = len(self.monthly.months), self._parameters(fit)[1]
+        innovation = self.transformed.copy(data=innovations[-months:])
+        units = {"units": outputs.UNITS["factors"]}
+        return xr.Dataset(
+            {
+                "innovation": innovation.assign_attrs(units="standard deviations"),
+                "factors": (("time", "factor"), factors[-months:] @ basis.T, units),
+            },
+            coords={"factor": np.arange(1, len(basis) + 1)},
+        )
+
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """Also `yearly_growth`, `level_previous_year_prices` and each identity's `discrepancy`."""
+        parameters, basis = self._parameters(fit)
+        system = System.of(self.monthly, *self._standard(fit)).extended(check_horizon(horizon))
+        smoothed = self._smooth(system, parameters, balanced=True)
+        estimate = outputs.to_estimate(self.monthly, smoothed, self.identities, basis, horizon)
+        return estimate.assign_attrs(self.provenance())
+
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        """Each case is smoothed afresh, since the model is not linear in the data."""
+        parameters, standard = self._parameters(fit)[0], self._standard(fit)
+        system = System.of(self.monthly, *standard)
+        ends = (quarters + 1) * calendar.MONTHS_IN["Q"] - 1 - self.monthly.first_level
+        ahead = max(ends.max() + 1 - system.lead - values.shape[1], 0)
+        on_grid = cells + np.array([system.lead, 0])
+        growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))
+        for number, case in enumerate(values):
+            own = system.with_changes(case, *standard).extended(ahead)
+            smoothed = self._smooth(own, parameters, balanced=True)
+            growth[number] = outputs.target_growth(smoothed, ends)
+            expected[number] = outputs.expected_changes(smoothed, on_grid, *standard)
+            if not number:
+                deviations = outputs.target_growth_deviation(smoothed, ends)
+        return Projection(growth[None], deviations[None], expected[None])

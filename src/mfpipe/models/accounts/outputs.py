@@ -1,0 +1,109 @@
+"""From the smoothed months to an estimate, and to the quarters that nowcasts describe."""
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.models.accounts.identities import Identities
+from mfpipe.models.accounts.smoother import Smoothed
+from mfpipe.models.levels import BAND_WIDTH, Path, monthly_estimate
+from mfpipe.models.monthly import MonthlyData
+
+YEAR = 12
+UNITS = {
+    "yearly_growth": "percent over the same month a year before (100·Δ₁₂log)",
+    "factors": "common part of the monthly change of the fit's `anchor`, as in `transformed`",
+    "level_previous_year_prices": "the units of `current_prices`, at the year before's prices",
+    "discrepancy": "left side less right side, in the units of `level_previous_year_prices`",
+}
+
+
+def to_estimate(
+    data: MonthlyData, smoothed: Smoothed, identities: Identities, basis: Floats, horizon: int
+) -> xr.Dataset:
+    """`basis` turns the smoother's factors into those of the fit."""
+    latents, levels = smoothed.smoother.latents, smoothed.levels
+    squared_scales = np.array([latent.scale for latent in latents]) ** 2
+    of_level, of_change, of_year = (
+        smoothed.level_variances(lag) * squared_scales for lag in (0, 1, YEAR)
+    )
+    paths = [
+        Path.normal(latent.transform.rescale(levels[:, own]), of_level[:, own], of_change[1:, own])
+        for own, latent in enumerate(latents)
+    ]
+    estimate = monthly_estimate(data, paths, horizon)
+
+    positive = np.where(levels > 0, levels, np.nan)
+    growth, deviations = np.full((2, *levels.shape), np.nan)
+    growth[YEAR:] = 100 * np.log(positive[YEAR:] / positive[:-YEAR])
+    for own, latent in enumerate(latents):
+        between = np.sqrt(positive[YEAR:, own] * positive[:-YEAR, own])
+        per_unit = latent.transform.growth_per_unit(between)
+        deviations[YEAR:, own] = np.sqrt(of_year[YEAR:, own]) * per_unit
+    factor_variances = (basis @ smoothed.factor_covariances() * basis).sum(axis=2)
+    valued = estimate["level"].values * identities.monthly_prices(len(levels))
+
+    estimate = estimate.assign(
+        _banded("yearly_growth", "series", growth, deviations)
+        | _labelled("level_previous_year_prices", "series", valued)
+        | _banded("factors", "factor", smoothed.factors @ basis.T, np.sqrt(factor_variances))
+    ).assign_coords(factor=np.arange(1, len(basis) + 1))
+    if identities.texts:
+        gaps = _labelled("discrepancy", "identity", _discrepancy(data, smoothed, identities))
+        estimate = estimate.assign(gaps).assign_coords(identity=identities.texts)
+    return estimate
+
+
+def _discrepancy(data: MonthlyData, smoothed: Smoothed, identities: Identities) -> Floats:
+    """What the published totals leave, spread evenly. It does not depend on the smoothing."""
+    columns = [data.columns[place] for place in data.estimated]
+    flat = smoothed.smoother.known / [c.width if c.aggregation == "sum" else 1 for c in columns]
+    return identities.discrepancy(flat * identities.monthly_prices(len(flat)))
+
+
+def _labelled(name: str, dimension: str, values: Floats, end: str = "") -> dict[str, xr.Variable]:
+    return {name + end: xr.Variable(("time", dimension), values, {"units": UNITS[name]})}
+
+
+def _banded(name: str, dimension: str, mean: Floats, deviations: Floats) -> dict[str, xr.Variable]:
+    return (
+        _labelled(name, dimension, mean)
+        | _labelled(name, dimension, mean - BAND_WIDTH * deviations, "_lower")
+        | _labelled(name, dimension, mean + BAND_WIDTH * deviations, "_upper")
+    )
+
+
+def target_growth(smoothed: Smoothed, ends: Integers) -> Floats:
+    """100·Δlog of the target's totals that end in these months; NaN unless they are positive."""
+    now, before = (_totals(smoothed, 0, own) for own in (ends, ends - 3))
+    return 100 * np.log(np.where((now > 0) & (before > 0), now / before, np.nan))
+
+
+def target_growth_deviation(smoothed: Smoothed, ends: Integers) -> Floats:
+    target, size = smoothed.smoother.latents[0], smoothed.levels.shape[1]
+    rows = sparse.lil_array((len(ends), smoothed.levels.size))
+    for sign, own in ((100, ends), (-100, ends - target.width)):
+        weights = sign * target.weights / _totals(smoothed, 0, own)[:, None]
+        rows[np.arange(len(ends))[:, None], target.months_of(own) * size] = weights
+    return np.sqrt(
+        np.abs(smoothed.covariance((rows @ smoothed.smoother.moves).toarray()).diagonal())
+    )
+
+
+def expected_changes(smoothed: Smoothed, cells: Integers, mean: Floats, scale: Floats) -> Floats:
+    """In each (month, series) of `cells`, the change over the series' own period."""
+    smoother = smoothed.smoother
+    common = smoothed.factors @ smoothed.parameters.loadings.T
+    changes = mean + scale * np.where(smoother.modelled, smoothed.panel, common)
+    for own, latent in enumerate(smoother.latents):
+        months = cells[cells[:, 1] == latent.place, 0]
+        ends = months[:, None] - latent.width * np.arange(latent.transform.differences, -1, -1)
+        totals = latent.transform.rescale(_totals(smoothed, own, ends.ravel())).reshape(ends.shape)
+        changes[months, latent.place] = np.diff(totals, latent.transform.differences)[:, 0]
+    return changes[cells[:, 0], cells[:, 1]]
+
+
+def _totals(smoothed: Smoothed, series: int, ends: Integers) -> Floats:
+    latent = smoothed.smoother.latents[series]
+    return smoothed.levels[latent.months_of(ends), series] @ latent.weights
