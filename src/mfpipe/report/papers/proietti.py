@@ -1,0 +1,251 @@
+"""Figures 1 to 6 of Proietti (2008), and how well the accounts add up."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mfpipe.analysis.band_pass import baxter_king
+from mfpipe.errors import InputError
+from mfpipe.models.accounts import Accounts
+from mfpipe.models.accounts.identities import parse_identity
+from mfpipe.report.charts import COLOURS, GREY, Chart, draw_band, finish_time_axes, middles, panels
+from mfpipe.report.results import Results
+from mfpipe.report.tables import Table
+
+ESTIMATORS = {"pca": "Principal components", "em": "EM"}
+COLUMNS = {
+    "level": "Monthly level, own units",
+    "growth": "Growth, % on previous month",
+    "yearly_growth": "Growth, % on a year before",
+}
+HEADLINE_SERIES, MOST_ROWS = 3, 12
+
+
+def exhibits(results: Results) -> Iterator[Chart | Table]:
+    model = results.model
+    if not isinstance(model, Accounts):
+        raise InputError("`replicates: proietti` needs `model: accounts`. Change one of them.")
+    fits = {name: _fit_by(name, results, model) for name in ESTIMATORS}
+    yield _criteria_and_convergence(results.fit, fits)
+    yield _factors(results)
+    yield _cycles(results)
+    yield _biplot(results)
+    for number, (names, subject) in enumerate(_groups(results, model.identities.texts), start=5):
+        if names:
+            yield _levels(results, names[:MOST_ROWS], number, subject)
+    yield _beside_the_paper(results, model)
+    yield _estimators(results, model, fits)
+    if model.identities.texts:
+        yield _discrepancies(results.estimate)
+
+
+def _fit_by(estimator: str, results: Results, model: Accounts) -> xr.Dataset:
+    """The study's own fit, or one that differs from it in the estimator alone."""
+    if estimator == model.settings["estimator"]:
+        return results.fit
+    settings = json.dumps(model.settings | {"estimator": estimator})
+    return results.model_of(results.fit.assign_attrs(settings=settings)).fit()
+
+
+def _criteria_and_convergence(fit: xr.Dataset, fits: dict[str, xr.Dataset]) -> Chart:
+    figure, (left, middle, right) = panels(1, 3, height=3.2)
+    for name, label in (("icp1", "ICp1"), ("icp2", "ICp2")):
+        counts, values = fit["factor_count"].values, fit[name].values
+        (line,) = left.plot(counts, values, marker="o", ms=3, label=label)
+        left.plot(counts[values.argmin()], values.min(), "o", ms=10, mfc="none", c=line.get_color())
+    for (name, own), colour in zip(fits.items(), COLOURS[2:], strict=False):
+        rounds = np.arange(own.sizes["iteration"]) + 1
+        middle.plot(rounds, own["trace"], label=ESTIMATORS[name], color=colour)
+        right.semilogy(rounds, own["change"], color=colour)
+    left.set(title="Bai and Ng's criteria", xlabel="Factors", ylabel="Smaller is better")
+    middle.set(title="Likelihood", xlabel="Round", ylabel="Diffuse log-likelihood")
+    right.set(title="Convergence", xlabel="Round", ylabel="Largest change in the round")
+    right.yaxis.set_major_formatter("{x:g}")
+    right.minorticks_off()
+    for axes in (left, middle, right):
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.margins(0.05)
+    figure.legend(loc="outside lower center", ncols=4)
+    caption = "Figure 1. The number of factors, with a ring at each criterion's choice; the rounds."
+    return Chart("figure1", caption, figure)
+
+
+def _factor_panels(results: Results) -> tuple[Figure, list[Axes]]:
+    """A panel for each factor, named after the series that defines it."""
+    count = results.estimate.sizes["factor"]
+    columns = min(count, 2)
+    figure, all_axes = panels(-(-count // columns), columns, height=2.0, sharex=True)
+    for axes in all_axes[count:]:
+        axes.remove()
+    for number, name in enumerate(results.fit["anchor"].values):
+        all_axes[number].set_title(f"Factor {number + 1} ({name})")
+        all_axes[number].axhline(0, color=GREY, lw=0.6)
+    figure.supylabel("Standard deviations of that series", fontsize="medium")
+    return figure, all_axes[:count]
+
+
+def _factors(results: Results) -> Chart:
+    figure, all_axes = _factor_panels(results)
+    for number, axes in enumerate(all_axes):
+        draw_band(axes, results.estimate.isel(factor=number), "factors", "Estimate")
+        _date(axes, results)
+    return Chart("figure2", "Figure 2. The monthly factors, with 95% bands.", figure)
+
+
+def _cycles(results: Results) -> Chart:
+    figure, all_axes = _factor_panels(results)
+    cycles = baxter_king(results.estimate["factors"].values)
+    times = middles(results.estimate["time"].values, "M")
+    for axes, cycle in zip(all_axes, cycles.T, strict=True):
+        axes.plot(times, cycle)
+        axes.set_xlim(times[0], times[-1])
+        _date(axes, results)
+    caption = (
+        "Figure 3. Cycles of 1½ to 8 years in the factors, by Baxter and King's filter, which "
+        "loses three years at each end."
+    )
+    return Chart("figure3", caption, figure)
+
+
+def _date(axes: Axes, results: Results) -> None:
+    """Small panels have room for few dates."""
+    finish_time_axes(axes, results.recessions, legend=False)
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+
+
+def _biplot(results: Results) -> Chart:
+    left, sizes, right = np.linalg.svd(results.fit["loadings"].values, full_matrices=False)
+    points, lines = (np.pad(own, ((0, 0), (0, 1)))[:, :2] for own in (left * sizes, right.T))
+    groups = np.array(
+        [
+            "National accounts"
+            if name in results.estimated
+            else results.series[name].group or "Monthly indicators"
+            for name in results.fit["series"].values.tolist()
+        ]
+    )
+    figure, (axes,) = panels(height=6.2)
+    for number, group in enumerate(dict.fromkeys(groups)):
+        marker, colour = "os^Dv"[number % 5], COLOURS[number % len(COLOURS)]
+        axes.plot(*points[groups == group].T, marker, ms=4.5, color=colour, label=group, alpha=0.85)
+    stretch = np.abs(points).max()
+    for number, (across, up) in enumerate(lines * stretch, start=1):
+        axes.plot([0, across], [0, up], color=GREY, lw=0.9)
+        axes.annotate(f"F{number}", (across, up), weight="bold")
+    shares = np.pad(sizes**2 / (sizes**2).sum(), (0, 1))
+    axes.set(
+        title="Loadings of the series (points) and the factors (lines)",
+        xlabel=f"First direction: {shares[0]:.0%} of the squared loadings",
+        ylabel=f"Second direction: {shares[1]:.0%}",
+    )
+    axes.set_aspect("equal", "datalim")
+    axes.margins(0.06)
+    figure.legend(loc="outside lower center", ncols=3)
+    caption = f"Figure 4. Biplot of the loadings. The lines are drawn {stretch:.1f} times as long."
+    return Chart("figure4", caption, figure)
+
+
+def _groups(results: Results, identities: Sequence[str]) -> list[tuple[list[str], str]]:
+    """The series of Figures 5 and 6.
+
+    The first identity gives the components, and those with none of its series the branches.
+    """
+    terms = [list(parse_identity(text)) for text in identities] or [results.estimated]
+    components = [name for name in terms[0] if name in results.estimated]
+    branches = [name for own in terms if set(own).isdisjoint(components) for name in own]
+    if branches:
+        return [(components, "GDP and its components"), (list(dict.fromkeys(branches)), "Branches")]
+    components.sort(key=lambda name: -results.series[name].values.mean())
+    return [
+        (components[:HEADLINE_SERIES], "The largest aggregates"),
+        (components[HEADLINE_SERIES:], "The other components"),
+    ]
+
+
+def _levels(results: Results, names: Sequence[str], number: int, subject: str) -> Chart:
+    figure, all_axes = panels(len(names), 3, height=1.2 + 1.8 / len(names), sharex=True)
+    for row, name in enumerate(names):
+        own = all_axes[3 * row : 3 * row + 3]
+        for axes, (variable, title) in zip(own, COLUMNS.items(), strict=True):
+            draw_band(axes, results.estimate.sel(series=name), variable, "_")
+            axes.set_title("" if row else title, fontsize="medium")
+            axes.tick_params(labelsize="small")
+            if variable != "level":
+                axes.axhline(0, color=GREY, lw=0.6)
+            _date(axes, results)
+        own[0].set_ylabel(textwrap.fill(name, 16))
+    figure.align_ylabels()
+    caption = f"Figure {number}. {subject}: monthly volumes and their growth, with 95% bands."
+    return Chart(f"figure{number}", caption, figure)
+
+
+def _beside_the_paper(results: Results, model: Accounts) -> Table:
+    fit, trial = results.fit, model.prepared()["start"].values[~model.monthly.excluded]
+    variances = np.linalg.svd(trial / trial.std(axis=0), compute_uv=False) ** 2
+    shares = 100 * variances / variances.sum()
+    slower = len(results.estimated)
+    rows = [
+        ("Monthly series", fit.sizes["series"] - slower, "132"),
+        ("Quarterly series", slower, "17"),
+        ("Months", results.estimate.sizes["time"], "150"),
+        ("Identities", len(model.identities.texts), "5"),
+        ("Factors used", fit.sizes["factor"], "6"),
+        ("Factors by ICp1", fit["icp1"].values.argmin() + 1, "6"),
+        ("Factors by ICp2", fit["icp2"].values.argmin() + 1, "3"),
+        ("Variance in three components, %", f"{shares[:3].sum():.2f}", "34.13"),
+        ("Variance in six components, %", f"{shares[:6].sum():.2f}", "45.18"),
+        ("Rounds", fit.sizes["iteration"], "under 200"),
+    ]
+    table = pd.DataFrame(rows, columns=["Quantity", "Here", "Printed"]).astype(str)
+    return Table("beside_paper", "These data and the paper's euro area of 1995 to 2007.", table)
+
+
+def _estimators(results: Results, model: Accounts, fits: dict[str, xr.Dataset]) -> Table:
+    rows, own = [], results.estimate["growth"].sel(series=model.target)
+    for name, fit in fits.items():
+        target = model.estimate(fit).sel(series=model.target)
+        rows.append(
+            {
+                "Estimator": ESTIMATORS[name],
+                "Rounds": fit.sizes["iteration"],
+                "Converged": "yes" if fit.attrs["converged"] else "no",
+                "Diffuse log-likelihood": float(fit["loglik"]),
+                "Profile log-likelihood": float(fit["profile_loglik"]),
+                "S.d. of growth": float(target["growth"].std()),
+                "Half-width of its band": float(
+                    (target["growth_upper"] - target["growth"]).median()
+                ),
+                "Correlation with the study's": float(xr.corr(target["growth"], own)),
+            }
+        )
+    caption = f"The two estimators. Growth is that of {model.target}, in % on the previous month."
+    return Table(
+        "estimators",
+        caption,
+        pd.DataFrame(rows),
+        3,
+        {name: 1 for name in rows[0] if "likelihood" in name},
+    )
+
+
+def _discrepancies(estimate: xr.Dataset) -> Table:
+    rows = []
+    for text in estimate["identity"].values.tolist():
+        gap = abs(estimate["discrepancy"].sel(identity=text))
+        left = estimate["level_previous_year_prices"].sel(series=next(iter(parse_identity(text))))
+        rows.append((text, float(gap.max()), float(100 * (gap / abs(left)).max())))
+    columns = ["Identity", "Largest monthly discrepancy", "As % of the first term"]
+    caption = (
+        "What the published quarters leave unexplained at the previous year's prices. With it, "
+        "each identity holds exactly in every month from the second year on."
+    )
+    return Table("discrepancies", caption, pd.DataFrame(rows, columns=columns), 2, {columns[2]: 5})
