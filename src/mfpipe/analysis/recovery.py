@@ -108,6 +108,8 @@ def run_case(method: Method, case: Case) -> tuple[float, float, str]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the score says what the fit is worth
             model, fit = fit_method(method, data, case.truth.name)
+            if model.frequency != "M":
+                raise InputError(f"{model.label} does not estimate months. Choose another model.")
             estimate = model.estimate(fit).sel(series=case.truth.name)
     except InputError as error:
         return np.nan, np.nan, str(error)

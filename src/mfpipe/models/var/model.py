@@ -112,17 +112,15 @@ class MFVAR(Model):
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """Climb from many starts. One is the best fit of the order below, so without it in
-        `nested` the lower orders are fitted first."""
+        `nested` the lower orders are fitted first. A fit of this order there is a warm start."""
         self._check_size()
-        below = None
-        for smaller in nested:
-            phi, sigma = self.monthly.parameters(smaller, DIMENSIONS)
-            if (len(below[0]) if below else 0) < len(phi) < self.order:
-                below = phi, sigma
+        given = {len(own[0]): own for own in map(self.as_var, nested)}
+        order = max((own for own in given if own <= self.order), default=0)
+        known = given.get(order)
         with one_blas_thread():
-            for order in range(len(below[0]) + 1 if below else 1, self.order + 1):
-                likelihood, found = self._search(order, below, workers)
-                below = likelihood.unpack(found.best.point)
+            for own in range(min(order + 1, self.order), self.order + 1):
+                likelihood, found = self._search(own, known, workers)
+                known = likelihood.unpack(found.best.point)
             return self._describe(likelihood, found)
 
     def _check_size(self) -> None:

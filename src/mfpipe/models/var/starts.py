@@ -28,7 +28,7 @@ def starting_points(
     count: int,
     seed: int,
 ) -> dict[str, Floats]:
-    """The Chow–Lin start and the fit `below`, then perturbations up to `count` in all."""
+    """The Chow–Lin start and the fit `below` (or an earlier one), then perturbations."""
     phi, sigma = _regress_path(chow_lin, likelihood.order, data.names)
     if spectral_radius(phi) >= 1:
         warn(
@@ -41,8 +41,9 @@ def starting_points(
     bases = [chow_lin] * HOP_EVERY
     if below is not None:
         padded = np.pad(below[0], ((0, likelihood.order - len(below[0])), (0, 0), (0, 0)))
-        starts["order below"] = likelihood.pack(padded, below[1])
-        bases[-1] = likelihood.posterior(starts["order below"]).mean
+        name = "order below" if len(below[0]) < likelihood.order else "earlier fit"
+        starts[name] = likelihood.pack(padded, below[1])
+        bases[-1] = likelihood.posterior(starts[name]).mean
 
     slow = [place for place, column in enumerate(data.columns) if column.width > 1]
     guides = np.delete(chow_lin, slow, axis=0)

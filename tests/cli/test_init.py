@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from mfpipe.cli import main
+from mfpipe.cli.run import snakemake_arguments
+from mfpipe.studies.config import configure
+from mfpipe.studies.feed import read_study
+from tests.samples import changed, economy
+from tests.workflow import ROOT, write_csv
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def planned(file="config.yaml"):
+    return configure(ROOT / "config.yaml", yaml.safe_load(Path(file).read_bytes()), [file]).studies[
+        "monthly_gdp"
+    ]
+
+
+def test_it_says_what_it_found_and_writes_a_config_that_works(capsys):
+    names = ["PIB réel", "NO", "a: b #c", "{balance}"]
+    data = changed(economy(indicators=3)[0], "x1", "2004-05-01")
+    data["value"][:, 3] -= 110
+    write_csv(data.assign_coords(series=names), "my data.csv")
+    assert main(["init", "my data.csv"]) == 0
+    rows = [line.split()[-6:] for line in capsys.readouterr().out.splitlines()[1:5]]
+    assert rows[0] == ["quarterly", "2000Q1", "2009Q4", "0", "dlog", "target"]
+    assert (rows[1][3], rows[3][4]) == ("1", "diff")
+    assert read_study(planned().reading(None))["series"].values.tolist() == names
+
+
+def test_it_overwrites_nothing(capsys):
+    Path("config.yaml").write_text("mine")
+    assert main(["init", "x.csv"]) == 1
+    assert "exists already" in capsys.readouterr().err
+    assert Path("config.yaml").read_text() == "mine"
+
+
+def test_reading_options_reach_the_config_file_by_file():
+    data = economy()[0]["value"].to_pandas()
+    data[["GDP"]].dropna().to_csv("gdp.csv", sep=";", decimal=",")
+    data[["x1", "x2"]].to_csv("x.csv", sep=";", decimal=",")
+    options = [
+        "--decimal",
+        ",",
+        "--rename",
+        "x1=sales",
+        "--series",
+        "GDP",
+        "sales",
+        "--output",
+        "a/b.yaml",
+    ]
+    assert main(["init", "gdp.csv", "x.csv", *options]) == 0
+    assert read_study(planned("a/b.yaml").reading(None))["series"].values.tolist() == [
+        "GDP",
+        "sales",
+    ]
+
+
+def test_without_a_quarterly_series_it_says_that_one_is_needed(capsys):
+    write_csv(economy()[0].isel(series=[1, 2]), "x.csv")
+    assert main(["init", "x.csv"]) == 1
+    assert "one is needed" in capsys.readouterr().err
+    assert not Path("config.yaml").exists()
+
+
+def test_of_a_large_file_it_proposes_gdp_and_a_few_indicators(shared):
+    assert main(["init", *map(str, sorted(shared.glob("eu/ea_md_qd/it_*ly.csv")))]) == 0
+    assert (planned().target, len(planned().series)) == ("GDP_IT", 6)
+
+
+@pytest.mark.parametrize(
+    ("given", "cores"),
+    [([], "all"), (["--cores"], "all"), (["--cores", "-n"], "all"), (["--cores", "3"], "3")],
+)
+def test_run_gives_snakemake_a_number_of_cores_once(given, cores):
+    arguments = snakemake_arguments(given)
+    assert arguments.count("--cores") == 1
+    assert arguments[arguments.index("--cores") + 1] == cores

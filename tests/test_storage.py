@@ -1,0 +1,33 @@
+import pytest
+import xarray as xr
+
+import mfpipe
+from mfpipe.files import atomic, safe_name
+from mfpipe.storage import load_batch, save_batch
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    xr.Dataset(attrs={"format_version": 99}).to_netcdf(tmp_path / "fit.nc")
+    with pytest.raises(mfpipe.InputError, match=r"format version 99.*Upgrade"):
+        mfpipe.load(tmp_path / "fit.nc")
+
+
+def test_a_batch_keeps_fits_of_different_sizes(tmp_path):
+    save_batch(
+        {f"fit{n}": xr.Dataset({"phi": ("lag", [1.0] * n)}) for n in (1, 3)}, tmp_path / "x.nc"
+    )
+    assert [fit.sizes["lag"] for fit in load_batch(tmp_path / "x.nc")] == [1, 3]
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    (tmp_path / "result").write_text("old")
+    with pytest.raises(OSError), atomic(tmp_path / "result") as scratch:
+        scratch.write_text("half")
+        raise OSError("disk full")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_any_text_makes_a_distinct_file_name():
+    names = [safe_name(text) for text in ("a/b", "a_b", "a b", "..", "国内", "总值")]
+    assert len(set(names)) == 6
+    assert not any("/" in name or name.startswith(".") for name in names)
