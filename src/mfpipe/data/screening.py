@@ -12,6 +12,7 @@ from mfpipe.data.dataset import Series
 from mfpipe.errors import InputError, listed, warn
 
 FEWEST_VALUES = 3
+MOST_COMPARED_IN_PAIRS = 200
 # Adjusted series keep traces of seasonality, so it must be both certain and large.
 SEASONAL_P_VALUE, SEASONAL_SHARE = 1e-4, 0.25
 TREND_CORRELATION = 0.85
@@ -37,14 +38,13 @@ def refuse_uninformative(columns: Sequence[Series], when: str = "") -> None:
 
 def refuse_duplicates(names: Sequence[str], values: Floats) -> None:
     """Refuse two columns of `values(time, series)` that are the same but for their units."""
-    # A fixed random projection finds the suspects without comparing every pair.
     frame = pd.DataFrame(values)
     standard = ((frame - frame.mean()) / frame.std()).fillna(0).to_numpy()
-    if len(names) <= 200:
-        suspects = [(one, other) for other in range(len(names)) for one in range(other)]
-    else:
+    if len(names) <= MOST_COMPARED_IN_PAIRS:
+        suspects = np.argwhere(np.triu(frame.corr().abs().to_numpy() > 0.999, 1)).tolist()
+    else:  # copies are neighbours in a fixed random projection
         order = np.argsort(np.abs(np.random.default_rng(0).normal(size=len(values)) @ standard))
-        suspects = list(zip(order[:-1].tolist(), order[1:].tolist(), strict=True))
+        suspects = np.column_stack([order[:-1], order[1:]]).tolist()
     seen = ~np.isnan(values)
     for one, other in suspects:
         both = seen[:, one] & seen[:, other]

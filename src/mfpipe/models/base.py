@@ -16,6 +16,14 @@ from mfpipe.models.arguments import defaults
 from mfpipe.models.projection import Projection, to_nowcast
 
 
+def narrow_bands(coverage: str, known: str = "the parameters") -> str:
+    """`bands` of a likelihood model. The `coverage` is that measured in docs/recovery.md."""
+    return (
+        f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
+        f"data, these 95% bands held {coverage} of the true months."
+    )
+
+
 class Model(ABC):
     """Data and settings. Parameters live in the fits that it returns, never in the model."""
 

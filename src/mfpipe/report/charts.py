@@ -62,6 +62,7 @@ class Chart(NamedTuple):
     def image(self, file_format: str, dpi: int) -> bytes:
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format=file_format, dpi=dpi, metadata=UNDATED.get(file_format))
+        self.figure.set_layout_engine("none")  # laying it out again for each format is slow
         return buffer.getvalue()
 
     def write(self, folder: Path, formats: Sequence[str], dpi: int) -> bytes:

@@ -31,7 +31,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, check_horizon
+from mfpipe.models.base import Model, check_horizon, narrow_bands
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.models.projection import Projection
 from mfpipe.models.starting_path import chow_lin_path
@@ -82,10 +82,7 @@ class Accounts(Model):
     criteria = ("bic", "aic")
     data_arguments = ("current_prices",)
     has_factors = True
-    bands = (
-        "The bands take the parameters as known and each series' own shocks as unrelated to the "
-        "others', so they are too narrow."
-    )
+    bands = narrow_bands("85%")
 
     @checked
     def __init__(

@@ -15,7 +15,7 @@ from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.errors import InputError, listed
 from mfpipe.estimation.criteria import criteria
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
-from mfpipe.models.base import Model, check_horizon, target_first
+from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
 from mfpipe.models.disaggregation import regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
@@ -60,10 +60,7 @@ class Disaggregation(Model):
     """
 
     criteria = ("bic", "aic")
-    bands = (
-        "The bands allow for the errors and the regression coefficients, but take ρ and the "
-        "error variance as known."
-    )
+    bands = narrow_bands("91% (Chow–Lin) and 86% (Fernández)", "ρ and the error variance")
 
     @checked
     def __init__(

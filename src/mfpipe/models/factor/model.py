@@ -21,7 +21,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model
+from mfpipe.models.base import Model, narrow_bands
 from mfpipe.models.factor.common import common_component, smoothed_factors
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood, monthly_deviations
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, Parameters, with_unit_shocks
@@ -66,7 +66,7 @@ class MFFactor(Model):
     batched = ("factor_order", "error_order")
     criteria = ("bic", "aic")
     has_factors = True
-    bands = "The bands take the parameters as known, so they are too narrow."
+    bands = narrow_bands("91%")
 
     @checked
     def __init__(

@@ -25,7 +25,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, check_horizon
+from mfpipe.models.base import Model, check_horizon, narrow_bands
 from mfpipe.models.panel.blocks import build_blocks, count_criteria
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.fits import coefficient_variables, from_variables, to_variables
@@ -84,7 +84,7 @@ class PanelFactor(Model):
     orders = ("factors", "factor_order", "error_order")
     criteria = ("bic", "aic")
     has_factors = True
-    bands = "The bands take the loadings and the dynamics as known, so they are too narrow."
+    bands = narrow_bands("91%", "the loadings and the dynamics")
 
     @checked
     def __init__(

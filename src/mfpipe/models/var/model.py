@@ -23,7 +23,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model
+from mfpipe.models.base import Model, narrow_bands
 from mfpipe.models.filtering import filter_path
 from mfpipe.models.levels import gaussian_path, gaussian_sample, monthly_estimate
 from mfpipe.models.monthly import MonthlyData
@@ -69,7 +69,7 @@ class MFVAR(Model):
 
     orders = ("order",)
     criteria = ("bic", "aic", "aicc")
-    bands = "The bands take the parameters as known, so they are too narrow."
+    bands = narrow_bands("77%")
 
     @checked
     def __init__(
