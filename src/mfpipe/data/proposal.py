@@ -41,7 +41,7 @@ def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
 
 
 def is_usable(column: Series) -> bool:
-    return len(column.values) >= FEWEST_VALUES and np.ptp(column.values) > 0
+    return len(column.values) >= FEWEST_VALUES and bool(np.ptp(column.values) > 0)
 
 
 def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Series]:

@@ -24,10 +24,11 @@ def to_nowcast(projection: Projection, quarters: Integers) -> xr.Dataset:
     """The mean and 95% band of the first case, mixed over the draws."""
     means, deviations = projection.growth[:, 0], projection.growth_sd
     tail = (1 - COVERAGE) / 2
-    quarterly = {
-        "growth": means.mean(axis=0),
-        "lower": mixture_quantile(means, deviations, tail),
-        "upper": mixture_quantile(means, deviations, 1 - tail),
+    growth = means.mean(axis=0)
+    quarterly = {  # in a published quarter, rounding must not turn the band inside out
+        "growth": growth,
+        "lower": np.minimum(mixture_quantile(means, deviations, tail), growth),
+        "upper": np.maximum(mixture_quantile(means, deviations, 1 - tail), growth),
     }
     units = {"units": "percent over the previous quarter (100·Δlog)"}
     annual_units = {"units": "percent at an annual rate, compounded"}

@@ -98,12 +98,17 @@ def _evolution(history: pd.DataFrame) -> Chart:
     for number, (quarter, rows) in enumerate(history.groupby("quarter")):
         places = rows["vintage"].map(vintages.index) + 0.06 * (number % 4 - 1.5)
         colour, published = COLOURS[number % len(COLOURS)], _is_published(rows)
-        axes.plot(places, rows["growth"], "o-", color=colour, mfc="white", ms=5, label=quarter)
-        axes.plot(places[published], rows["growth"][published], "o", color=colour, ms=5)
+        marker = "osD^"[number // len(COLOURS) % 4]
+        axes.plot(
+            places, rows["growth"], marker=marker, color=colour, mfc="white", ms=5, label=quarter
+        )
+        axes.plot(places[published], rows["growth"][published], marker, color=colour, ms=5)
         axes.vlines(places, rows["lower"], rows["upper"], color=colour, alpha=0.4, lw=2)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.set_xticks(range(len(vintages)), vintages, rotation=45 * (len(vintages) > 9))
     axes.set(title="Each quarter's nowcast, vintage by vintage", xlabel="Vintage", ylabel=RATE)
     axes.margins(x=0.04)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return Chart("nowcasts", "Nowcasts with 95% bands. A filled dot is a published figure.", figure)
+    return Chart(
+        "nowcasts", "Nowcasts with 95% bands. A filled mark is a published figure.", figure
+    )

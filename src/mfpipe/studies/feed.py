@@ -11,7 +11,6 @@ from mfpipe.analysis.backtest import as_published
 from mfpipe.data import dataset
 from mfpipe.data.bundled import bundled
 from mfpipe.data.download import checked_request
-from mfpipe.data.download.replies import read_fetched
 from mfpipe.data.expressions import derive, parse_sum
 from mfpipe.data.groups import with_groups
 from mfpipe.data.reading.sources import Archive
@@ -103,6 +102,8 @@ def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
     if "simulated" in source:
         return SIMULATIONS[source["simulated"]].load()(source["seed"])
     if "request" in source:
+        from mfpipe.data.download.replies import read_fetched  # loads the HTTP libraries
+
         return read_fetched(checked_request(source["request"]), source["path"])
     archive = _archive(source)
     held = source.get("series") or [source.get("rename", {}).get(n, n) for n in archive.names]

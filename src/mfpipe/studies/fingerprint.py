@@ -1,13 +1,15 @@
 """A digest of the code behind a step, so that the workflow reruns it when that code changes."""
 
-import ast
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
 # These name every model, so following them would tie each model to all the others.
 INDEXES = {PACKAGE / "__init__.py", PACKAGE / "registry.py"}
+# Parsing every file would add a second to each run.
+IMPORT = re.compile(r"(?:from|import) (mfpipe[\w.]*)(?: import (\([^)]*\)|.*))?")
 
 
 @cache
@@ -23,6 +25,7 @@ def fingerprint(*modules: str) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(seen))).hexdigest()[:16]
 
 
+@cache
 def _file_of(module: str) -> Path | None:
     package, *parts = module.split(".")
     stem = PACKAGE.joinpath(*parts)
@@ -33,9 +36,7 @@ def _file_of(module: str) -> Path | None:
 @cache
 def _imported_by(file: Path) -> list[Path]:
     modules = []
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.Import):
-            modules += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            modules += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for module, names in IMPORT.findall(file.read_text(encoding="utf-8")):
+        # An imported name may itself be a module.
+        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z_]\w*", names))]
     return [found for module in modules if (found := _file_of(module))]

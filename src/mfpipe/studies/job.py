@@ -1,5 +1,6 @@
 """What every job does around its work: a log, plain messages, and provenance."""
 
+import gc
 import json
 import sys
 import traceback
@@ -55,6 +56,7 @@ class Job:
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """Run a script's work. Bad input ends it with its message, and no traceback."""
+    gc.freeze()  # spares the collector, and the exit, a walk through all that was imported
     job = Job(snakemake.wildcards.get("study", "download"), snakemake.log[0], list(snakemake.input))
     with warnings.catch_warnings(), one_blas_thread():
         warnings.simplefilter("always", DataWarning)

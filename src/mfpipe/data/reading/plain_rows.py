@@ -5,17 +5,14 @@ are exact, and a division is correctly rounded, so the result equals Python's `f
 """
 
 import numpy as np
+from numba import njit
+from numpy.typing import NDArray
 
-from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.arrays import Floats, Integers
 
-_CELLS_AT_ONCE = 12_000  # so that the working arrays stay in the cache
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([10**power for power in range(_EXACT_DIGITS + 1)], dtype=float)
-_COMMA, _MINUS, _POINT = b",-."
-# Parts the cells by spaces, and turns whatever belongs to no plain number into a question mark.
-_TO_INTEGERS = bytes(
-    byte if byte in b"-0123456789" else ord(" " if byte == _COMMA else "?") for byte in range(256)
-)
+_COMMA, _MINUS, _POINT, _ZERO, _NEWLINE = b",-.0\n"
 
 
 def fill_numbers(target: Floats, rows: list[int], lines: list[str]) -> bool:
@@ -23,56 +20,50 @@ def fill_numbers(target: Floats, rows: list[int], lines: list[str]) -> bool:
 
     False if a line has another length or holds anything else: the careful way then says what.
     """
-    step = _CELLS_AT_ONCE // target.shape[1] + 1
-    for start in range(0, len(rows), step):
-        if (numbers := _read_rows(lines[start : start + step], target.shape[1])) is None:
+    stream = np.frombuffer("\n".join([*lines, ""]).encode(), np.uint8)
+    for line in np.flatnonzero(~_read_short_numbers(stream, target, np.array(rows, np.int64))):
+        numbers = _one_by_one(lines[line].encode())
+        if numbers is None or len(numbers) != target.shape[1]:
             return False
-        target[rows[start : start + step]] = numbers
+        target[rows[line]] = numbers
     return True
 
 
-def _read_rows(rows: list[str], width: int) -> Floats | None:
-    stream = ",".join([*rows, ""]).encode()
-    chars = np.frombuffer(stream, np.uint8)
-    marks = np.flatnonzero(chars <= _POINT)
-    kinds = chars.take(marks)
-    commas = np.flatnonzero(kinds == _COMMA)
-    ends = marks.take(commas)
-    row_ends = np.cumsum([len(row) + 1 for row in rows]) - 1
-    if not np.array_equal(ends[width - 1 :: width], row_ends):
-        return None
-    lengths = ends.copy()
-    lengths[1:] -= ends[:-1] + 1
-    integers = stream.translate(_TO_INTEGERS, b".")
-    if b"?" in integers or lengths.max() > _EXACT_DIGITS:
-        values = _one_by_one(stream)
-    else:
-        last_marks = commas - 1
-        has_point = kinds.take(last_marks) == _POINT
-        decimals = (ends - marks.take(last_marks) - 1) * has_point
-        signs = marks[kinds == _MINUS]
-        well_formed = (
-            len(marks) == len(commas) + np.count_nonzero(has_point) + len(signs)
-            and np.all(chars[signs - 1] == _COMMA)
-            and np.all(chars[signs + 1] > _POINT)
-            and not np.any(has_point & (lengths == 1))  # a lone point marks a gap
-        )
-        values = _scaled(integers, lengths > 0, decimals) if well_formed else None
-    return None if values is None else values.reshape(len(rows), width)
+@njit(cache=True)  # not the engine's `kernel`, whose fast arithmetic would not round exactly
+def _read_short_numbers(stream: NDArray[np.uint8], target: Floats, rows: Integers) -> NDArray:
+    """Returns, for each line, whether it was read."""
+    done = np.ones(len(rows), np.bool_)
+    line = column = whole = digits = 0
+    point, negative = -1, False  # `point` counts the digits before it
+    for byte in stream:
+        if _ZERO <= byte < _ZERO + 10:
+            whole, digits = 10 * whole + byte - _ZERO, digits + 1
+        elif byte == _POINT and point < 0:
+            point = digits
+        elif byte == _MINUS and not (digits or negative or point >= 0):
+            negative = True
+        elif byte in (_COMMA, _NEWLINE):
+            lone_mark = not digits and (negative or point >= 0)
+            if column >= target.shape[1] or digits > _EXACT_DIGITS or lone_mark:
+                done[line] = False
+            else:
+                value = whole / _POWERS_OF_TEN[digits - point if point >= 0 else 0]
+                value = value if digits else np.nan
+                target[rows[line], column] = -value if negative else value
+            column, whole, digits, point, negative = column + 1, 0, 0, -1, False
+            if byte == _NEWLINE:
+                done[line] &= column == target.shape[1]
+                line, column = line + 1, 0
+        else:
+            done[line] = False
+    return done
 
 
-def _scaled(integers: bytes, filled: Flags, decimals: Integers) -> Floats:
-    values = np.full(len(filled), np.nan)
-    values[filled] = np.fromstring(integers, np.int64, np.count_nonzero(filled), sep=" ")
-    values /= _POWERS_OF_TEN.take(decimals)
-    return values
-
-
-def _one_by_one(stream: bytes) -> Floats | None:
+def _one_by_one(line: bytes) -> list[float] | None:
     """For long, padded and scientific numbers."""
-    if stream.translate(None, b"0123456789.,-+eE "):
+    if line.translate(None, b"0123456789.,-+eE "):
         return None
     try:
-        return np.array([float(cell or b"nan") for cell in stream.split(b",")[:-1]])
+        return [float(cell or b"nan") for cell in line.split(b",")]
     except ValueError:
         return None

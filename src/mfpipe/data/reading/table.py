@@ -69,7 +69,8 @@ class Table:
         cells = np.fromiter(chain.from_iterable(rows), object, lengths.sum())
         strings[present] = cells
         present[present] = cells.astype(bool)
-        return cls(strings, np.full(shape, np.nan), present, source, stem, lengths=lengths)
+        numbers = np.full(shape, np.nan, order="F")  # it is read column by column
+        return cls(strings, numbers, present, source, stem, lengths=lengths)
 
     @classmethod
     def of_cells(cls, rows: Sequence[Sequence[Cell]], source: str, stem: str) -> "Table":

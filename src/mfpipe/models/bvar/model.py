@@ -190,7 +190,8 @@ class BayesianMFVAR(Model):
         if self._last_thinned and self._last_thinned[0].equals(fit):
             return self._last_thinned[1]
         monthly, equations, result = self.monthly, self._equations, []
-        observations = monthly.for_estimate(*monthly.location_and_scale(fit), **self._path_shape)
+        mean, scale = monthly.location_and_scale(fit)
+        observations = monthly.for_estimate(mean, scale, **self._path_shape)
         volatility = self._volatility_of(fit, observations)
         draws = zip(
             *parameters_of(fit, equations, monthly.names),
