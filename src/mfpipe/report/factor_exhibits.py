@@ -18,5 +18,8 @@ def exhibits(results: Results) -> Iterator[Chart]:
         axes.axhline(0, color=GREY, lw=0.6)
         axes.set_title(f"Factor {label}")
         finish_time_axes(axes, results.recessions, legend=axes is all_axes[-1])
-    figure.supylabel(results.estimate["factors"].attrs["units"], fontsize="medium", wrap=True)
-    yield Chart("factors", "The factors given all the data, with 95% bands.", figure)
+    figure.supylabel("Monthly factor", fontsize="medium")
+    units = results.estimate["factors"].attrs["units"]
+    yield Chart(
+        "factors", f"The factors given all the data, with 95% bands. Units: {units}.", figure
+    )

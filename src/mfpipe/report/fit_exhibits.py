@@ -27,7 +27,7 @@ HEADINGS = {
 
 
 def exhibits(results: Results) -> Iterator[Chart | Table]:
-    yield _series(results)
+    yield _series(results.latest)
     if "loglik" in results.selection:
         yield _selection(results.selection)
     if "lr" in results.selection and results.selection["lr"].size > 1:

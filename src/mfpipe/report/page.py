@@ -72,7 +72,7 @@ def write_report(results: Results, figures: Path, tables: Path, page: Path) -> N
     )
     html = template.render(
         title=results.settings["title"] or results.settings["name"],
-        fit=results.fit.attrs,
+        fit=results.latest.fit.attrs,
         bands=results.model.bands if results.fit else "",
         vintages=results.settings["vintages"],
         version=results.data.attrs["mfpipe_version"],

@@ -18,6 +18,7 @@ from mfpipe.models.base import Model
 class Update(NamedTuple):
     vintage: str
     data: xr.Dataset
+    fit: xr.Dataset
     estimate: xr.Dataset
     news: pd.DataFrame
 
@@ -43,10 +44,11 @@ class Results:
 
     @cached_property
     def latest(self) -> "Results":
-        """With the data and estimate of the newest vintage."""
+        """With the data, fit and estimate of the newest vintage."""
         if self.update is None:
             return self
-        return replace(self, data=self.update.data, estimate=self.update.estimate)
+        _, data, fit, estimate, _ = self.update
+        return replace(self, data=data, fit=fit, estimate=estimate)
 
     @cached_property
     def model(self) -> Model:
@@ -67,6 +69,12 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        stages = (self.latest.data, self.fit, self.latest.estimate, self.recovery, self.backtest)
+        stages = (
+            self.latest.data,
+            self.latest.fit,
+            self.latest.estimate,
+            self.recovery,
+            self.backtest,
+        )
         said = [text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]"))]
         return list(dict.fromkeys(said))

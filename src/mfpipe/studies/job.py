@@ -57,7 +57,11 @@ class Job:
 def running(snakemake: Any) -> Iterator[Job]:
     """Run a script's work. Bad input ends it with its message, and no traceback."""
     gc.freeze()  # spares the collector, and the exit, a walk through all that was imported
-    job = Job(snakemake.wildcards.get("study", "download"), snakemake.log[0], list(snakemake.input))
+    job = Job(
+        snakemake.wildcards.get("study", "download"),
+        snakemake.log[0],
+        list(dict.fromkeys(snakemake.input)),
+    )
     with warnings.catch_warnings(), one_blas_thread():
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", FitWarning)

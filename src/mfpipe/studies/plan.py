@@ -22,7 +22,16 @@ from mfpipe.studies.trial_plan import TrialPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
-SHOWN = {"model", "title", "recessions", "replicates", "analyses", "figures", "vintages"}
+SHOWN = {
+    "model",
+    "title",
+    "recessions",
+    "replicates",
+    "analyses",
+    "figures",
+    "vintages",
+    "reestimate",
+}
 
 
 class StudyPlan:

@@ -32,13 +32,15 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> Results:
         build=partial(rebuild, presentation["model"]),
         beside={own["name"]: load_results(root, own) for own in presentation.get("others", ())},
         nowcasts=[stage("nowcast"), *(stage(f"vintages/{name}/nowcast") for name in vintages)],
-        update=_update(folder / "vintages" / vintages[-1]) if vintages else None,
+        update=_update(folder, vintages[-1], presentation["reestimate"]) if vintages else None,
         recovery=stage("recovery", presentation["recovery"]),
         backtest=stage("backtest", presentation["backtest"]),
     )
 
 
-def _update(folder: Path) -> Update:
+def _update(study: Path, vintage: str, refitted: bool) -> Update:
+    folder = study / "vintages" / vintage
+    fit = load((folder if refitted else study) / "fit.nc")
     numbers = {name: [""] for name in ("actual", "expected", "weight", "impact")}
     news = pd.read_csv(
         folder / "news.csv",
@@ -46,4 +48,4 @@ def _update(folder: Path) -> Update:
         keep_default_na=False,
         na_values=numbers,
     )
-    return Update(folder.name, load(folder / "data.nc"), load(folder / "estimate.nc"), news)
+    return Update(vintage, load(folder / "data.nc"), fit, load(folder / "estimate.nc"), news)
