@@ -73,3 +73,11 @@ def test_scores_by_hand():
     )
     found = score(rows).iloc[0]
     assert (found["rmse"], found["bias"], found["coverage"]) == (12.5**0.5, 3.5, 0.5)
+
+
+def test_a_quarter_that_is_already_published_is_not_scored():
+    with pytest.warns(mfpipe.DataWarning, match="published by then: 2009Q1 in 2009-04"):
+        rows = mfpipe.backtest(
+            economy(months=144)[0], "GDP", ("2009Q1", "2009Q1"), {}, lags={"GDP": 1}
+        )
+    assert rows["horizon"].tolist() == [2, 3]

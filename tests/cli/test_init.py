@@ -83,3 +83,24 @@ def test_run_gives_snakemake_a_number_of_cores_once(given, cores):
     arguments = snakemake_arguments(given)
     assert arguments.count("--cores") == 1
     assert arguments[arguments.index("--cores") + 1] == cores
+
+
+def test_the_target_joins_the_named_series_unasked():
+    write_csv(economy()[0], "x.csv")
+    assert main(["init", "x.csv", "--series", "x2"]) == 0
+    assert planned().series == ["GDP", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"a: 1\nb: [x-{v}.csv]", "mine.yaml, line 2"),
+        (b"title: r\xe9el", "not UTF-8"),
+        (None, "cannot be opened"),
+    ],
+)
+def test_a_bad_config_file_is_named(content, message, capsys):
+    if content:
+        Path("mine.yaml").write_bytes(content)
+    assert main(["run", "--configfile", "mine.yaml"]) == 1
+    assert message in capsys.readouterr().err

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import mfpipe
 from mfpipe import MFVAR, DataWarning, InputError
 from mfpipe.data import transforms
+from mfpipe.data.aggregation import aggregate
 from mfpipe.data.dataset import Series, combine, cut, select, to_series
 from mfpipe.data.expressions import derive, parse_sum
 from mfpipe.data.revisions import reconcile
@@ -134,3 +135,10 @@ def test_a_new_vintage_is_reconciled_and_every_change_named():
     ):
         assert words in said
     np.testing.assert_allclose(result["value"], old["value"] * [1, 1, 1.5, 2, 1])
+
+
+def test_a_weekly_sum_does_not_jump_with_the_number_of_weeks():
+    saturdays = np.arange("2020-01-04", "2020-04-01", 7, dtype="datetime64[D]").astype(int)
+    with pytest.warns(DataWarning, match="its days over 7"):
+        months = aggregate(Series("claims", "W", saturdays, np.full(13, 7.0)), "M", "sum")
+    np.testing.assert_allclose(months.values, [31, 29, 31])

@@ -156,3 +156,10 @@ def test_wild_quarters_never_give_a_silent_negative_month():
 def test_impossible_settings_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         Disaggregation(economy()[0], **arguments)
+
+
+def test_a_published_quarter_is_kept_when_one_indicator_is_a_month_late():
+    data = changed(economy()[0], "x2", "2009-12-01")
+    with pytest.warns(DataWarning, match="carried on by its drift"):
+        model = Disaggregation(data)
+    assert model.estimate(model.fit())["level"][-3:].mean() == pytest.approx(data["value"][-1, 0])

@@ -82,6 +82,7 @@ def test_several_slow_series_and_one_indicator(name):
 @pytest.mark.parametrize("transform", ["none", "diff", "diff2", "log", "d2log", "dboxcox(0.5)"])
 def test_every_transform_of_the_target(name, transform):
     data, truth = economy(months=121)
+    data = changed(data, "GDP", "2004-06-01")
     model = build(name, data, transform={"GDP": transform})
     fit = model.fit()
     result = model.estimate(fit)

@@ -64,6 +64,12 @@ def test_a_mirror_brings_in_optional_sources_and_left_out_studies(tmp_path, shar
         ("studies: {a: {data: x.csv, vintages: [../up]}}", "names a folder"),
         ("studies: {a: {data: 'x{vintage}.csv'}}", "needs a list of `vintages`"),
         ("studies: {a: {data: x.csv, recovery: {methods: [Chowlin]}}}", "Did you mean 'Chow-Lin'"),
+        ("studies: {a: {data: x.csv, model: disaggregation, transform: dlog}}", "`log: true`"),
+        ("studies: {a: {data: x.csv, recessions: [[2008, null]]}}", "a peak and a trough"),
+        (
+            "studies: {a: {data: x, recovery: {methods: {m: {model: var, orders: {order: 2}}}}}}",
+            "as lists",
+        ),
         ("studies: {../a: {data: x.csv}}", "names a folder"),
         ("studies: {a: {like: b}, b: {like: a}}", "circle"),
     ],
@@ -71,3 +77,13 @@ def test_a_mirror_brings_in_optional_sources_and_left_out_studies(tmp_path, shar
 def test_faults_are_named_with_their_remedy(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         configured(tmp_path, text)
+
+
+def test_a_backtests_methods_treat_the_data_as_the_study_does(tmp_path):
+    test = "{quarters: [2010Q1, 2010Q1], lags: {X: 3}}"
+    study = (
+        f"{{model: none, data: x.csv, transform: diff, derived: {{X: a + b}}, backtest: {test}}}"
+    )
+    step = configured(tmp_path, f"studies: {{s: {study}}}").studies["s"].trials.years["2010"]
+    assert [method["transform"] for method in step["methods"].values()] == ["diff", "diff"]
+    assert step["lags"] == {"a": 3, "b": 3, "X": 3}

@@ -78,8 +78,10 @@ def test_a_backtest_without_vintages_is_labelled_pseudo_real_time(tmp_path):
     plan = plan_of(model="none", data=str(tmp_path / "x.csv"), backtest=test, figures={"dpi": 30})
     data = read_study(plan.reading(None))
     years = [replay_year(step, data) for step in plan.trials.years.values()]
-    page = report(tmp_path, plan, data=data, backtest=join_years(years, data, "first"))
-    assert "in pseudo real time, against its first release" in page
+    page = report(
+        tmp_path, plan, data=data, backtest=join_years(years, plan.reading(None), "latest")
+    )
+    assert "in pseudo real time, against its latest release" in page
     table = read_table(tmp_path / "tables/backtest.csv")
     assert table["Method"].unique().tolist() == ["AR(1)", "VAR", "Bridge", "Combination"]
     assert (table["Count"] == 8).all()

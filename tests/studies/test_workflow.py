@@ -2,6 +2,7 @@
 
 import html
 import json
+import os
 import shutil
 
 import numpy as np
@@ -121,3 +122,15 @@ def test_an_unknown_key_stops_before_any_job(tmp_path):
 def test_an_unknown_series_ends_the_run_with_its_message(tmp_path):
     write_config(tmp_path, studies={"us_gdp": {"series": ["GDPC1", "PAYEM"]}})
     assert "Did you mean 'PAYEMS'?" in run(tmp_path, succeeds=False).splitlines()[-1]
+
+
+def test_a_replaced_file_reruns_even_if_it_is_older(folder):
+    file = folder / "my data.csv"
+    content, facts = file.read_bytes(), file.stat()
+    try:
+        file.write_bytes(content + b"2012-07,,1,1,1\n")
+        os.utime(file, ns=(facts.st_atime_ns, facts.st_mtime_ns))
+        assert "mine: preparing the data" in pending(folder)
+    finally:
+        file.write_bytes(content)
+        os.utime(file, ns=(facts.st_atime_ns, facts.st_mtime_ns))

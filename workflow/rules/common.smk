@@ -10,7 +10,7 @@ from mfpipe.registry import MODELS, PAPERS
 from mfpipe.studies import closing
 from mfpipe.studies.config import HOW_TO_DOWNLOAD, STUDY_NAME, configure
 from mfpipe.studies.fingerprint import fingerprint
-from mfpipe.studies.plan import VINTAGE_NAME, inputs_of
+from mfpipe.studies.plan import VINTAGE_NAME, checksums_of, inputs_of
 from mfpipe.studies.sources import DOWNLOADS
 
 START = time.time()
@@ -63,6 +63,11 @@ def code_of(step, models=lambda wildcards: [plan(wildcards).kind]):
         return fingerprint(step, "mfpipe.storage", *modules)
 
     return digest
+
+
+def contents_of(readings):
+    """A param that changes with the user's files: a replacement may carry an older date."""
+    return lambda wildcards: checksums_of(*readings(wildcards))
 
 
 def request(wildcards):
@@ -122,9 +127,12 @@ def models_in(step):
     return lambda wildcards: [own["model"] for own in step(wildcards)["methods"].values()]
 
 
-def newest_data(wildcards):
-    study = plan(wildcards)
-    return study.folder_of(study.vintages[-1 if study.model else 0]) / "data.nc"
+def backtest_readings(wildcards):
+    return backtest_year(wildcards)["readings"].values()
+
+
+def newest_reading(wildcards):
+    return plan(wildcards).reading(plan(wildcards).vintages[-1])
 
 
 def report_code(wildcards):

@@ -39,11 +39,12 @@ rule backtest_year:
     """Fit each method once, and nowcast from the year's vintages."""
     input:
         data=rules.prepare_data.output.data,
-        sources=lambda wildcards: inputs_of(*backtest_year(wildcards)["readings"].values()),
+        sources=lambda wildcards: inputs_of(*backtest_readings(wildcards)),
     output:
         nowcasts=STUDY / "backtest/{year}.nc",
     params:
         step=backtest_year,
+        contents=contents_of(backtest_readings),
         code=code_of("mfpipe.studies.backtesting", models_in(backtest_year)),
     log:
         STUDY / "logs/backtest_year/{year}.log",
@@ -61,11 +62,13 @@ rule join_backtest:
         years=lambda wildcards: in_study(
             wildcards, "backtest/{}.nc", plan(wildcards).trials.years
         ),
-        data=newest_data,
+        sources=lambda wildcards: inputs_of(newest_reading(wildcards)),
     output:
         nowcasts=STUDY / "backtest.nc",
     params:
         truth=lambda wildcards: plan(wildcards).study.backtest.truth,
+        newest=newest_reading,
+        contents=contents_of(lambda wildcards: [newest_reading(wildcards)]),
     log:
         STUDY / "logs/join_backtest.log",
     conda:

@@ -22,6 +22,7 @@ rule prepare_data:
         data=STUDY / "data.nc",
     params:
         reading=base_reading,
+        contents=contents_of(lambda wildcards: [base_reading(wildcards)]),
         model=lambda wildcards: plan(wildcards).kind,
         arguments=preparing_arguments,
         code=code_of("mfpipe.studies.preparing"),

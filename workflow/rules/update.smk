@@ -6,6 +6,7 @@ rule refit_vintage:
         fit=UPDATE / "fit.nc",
     params:
         step=update,
+        contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
         code=code_of("mfpipe.studies.updating"),
     log:
         STUDY / "logs/refit_vintage/{vintage}.log",
@@ -31,6 +32,7 @@ rule update_vintage:
         news=UPDATE / "news.csv",
     params:
         step=update,
+        contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
         code=code_of("mfpipe.studies.updating"),
     log:
         STUDY / "logs/update_vintage/{vintage}.log",

@@ -7,5 +7,5 @@ from mfpipe.studies.job import running
 with running(snakemake) as job:
     years = [load(file) for file in snakemake.input.years]
     job.inherit_warnings(years)
-    nowcasts = join_years(years, load(snakemake.input.data), snakemake.params.truth)
+    nowcasts = join_years(years, snakemake.params.newest, snakemake.params.truth)
     save(job.stamp(nowcasts, json.loads(years[0].attrs["settings"])), snakemake.output.nowcasts)

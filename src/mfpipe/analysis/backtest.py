@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from mfpipe.analysis.methods import Method, apply_to, fit_method
+from mfpipe.analysis.methods import Method, apply_to, checked_methods, fit_method
 from mfpipe.analysis.schedule import Schedule, month_label, quarter_label
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
@@ -38,14 +38,22 @@ def as_published(
         ends = calendar.period_of(calendar.last_day(column.periods, column.frequency), "M")
         lag = (lags or {}).get(column.name, PUBLICATION_LAGS[column.frequency])
         columns.append(column.where(ends + lag <= month))
+    if not any(len(column.periods) for column in columns):
+        raise InputError(f"Nothing was published by {vintage}. Start the backtest later.")
     return to_dataset(columns)
+
+
+def check_lags(lags: Mapping[str, int], names: Sequence[str]) -> None:
+    for name in lags:
+        if name not in names:
+            raise unknown("series", name, names, "`lags`")
 
 
 def backtest(
     data: xr.Dataset | Callable[[str], xr.Dataset],
     target: str,
     quarters: tuple[str, str],
-    methods: Mapping[str, Method] = METHODS,
+    methods: Mapping[str, Method] | Sequence[str] = METHODS,
     *,
     horizons: Sequence[int] = (2, 3, 4),
     refit_month: int = 2,
@@ -60,6 +68,9 @@ def backtest(
     """
     if truth not in ("first", "latest"):
         raise unknown("truth", truth, ("first", "latest"))
+    methods = checked_methods(methods, METHODS)
+    if isinstance(data, xr.Dataset):
+        check_lags(lags or {}, data["series"].values.tolist())
 
     def data_at(vintage: str) -> xr.Dataset:
         return as_published(data, vintage, lags) if isinstance(data, xr.Dataset) else data(vintage)
@@ -80,6 +91,7 @@ def replay(
     """One year: fit each method on its first vintage, and apply the fits to the twelve."""
     rows: list[tuple[Any, ...]] = []
     fitted: dict[str, Any] = {}
+    already: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # twelve vintages would repeat each warning
         for month in schedule.months(year):
@@ -89,6 +101,8 @@ def replay(
             rows += [
                 (RELEASED, vintage, quarter_label(q), 0, g, g, g) for q, g in released[-4:].items()
             ]
+            already += [f"{quarter_label(q)} in {vintage}" for q in due if q in released.index]
+            due = {quarter: own for quarter, own in due.items() if quarter not in released.index}
             if not due:
                 continue
             if not fitted:
@@ -108,6 +122,8 @@ def replay(
                     (name, vintage, *key, *band)
                     for *key, band in zip(labels, due.values(), own, strict=True)
                 ]
+    if already:
+        warn(f"Not nowcast in the backtest, being published by then: {listed(already, 4)}.")
     if fitted and short:
         warn(f"The backtest's fit of {year} leaves out as too short: {listed(short)}.")
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -5,17 +5,53 @@ model the target alone, or the names of those to use.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from mfpipe.data.dataset import select
-from mfpipe.models.base import Model, settings_of
+from mfpipe.errors import InputError, unknown
+from mfpipe.models.arguments import validate
+from mfpipe.models.base import Model, checked_criterion, settings_of
 from mfpipe.registry import MODELS
 
 Method = Mapping[str, Any]
 METHOD_KEYS = ("model", "indicators", "orders", "criterion")
+
+
+def checked_methods(
+    given: Mapping[str, Method] | Sequence[str] | None, built_in: Mapping[str, Method]
+) -> dict[str, dict[str, Any]]:
+    """Methods by name, from a mapping or from the names of built-in ones."""
+    if isinstance(given, Mapping):
+        return {name: _checked(name, method) for name, method in given.items()}
+    for name in given or ():
+        if name not in built_in:
+            raise unknown("method", name, built_in)
+    return {name: dict(built_in[name]) for name in given or built_in}
+
+
+def _checked(name: str, method: Method) -> dict[str, Any]:
+    place = f"the method '{name}'"
+    if method.get("model") not in list(MODELS):
+        raise unknown("model", method.get("model"), MODELS, place)
+    if "target" in method:
+        raise InputError(f"The test sets the `target`. Remove it from {place}.")
+    if not isinstance(method.get("indicators", True), bool | list | tuple):
+        raise InputError(f"In {place}, `indicators` must be false or a list of series.")
+    orders, kind = method.get("orders", {}), MODELS[method["model"]].load()
+    lists = isinstance(orders, Mapping) and all(
+        isinstance(v, list | tuple) and v for v in orders.values()
+    )
+    if not lists:
+        raise InputError(f"In {place}, write `orders` as lists, such as {{order: [1, 2]}}.")
+    validate(kind.__init__, {key: value for key, value in method.items() if key not in METHOD_KEYS})
+    for key, values in orders.items():
+        for value in values:
+            validate(kind.__init__, {key: value})
+    several = any(len(values) > 1 for values in orders.values())
+    return {**method, "criterion": checked_criterion(kind, method.get("criterion"), several)}
 
 
 def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr.Dataset]:
@@ -34,7 +70,7 @@ def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr
         candidates.append((model, model.fit([f for m, f in candidates if m.settings in smaller])))
     if len(candidates) == 1:
         return candidates[0]
-    criterion = method.get("criterion") or kind.criteria[0]
+    criterion = checked_criterion(kind, method.get("criterion"), several=True)
     return max(candidates, key=lambda candidate: float(candidate[1][criterion]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.methods import Method, fit_method
+from mfpipe.analysis.methods import Method, checked_methods, fit_method
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.estimation.parallel import run_all
@@ -122,7 +122,7 @@ def run_case(method: Method, case: Case) -> tuple[float, float, str]:
 def recovery_test(
     data: xr.Dataset,
     targets: Sequence[str] | None = None,
-    methods: Mapping[str, Method] = METHODS,
+    methods: Mapping[str, Method] | Sequence[str] = METHODS,
     indicators: int = 4,
     workers: int = 1,
 ) -> xr.Dataset:
@@ -130,6 +130,7 @@ def recovery_test(
 
     By default each positive monthly series is hidden in turn.
     """
+    methods = checked_methods(methods, METHODS)
     tasks = cases(data, targets, indicators)
     outcomes = np.array(
         [

@@ -13,10 +13,16 @@ import numpy as np
 
 from mfpipe.data import calendar, screening
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.data.proposal import proposed_indicators, proposed_target, proposed_transform
+from mfpipe.data.proposal import (
+    SLOW,
+    proposed_indicators,
+    proposed_model,
+    proposed_target,
+    proposed_transform,
+)
 from mfpipe.data.reading.options import ReadOptions, checked_options
-from mfpipe.data.reading.sources import Archive, read
-from mfpipe.errors import DataWarning, InputError
+from mfpipe.data.reading.sources import Archive
+from mfpipe.errors import DataWarning, InputError, warn
 from mfpipe.files import write_text
 
 LIST_OPTIONS = ("series", "sheet", "missing", "skip_rows", "name_columns", "rename", "frequency")
@@ -35,7 +41,8 @@ studies:
 {transforms}
     # mean for an index or a total at an annual rate; {{{target}: sum}} if its months add up.
     aggregation: mean
-    model: bvar               # or var, factor, panel, disaggregation, accounts, daily
+    # Models: bvar, var, factor, panel, accounts, daily; or disaggregation, without `transform`.
+    model: {model}
     horizon: next-quarter     # forecast this far, or a number of months
     # sample: [2000-01, 2019-12]
 """
@@ -50,18 +57,25 @@ def init(arguments: Sequence[str]) -> int:
     wanted = options.pop("series", None)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        columns = to_series(read(*files, series=wanted, **options))
+        archive = Archive(*files, **options)
+        columns = to_series(archive.at(series=wanted and [*wanted, *filter(None, [wish])]))
+        if not wish and not any(column.frequency in SLOW for column in columns):
+            columns = to_series(archive.at())  # the target joins unasked
         target = proposed_target(columns, wish)
-        used = [target, *proposed_indicators(columns, target)]
-        used = [target, *(c for c in columns if c is not target)] if wanted else used
+        named = [
+            column for column in columns if column.name in (wanted or ()) and column is not target
+        ]
+        used = [target, *(named if wanted else proposed_indicators(columns, target))]
+        if len(used) == 1:
+            warn(f"There is no indicator, so the months of '{target.name}' will be a smooth guess.")
         screening.warn_if_seasonal(used)
         screening.warn_if_trending([proposed_transform(column).apply(column) for column in used])
     print(_inventory(columns, used))
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
-    entries = _entries(files, options, wanted, config.parent)
+    entries = [_entry(file, options, config.parent) for file in files]
     try:
-        write_text(config, _config(entries, used, len(columns)))
+        write_text(config, _config(entries, used, len(archive.names)))
     except OSError as error:
         raise InputError(f"{config} cannot be written ({error.strerror}). Use --output.") from None
     option = "" if config == Path("config.yaml") else f" --configfile {_quoted(str(config))}"
@@ -102,46 +116,21 @@ def _options(parsed: dict[str, Any]) -> dict[str, Any]:
     return checked_options(given).model_dump(exclude_defaults=True)
 
 
-def _entries(
-    files: Sequence[Path], options: dict[str, Any], wanted: list[str] | None, folder: Path
-) -> list[Any]:
+def _entry(file: Path, options: dict[str, Any], folder: Path) -> Any:
     """The config reads file by file, so each gets only the names that it holds."""
-    entries = []
-    for file in files:
-        path = (
-            file.as_posix()
-            if file.is_absolute()
-            else Path(os.path.relpath(file, folder)).as_posix()
-        )
-        own = (
-            _own_options(file, options, wanted)
-            if len(files) > 1
-            else options | ({"series": wanted} if wanted else {})
-        )
-        if own is not None:
-            entries.append({"path": path, **own} if own else path)
-    return entries
-
-
-def _own_options(
-    file: Path, options: dict[str, Any], wanted: list[str] | None
-) -> dict[str, Any] | None:
-    """None if the file holds none of the `wanted` series."""
     by_name = {key: value for key, value in options.items() if isinstance(value, dict)}
     own = {key: value for key, value in options.items() if key not in by_name}
-    if not by_name and not wanted:
-        return own
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # said when all the files were read
-        names = Archive(file, **own).names
-    renamed = [options.get("rename", {}).get(name, name) for name in names]
-    for key, mapping in by_name.items():
-        held = names if key == "rename" else renamed
-        if kept := {name: value for name, value in mapping.items() if name in held}:
-            own[key] = kept
-    if wanted:
-        own["series"] = [name for name in wanted if name in renamed]
-    return None if own.get("series") == [] else own
+    if by_name:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # said when all the files were read
+            names = Archive(file, **own).names
+        renamed = [options.get("rename", {}).get(name, name) for name in names]
+        for key, mapping in by_name.items():
+            held = names if key == "rename" else renamed
+            if kept := {name: value for name, value in mapping.items() if name in held}:
+                own[key] = kept
+    path = (file if file.is_absolute() else Path(os.path.relpath(file, folder))).as_posix()
+    return {"path": path, **own} if own else path
 
 
 def _inventory(columns: Sequence[Series], used: Sequence[Series]) -> str:
@@ -180,6 +169,7 @@ def _config(entries: Sequence[Any], used: Sequence[Series], found: int) -> str:
     return TEMPLATE.format(
         data="\n".join(f"      - {_quoted(entry)}" for entry in entries),
         target=_quoted(used[0].name),
+        model=proposed_model(used[1:]),
         how_chosen="All the series in the files." if len(used) == found else chosen,
         series=_quoted([column.name for column in used]),
         transforms="\n".join(

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from mfpipe.studies.closing import FAILURE, FOLDER_VARIABLE, SUCCESS
+from mfpipe.studies.config_files import read_config
 
 PACKAGE = Path(__file__).parents[1]
 CONFIG = Path("config.yaml")
@@ -37,8 +39,13 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
 
 
 def run(options: Sequence[str]) -> int:
+    arguments = snakemake_arguments(options)
+    for place, option in enumerate(arguments):
+        if option in ("--configfile", "--configfiles"):  # Snakemake's own errors name no line
+            for file in takewhile(lambda word: not word.startswith("-"), arguments[place + 1 :]):
+                read_config(file)
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "snakemake", *snakemake_arguments(options)]
+        command = [sys.executable, "-m", "snakemake", *arguments]
         snakemake = subprocess.Popen(command, env={**os.environ, FOLDER_VARIABLE: folder})
         while snakemake.returncode is None:
             try:

@@ -30,7 +30,14 @@ def aggregate(column: Series, frequency: str, aggregation: Aggregation) -> Serie
     """
     ends = calendar.last_day(column.periods, column.frequency)
     groups = pd.Series(column.values).groupby(calendar.period_of(ends, frequency))
-    totals = groups.agg(aggregation)
+    totals, how = groups.agg(aggregation), ""
+    if aggregation == "sum" and column.frequency == "W":  # else four or five weeks would decide
+        periods = totals.index.to_numpy(np.int64)
+        days = calendar.first_day(periods + 1, frequency) - calendar.first_day(periods, frequency)
+        totals, how = (
+            groups.mean() * days.astype(int) / 7,
+            ", as its mean week times its days over 7",
+        )
     slower = column._replace(
         frequency=frequency, periods=totals.index.to_numpy(np.int64), values=totals.to_numpy(float)
     )
@@ -44,7 +51,7 @@ def aggregate(column: Series, frequency: str, aggregation: Aggregation) -> Serie
     partial = listed(map(slower.label, slower.periods[~complete]))
     warn(
         f"'{column.name}' is {calendar.ADJECTIVES[column.frequency]}: the model uses the "
-        f"{aggregation} of each complete {calendar.PERIOD_NAMES[frequency]}."
+        f"{aggregation} of each complete {calendar.PERIOD_NAMES[frequency]}{how}."
         + (f" Left out as incomplete: {partial}." if partial else "")
     )
     return slower.where(complete)

@@ -11,6 +11,7 @@ from mfpipe.data.dataset import Series
 from mfpipe.errors import InputError, listed, unknown
 
 GDP_NAMES = re.compile(r"(?<![a-z])r?(gdp|pib|bip|pil|bbp|bnp|pkb|hdp|b1gq|routput)", re.IGNORECASE)
+SLOW = ("Q", "Y")
 MOST_KEPT, INDICATORS_CHOSEN = 9, 5  # with more series than the first, choose the second
 FEWEST_VALUES, FEWEST_SHARED = 7, 8
 PERSISTENT, NEAR_COPY = 0.9, 0.85
@@ -31,7 +32,7 @@ def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
         if wish not in by_name:
             raise unknown("series", wish, by_name, "--target")
         return by_name[wish]
-    slow = [column for column in columns if column.frequency in ("Q", "Y") and is_usable(column)]
+    slow = [column for column in columns if column.frequency in SLOW and is_usable(column)]
     if not slow:
         raise InputError(
             f"None of {listed(by_name)} is a quarterly or annual series of {FEWEST_VALUES} values "
@@ -49,7 +50,7 @@ def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Serie
     others = [column for column in columns if column is not target and is_usable(column)]
     if len(others) < MOST_KEPT:
         return others
-    fast = [column for column in others if column.frequency not in ("Q", "Y")]
+    fast = [column for column in others if column.frequency not in SLOW] or others
     changes = pd.DataFrame({c.name: _changes(c, target.frequency) for c in (target, *fast)})
     # Ranks, so that 2020 does not decide.
     closeness = changes.corr("spearman", min_periods=FEWEST_SHARED).abs().fillna(0)
@@ -58,6 +59,12 @@ def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Serie
         if all(closeness[column.name][other.name] < NEAR_COPY for other in chosen):
             chosen.append(column)
     return chosen[:INDICATORS_CHOSEN]
+
+
+def proposed_model(indicators: Sequence[Series]) -> str:
+    """The default model learns nothing from slow indicators."""
+    all_slow = indicators and all(column.frequency in SLOW for column in indicators)
+    return "panel" if all_slow else "bvar"
 
 
 def _changes(column: Series, frequency: str) -> pd.Series:

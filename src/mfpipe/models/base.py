@@ -151,6 +151,20 @@ def arrays_of(
     return arrays
 
 
+def checked_criterion(model: type[Model], criterion: str | None, several: bool) -> str | None:
+    """The criterion by which to choose, if there are `several` candidates."""
+    if not model.criteria and (criterion or several):
+        raise InputError(
+            "This model has no criterion to choose by. Remove `criterion`, and give one value for "
+            "each entry of `orders`."
+        )
+    if criterion is None:
+        return next(iter(model.criteria), None)
+    if str(criterion).lower() not in model.criteria:
+        raise unknown("criterion", criterion, model.criteria)
+    return criterion.lower()
+
+
 def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | None:
     """The first fit whose settings include `choice`."""
     matching = (fit for fit in fits if choice.items() <= json.loads(fit.attrs["settings"]).items())

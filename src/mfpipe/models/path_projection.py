@@ -35,7 +35,7 @@ def project_path(
         )
         for case in values
     ]
-    # The target's changes from its first quarter on give its level in any quarter.
+    # The target's changes from a published quarter on give its level in any quarter.
     column = data.columns[0]
     target = TargetQuarters(column.levels, column.transform, quarters)
     months = column.last_months(target.periods) - data.months[0]
@@ -54,14 +54,17 @@ def project_path(
 
 
 class TargetQuarters:
-    """The target's growth in some quarters, from its transformed values in all up to them."""
+    """The target's growth in some quarters, from its transformed values since a published one."""
 
     def __init__(self, levels: Series, transform: Transform, quarters: Integers) -> None:
         self._transform, differences = transform, transform.differences
-        every = np.arange(levels.periods[0], quarters.max() + 1)
+        # Start from the last run of published levels that comes before the quarters.
+        earlier = levels.periods[levels.periods < quarters.min()]
+        runs = earlier[np.isin(earlier + max(differences - 1, 0), earlier)]
+        every = np.arange(runs[-1] if len(runs) else levels.periods[0], quarters.max() + 1)
         self.periods = every[differences:]  # whose values `growth` takes
 
-        first_levels = transform.rescale(levels.values[:differences])
+        first_levels = transform.rescale(levels.values[levels.periods >= every[0]][:differences])
         self._first = np.diff(np.pad(first_levels, (differences, 0)), differences)
         cumulator = np.linalg.matrix_power(np.tri(len(every)), differences)
         self._before, self._after = (

@@ -6,19 +6,20 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.backtest import replay, target_of, with_truth
+from mfpipe.analysis.backtest import check_lags, replay, target_of, with_truth
 from mfpipe.analysis.schedule import Schedule
-from mfpipe.errors import unknown
+from mfpipe.data.expressions import parse_sum
 from mfpipe.models.base import target_first
-from mfpipe.studies.feed import has_vintages, read_study
+from mfpipe.studies.feed import Reading, has_vintages, read_study
 
 
 def replay_year(step: Mapping[str, Any], data: xr.Dataset) -> xr.Dataset:
     """`step` is `Trials.backtest_year`. Of the study's own `data`, only the names are used."""
     readings, lags = step["readings"], step["lags"]
-    for name in lags:
-        if name not in data["series"] and not next(iter(readings.values()))["components"]:
-            raise unknown("series", name, data["series"].values.tolist(), "`lags`")
+    reading = next(iter(readings.values()))
+    terms = [name for text in reading["derived"].values() for _, name in parse_sum(text)]
+    if not reading["components"]:
+        check_lags(lags, [*data["series"].values.tolist(), *terms])
     target = target_first(data, step["target"])[0].name
     schedule = Schedule.of(step["quarters"], step["horizons"], step["refit_month"])
     rows = replay(
@@ -29,17 +30,17 @@ def replay_year(step: Mapping[str, Any], data: xr.Dataset) -> xr.Dataset:
         schedule,
         step["year"],
     )
-    real = [has_vintages(source) for source in next(iter(readings.values()))["sources"]]
+    real = [has_vintages(source) for source in reading["sources"]]
     kind = (
         "real time" if all(real) else "partly pseudo real time" if any(real) else "pseudo real time"
     )
     return _as_dataset(rows).assign_attrs(target=target, kind=kind)
 
 
-def join_years(years: Sequence[xr.Dataset], newest: xr.Dataset, truth: str) -> xr.Dataset:
+def join_years(years: Sequence[xr.Dataset], newest: Reading, truth: str) -> xr.Dataset:
     rows = pd.concat([year.to_dataframe() for year in years])
     facts = {key: years[0].attrs[key] for key in ("target", "kind")}
-    latest = target_of(newest, facts["target"]) if truth == "latest" else None
+    latest = target_of(read_study(newest), facts["target"]) if truth == "latest" else None
     return _as_dataset(with_truth(rows, latest)).assign_attrs(facts, truth=truth)
 
 

@@ -6,9 +6,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mfpipe.errors import InputError, unknown
+from mfpipe.errors import InputError
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import defaults, validate
+from mfpipe.models.base import checked_criterion
 
 Settings = dict[str, Any]
 MOST_CANDIDATES = 1000
@@ -43,7 +44,7 @@ class Candidates:
             adapt(base | dict(zip(self.grid, values, strict=True)))
             for values in itertools.product(*self.grid.values())
         ]
-        self.criterion = self._checked_criterion(criterion)
+        self.criterion = checked_criterion(model, criterion, len(self.settings) > 1)
         # The candidates and all that they start from, each after those nested in it.
         self.batches: dict[str, list[Settings]] = {}
         for settings in self.settings:
@@ -55,17 +56,6 @@ class Candidates:
         if name in self._model.orders:
             distinct.sort(key=lambda order: (not isinstance(order, int), str(order).zfill(9)))
         return distinct
-
-    def _checked_criterion(self, criterion: str | None) -> str | None:
-        criteria = self._model.criteria
-        if not criteria and (criterion or len(self.settings) > 1):
-            raise InputError(
-                "This model has no criterion to choose by. Remove `criterion`, and give one value "
-                "for each entry of `orders`."
-            )
-        if criterion is not None and criterion.lower() not in criteria:
-            raise unknown("criterion", criterion, criteria)
-        return criterion.lower() if criterion else next(iter(criteria), None)
 
     def _batch_of(self, settings: Settings) -> str:
         names = [name for name in self.grid if name not in self._model.batched]

@@ -6,10 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.errors import InputError, listed, unknown
+from mfpipe.studies.config_files import read_config
 from mfpipe.studies.plan import StudyPlan
 from mfpipe.studies.schema import Config
 from mfpipe.studies.sections import parse
@@ -63,7 +62,7 @@ def configure(
     shipped_file: str | Path, given: Mapping[str, Any], files: Sequence[str | Path]
 ) -> Run:
     """Join the shipped config with the user's: `given`, which was read from `files`."""
-    shipped, own = parse(Config, _read(shipped_file)), parse(Config, given)
+    shipped, own = parse(Config, read_config(shipped_file)), parse(Config, given)
     results = Path(own.results if "results" in given else shipped.results)
     if re.search(r"[{}]", str(results)):
         raise InputError(f"`results` cannot be '{results}': Snakemake reserves braces. Rename it.")
@@ -73,7 +72,7 @@ def configure(
     homes = {
         str(name): Path(file).parent
         for file in files
-        for name, entry in (_read(file).get("studies") or {}).items()
+        for name, entry in (read_config(file).get("studies") or {}).items()
         if DATA_ENTRIES & set(entry or ())
     }
     for name, entry in own.studies.items():
@@ -133,15 +132,6 @@ def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
                 "start from the config file's folder."
             )
     return listed(dict.fromkeys(str(r) for r in requests if not is_available(r, downloads)), 3)
-
-
-def _read(file: str | Path) -> dict[str, Any]:
-    try:
-        return (
-            yaml.load(Path(file).read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)) or {}
-        )
-    except yaml.YAMLError as error:
-        raise InputError(f"{file} is not valid YAML. Correct it here:\n{error}") from None
 
 
 def _anchored(studies: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mfpipe.analysis.schedule import quarter_label
 from mfpipe.data import calendar
-from mfpipe.errors import InputError
+from mfpipe.errors import InputError, warn
 from mfpipe.models.base import Model
 
 
@@ -25,6 +25,8 @@ def nowcast_study(model: Model, fit: xr.Dataset, vintage: str | None) -> xr.Data
     """The model's own latest quarters, up to the one after the vintage's if that is a date."""
     label = vintage or "latest"
     if not model.has_nowcast:
+        if model.target:
+            warn(f"There is no quarterly nowcast, as the target '{model.target}' is not quarterly.")
         return xr.Dataset(attrs={"vintage": label, **model.provenance()})
     quarters = model.nowcast_quarters()
     with suppress(InputError):  # a vintage may have any name

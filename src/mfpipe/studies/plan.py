@@ -6,12 +6,14 @@ A job is given only its own part, so that a change elsewhere in the config does 
 import itertools
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.data.expressions import parse_sum
 from mfpipe.errors import InputError, unknown
+from mfpipe.files import checksum
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS, PAPERS
 from mfpipe.studies.candidates import Candidates, Settings, checked_arguments
@@ -55,7 +57,9 @@ class StudyPlan:
             for key in getattr(self.model, "data_arguments", ())
             if key in arguments
         }
-        self._given = checked_arguments(self.model, arguments) if self.model else arguments
+        # Without a model, the keys about the data are those of the default one.
+        self._typical = self.model or MODELS[Study.model_fields["model"].default].load()
+        self._given = checked_arguments(self._typical, arguments)
         self.target = self._given.get("target")
         self.candidates = None
         own_method = None
@@ -73,14 +77,19 @@ class StudyPlan:
                 "orders": self.candidates.grid,
                 "criterion": self.candidates.criterion,
             }
-        self.trials = TrialPlan(study, self.target, own_method, self.reading)
+        self.trials = TrialPlan(study, self._adapt(self._data_arguments), own_method, self.reading)
         self._check_rest()
 
     def _check_keys(self, entry: Mapping[str, Any]) -> Settings:
         """Returns those that are the model's arguments."""
-        own = [*defaults(self.model), *self.model.data_arguments] if self.model else ["target"]
+        own = [*defaults(self.model), *self.model.data_arguments] if self.model else DATA_ARGUMENTS
         for key in entry:
             if key not in Study.model_fields and key not in own:
+                if key in DATA_ARGUMENTS:
+                    raise InputError(
+                        f"The model '{self.kind}' takes no `{key}`. Remove it."
+                        + " For logarithms, set `log: true`." * (key == "transform")
+                    )
                 raise unknown("key", key, [*Study.model_fields, "like", *own])
         return {k: v for k, v in entry.items() if k in own and k not in Study.model_fields}
 
@@ -102,6 +111,8 @@ class StudyPlan:
             parse_sum(text)
         if study.replicates not in (None, *PAPERS):
             raise unknown("paper", study.replicates, PAPERS, "`replicates`")
+        if isinstance(study.recessions, list) and not all(map(all, study.recessions)):
+            raise InputError("Each of `recessions` needs a peak and a trough. Give both.")
         if not (self.model or study.recovery or study.backtest):
             raise InputError("Without a model, a study needs a `recovery` or a `backtest`.")
         for vintage in study.vintages:
@@ -118,6 +129,10 @@ class StudyPlan:
         self.reading(self.vintages[0])
 
     @property
+    def _data_arguments(self) -> Settings:
+        return {key: self._given[key] for key in DATA_ARGUMENTS if key in self._given}
+
+    @property
     def series(self) -> list[str] | None:
         """The target joins them unasked."""
         if self.study.series is None:
@@ -131,7 +146,7 @@ class StudyPlan:
         if self.study.components:
             names = [*filter(None, [self.target]), *self.study.keep]
             settings = settings | {"outliers": None}  # the components have seen to them
-        for key in self.model.by_series if self.model and names is not None else ():
+        for key in self._typical.by_series if names is not None else ():
             value = settings.get(key)
             if isinstance(value, dict):
                 settings = settings | {key: {k: v for k, v in value.items() if k in (names or ())}}
@@ -148,10 +163,9 @@ class StudyPlan:
         """What decides the levels of one vintage."""
         study, by_series = (
             self.study,
-            [self._given.get(k) for k in getattr(self.model, "by_series", ())],
+            [self._given.get(k) for k in self._typical.by_series],
         )
         mentioned = [name for entry in by_series if isinstance(entry, dict) for name in entry]
-        shaping = {key: self._given[key] for key in DATA_ARGUMENTS if key in self._given}
         return {
             "sources": [pinned(source, vintage, self._results) for source in self._sources],
             "attached": {
@@ -165,7 +179,7 @@ class StudyPlan:
             "mentioned": [name for name in mentioned if name not in self._absent],
             "sample": study.sample,
             "components": study.components
-            and {"count": study.components, "keep": study.keep, **shaping},
+            and {"count": study.components, "keep": study.keep, **self._data_arguments},
         }
 
     def update(self, vintage: str) -> Settings:
@@ -230,3 +244,14 @@ def sources_of(reading: Settings) -> list[Source]:
 
 def inputs_of(*readings: Settings) -> list[str]:
     return files_of([source for reading in readings for source in sources_of(reading)])
+
+
+def checksums_of(*readings: Settings) -> list[str]:
+    """Of the user's own files. Stored downloads never change."""
+    sources = [source for reading in readings for source in sources_of(reading)]
+    return list(
+        map(_checksum, files_of([s for s in sources if "path" in s and "request" not in s]))
+    )
+
+
+_checksum = cache(checksum)  # many jobs may read one large file

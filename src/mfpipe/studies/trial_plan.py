@@ -1,21 +1,25 @@
 """The jobs of a study's recovery test and backtest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from mfpipe.analysis import backtest, recovery
+from mfpipe.analysis.methods import checked_methods
 from mfpipe.analysis.schedule import Schedule, month_label
+from mfpipe.data.expressions import parse_sum
+from mfpipe.errors import unknown
 from mfpipe.files import safe_name
+from mfpipe.models.arguments import defaults
+from mfpipe.registry import MODELS
 from mfpipe.studies.candidates import Settings
 from mfpipe.studies.schema import Study
-from mfpipe.studies.trials import checked_methods
 
 
 class TrialPlan:
     def __init__(
         self,
         study: Study,
-        target: str | None,
+        data_arguments: Settings,
         own_method: Settings | None,
         reading: Callable[[str | None], Settings],
     ) -> None:
@@ -23,16 +27,21 @@ class TrialPlan:
         self.recoveries: dict[str, Settings] = {}
         self.years: dict[str, Settings] = {}
         if study.recovery:
+            for name in study.recovery.development:
+                if study.recovery.targets and name not in study.recovery.targets:
+                    raise unknown("target", name, study.recovery.targets, "`development`")
             shared = study.recovery.model_dump(include={"targets", "indicators"})
             for name, method in checked_methods(study.recovery.methods, recovery.METHODS).items():
                 self.recoveries[safe_name(name)] = {**shared, "methods": {name: method}}
         if test := study.backtest:
             methods = checked_methods(test.methods, backtest.METHODS)
+            methods = {name: _inheriting(own, data_arguments) for name, own in methods.items()}
             if own_method and test.methods is None:
                 methods = {own_method["model"]: own_method}
             shared = test.model_dump(exclude={"methods", "truth"}) | {
                 "methods": methods,
-                "target": target,
+                "target": data_arguments.get("target"),
+                "lags": _lags_of_sources(test.lags, study.derived),
             }
             schedule = Schedule.of(test.quarters, test.horizons, test.refit_month)
             for year in schedule.years:
@@ -46,6 +55,21 @@ class TrialPlan:
     @property
     def results(self) -> list[str]:
         return ["recovery.nc"] * bool(self.recoveries) + ["backtest.nc"] * bool(self.years)
+
+
+def _inheriting(method: Settings, data_arguments: Settings) -> Settings:
+    """A method treats the data as its study does, where its model can and it does not differ."""
+    taken = defaults(MODELS[method["model"]].load()).keys() - {"target"}
+    return {key: value for key, value in data_arguments.items() if key in taken} | method
+
+
+def _lags_of_sources(lags: Mapping[str, int], derived: Mapping[str, str]) -> dict[str, int]:
+    """Data are cut before sums are derived, so a sum's lag goes to its terms."""
+    result = dict(lags)
+    for name, text in reversed(list(derived.items())):
+        if name in result:
+            result = {term: result[name] for _, term in parse_sum(text)} | result
+    return result
 
 
 def _readings(

@@ -7,7 +7,6 @@ import xarray as xr
 
 from mfpipe.arrays import Flags, Floats
 from mfpipe.data import calendar
-from mfpipe.errors import FitWarning, warn
 from mfpipe.estimation.chains import r_hat_and_effective_size
 from mfpipe.models.bvar.equations import SHOCKS, TERMS, Equations, Parameters
 from mfpipe.models.bvar.sampler import State
@@ -122,12 +121,6 @@ def _with_diagnostics(fit: xr.Dataset, chains: int) -> xr.Dataset:
         f"{len(values)} draws in {chains} chains have R-hat up to {r_hat.max():.3f} and effective "
         f"sample sizes from {sizes.min():.0f}"
     )
-    if not mixed:
-        warn(
-            f"The chains mixed poorly: {summary}, least for '{list(watched)[sizes.argmin()]}'. "
-            "The bands are less exact; raise `draws`.",
-            FitWarning,
-        )
     diagnostics = {
         "r_hat": ("quantity", r_hat, {"units": "1"}),
         "effective_size": ("quantity", sizes, {"units": "draws"}),

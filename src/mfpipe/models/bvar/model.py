@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.errors import InputError
+from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.parallel import one_blas_thread, run_all
 from mfpipe.models.arguments import (
     Aggregations,
@@ -37,6 +37,8 @@ from mfpipe.statespace.process import Process
 
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
 FEWEST_VALUES = 6
+# Chains that mixed poorly are run again, so many times as long, and thinned to the same draws.
+FEWEST_DRAWS_FOR_RETRY, RETRY_THINNING = 1000, 5
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
 CLIP = 4.0  # interquartile ranges; beyond them, a value counts as that far in the scale
 SCALE_PRIOR = Prior(np.empty(0))  # the scales' prior does not depend on the indicators
@@ -94,6 +96,12 @@ class BayesianMFVAR(Model):
             [column.width > 1 for column in monthly.columns],
             [column.transform.differences for column in monthly.columns],
         )
+        if len(others := self._equations.slow[self._equations.slow > 0]):
+            warn(
+                f"Estimated too, but no help for '{self.target}', being slower than monthly: "
+                f"{listed(monthly.names[place] for place in others)}. To use such series as "
+                "indicators, choose the model 'panel'."
+            )
         self._path_shape = {"latent": self._equations.latent, "delay": self._equations.leads}
         lower, median, upper = np.nanpercentile(monthly.fitted_values, [25, 50, 75], axis=0)
         reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
@@ -136,11 +144,20 @@ class BayesianMFVAR(Model):
 
         length = max(-(-settings["draws"] // settings["chains"]), 8)
         seeds = np.random.SeedSequence(settings["seed"]).spawn(settings["chains"])
-        chains = run_all(
-            partial(sampler.chain, settings["warm_up"], length), seeds, self.label, workers
-        )
-        with one_blas_thread():
-            fit = to_fit(chains, equations, monthly)
+        long_enough_to_judge = length * len(seeds) >= FEWEST_DRAWS_FOR_RETRY
+        for thinning in (1, RETRY_THINNING) if long_enough_to_judge else (1,):
+            chain = partial(sampler.chain, settings["warm_up"] * thinning, length, thinning)
+            with one_blas_thread():
+                fit = to_fit(run_all(chain, seeds, self.label, workers), equations, monthly)
+            if fit.attrs["converged"]:
+                break
+        else:
+            worst = fit["effective_size"].idxmin().item()
+            warn(
+                f"The chains mixed poorly: {fit.attrs['stop_reason']}, least for '{worst}'. "
+                "The bands are less exact; raise `draws`.",
+                FitWarning,
+            )
         fit = xr.merge([fit, monthly.describe(self._scale)], combine_attrs="no_conflicts")
         return fit.assign_attrs(self.provenance())
 

@@ -103,16 +103,20 @@ class Sampler:
             Parameters(phi, covariance, loadings, variances), scales, tightness, shared, relative
         )
 
-    def chain(self, warm_up: int, draws: int, seed: np.random.SeedSequence) -> list[State]:
+    def chain(
+        self, warm_up: int, draws: int, thinning: int, seed: np.random.SeedSequence
+    ) -> list[State]:
         """The proposals adapt during the warm-up only, which is then dropped."""
         random = np.random.default_rng(seed)
         identity = np.eye(len(SHOCKS))
         proposals = np.tile(FIRST_STEP * identity, (len(self._blocks), 1, 1))
-        states = [self.start(random)]
-        for sweep in range(1, warm_up + draws + 1):
-            states.append(self.sweep(states[-1], proposals, random))
+        states = [state := self.start(random)]
+        for sweep in range(1, warm_up + draws * thinning + 1):
+            state = self.sweep(state, proposals, random)
+            if sweep <= warm_up or (sweep - warm_up) % thinning == 0:
+                states.append(state)
             if sweep <= warm_up and sweep % ADAPT_EVERY == 0:
-                logs = np.log([state.parameters.variances for state in states[sweep // 4 :]])
+                logs = np.log([past.parameters.variances for past in states[sweep // 4 :]])
                 logs -= logs.mean(axis=0)
                 covariance = np.einsum("dsi,dsj->sij", logs, logs) / len(logs)
                 proposals = np.linalg.cholesky(1.5 * covariance + 0.01 * identity)

@@ -55,6 +55,8 @@ def align(
     width = calendar.MONTHS_IN[target.frequency] // calendar.MONTHS_IN[to]
     first = max((c.periods[0] for c in indicators), default=target.periods[0] * width)
     last = min((c.periods[-1] for c in indicators), default=(target.periods[-1] + 1) * width - 1)
+    # A ragged end of up to a period is kept: the late indicators go on by their drift.
+    last = min(max((c.periods[-1] for c in indicators), default=last), last + width)
     covered = (target.periods * width >= first) & ((target.periods + 1) * width - 1 <= last)
     if not covered.any():
         raise InputError(
@@ -66,10 +68,7 @@ def align(
             f"Left out of '{target.name}', as the indicators do not all cover them: "
             f"{listed(map(target.label, target.periods[~covered]))}."
         )
-    # A ragged end of up to a period is kept: the late indicators go on by their drift.
-    periods = np.arange(
-        first, min(max((c.periods[-1] for c in indicators), default=last), last + width) + 1
-    )
+    periods = np.arange(first, last + 1)
     indicators = [_on_periods(column, periods) for column in indicators]
     aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods))
     screening.refuse_uninformative(
