@@ -92,7 +92,7 @@ def test_a_cut_reply_leaves_nothing_and_is_retried(server, user, cut):
     "whole",
     [
         (CSV, 200, {"Content-Length": None}),
-        (gzip.compress(CSV), 200, {"Content-Encoding": "gzip"}),
+        (gzip.compress(CSV, mtime=0), 200, {"Content-Encoding": "gzip"}),
         (
             b"%x\r\n%s\r\n0\r\n\r\n" % (len(CSV), CSV),
             200,
@@ -113,7 +113,7 @@ def test_every_way_of_sending_gives_the_same_file(server, user, whole):
         (CSV * 20, "larger than 1,000 bytes"),
         ((CSV * 20, 200, {"Content-Length": None}), "larger than 1,000 bytes"),
         (gzip.compress(CSV * 1000), "unpacked, is larger than 1,000 bytes"),
-        (gzip.compress(CSV)[:-9], "cut short or damaged"),
+        (gzip.compress(CSV, mtime=0)[:-9], "cut short or damaged"),
         ((b"", 302, {"Location": GRAPH}), "TooManyRedirects"),
     ],
 )
