@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.special import stdtrit
 
 from mfpipe.analysis.methods import Method, apply_to, checked_methods, fit_method
 from mfpipe.analysis.schedule import Schedule, month_label, quarter_label
@@ -179,6 +179,6 @@ def _autoregression(growth: pd.Series, quarters: Sequence[int]) -> np.ndarray:
         mean, spread = growth.get(quarter, growth.iloc[-1]), 0.0
         for _ in range(quarter - growth.index[-1]):
             mean, spread = intercept + slope * mean, variance + slope**2 * spread
-        margin = stdtrit(freedom, (1 + COVERAGE) / 2) * np.sqrt(spread)
+        margin = scipy.special.stdtrit(freedom, (1 + COVERAGE) / 2) * np.sqrt(spread)
         bands.append([mean, mean - margin, mean + margin])
     return np.array(bands)

@@ -1,7 +1,7 @@
 """Checks of a fit against its data."""
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from mfpipe.arrays import Floats
 
@@ -15,4 +15,4 @@ def ljung_box(residuals: Floats, lags: int) -> tuple[float, float]:
     shifts = np.arange(1, lags + 1)
     correlations = np.array([values[lag:] @ values[:-lag] for lag in shifts]) / (values @ values)
     statistic = count * (count + 2) * np.sum(correlations**2 / (count - shifts))
-    return float(statistic), float(chdtrc(lags, statistic))
+    return float(statistic), float(scipy.special.chdtrc(lags, statistic))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+import scipy
 
 from mfpipe.analysis.backtest import AUTOREGRESSION
 from mfpipe.arrays import Floats
@@ -24,7 +24,7 @@ def diebold_mariano(errors: Floats, rival_errors: Floats, steps: int = 1) -> tup
         return np.nan, np.nan
     correction = (count + 1 - 2 * steps + steps * (steps - 1) / count) / count
     statistic = losses.mean() * np.sqrt(count * correction / variance)
-    return float(statistic), float(2 * stdtr(count - 1, -abs(statistic)))
+    return float(statistic), float(2 * scipy.special.stdtr(count - 1, -abs(statistic)))
 
 
 def score(nowcasts: pd.DataFrame, rival: str = AUTOREGRESSION) -> pd.DataFrame:

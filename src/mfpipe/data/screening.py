@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy
 
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
@@ -68,7 +68,7 @@ def looks_seasonal(column: Series) -> bool:
     if not ranks.var() > 0:
         return False
     share = ranks.groupby(column.periods % seasons).transform("mean").var() / ranks.var()
-    p_value = chdtrc(seasons - 1, (len(ranks) - 1) * share)
+    p_value = scipy.special.chdtrc(seasons - 1, (len(ranks) - 1) * share)
     return bool(share > SEASONAL_SHARE and p_value < SEASONAL_P_VALUE)
 
 

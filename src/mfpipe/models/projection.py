@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
@@ -46,6 +46,6 @@ def mixture_quantile(means: Floats, deviations: Floats, probability: float) -> F
     for _ in range(60):
         middle = (low + high) / 2
         with np.errstate(over="ignore"):
-            below = ndtr((middle - means) / deviations).mean(axis=0) < probability
+            below = scipy.special.ndtr((middle - means) / deviations).mean(axis=0) < probability
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return (low + high) / 2

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from mfpipe.arrays import Floats
 from mfpipe.statespace.observations import Aggregated, observe
@@ -95,5 +95,7 @@ class Regression:
         grid[[0, -1]] = bounds
         best = int(np.argmin([cost(rho) for rho in grid.tolist()]))
         bracket = grid[max(best - 1, 0)], grid[min(best + 1, RHO_GRID - 1)]
-        minimize_scalar(cost, bounds=bracket, method="bounded", options={"xatol": 1e-8})
+        scipy.optimize.minimize_scalar(
+            cost, bounds=bracket, method="bounded", options={"xatol": 1e-8}
+        )
         return float(max(tried, key=tried.__getitem__)), list(tried.values())
