@@ -1,19 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RUNNABLE := .venv/.runnable
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
 
 .PHONY: run install test lint bench lock
 
-run: $(INSTALLED)  ## run the shipped studies
+run: $(RUNNABLE)  ## run the shipped studies
 	$(BIN)/snakemake --cores all
 
-install: $(INSTALLED)
+install: $(INSTALLED)  ## with the tools for testing
 
-$(INSTALLED): pyproject.toml envs/requirements.txt
+$(RUNNABLE): pyproject.toml envs/requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"mfpipe needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt --editable '.[dev]'
+	$(PIP_INSTALL) --editable .
+	$(BIN)/python -m compileall -q src  # or each job would, where Python keeps no bytecode
+	touch $@
+
+$(INSTALLED): $(RUNNABLE)
+	$(PIP_INSTALL) --editable '.[dev]'
 	touch $@
 
 test: $(INSTALLED)

@@ -1,6 +1,6 @@
 # Every study runs through one chain: download, prepare, fit each candidate, select, estimate,
-# update for each later vintage, report. The shipped studies are in config.yaml; add your own
-# with --configfile.
+# update for each later vintage, report. The paper and the index then gather them all.
+# The shipped studies are in config.yaml; add your own with --configfile.
 
 
 include: "workflow/rules/common.smk"
@@ -10,12 +10,19 @@ include: "workflow/rules/estimate.smk"
 include: "workflow/rules/update.smk"
 include: "workflow/rules/evaluate.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/publish.smk"
 
 
 rule all:
     input:
         final_outputs(),
+        rules.build_paper.output,
+        rules.build_index.output,
     default_target: True
+
+
+onstart:
+    take_the_results_folder()
 
 
 onsuccess:

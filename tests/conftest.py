@@ -10,13 +10,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def needs(present, what):
+    """Skip a test that lacks something, but never in CI."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and outside results, which may not be redistributed."""
     folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        reason = "needs the reference data in ../shared/data"
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    needs(folder.is_dir(), "the reference data in ../shared/data")
     return folder
 
 

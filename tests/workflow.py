@@ -38,7 +38,9 @@ def run(folder, *options, succeeds=True, source=None):
 
 def pending(folder, **arguments):
     """What a run would do, as the jobs' messages."""
-    return set(re.findall(r"^Job \d+: (.+)$", run(folder, "--dry-run", **arguments), re.MULTILINE))
+    return set(
+        re.findall(r"^ *Job \d+: (.+)$", run(folder, "--dry-run", **arguments), re.MULTILINE)
+    )
 
 
 def read_table(path):

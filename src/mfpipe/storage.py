@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import netCDF4
 import pandas as pd
 import xarray as xr
 
 import mfpipe
 from mfpipe.errors import InputError
 from mfpipe.files import atomic, write_text
-
-FORMAT_VERSION = 1
+from mfpipe.versions import FORMAT_VERSION, refuse_newer
 
 
 def save(result: xr.Dataset, path: str | Path) -> None:
@@ -22,6 +22,12 @@ def save(result: xr.Dataset, path: str | Path) -> None:
 def load(path: str | Path) -> xr.Dataset:
     """Read what `save` or the workflow wrote, into memory."""
     return _open(path)["/"]
+
+
+def attributes_of(path: str | Path) -> xr.Dataset:
+    """A stored result without its values, which is far quicker to read."""
+    with netCDF4.Dataset(path) as file:
+        return xr.Dataset(attrs=vars(file))
 
 
 def save_batch(results: Mapping[str, xr.Dataset], path: str | Path) -> None:
@@ -39,14 +45,17 @@ def load_batch(path: str | Path) -> list[xr.Dataset]:
     return groups or [root]
 
 
-def save_csv(result: xr.Dataset, across: str, path: str | Path) -> None:
+def long_table(result: xr.Dataset, across: str) -> pd.DataFrame:
     """A row for each date and series (or whatever `across` names), and a column a variable."""
     names = [name for name, own in result.items() if set(own.dims) == {"time", across}]
     table = pd.DataFrame(columns=["time", across])
     if names:
         table = result[names].reset_coords(drop=True).to_dataframe(["time", across]).reset_index()
-    table = table.rename(columns={"time": "date"})
-    save_table(table, path)
+    return table.rename(columns={"time": "date"})
+
+
+def save_csv(result: xr.Dataset, across: str, path: str | Path) -> None:
+    save_table(long_table(result, across), path)
 
 
 def save_table(table: pd.DataFrame, path: str | Path) -> None:
@@ -80,15 +89,11 @@ def _stamped(result: xr.Dataset) -> xr.Dataset:
 def _open(path: str | Path) -> dict[str, xr.Dataset]:
     try:
         with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
+            refuse_newer(tree.attrs.get("format_version", 0), path)
             groups = {node.path: node.to_dataset().load() for node in tree.subtree}
     except OSError as error:
         raise InputError(
             f"{path} cannot be opened as netCDF ({error.strerror}). Check the path; if the file "
             "is damaged, delete it and run again."
         ) from None
-    if (version := groups["/"].attrs.get("format_version", 0)) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, but this mfpipe reads up to "
-            f"{FORMAT_VERSION}. Upgrade mfpipe."
-        )
     return groups

@@ -1,6 +1,7 @@
 """The exhibits of the daily index, and of its paper."""
 
 import json
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -25,9 +26,9 @@ def study(sample, horizon=0, **options):
     )
 
 
-def shown(module, results):
+def shown(exhibits):
     with house_style():
-        return {own.name: own for own in module.exhibits(results)}
+        return {own.name: own for own in exhibits}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +37,7 @@ def lagged():
 
 
 def test_the_index_is_shown_in_standard_deviations(lagged):
-    exhibits = shown(daily_exhibits, lagged)
+    exhibits = shown(chain(daily_exhibits.answer(lagged), daily_exhibits.history(lagged)))
     assert list(exhibits) == ["latest", "recent", "index", "recessions", "levels"]
     index = lagged.estimate["factors"][:, 0].to_pandas()
     index *= np.sqrt(1 - lagged.fit["factor_phi"].item() ** 2)
@@ -49,18 +50,18 @@ def test_the_index_is_shown_in_standard_deviations(lagged):
 
 
 def test_the_papers_figures(lagged):
-    exhibits = shown(aruoba_diebold_scotti, lagged)
+    exhibits = shown(aruoba_diebold_scotti.exhibits(lagged))
     full, small = (line.get_ydata() for line in exhibits["figure3"].figure.axes[0].lines[:2])
     assert f"{np.corrcoef(full, small)[0, 1]:.2f}" in exhibits["figure3"].caption
     weights = exhibits["figure4"].figure.axes[0].lines[0].get_ydata()
     assert len(weights) == 7
     assert weights.sum() == pytest.approx(lagged.fit["total_effect"].sel(series="y1").item())
     with pytest.raises(InputError, match="no `distributed_lag`"):
-        shown(aruoba_diebold_scotti_simulation, lagged)
+        shown(aruoba_diebold_scotti_simulation.exhibits(lagged))
 
 
 def test_the_simulations_tables():
-    exhibits = shown(aruoba_diebold_scotti_simulation, study(("1967", "1987")))
+    exhibits = shown(aruoba_diebold_scotti_simulation.exhibits(study(("1967", "1987"))))
     table = exhibits["table1"].rows.set_index("Parameter")
     assert table["True"][["c1", "beta2", "delta3", "rho"]].tolist() == [0.9, 0.001, 0.02, 0.99]
     assert table["Stage 1"].isna().tolist() == [name.endswith("3") for name in table.index]

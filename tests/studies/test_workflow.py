@@ -85,6 +85,12 @@ def test_odd_names_stay_text_everywhere(folder):
     assert (results / "figures/figure2.png").stat().st_size > 1000
 
 
+def test_snakemakes_own_report_holds_the_figures_tables_and_paper(folder):
+    run(folder, "--report", "all.html")
+    page = (folder / "all.html").read_text(encoding="utf-8")
+    assert all(name in page for name in ("figure2.png", "table2.csv", "paper.pdf", "estimate.xlsx"))
+
+
 def test_a_second_run_does_nothing(folder):
     output = run(folder)
     assert "Nothing to be done" in output and "The results are in" in output
@@ -99,11 +105,15 @@ def test_adding_an_order_fits_only_that_one(folder):
 
 def test_a_figures_setting_refits_nothing(folder):
     write_config(folder, studies={"mine": STUDY | {"figures": {"dpi": 50}}})
-    assert pending(folder) == {"mine: drawing the figures, tables and report"}
+    assert pending(folder) == {
+        "mine: drawing the figures, tables and report",
+        "typesetting the paper",
+        "writing the index and the manifest",
+    }
 
 
 def test_the_models_code_refits_it_and_another_models_does_not(folder, tmp_path):
-    for name in ("src", "workflow", "envs"):
+    for name in ("src", "workflow", "envs", "profiles"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.nb?"))
     for name in ("Snakefile", "config.yaml"):
         shutil.copy2(ROOT / name, tmp_path)

@@ -2,26 +2,40 @@
 
 import sys
 import time
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
 from mfpipe.errors import InputError
+from mfpipe.files import NEARLY_FULL, checksum, free_bytes, remove_scratch
 from mfpipe.registry import MODELS, PAPERS
-from mfpipe.studies import closing
-from mfpipe.studies.config import HOW_TO_DOWNLOAD, STUDY_NAME, configure
+from mfpipe.studies import closing, guard
+from mfpipe.studies.config import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
 from mfpipe.studies.fingerprint import fingerprint
+from mfpipe.studies.index import write_index
 from mfpipe.studies.plan import VINTAGE_NAME, checksums_of, inputs_of
+from mfpipe.studies.resources import LONG, MEDIUM, SHORT
 from mfpipe.studies.sources import DOWNLOADS
 
 START = time.time()
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = ROOT / "envs/environment.yaml"
+LOCKS = []
 
-try:
+
+@contextmanager
+def plain_errors(opening="Error:"):
+    try:
+        yield
+    except InputError as error:
+        print(opening, error, file=sys.stderr)
+        sys.exit(1)
+
+
+with plain_errors("Error in the config."):
     RUN = configure(ROOT / "config.yaml", config, workflow.configfiles)
-except InputError as error:
-    print(f"Error in the config. {error}", file=sys.stderr)
-    sys.exit(1)
+with plain_errors():
+    guard.refuse_newer_results(RUN.results)
 
 for name, lacking in RUN.left_out.items():
     print(f"Left out: the study '{name}' needs {lacking}.", file=sys.stderr)
@@ -110,9 +124,14 @@ def previous_vintage(wildcards):
     }
 
 
-def all_nowcasts(wildcards):
-    study = plan(wildcards)
-    return [study.folder_of(vintage) / "nowcast.nc" for vintage in study.vintages]
+def group_of_fit(wildcards):
+    """A study with one batch of fits goes from its data to its estimate in one cluster job."""
+    candidates = plan(wildcards).candidates
+    return "estimate" if candidates and len(candidates.batches) == 1 else None
+
+
+def group_of_last_estimate(wildcards):
+    return "report" if plan(wildcards).vintages[1:] else "estimate"
 
 
 def recovery(wildcards):
@@ -149,13 +168,36 @@ def reported_results(wildcards):
     return [RESULTS / name / file for name in names for file in RUN.studies[name].results]
 
 
+def own_results(wildcards):
+    return in_study(wildcards, "{}", plan(wildcards).estimates)
+
+
+def in_every_study(file):
+    return [RESULTS / name / file for name in RUN.studies]
+
+
 def final_outputs():
     return [RESULTS / name / file for name, own in RUN.studies.items() for file in own.outputs]
 
 
+def take_the_results_folder():
+    with plain_errors():
+        LOCKS.append(guard.lock(RESULTS))
+    Path(rules.build_index.output.manifest).unlink(missing_ok=True)  # it vouches for a finished run
+
+
 def announce_results():
+    remove_scratch(RESULTS)
     closing.say(closing.SUCCESS, WHERE_RESULTS_ARE)
 
 
 def announce_errors():
-    closing.say(closing.FAILURE, closing.errors_since(RESULTS, START))
+    """The index's own rule waits for every study, so after a failure it is written here."""
+    errors = closing.errors_by_folder(RESULTS, START)
+    if free_bytes(RESULTS) < NEARLY_FULL and closing.DISK_FULL not in closing.in_words(errors):
+        errors.setdefault(".logs", []).append(closing.DISK_FULL)
+    waiting = {job.wildcards_dict.get("study") for job in workflow.dag.needrun_jobs()}
+    unreported = {name for name in RUN.studies if not (RESULTS / name / "summary.json").exists()}
+    with suppress(OSError):
+        write_index(RESULTS, RUN.contents, waiting | unreported, errors)
+    closing.say(closing.FAILURE, closing.in_words(errors))

@@ -14,6 +14,11 @@ rule estimate_months:
         code=code_of("mfpipe.studies.estimating"),
     log:
         STUDY / "logs/estimate_months.log",
+    threads: 1
+    resources:
+        **MEDIUM,
+    group:
+        "estimate"
     conda:
         ENVIRONMENT
     message:
@@ -29,24 +34,14 @@ rule export_factors:
         table=STUDY / "factors.csv",
     log:
         STUDY / "logs/export_factors.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        "estimate"
     conda:
         ENVIRONMENT
     message:
         "{wildcards.study}: writing the factors"
     script:
         "../scripts/export_factors.py"
-
-
-rule export_nowcasts:
-    input:
-        nowcasts=all_nowcasts,
-    output:
-        table=STUDY / "nowcasts.csv",
-    log:
-        STUDY / "logs/export_nowcasts.log",
-    conda:
-        ENVIRONMENT
-    message:
-        "{wildcards.study}: writing the nowcasts"
-    script:
-        "../scripts/export_nowcasts.py"

@@ -10,6 +10,8 @@ rule recover_months:
     log:
         STUDY / "logs/recover_months/{method}.log",
     threads: 2
+    resources:
+        **LONG,
     conda:
         ENVIRONMENT
     message:
@@ -27,6 +29,11 @@ rule join_recovery:
         scores=STUDY / "recovery.nc",
     log:
         STUDY / "logs/join_recovery.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        "report"
     conda:
         ENVIRONMENT
     message:
@@ -48,6 +55,9 @@ rule backtest_year:
         code=code_of("mfpipe.studies.backtesting", models_in(backtest_year)),
     log:
         STUDY / "logs/backtest_year/{year}.log",
+    threads: 1
+    resources:
+        **LONG,
     conda:
         ENVIRONMENT
     message:
@@ -71,6 +81,11 @@ rule join_backtest:
         contents=contents_of(lambda wildcards: [newest_reading(wildcards)]),
     log:
         STUDY / "logs/join_backtest.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        "report"
     conda:
         ENVIRONMENT
     message:

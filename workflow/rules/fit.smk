@@ -14,6 +14,10 @@ rule fit_model:
     benchmark:
         STUDY / "logs/fit_model/{batch}.jsonl"
     threads: 2
+    resources:
+        **LONG,
+    group:
+        group_of_fit
     conda:
         ENVIRONMENT
     message:
@@ -34,6 +38,11 @@ rule select_fit:
         code=code_of("mfpipe.studies.selecting"),
     log:
         STUDY / "logs/select_fit.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        "estimate"
     conda:
         ENVIRONMENT
     message:

@@ -6,6 +6,10 @@ rule download_data:
         request=request,
     log:
         RESULTS / ".logs/download_data/{file}.log",
+    localrule: True  # a cluster's nodes may have no internet
+    threads: 1
+    resources:
+        **SHORT,
     conda:
         ENVIRONMENT
     message:
@@ -28,6 +32,11 @@ rule prepare_data:
         code=code_of("mfpipe.studies.preparing"),
     log:
         STUDY / "logs/prepare_data.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        group_of_fit
     conda:
         ENVIRONMENT
     message:

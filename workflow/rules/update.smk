@@ -11,6 +11,10 @@ rule refit_vintage:
     log:
         STUDY / "logs/refit_vintage/{vintage}.log",
     threads: 2
+    resources:
+        **LONG,
+    group:
+        "report"
     conda:
         ENVIRONMENT
     message:
@@ -38,6 +42,11 @@ rule update_vintage:
         STUDY / "logs/update_vintage/{vintage}.log",
     benchmark:
         STUDY / "logs/update_vintage/{vintage}.jsonl"
+    threads: 1
+    resources:
+        **MEDIUM,
+    group:
+        "report"
     conda:
         ENVIRONMENT
     message:

@@ -1,6 +1,7 @@
 from mfpipe.storage import save
 from mfpipe.studies.job import running
-from mfpipe.studies.preparing import prepare, recorded
+from mfpipe.studies.preparing import prepare
+from mfpipe.studies.sources import recorded
 
 with running(snakemake) as job:
     params = snakemake.params

@@ -1,6 +1,6 @@
 from mfpipe.storage import load, save, save_csv, save_table
 from mfpipe.studies.job import running
-from mfpipe.studies.preparing import recorded
+from mfpipe.studies.sources import recorded
 from mfpipe.studies.updating import Vintage, update
 
 with running(snakemake) as job:

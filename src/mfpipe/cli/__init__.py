@@ -17,7 +17,9 @@ It uses all cores unless told otherwise. Every option goes to Snakemake; the usu
   --configfile FILE    use another config
   --config KEY=VALUE   override a top-level key, as in --config run=[us_gdp]
   --dry-run            list the jobs without running them
-  --keep-going         finish the other studies if one fails"""
+  --keep-going         finish the other studies if one fails
+  --report FILE.html   after a run, write Snakemake's own report of it
+  --slurm              submit the jobs to a SLURM cluster (our own option)"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

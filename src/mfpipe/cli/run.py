@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
 
+from mfpipe.errors import InputError
 from mfpipe.studies.closing import FAILURE, FOLDER_VARIABLE, SUCCESS
 from mfpipe.studies.config_files import read_config
 
@@ -23,6 +25,15 @@ def workflow_folder() -> Path:
     return packaged if packaged.is_dir() else PACKAGE.parents[1]
 
 
+def _slurm_profile() -> str:
+    if find_spec("snakemake_executor_plugin_slurm") is None:
+        raise InputError(
+            "--slurm needs Snakemake's SLURM executor. Install mfpipe with its extra `slurm`, or: "
+            "pip install snakemake-executor-plugin-slurm"
+        )
+    return str(workflow_folder() / "profiles/slurm")
+
+
 def snakemake_arguments(options: Sequence[str]) -> list[str]:
     folder, given = workflow_folder(), []
     for option, following in zip(options, [*options[1:], "-"], strict=False):
@@ -33,7 +44,10 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
     is_shipped = CONFIG.resolve() == (folder / CONFIG).resolve()
     if CONFIG.is_file() and not is_shipped and not any(o.startswith("--configfile") for o in given):
         added += ["--configfile", str(CONFIG)]
-    if not any(CORES.fullmatch(option) for option in given):
+    if "--slurm" in given:
+        given.remove("--slurm")
+        added += ["--profile", _slurm_profile()]
+    elif not any(CORES.fullmatch(option) for option in given):
         added += ["--cores", "all"]
     return [*added, "--snakefile", str(folder / "Snakefile"), *given]
 

@@ -1,1 +1,3 @@
-"""Figures, tables and pages, for people."""
+"""Figures, tables, pages, the workbook and the paper."""
+
+SUMMARY = "summary.json"  # beside each study's page: all that the index and the paper need of it

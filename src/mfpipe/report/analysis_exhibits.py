@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from mfpipe.report import cycle_exhibits, extension_exhibits
-from mfpipe.report.charts import Chart
+from mfpipe.report.exhibits import Exhibit
 from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
 
-EXHIBITS: dict[str, Callable[..., Iterator[Chart | Table]]] = {
+EXHIBITS: dict[str, Callable[..., Iterator[Exhibit]]] = {
     "turning_points": cycle_exhibits.turning_points,
     "contractions": cycle_exhibits.contractions,
     "leading_lagging": extension_exhibits.leading_lagging,
@@ -15,7 +14,7 @@ EXHIBITS: dict[str, Callable[..., Iterator[Chart | Table]]] = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     for name, settings in results.settings["analyses"].items():
         if settings is not None:
             yield from EXHIBITS[name](results, **settings)

@@ -1,6 +1,6 @@
 """The backtest's table and figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from mfpipe.analysis.backtest import AUTOREGRESSION, COMBINATION
 from mfpipe.analysis.schedule import Schedule, quarter_label
 from mfpipe.analysis.scoring import score
 from mfpipe.report.charts import BLUE, COLOURS, GREY, Chart, finish_time_axes, middles, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -26,7 +28,7 @@ HEADINGS = {
 RATE = "% at an annual rate"
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     if "nowcast" not in results.backtest:
         return
     rows, facts = results.backtest.to_dataframe(), results.backtest.attrs
@@ -37,6 +39,7 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
             windows[f"{quarters[0]}–{quarters[-1]}"] = own
     if windows:
         scores = pd.concat([score(own).assign(window=name) for name, own in windows.items()])
+        yield _best(scores, facts)
         caption = (
             f"Nowcasts of {facts['target']} in {facts['kind']}, against its {facts['truth']} "
             "release, in percent at an annual rate (400·Δlog). The horizon is the vintage's month, "
@@ -52,16 +55,33 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
     yield Table("backtest_nowcasts", "Every nowcast of the backtest.", rows, in_page=False)
 
 
+def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
+    sentences = []
+    numbers: dict[str, str] = {}
+    for window, own in scores.groupby("window", sort=False):
+        errors = own.groupby("method", sort=False)["rmse"].mean()
+        best, least = errors.idxmin(), number(errors.min())
+        sentences.append(f"Over {window}, {best} has the least error, {least}")
+        if best != AUTOREGRESSION:
+            sentences[-1] += f", against {number(errors[AUTOREGRESSION])} for the {AUTOREGRESSION}"
+        numbers = numbers or {"backtest_best": best, "backtest_error": least}
+    opening = (
+        f"Nowcasts of {facts['target']} were replayed in {facts['kind']}. Their error is the RMSE "
+        "of growth in percent at an annual rate, averaged over the horizons"
+    )
+    return Finding("backtest", ". ".join([opening, *sentences]) + ".", numbers)
+
+
 def _errors(scores: pd.DataFrame, kind: str) -> Chart:
     windows = scores.groupby("window")
     figure, all_axes = panels(1, len(windows))
     for axes, (name, own) in zip(all_axes, windows, strict=True):
-        for number, (method, rows) in enumerate(own.groupby("method", sort=False)):
-            colour = GREY if method == AUTOREGRESSION else COLOURS[(number - 1) % len(COLOURS)]
+        for place, (method, rows) in enumerate(own.groupby("method", sort=False)):
+            colour = GREY if method == AUTOREGRESSION else COLOURS[(place - 1) % len(COLOURS)]
             axes.plot(
                 rows["horizon"],
                 rows["rmse"],
-                marker="os^Dv"[number % 5],
+                marker="os^Dv"[place % 5],
                 color=colour,
                 label=method,
             )

@@ -17,7 +17,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from mfpipe.arrays import Dates
 from mfpipe.data import calendar
-from mfpipe.files import atomic
+from mfpipe.files import write_bytes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = (
@@ -48,6 +48,7 @@ STYLE: Any = {
     "font.size": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
+    "pdf.fonttype": 42,  # text that can be searched, and that journals accept
     "svg.hashsalt": "mfpipe",
     "text.parse_math": False,  # a series may be named $x_1$
 }
@@ -69,8 +70,7 @@ class Chart(NamedTuple):
         """Returns the PNG, for the page."""
         images = {form: self.image(form, dpi) for form in dict.fromkeys(["png", *formats])}
         for file_format in formats:
-            with atomic(folder / f"{self.name}.{file_format}") as scratch:
-                scratch.write_bytes(images[file_format])
+            write_bytes(folder / f"{self.name}.{file_format}", images[file_format])
         return images["png"]
 
 

@@ -14,6 +14,7 @@ from mfpipe.analysis.bry_boschan import Rules
 from mfpipe.analysis.chronology import peaks_and_troughs
 from mfpipe.errors import InputError
 from mfpipe.report.charts import BLUE, GREEN, ORANGE, Chart, finish_time_axes, middles, panels
+from mfpipe.report.exhibits import Exhibit
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -24,7 +25,7 @@ WIDE_RANGE = 2.0  # a level that grows by this factor is drawn on a logarithmic 
 
 def turning_points(
     results: Results, average: int, chronology: dating.Chronology | None, **settings: Any
-) -> Iterator[Chart | Table]:
+) -> Iterator[Exhibit]:
     level, rules = _estimated_level(results), Rules(**settings)
     chronology = chronology or results.settings["recessions"]
     headings = {1: "Raw", average: f"{average}-month average"} if average > 1 else {1: "Raw"}
@@ -92,7 +93,7 @@ def _turns_chart(
     )
 
 
-def contractions(results: Results, **settings: Any) -> Iterator[Chart | Table]:
+def contractions(results: Results, **settings: Any) -> Iterator[Exhibit]:
     model: Any = results.model
     draws = model.sample(results.fit, MONTHS_DRAWN_AHEAD).isel(series=0)
     probability = dating.contraction_probability(draws, Rules(**settings))[:-MONTHS_DRAWN_AHEAD]

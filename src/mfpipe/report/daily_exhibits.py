@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 
 from mfpipe.data import calendar
 from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -22,9 +24,13 @@ LATEST_WEEKS, LEVEL_DAYS, MOST_SERIES_DRAWN = 8, 730, 8
 DAYS_IN_MONTH = 365.25 / 12
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
-    yield _latest(results)
+def answer(results: Results) -> Iterator[Exhibit]:
+    yield _last_value(results)
     yield _recent(results)
+    yield _latest(results)
+
+
+def history(results: Results) -> Iterator[Exhibit]:
     caption = (
         "The index given all the data, with its 95% band. Zero is normal conditions. One standard "
         f"deviation is {results.fit['factor_sd'].item():.5g} in the units of factors.csv."
@@ -48,6 +54,19 @@ def standardised(index: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
 
 def _last_day(results: Results) -> np.datetime64:
     return results.model.transformed["time"].values[-1]
+
+
+def _last_value(results: Results) -> Finding:
+    last = standardised(results.estimate, results.fit).sel(time=_last_day(results))
+    day = calendar.label(_last_day(results), "D")
+    value, lower, upper = (last["factors" + end].item() for end in ("", "_lower", "_upper"))
+    verdict = "better than" if lower > 0 else "worse than" if upper < 0 else "not distinct from"
+    text = (
+        f"On {day}, the last day with data, the index stands at {number(value)} standard "
+        f"deviations (95% band {number(lower)} to {number(upper)}), so conditions are {verdict} "
+        "normal."
+    )
+    return Finding("latest", text, {"latest_period": day, "latest_index": number(value)})
 
 
 def _latest(results: Results) -> Table:
@@ -94,8 +113,8 @@ def index_chart(results: Results, name: str, caption: str) -> Chart:
     if np.abs(values).max() > 2 * usual:  # 2020 would flatten all other years
         axes.set_ylim(-1.3 * usual, 1.3 * usual)
         caption += (
-            " The days in `exclude` go off the scale: the index runs from "
-            f"{values.min():.1f} to {values.max():.1f}."
+            " The excluded days go off the scale: the index runs from "
+            f"{number(values.min(), 1)} to {number(values.max(), 1)}."
         )
     finish_time_axes(axes, results.recessions)
     return Chart(name, caption, figure)

@@ -1,16 +1,20 @@
 """The answer: levels and growth of the estimated series."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from mfpipe.arrays import Dates, Floats
 from mfpipe.data import calendar
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import for_each_series
 from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -18,27 +22,81 @@ LATEST_PERIODS = 12
 MOST_SERIES_DRAWN = 12
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+class Published(NamedTuple):
+    """A series' published values, on the scale of its estimate."""
+
+    first: Dates
+    last: Dates
+    values: Floats
+    label: str
+
+
+def answer(results: Results) -> Iterator[Exhibit]:
     if not results.estimated:
         return
     target = results.estimated[0]
     recent = results.estimate.isel(time=slice(-results.settings["figures"]["recent_months"], None))
-    yield _latest(results, target)
+    yield _last_period(results, target)
     yield _chart(results, recent, target, "recent", "The latest years of")
-    yield _chart(results, results.estimate, target, "estimate", "The whole estimate of")
+    yield _latest(results, target)
+
+
+def history(results: Results) -> Iterator[Exhibit]:
+    for name in results.estimated[:1]:
+        yield _chart(results, results.estimate, name, "estimate", "The whole estimate of")
     for name in results.estimated[1:MOST_SERIES_DRAWN]:
         yield _chart(
             results, results.estimate, name, f"estimate_{safe_name(name)}", "The estimate of"
         )
 
 
+def level_decimals(levels: Floats) -> int:
+    """Enough to show five digits."""
+    return int(np.clip(5 - np.log10(np.abs(levels).max() + 1e-9), 0, 8))
+
+
+def published(results: Results, name: str) -> Published:
+    series, frequency = results.series[name], results.estimate.attrs["frequency"]
+    aggregations = for_each_series(results.model.settings["aggregation"], list(results.series), "")
+    is_sum = aggregations[list(results.series).index(name)] == "sum"
+    width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
+    return Published(
+        calendar.first_day(series.periods, series.frequency),
+        calendar.last_day(series.periods, series.frequency),
+        series.values / (width if is_sum else 1),
+        f"Published {calendar.PERIOD_NAMES[series.frequency]}" + (f" ÷ {width}" * is_sum),
+    )
+
+
+def _last_period(results: Results, name: str) -> Finding:
+    end, frequency = results.model.transformed["time"].values[-1], results.model.frequency
+    known = results.estimate.sel(series=name, time=slice(None, end))
+    last = known.isel(time=-1)
+    period, decimals = calendar.PERIOD_NAMES[frequency], level_decimals(last["level"].values)
+    numbers = {"period": calendar.label(known["time"].values[-1], frequency)} | {
+        variable + ending: number(last[variable + ending].item(), places)
+        for variable, places in (("level", decimals), ("growth", 2))
+        for ending in ("", "_lower", "_upper")
+    }
+    text = (
+        "In {period}, the last {unit} with data, {name} is estimated at {level} "
+        "(95% band {level_lower} to {level_upper})"
+    )
+    if np.isfinite(last["growth"].item()):  # a level below zero has none
+        text += (
+            ", a change of {growth}% on the previous {unit} ({growth_lower}% to {growth_upper}%)"
+        )
+    latest = {f"latest_{key}": value for key, value in numbers.items() if value != "nan"}
+    return Finding("latest", text.format(name=name, unit=period, **numbers) + ".", latest)
+
+
 def _status(results: Results, name: str, times: np.ndarray) -> np.ndarray:
     """What each period rests on."""
     series = results.series[name]
-    published = np.isin(calendar.period_of(times, series.frequency), series.periods)
+    is_out = np.isin(calendar.period_of(times, series.frequency), series.periods)
     beyond = times > results.model.transformed["time"].values[-1]
     total = f"{calendar.PERIOD_NAMES[series.frequency]} published"
-    return np.where(published, total, np.where(beyond, "forecast", "indicators only"))
+    return np.where(is_out, total, np.where(beyond, "forecast", "indicators only"))
 
 
 def _latest(results: Results, name: str) -> Table:
@@ -60,7 +118,7 @@ def _latest(results: Results, name: str) -> Table:
             "Basis": _status(results, name, times),
         }
     )
-    decimals = int(np.clip(5 - np.log10(np.abs(latest["level"].values).max() + 1e-9), 0, 8))
+    decimals = level_decimals(latest["level"].values)
     caption = f"The latest {period}s of {name}, with 95% bands. Growth is not annualised."
     return Table("latest", caption, rows, 2, dict.fromkeys(levels, decimals))
 
@@ -72,7 +130,7 @@ def _chart(results: Results, estimate: xr.Dataset, name: str, file: str, opening
     draw_band(top, own, "level", f"{adjective.capitalize()} estimate")
     draw_band(bottom, own, "growth", "_")
     if own.sizes["time"] < 200:  # over decades, the steps would hide the months
-        _draw_published(top, results, name)
+        _draw_published(top, published(results, name))
     bottom.axhline(0, color=GREY, lw=0.6)
     last_data = results.model.transformed["time"].values[-1:]
     if own["time"].values[-1] > last_data[0]:
@@ -92,20 +150,15 @@ def _chart(results: Results, estimate: xr.Dataset, name: str, file: str, opening
     return Chart(file, f"{opening} {name}: {adjective} level and growth, with 95% bands.", figure)
 
 
-def _draw_published(axes: Axes, results: Results, name: str) -> None:
-    series, limits = results.series[name], axes.get_xlim()
-    aggregations = for_each_series(results.model.settings["aggregation"], list(results.series), "")
-    is_sum = aggregations[list(results.series).index(name)] == "sum"
-    frequency = results.estimate.attrs["frequency"]
-    width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
-    ends = calendar.last_day(series.periods, series.frequency)
-    shown = ends.astype(float) > limits[0]  # matplotlib counts days from 1970, too
+def _draw_published(axes: Axes, steps: Published) -> None:
+    limits = axes.get_xlim()
+    shown = steps.last.astype(float) > limits[0]  # matplotlib counts days from 1970, too
     axes.hlines(
-        series.values[shown] / (width if is_sum else 1),
-        calendar.first_day(series.periods[shown], series.frequency),
-        ends[shown],
-        color=ORANGE,
+        steps.values[shown],
+        steps.first[shown],
+        steps.last[shown],
+        ORANGE,
         lw=1.4,
-        label=f"Published {calendar.PERIOD_NAMES[series.frequency]}" + (f" ÷ {width}" * is_sum),
+        label=steps.label,
     )
     axes.set_xlim(limits)

@@ -18,13 +18,14 @@ from mfpipe.report.charts import (
     middles,
     panels,
 )
+from mfpipe.report.exhibits import Exhibit
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
 MOST_PANELS, PANELS_ACROSS = 9, 3
 
 
-def leading_lagging(results: Results, months: int, delay: int) -> Iterator[Chart | Table]:
+def leading_lagging(results: Results, months: int, delay: int) -> Iterator[Exhibit]:
     model: Any = results.model
     indices, name = leading_and_lagging(model, results.fit, months, delay), results.estimated[0]
     recent = indices.isel(time=slice(-results.settings["figures"]["recent_months"], None))
@@ -54,7 +55,7 @@ def leading_lagging(results: Results, months: int, delay: int) -> Iterator[Chart
     yield Table("leading_lagging", caption + units, rows, in_page=False)
 
 
-def responses(results: Results, months: int, ordering: Sequence[str]) -> Iterator[Chart | Table]:
+def responses(results: Results, months: int, ordering: Sequence[str]) -> Iterator[Exhibit]:
     model: Any = results.model
     found, name = impulse_responses(model, results.fit, months, ordering), results.estimated[0]
     in_logs = model.monthly.columns[0].transform.power == 0

@@ -3,9 +3,18 @@
 from collections.abc import Iterator
 
 from mfpipe.report.charts import GREY, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.findings import Finding, counted
 from mfpipe.report.results import Results
 
 MOST_FACTORS_DRAWN = 8
+
+
+def answer(results: Results) -> Iterator[Finding]:
+    """Of a model that estimates no series."""
+    if "factors" in results.estimate and not results.estimated and results.model.frequency != "D":
+        factors = counted(results.estimate.sizes["factor"], "factor")
+        series = results.model.transformed.sizes["series"]
+        yield Finding("factors", f"The model draws {factors} from {series} series.")
 
 
 def exhibits(results: Results) -> Iterator[Chart]:

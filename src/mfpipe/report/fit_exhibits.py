@@ -1,4 +1,4 @@
-"""Behind the answer: the data, the choice of model, its parameters and its diagnostics."""
+"""Behind the answer: the choice of model, and its parameters."""
 
 from collections.abc import Iterator
 
@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.diagnostics import ljung_box
-from mfpipe.data import calendar
 from mfpipe.report.charts import Chart, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
-LJUNG_BOX_LAGS = 6
 HEADINGS = {
     "loglik": "Log-likelihood",
     "parameters": "Parameters",
@@ -26,37 +25,30 @@ HEADINGS = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
-    yield _series(results.latest)
+def exhibits(results: Results) -> Iterator[Exhibit]:
+    yield _choice(results)
+    yield Finding("bands", results.model.bands)
     if "loglik" in results.selection:
         yield _selection(results.selection)
     if "lr" in results.selection and results.selection["lr"].size > 1:
         yield _criteria(results.selection)
     if any(f"{name}_se" in results.fit for name in map(str, results.fit.data_vars)):
         yield _parameters(results.fit)
-    if hasattr(results.model, "filter"):
-        yield _diagnostics(results.model.filter(results.fit)["innovation"])
 
 
-def _series(results: Results) -> Table:
-    used = results.model.transformed
-    rows = [
-        {
-            "Series": name,
-            "Description": column.description,
-            "Frequency": calendar.ADJECTIVES[column.frequency],
-            "First": column.label(column.periods[0]),
-            "Last": column.label(column.periods[-1]),
-            "Values": len(column.values),
-            "Transform": str(used["transform"].sel(series=name).item())
-            if "transform" in used.coords
-            else used.units,
-        }
-        for name in used["series"].values.tolist()
-        for column in [results.series[name]]
-    ]
-    table = pd.DataFrame(rows)
-    return Table("series", "The series in the model.", table.loc[:, (table != "").any()])
+def _choice(results: Results) -> Finding:
+    fit, count = results.fit, results.selection["is_chosen"].size
+    numbers = {"model": fit.attrs["label"]}
+    text = f"The model is {fit.attrs['label']}"
+    if count > 1:
+        criterion = results.selection.attrs["criterion"]
+        text += f", which {HEADINGS.get(criterion, criterion)} chose among {count} candidates"
+    if "loglik" in fit:
+        numbers["loglik"] = number(fit["loglik"].item())
+        text += f". Its log-likelihood is {numbers['loglik']}"
+    if results.update and not results.settings["reestimate"]:
+        text += f". It was fitted on vintage {results.settings['vintages'][0]}"
+    return Finding("choice", f"{text}.", numbers)
 
 
 def selection_rows(selection: xr.Dataset) -> pd.DataFrame:
@@ -70,9 +62,7 @@ def selection_rows(selection: xr.Dataset) -> pd.DataFrame:
 
 def _selection(selection: xr.Dataset) -> Table:
     caption = (
-        f"The candidates; {HEADINGS[selection.attrs['criterion']]} chose "
-        f"{selection.attrs['chosen']}. "
-        "Criteria are (log-likelihood − penalty) per period, and the largest wins."
+        "The candidates. Criteria are (log-likelihood − penalty) per period, and the largest wins."
     )
     caption += " LR tests each order against the next." * ("lr" in selection)
     return Table("selection", caption, selection_rows(selection), 4, {"Log-likelihood": 2, "LR": 1})
@@ -105,18 +95,3 @@ def _parameters(fit: xr.Dataset) -> Table:
                 rows.append((f"{name}[{where}]", values[cell], errors[cell]))
     table = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Standard error"])
     return Table("parameters", "The chosen fit's parameters.", table, 4, in_page=len(rows) <= 20)
-
-
-def _diagnostics(innovation: xr.DataArray) -> Table:
-    rows = [
-        (name, np.nanmean(values), np.nanstd(values), *ljung_box(values, LJUNG_BOX_LAGS))
-        for name, values in zip(
-            innovation["series"].values.tolist(), innovation.values.T, strict=True
-        )
-    ]
-    columns = ["Series", "Mean", "S.d.", f"Ljung–Box({LJUNG_BOX_LAGS})", "p-value"]
-    caption = (
-        "Standardised one-step errors. They should have mean 0 and s.d. 1; a small p-value says "
-        "that the model leaves some autocorrelation unexplained."
-    )
-    return Table("diagnostics", caption, pd.DataFrame(rows, columns=columns), 2, {"p-value": 3})

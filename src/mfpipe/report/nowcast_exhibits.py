@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mfpipe.report.charts import BLUE, COLOURS, GREY, ORANGE, Chart, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 from mfpipe.storage import nowcast_table
@@ -16,10 +18,11 @@ OTHER_STEPS = {"parameters": "New parameters", "nonlinear": "Nonlinear rest"}
 RATE = "Growth, % on previous quarter"
 
 
-def nowcast(results: Results) -> Iterator[Chart | Table]:
+def nowcast(results: Results) -> Iterator[Exhibit]:
     rows = nowcast_table(results.nowcasts[-1:])
     if rows.empty:
         return
+    yield _headline(rows, str(results.model.target))
     headings = {
         "quarter": "Quarter",
         "growth": RATE,
@@ -34,7 +37,21 @@ def nowcast(results: Results) -> Iterator[Chart | Table]:
     yield Table("nowcast", f"Growth of {results.model.target}, with 95% bands.", table)
 
 
-def news(results: Results) -> Iterator[Chart | Table]:
+def _headline(rows: pd.DataFrame, target: str) -> Finding:
+    """Of the first quarter that is not yet published."""
+    row = rows.loc[_is_published(rows).idxmin()]
+    growth, lower, upper = (number(row[name]) for name in ("growth", "lower", "upper"))
+    annual = number(row["annualised_growth"], 1)
+    text = (
+        f"The nowcast for the growth of {target} in {row['quarter']} is {growth}% on the previous "
+        f"quarter (95% band {lower}% to {upper}%), or {annual}% at an annual rate."
+    )
+    numbers = {"quarter": row["quarter"], "growth": growth, "lower": lower, "upper": upper}
+    numbers["annualised"] = annual
+    return Finding("nowcast", text, {f"nowcast_{name}": own for name, own in numbers.items()})
+
+
+def news(results: Results) -> Iterator[Exhibit]:
     history = nowcast_table(results.nowcasts)
     if results.update is None or results.update.news.empty:
         return
@@ -44,9 +61,16 @@ def news(results: Results) -> Iterator[Chart | Table]:
     open_quarters = before.index[~_is_published(before) & before.index.isin(items["quarter"])]
     quarter = open_quarters[0] if len(open_quarters) else items["quarter"].iloc[-1]
     items = items[items["quarter"] == quarter]
-    yield _waterfall(
-        items, before.loc[quarter, "growth"], f"{quarter}, from vintage {old} to {new}", (old, new)
+    start, steps = before.loc[quarter, "growth"], _steps(items)
+    change = items["impact"].sum()
+    text = (
+        f"From vintage {old} to {new}, the growth of {quarter} went from {number(start)}% to "
+        f"{number(start + change)}%."
     )
+    if len(steps):
+        text += f" The largest step, {number(steps.iloc[0])} points, is that of {steps.index[0]}."
+    yield Finding("news", text, {"news_quarter": quarter, "news_change": number(change)})
+    yield _waterfall(steps, start, f"{quarter}, from vintage {old} to {new}", (old, new))
     largest = items.loc[items["impact"].abs().sort_values(ascending=False).index[:MOST_ROWS]]
     caption = (
         f"The largest news for {quarter}. Impacts are percentage points of quarterly growth; "
@@ -62,10 +86,14 @@ def _is_published(rows: pd.DataFrame) -> pd.Series:
     return rows["upper"] - rows["lower"] < 1e-4
 
 
-def _waterfall(items: pd.DataFrame, start: float, title: str, vintages: tuple[str, str]) -> Chart:
+def _steps(items: pd.DataFrame) -> pd.Series:
+    """The impact of each series, the largest first."""
     labels = items["kind"].map(OTHER_STEPS).fillna(items["series"])
     steps = items["impact"].groupby(labels).sum()
-    steps = steps[steps.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False)
+    return steps[steps.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False)
+
+
+def _waterfall(steps: pd.Series, start: float, title: str, vintages: tuple[str, str]) -> Chart:
     if len(steps) > MOST_BARS + 1:
         rest = pd.Series({f"{len(steps) - MOST_BARS} others": steps.iloc[MOST_BARS:].sum()})
         steps = pd.concat([steps.iloc[:MOST_BARS], rest])
@@ -95,10 +123,10 @@ def _waterfall(items: pd.DataFrame, start: float, title: str, vintages: tuple[st
 def _evolution(history: pd.DataFrame) -> Chart:
     vintages = list(history["vintage"].unique())
     figure, (axes,) = panels(height=3.8)
-    for number, (quarter, rows) in enumerate(history.groupby("quarter")):
-        places = rows["vintage"].map(vintages.index) + 0.06 * (number % 4 - 1.5)
-        colour, published = COLOURS[number % len(COLOURS)], _is_published(rows)
-        marker = "osD^"[number // len(COLOURS) % 4]
+    for place, (quarter, rows) in enumerate(history.groupby("quarter")):
+        places = rows["vintage"].map(vintages.index) + 0.06 * (place % 4 - 1.5)
+        colour, published = COLOURS[place % len(COLOURS)], _is_published(rows)
+        marker = "osD^"[place // len(COLOURS) % 4]
         axes.plot(
             places, rows["growth"], marker=marker, color=colour, mfc="white", ms=5, label=quarter
         )

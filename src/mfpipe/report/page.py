@@ -1,83 +1,101 @@
-"""A study's figures, tables and report."""
+"""Write a study's figures, tables and page, and the summary that the paper is made from."""
 
 import base64
 import json
-from collections.abc import Iterable
-from importlib import import_module
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, simplefilter, warn_explicit
 
-import jinja2
-
-from mfpipe.files import write_text
-from mfpipe.registry import PAPERS
-from mfpipe.report import (
-    analysis_exhibits,
-    backtest_exhibits,
-    comparison,
-    daily_exhibits,
-    estimate_exhibits,
-    factor_exhibits,
-    fit_exhibits,
-    nowcast_exhibits,
-    recovery_exhibits,
-)
+from mfpipe.errors import DataWarning, FitWarning
+from mfpipe.files import atomic_folder, write_json, write_text
+from mfpipe.report import SUMMARY
 from mfpipe.report.charts import Chart, house_style
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.main_chart import main_chart
 from mfpipe.report.results import Results
+from mfpipe.report.sections import sections
 from mfpipe.report.tables import Table
+from mfpipe.report.web import render
+from mfpipe.versions import FORMAT_VERSION
 
-
-def sections(results: Results) -> dict[str, Iterable[Chart | Table]]:
-    """The exhibits under each heading, in the order of the page. Empty sections are left out."""
-    trials = {
-        "The recovery test": recovery_exhibits.exhibits(results),
-        "The backtest": backtest_exhibits.exhibits(results),
-    }
-    if results.settings["model"] is None:
-        return {**trials}
-    paper, daily = results.settings["replicates"], results.model.frequency == "D"
-    return {
-        "The nowcast": nowcast_exhibits.nowcast(results),
-        "The estimate": (daily_exhibits if daily else estimate_exhibits).exhibits(results.latest),
-        "What moved": nowcast_exhibits.news(results),
-        "The factors": () if daily else factor_exhibits.exhibits(results.latest),
-        "Beside the paper": import_module(PAPERS[paper]).exhibits(results) if paper else (),
-        "Candidates compared": () if paper else comparison.exhibits(results),
-        "Analyses": analysis_exhibits.exhibits(results.latest),
-        **trials,
-        "Data and model": fit_exhibits.exhibits(results),
-    }
+FORMATS_FOR_PRINT = ("pdf", "svg", "png")  # the best first
 
 
 def write_report(results: Results, figures: Path, tables: Path, page: Path) -> None:
     """Write each exhibit to its folder, and all of them into one self-contained page."""
     style = results.settings["figures"]
-    for folder in (figures, tables):
-        folder.mkdir(parents=True, exist_ok=True)
+    images: dict[str, str] = {}
+    for_print = next((form for form in FORMATS_FOR_PRINT if form in style["formats"]), None)
 
-    def write(exhibit: Chart | Table) -> dict[str, Any]:
+    def write(exhibit: Exhibit) -> dict[str, Any]:
+        if isinstance(exhibit, Chart):
+            image = exhibit.write(new_figures, style["formats"], style["dpi"])
+            images[exhibit.name] = base64.b64encode(image).decode()
+            file = for_print and f"{figures.name}/{exhibit.name}.{for_print}"
+            return {
+                "kind": "figure",
+                "name": exhibit.name,
+                "caption": exhibit.caption,
+                "file": file,
+            }
         if isinstance(exhibit, Table):
-            exhibit.write(tables)
-            return {"table": exhibit}
-        image = exhibit.write(figures, style["formats"], style["dpi"])
-        return {"caption": exhibit.caption, "image": base64.b64encode(image).decode()}
+            exhibit.write(new_tables)
+            return {"kind": "table", **exhibit.shown()}
+        return {"kind": "finding", **exhibit._asdict()}
 
-    with house_style():
-        written = {title: list(map(write, items)) for title, items in sections(results).items()}
-    template = jinja2.Template(
-        Path(__file__).with_suffix(".html").read_text(encoding="utf-8"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    html = template.render(
-        title=results.settings["title"] or results.settings["name"],
-        fit=results.latest.fit.attrs,
-        bands=results.model.bands if results.fit else "",
-        vintages=results.settings["vintages"],
-        version=results.data.attrs["mfpipe_version"],
-        warnings=results.warnings,
-        sections={title: items for title, items in written.items() if items},
-        inputs=json.loads(results.latest.data.attrs["inputs"]),
-    )
-    write_text(page, html)
+    with (
+        atomic_folder(figures) as new_figures,
+        atomic_folder(tables) as new_tables,
+        house_style(),
+        _noting_warnings() as noted,
+    ):
+        written = [
+            {"key": key, "title": title, "items": items}
+            for key, title, exhibits in sections(results)
+            if (items := list(map(write, exhibits)))
+        ]
+    summary = _summary(results, written, noted)
+    write_json(page.with_name(SUMMARY), summary)
+    write_text(page, render("report.html", study=summary, images=images, chart=main_chart(results)))
+
+
+def _summary(results: Results, written: list[dict[str, Any]], noted: list[str]) -> dict[str, Any]:
+    """docs/paper.md describes it, for the authors of templates."""
+    settings, latest = results.settings, results.latest
+    findings = [item for own in written for item in own["items"] if item["kind"] == "finding"]
+    return {
+        "format_version": FORMAT_VERSION,
+        "mfpipe_version": results.data.attrs["mfpipe_version"],
+        "name": settings["name"],
+        "title": settings["title"] or settings["name"],
+        "model": settings["model"],
+        "label": latest.fit.attrs.get("label"),
+        "replicates": settings["replicates"],
+        "beside": list(results.beside),
+        "vintage": next(reversed(settings["vintages"]), None),
+        "headline": findings[0]["text"],
+        "numbers": {name: text for own in findings for name, text in own["numbers"].items()},
+        "sections": written,
+        "warnings": results.warnings,
+        "other_warnings": results.other_warnings
+        | ({"Making the figures and tables": list(dict.fromkeys(noted))} if noted else {}),
+        "settings": json.loads(latest.fit.attrs.get("settings", "{}")),
+        "inputs": json.loads(latest.data.attrs["inputs"]),
+        "packages": json.loads((latest.fit or latest.data).attrs.get("packages", "{}")),
+    }
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Some exhibits fit models of their own. Their warnings are passed on, too."""
+    noted: list[str] = []
+    with catch_warnings(record=True) as caught:
+        for category in (DataWarning, FitWarning):
+            simplefilter("always", category)
+        yield noted
+    for own in caught:
+        warn_explicit(own.message, own.category, own.filename, own.lineno)
+        if issubclass(own.category, DataWarning | FitWarning):
+            noted.append(str(own.message))

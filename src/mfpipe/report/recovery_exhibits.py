@@ -8,11 +8,15 @@ import xarray as xr
 
 from mfpipe.analysis.recovery import relative_errors
 from mfpipe.report.charts import BLUE, GREY, ORANGE, Chart, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, joined, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
+TOO_NARROW = 90  # percent, for a 95% band
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+
+def exhibits(results: Results) -> Iterator[Exhibit]:
     if "rmse" not in results.recovery:
         return
     scores = results.recovery.assign(relative=relative_errors(results.recovery))
@@ -24,7 +28,9 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
             "Development": scores.isel(target=development),
         }
     baseline = scores["relative"].attrs["baseline"]
-    yield _summary(halves, baseline)
+    summary = _summary(halves, baseline)
+    yield from _ranking(summary.rows, next(iter(halves)), baseline)
+    yield summary
     yield _chart(halves, baseline)
     yield _by_target(halves)
 
@@ -54,6 +60,34 @@ def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
         "coverage is the share of true months inside the 95% band."
     )
     return Table("recovery", caption, pd.concat(parts), 3, {"Coverage, %": 1, "Lowest, %": 1})
+
+
+def _ranking(rows: pd.DataFrame, half: str, baseline: str) -> Iterator[Finding]:
+    """Of the first half, which is the held-out one if there are two."""
+    rows = rows[rows["Targets"] == half].dropna(subset="Relative error").set_index("Method")
+    if rows.empty:
+        return
+    errors, coverage = rows["Relative error"], rows["Coverage, %"]
+    best, targets = rows.index[0], int(rows["Scored"].max())
+    numbers = {
+        "recovery_targets": str(targets),
+        "recovery_best": best,
+        "recovery_error": number(errors[best], 3),
+        "recovery_coverage": number(coverage[best], 1),
+    }
+    text = (
+        f"On {targets}{' held-out' * (half != 'All')} series whose true months are known, {best} "
+        f"has the least error: {numbers['recovery_error']} times that of {baseline}. Its 95% bands "
+        f"hold {numbers['recovery_coverage']}% of the true months."
+    )
+    yield Finding("recovery", text, numbers)
+    sentences = [f"Next comes {name}, at {number(errors[name], 3)}." for name in rows.index[1:2]]
+    if worse := rows.index[errors > 1 + 1e-9].tolist():
+        sentences.append(f"Less accurate than {baseline}: {joined(worse)}.")
+    if narrow := [f"{name} ({own:.0f}%)" for name, own in coverage.items() if own < TOO_NARROW]:
+        sentences.append(f"Bands that hold under {TOO_NARROW}% of the months: {joined(narrow)}.")
+    if sentences:
+        yield Finding("recovery_rest", " ".join(sentences))
 
 
 def _by_target(halves: dict[str, xr.Dataset]) -> Table:
@@ -103,4 +137,8 @@ def _chart(halves: dict[str, xr.Dataset], baseline: str) -> Chart:
     left.axvline(1, color=GREY, lw=0.8)
     right.axvline(95, color=GREY, lw=0.8)
     figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return Chart("recovery", "A dot is one target; the larger marks are the means.", figure)
+    return Chart(
+        "recovery",
+        "The recovery test. A dot is one target; the larger marks are the means.",
+        figure,
+    )

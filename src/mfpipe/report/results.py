@@ -38,6 +38,7 @@ class Results:
     update: Update | None = None  # the newest
     recovery: xr.Dataset = field(default_factory=xr.Dataset)
     backtest: xr.Dataset = field(default_factory=xr.Dataset)
+    earlier_warnings: Mapping[str, list[str]] = field(default_factory=dict)  # by vintage
 
     def model_of(self, fit: xr.Dataset) -> Model:
         return self.build(self.data, fit)
@@ -69,12 +70,34 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
+        """About the results that the report shows."""
+        own = self.latest
         stages = (
-            self.latest.data,
-            self.latest.fit,
-            self.latest.estimate,
+            own.data,
+            own.fit,
+            own.estimate,
+            *self.nowcasts[-1:],
             self.recovery,
             self.backtest,
         )
-        said = [text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]"))]
-        return list(dict.fromkeys(said))
+        return warnings_of(*stages)
+
+    @property
+    def other_warnings(self) -> dict[str, list[str]]:
+        """The rest, by what they concern."""
+        shown = set(self.warnings)
+        groups = {f"Vintage {name}": texts for name, texts in self.earlier_warnings.items()}
+        groups = {name: [text for text in own if text not in shown] for name, own in groups.items()}
+        groups["Candidates that were not chosen"] = [
+            text if text.startswith(label) else f"{label}: {text}"
+            for fit in self.candidates
+            if fit.attrs["settings"] != self.fit.attrs["settings"]
+            for label in [fit.attrs["label"]]
+            for text in warnings_of(fit)
+        ]
+        return {subject: texts for subject, texts in groups.items() if texts}
+
+
+def warnings_of(*stages: xr.Dataset) -> list[str]:
+    said = (text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]")))
+    return list(dict.fromkeys(said))

@@ -1,4 +1,4 @@
-"""A table, and its forms: CSV in full precision, LaTeX and HTML rounded."""
+"""A table, and its forms: CSV in full precision, the others rounded."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,29 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mfpipe.files import write_text
+from mfpipe.report.latex import escaped
 from mfpipe.storage import save_table
-
-LATEX = str.maketrans(
-    {mark: "\\" + mark for mark in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "*": "{*}",
-        "\n": " ",
-        "·": r"$\cdot$",
-        "−": "$-$",
-        "–": "--",
-        "Δ": r"$\Delta$",
-        "ρ": r"$\rho$",
-        "π": r"$\pi$",
-        "ℓ": r"$\ell$",
-    }
-)
 
 
 class Table(NamedTuple):
@@ -47,6 +26,24 @@ class Table(NamedTuple):
     def numeric(self) -> list[bool]:
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.rows.dtypes]
 
+    def shown(self) -> dict[str, Any]:
+        """As text, for a page or a paper."""
+        numeric = self.numeric()
+        cells = [
+            [
+                cell.replace("-", "−") if number else cell
+                for cell, number in zip(row, numeric, strict=True)
+            ]
+            for row in (self.cells() if self.in_page else ())
+        ]
+        return {
+            "name": self.name,
+            "caption": self.caption,
+            "columns": list(map(str, self.rows)),
+            "numeric": numeric,
+            "cells": cells if self.in_page else None,
+        }
+
     def write(self, folder: Path) -> None:
         save_table(self.rows, folder / f"{self.name}.csv")
         write_text(folder / f"{self.name}.tex", self.latex())
@@ -57,13 +54,13 @@ class Table(NamedTuple):
 
         def line(cells: list[str], as_numbers: list[bool]) -> str:
             texts = [
-                f"${cell}$" if number and cell else cell.translate(LATEX)
+                f"${cell}$" if number and cell else escaped(cell)
                 for cell, number in zip(cells, as_numbers, strict=True)
             ]
             return " & ".join(texts) + r" \\"
 
         lines = [
-            f"% {self.caption.translate(LATEX)}",
+            f"% {escaped(self.caption)}",
             r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}",
             r"\toprule",
             line([str(name) for name in self.rows], [False] * len(numeric)),

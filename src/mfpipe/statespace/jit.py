@@ -1,15 +1,89 @@
-"""How every kernel is compiled.
+"""How every kernel is compiled, and where the compiled code is kept.
 
 Numba's cache notices a change only in the file that defines a kernel. So a kernel never calls
 one from another file: Python does the joining.
 """
 
+import getpass
+import os
+import tempfile
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from mfpipe.errors import InputError
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-)
+OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function of arrays and numbers when it is first called."""
+    return update_wrapper(_Kernel(function), function)
+
+
+class _Kernel:
+    """Stands in for the compiled function, so that a job that calls none never loads Numba."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.compiled(*arguments, **named)
+
+    @cached_property
+    def compiled(self) -> Any:
+        module = self.py_func.__globals__
+        for name in self.py_func.__code__.co_names:  # Numba must find its own kind there
+            if isinstance(called := module.get(name), _Kernel):
+                module[name] = called.compiled
+        return _in_turns(_cached(self.py_func))
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    """Numba tries NUMBA_CACHE_DIR, the package's folder and the user's cache; we add a fourth."""
+    import numba
+
+    try:
+        return numba.njit(**OPTIONS)(function)
+    except RuntimeError:  # none of them can be written to
+        numba.config.CACHE_DIR = str(_private_folder())
+        return numba.njit(**OPTIONS)(function)
+
+
+def _private_folder() -> Path:
+    """The cache holds code that will be run, so nobody else may write to it."""
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir(), f"mfpipe-kernels-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    facts = folder.lstat()
+    if isinstance(user, int) and (facts.st_uid != user or facts.st_mode & 0o022):
+        raise InputError(
+            f"Compiled code cannot be kept in {folder}, as others can write to it. Set the "
+            "environment variable NUMBA_CACHE_DIR to a folder of your own."
+        )
+    return folder
+
+
+def _in_turns(dispatcher: Any) -> Any:
+    """One process compiles a kernel, and those that started with it load the result.
+
+    Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
+    """
+    from filelock import FileLock
+
+    lock = Path(dispatcher.stats.cache_path, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
+    compile_or_load = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        with FileLock(lock):
+            return compile_or_load(signature)
+
+    dispatcher.compile = in_turn
+    return dispatcher

@@ -87,6 +87,11 @@ class Candidates:
         }
 
     @property
+    def fixed(self) -> Settings:
+        """The arguments that all the candidates share, defaults included."""
+        return {k: v for k, v in self.settings[0].items() if len(self.grid.get(k, [v])) == 1}
+
+    @property
     def apart_from_orders(self) -> Settings:
         """What prepares the data. Orders do not, so adding one leaves the data as they are."""
         return {k: v for k, v in self.settings[0].items() if k not in self._model.orders}

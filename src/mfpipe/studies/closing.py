@@ -2,32 +2,52 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-ERROR = "Error: "  # starts the line of a log that holds an `InputError`
+ERROR = "Error: "  # starts the line of a log that says why its job failed
 # `mfpipe run` names two files in this folder, and prints one of them after Snakemake's own words.
 FOLDER_VARIABLE = "MFPIPE_CLOSING_FOLDER"
 SUCCESS, FAILURE = "success", "failure"
+DISK_FULL = "The disk is full. Free some space, and run the same command again."
 
 
 def where_results_are(results: Path, studies: Iterable[str]) -> str:
-    reports = "".join(f"\n  {results / study / 'report.html'}" for study in studies)
-    return f"The results are in {results.resolve()}. Start with:{reports}"
+    first, *others = [*studies] or [""]
+    start = results / ("index.html" if others or not first else f"{first}/report.html")
+    return f"The results are in {results.resolve()}. Start with:\n  {start}"
 
 
-def errors_since(results: Path, start: float) -> str:
-    """The messages that jobs logged, which Snakemake's own report would bury."""
-    logs = [log for log in sorted(results.glob("**/*.log")) if log.stat().st_mtime >= start]
-    lines = (line for log in logs for line in log.read_text(encoding="utf-8").splitlines())
-    return "\n".join(dict.fromkeys(line for line in lines if line.startswith(ERROR)))
+def errors_by_folder(results: Path, start: float) -> dict[str, list[str]]:
+    """The messages that jobs logged since `start`, by their study's folder."""
+    errors: dict[str, dict[str, None]] = {}
+    for log in sorted(results.glob("**/*.log")):
+        lines = (
+            log.read_text("utf-8", "replace").splitlines() if log.stat().st_mtime >= start else ()
+        )
+        for line in (own for own in lines if own.startswith(ERROR)):
+            errors.setdefault(log.relative_to(results).parts[0], {})[line.removeprefix(ERROR)] = (
+                None
+            )
+    return {folder: list(texts) for folder, texts in errors.items()}
+
+
+def in_words(errors: Mapping[str, Sequence[str]]) -> str:
+    """Snakemake's own report would bury them."""
+    return "\n".join(
+        ERROR + f"Study '{folder}': " * (not folder.startswith(".")) + text
+        for folder, texts in errors.items()
+        for text in texts
+    )
 
 
 def leave(outcome: str, words: str) -> bool:
     """Hand the words to `mfpipe run`; False if Snakemake was started directly."""
-    if folder := os.environ.get(FOLDER_VARIABLE):
-        Path(folder, outcome).write_text(words, encoding="utf-8")
-    return bool(folder)
+    try:
+        Path(os.environ[FOLDER_VARIABLE], outcome).write_text(words, encoding="utf-8")
+    except (KeyError, OSError):  # a cluster's node has the variable, but not the folder
+        return False
+    return True
 
 
 def say(outcome: str, words: str) -> None:

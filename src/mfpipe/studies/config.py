@@ -10,10 +10,12 @@ from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.errors import InputError, listed, unknown
 from mfpipe.studies.config_files import read_config
 from mfpipe.studies.plan import StudyPlan
-from mfpipe.studies.schema import Config
+from mfpipe.studies.schema import Config, Paper
 from mfpipe.studies.sections import parse
 
 STUDY_NAME = r"\w(?:[\w .-]*\w)?"
+PAPER_SOURCES = "paper.sources"
+SHARED_FILES = ("index.html", "manifest.json", "macros.tex", "paper.pdf", PAPER_SOURCES)
 DATA_ENTRIES = {"data", "current_prices", "groups"}  # the keys that hold paths
 # What a study keeps of its parent when it changes the model.
 DATA_KEYS = {
@@ -43,6 +45,27 @@ class Run(NamedTuple):
     studies: dict[str, StudyPlan]  # those to run, and those that they stand beside
     downloads: Downloads
     left_out: dict[str, str]  # shipped studies that lack data, and what they lack
+    front: Paper = Paper()
+
+    @property
+    def paper(self) -> dict[str, Any]:
+        """What decides the paper, besides the studies' reports."""
+        origins = {name: plan.origins for name, plan in self.studies.items()}
+        return self.front.model_dump() | {"origins": origins, "left_out": self.left_out}
+
+    @property
+    def paper_inputs(self) -> list[str]:
+        return [*filter(None, [self.front.template]), *self.front.files]
+
+    @property
+    def contents(self) -> dict[str, Any]:
+        """What the index lists."""
+        return {
+            "title": self.front.title,
+            "studies": list(self.studies),
+            "left_out": self.left_out,
+            "remedy": HOW_TO_DOWNLOAD,
+        }
 
     @property
     def requests(self) -> dict[str, dict[str, Any]]:
@@ -66,7 +89,8 @@ def configure(
     results = Path(own.results if "results" in given else shipped.results)
     if re.search(r"[{}]", str(results)):
         raise InputError(f"`results` cannot be '{results}': Snakemake reserves braces. Rename it.")
-    downloads = _downloads(shipped, own, Path(files[-1]).parent if files else Path())
+    folder = Path(files[-1]).parent if files else Path()
+    downloads = _downloads(shipped, own, folder)
 
     entries = _anchored(shipped.studies, Path(shipped_file).parent)
     homes = {
@@ -87,6 +111,8 @@ def configure(
             raise InputError(
                 f"The study '{name}' names a folder. Use letters, digits, '_', '-', '.' and spaces."
             )
+        if name.casefold() in SHARED_FILES:
+            raise InputError(f"The study '{name}' has the name of a file of results. Rename it.")
         try:
             return StudyPlan(name, _inherited(name, entries), results, downloads)
         except InputError as error:
@@ -95,7 +121,12 @@ def configure(
     for name in own.studies:  # checked even if they do not run
         plan_of(name)
     asked = own.run if own.run is not None else list(own.studies) or shipped.run
-    run = Run(results, {}, downloads, {})
+    paper = (
+        _paper(own.paper, folder)
+        if "paper" in given
+        else _paper(shipped.paper, Path(shipped_file).parent)
+    )
+    run = Run(results, {}, downloads, {}, paper)
     waiting = list(entries if asked is None else asked)
     while waiting:
         if (name := waiting.pop(0)) in run.studies:
@@ -108,6 +139,20 @@ def configure(
             run.studies[name] = plan_of(name)
             waiting += plan_of(name).study.beside
     return run
+
+
+def _paper(paper: Paper, folder: Path) -> Paper:
+    def found(name: str) -> str:
+        if not (file := folder / Path(name).expanduser()).is_file():
+            raise InputError(
+                f"Under `paper`: there is no file {file}. Paths start from the config's folder."
+            )
+        return str(file)
+
+    if len({Path(name).name for name in paper.files}) < len(paper.files):
+        raise InputError("Under `paper`: two of `files` have the same name. Rename one.")
+    template, files = paper.template and found(paper.template), list(map(found, paper.files))
+    return paper.model_copy(update={"template": template, "files": files})
 
 
 def _downloads(shipped: Config, own: Config, folder: Path) -> Downloads:

@@ -8,20 +8,22 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 # These name every model, so following them would tie each model to all the others.
 INDEXES = {PACKAGE / "__init__.py", PACKAGE / "registry.py"}
+TEMPLATES = {".html", ".css", ".js", ".typ"}
 # Parsing every file would add a second to each run.
 IMPORT = re.compile(r"(?:from|import) (mfpipe[\w.]*)(?: import (\([^)]*\)|.*))?")
 
 
 @cache
 def fingerprint(*modules: str) -> str:
-    """Covers the modules, all that they import from mfpipe, and the templates beside them."""
+    """Covers the modules, all that they import from mfpipe, and those packages' templates."""
     seen: set[Path] = set()
     waiting = [file for module in modules if (file := _file_of(module))]
     while waiting:
         if (file := waiting.pop()) not in seen | INDEXES:
             seen.add(file)
             waiting += _imported_by(file)
-    seen |= {template for file in seen if (template := file.with_suffix(".html")).exists()}
+    folders = [file.parent for file in seen if file.name == "__init__.py"]
+    seen |= {file for folder in folders for file in folder.iterdir() if file.suffix in TEMPLATES}
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(seen))).hexdigest()[:16]
 
 

@@ -19,21 +19,12 @@ from mfpipe.registry import MODELS, PAPERS
 from mfpipe.studies.candidates import Candidates, Settings, checked_arguments
 from mfpipe.studies.schema import Study
 from mfpipe.studies.sections import parse
-from mfpipe.studies.sources import Source, checked_sources, files_of, pinned
+from mfpipe.studies.sources import Source, checked_sources, files_of, pinned, recorded
 from mfpipe.studies.trial_plan import TrialPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
-SHOWN = {
-    "model",
-    "title",
-    "recessions",
-    "replicates",
-    "analyses",
-    "figures",
-    "vintages",
-    "reestimate",
-}
+SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
 
 
 class StudyPlan:
@@ -204,34 +195,73 @@ class StudyPlan:
         return [source for reading in readings for source in sources_of(reading)]
 
     @property
+    def stored(self) -> Settings:
+        """What says where the chosen fit's results are."""
+        vintages = self.study.model_dump(include={"vintages", "reestimate"})
+        return {"name": self.name, "model": self.kind, **vintages}
+
+    @property
     def presentation(self) -> Settings:
         """What decides the figures, tables and report."""
-        return {
-            **self.study.model_dump(include=SHOWN | {"recovery", "backtest"}),
-            "name": self.name,
-            "model": self.kind,
-            "batches": self.candidates.own_batches if self.candidates else [],
+        batches = self.candidates.own_batches if self.candidates else []
+        return self.study.model_dump(include=SHOWN) | self.stored | {"batches": batches}
+
+    @property
+    def origins(self) -> Settings:
+        """Whom or what the paper credits for the data."""
+        sources = sources_of(self.reading(self.vintages[-1]))
+        names = (
+            source.get("bundled")
+            or source.get("request", {}).get("publisher")
+            or "simulated" * ("simulated" in source)
+            for source in sources
+        )
+        files = (Path(s["path"]).name for s in sources if "path" in s and "request" not in s)
+        return {"publishers": list(dict.fromkeys(filter(None, names))), "files": list(files)}
+
+    @property
+    def record(self) -> Settings:
+        """The study in the manifest."""
+        reading = recorded(self.reading(self.vintages[-1]))
+        settings = self.study.model_dump(mode="json", exclude={"data", "groups"})
+        arguments = self.candidates.fixed if self.candidates else self._given
+        seeds = {
+            f"simulation: {own['simulated']}": own["seed"]
+            for own in reading["sources"]
+            if "seed" in own
         }
+        if self.candidates and "seed" in self.candidates.settings[0]:
+            seeds["model"] = self.candidates.grid.get("seed", self.candidates.settings[0]["seed"])
+        return {
+            "settings": settings | {key: reading[key] for key in ("sources", "attached", "groups")},
+            "arguments": arguments,
+            "seeds": seeds | self.trials.seeds,
+            "inputs": files_of(self.all_sources),
+        }
+
+    @property
+    def estimates(self) -> list[str]:
+        """The files in the study's folder that `stored` finds."""
+        files = ["data.nc"]
+        if self.candidates:
+            files += ["selection.nc", "fit.nc", "estimate.nc", "nowcast.nc"]
+            names = ("data.nc", "estimate.nc", "nowcast.nc", "news.csv")
+            files += [f"vintages/{own}/{name}" for own in self.vintages[1:] for name in names]
+        return files
 
     @property
     def results(self) -> list[str]:
         """The files in the study's folder that its report reads."""
-        files = ["data.nc", *self.trials.results]
-        if self.candidates:
-            files += [f"fits/{batch}.nc" for batch in self.candidates.own_batches]
-            files += ["selection.nc", "fit.nc", "estimate.nc", "nowcast.nc"]
-            names = ("data.nc", "estimate.nc", "nowcast.nc", "news.csv")
-            files += [
-                f"vintages/{vintage}/{name}" for vintage in self.vintages[1:] for name in names
-            ]
-        return files
+        fits = [f"fits/{batch}.nc" for batch in self.presentation["batches"]]
+        return [*self.estimates, *fits, *self.trials.results]
 
     @property
     def outputs(self) -> list[str]:
         """The files in the study's folder that a finished run has."""
-        files = [*self.results, "figures", "tables", "report.html"]
+        files = [*self.results, "figures", "tables", "report.html", "summary.json"]
         if self.model:
-            files += ["estimate.csv", "nowcasts.csv", *["factors.csv"] * self.model.has_factors]
+            files += ["estimate.csv", "estimate.xlsx", "nowcasts.csv"]
+            files += ["factors.csv"] * self.model.has_factors
             files += [f"vintages/{vintage}/estimate.csv" for vintage in self.vintages[1:]]
         return files
 

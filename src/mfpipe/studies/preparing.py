@@ -8,7 +8,6 @@ import xarray as xr
 from mfpipe.models.base import Model
 from mfpipe.registry import MODELS
 from mfpipe.studies.feed import Reading, read_study
-from mfpipe.studies.sources import without_folder
 
 
 def prepare(reading: Reading, kind: str | None, arguments: Mapping[str, Any]) -> xr.Dataset:
@@ -26,14 +25,3 @@ def with_transformed(model: Model, extra: xr.Dataset) -> xr.Dataset:
         seen = seen.reset_coords("transform")
     joined = xr.merge([model.data, seen], join="outer", compat="override")
     return joined.reindex(series=model.data["series"]).assign_attrs(target=model.target or "")
-
-
-def recorded(reading: Reading) -> dict[str, Any]:
-    """The settings to keep with the data."""
-    attached = {name: list(map(without_folder, own)) for name, own in reading["attached"].items()}
-    return {
-        **reading,
-        "sources": list(map(without_folder, reading["sources"])),
-        "groups": list(map(without_folder, reading["groups"] or ())),
-        "attached": attached,
-    }

@@ -43,9 +43,17 @@ class Study(Section):
     figures: Figures = Figures()
 
 
+class Paper(Section):
+    title: Name = "Monthly GDP from mixed-frequency indicators"
+    authors: Names = []
+    template: Name | None = None  # a Typst file, in place of the default one
+    files: Names = []  # what that template reads, such as a logo or a bibliography
+
+
 class Config(Section):
     run: Names | None = None
     results: Name = "results"
     downloads: dict[str, Any] = {}
     mirror: Name | None = None
+    paper: Paper = Paper()
     studies: dict[Name, dict[str, Any] | None] = {}

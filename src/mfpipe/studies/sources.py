@@ -91,3 +91,14 @@ def files_of(sources: Sequence[Source]) -> list[str]:
 def without_folder(source: Source) -> Source:
     """Where a file lay on this machine is no part of a result."""
     return {**source, "path": Path(source["path"]).name} if "path" in source else source
+
+
+def recorded(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings to keep with the data."""
+    attached = {name: list(map(without_folder, own)) for name, own in reading["attached"].items()}
+    return {
+        **reading,
+        "sources": list(map(without_folder, reading["sources"])),
+        "groups": list(map(without_folder, reading["groups"] or ())),
+        "attached": attached,
+    }

@@ -53,6 +53,17 @@ class TrialPlan:
         return [reading for year in self.years.values() for reading in year["readings"].values()]
 
     @property
+    def seeds(self) -> dict[str, int]:
+        """Of the methods that draw random numbers."""
+        seeds = {}
+        for test, steps in (("recovery", self.recoveries), ("backtest", self.years)):
+            for name, method in (own for step in steps.values() for own in step["methods"].items()):
+                arguments = defaults(MODELS[method["model"]].load()) | method
+                if "seed" in arguments:
+                    seeds[f"{test}: {name}"] = arguments["seed"]
+        return seeds
+
+    @property
     def results(self) -> list[str]:
         return ["recovery.nc"] * bool(self.recoveries) + ["backtest.nc"] * bool(self.years)
 

@@ -9,13 +9,15 @@ import xarray as xr
 from mfpipe.models.levels import BAND_WIDTH
 from mfpipe.report.charts import BLUE, GREY, Chart, finish_time_axes, panels
 from mfpipe.report.daily_exhibits import INDEX_AXIS, daily_model, index_chart, standardised
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
 PRINTED = {"Days": 16_397, "Parameters": 42, "Correlation of the two factors": 0.86}
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     model = daily_model(results)
     yield index_chart(results, "figure2", "Figure 2. The smoothed factor of the full model.")
 
@@ -26,6 +28,14 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
         standardised(small.index(small_fit), small_fit)["factors"],
     )
     correlation = float(np.corrcoef(*factors)[0, 1])
+    agreement = beside_printed(
+        number(correlation), number(PRINTED["Correlation of the two factors"])
+    )
+    yield Finding(
+        "correlation",
+        f"The factors of the small and the full model have a correlation of {agreement}.",
+        {"factor_correlation": number(correlation)},
+    )
     yield _both_factors(results, factors, " and ".join(small.daily.names), correlation)
     for indicator in model.daily.indicators:
         if indicator.distributed_lag:

@@ -13,8 +13,11 @@ from mfpipe.models.daily import DailyIndex, simulation
 from mfpipe.models.daily.equation import Equation
 from mfpipe.models.daily.simulation import NAMES, Truth
 from mfpipe.models.daily.stages import auxiliary_regression
+from mfpipe.models.levels import BAND_WIDTH
 from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
 from mfpipe.report.daily_exhibits import daily_model
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -31,7 +34,7 @@ PRINTED_CORRELATIONS = {"In-sample parameters": 0.9860, "Stage 1": 0.9645, "Stag
 SHOWN = slice("1987-01-01", "1987-06-30")  # half a year from the middle of the sample
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     model, truth = daily_model(results), _truth(results)
     small = model.first_stage()
     small_fit, in_sample = small.fit(), simulation.in_sample_parameters(truth)
@@ -50,18 +53,30 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
         "S.e. 2": _column(results.fit, np.nan, "_se"),
         "Stage 2, printed": list(PRINTED_ESTIMATES.values()),
     }
+    table = pd.DataFrame({"Parameter": list(PRINTED_ESTIMATES), **columns})
+    errors = ((table["Stage 2"] - table["True"]) / table["S.e. 2"]).dropna().abs()
+    yield Finding(
+        "estimates",
+        f"Of the {len(errors)} estimates, {(errors < BAND_WIDTH).sum()} lie within "
+        f"{number(BAND_WIDTH)} standard errors of the true value.",
+    )
     caption = (
         "Table 1. The parameters, per day. In-sample values are least squares on the true daily "
         "series. The paper drew another sample, so its estimates differ by sampling error."
     )
-    yield Table(
-        "table1", caption, pd.DataFrame({"Parameter": list(PRINTED_ESTIMATES), **columns}), 6
-    )
+    yield Table("table1", caption, table, 6)
 
     true_factor = pd.Series(truth.factor, truth.dates)
+    correlations = [factor.corr(true_factor) for factor in factors]
+    ours, printed = number(correlations[-1], 4), number(PRINTED_CORRELATIONS["Stage 2"], 4)
+    yield Finding(
+        "correlation",
+        f"The smoothed factor's correlation with the true one is {beside_printed(ours, printed)}.",
+        {"factor_correlation": ours},
+    )
     rows = {
         "Smoothed with": list(PRINTED_CORRELATIONS),
-        "Correlation": [factor.corr(true_factor) for factor in factors],
+        "Correlation": correlations,
         "Printed": list(PRINTED_CORRELATIONS.values()),
     }
     yield Table("table2", "Table 2. Correlations with the true factor.", pd.DataFrame(rows), 4)

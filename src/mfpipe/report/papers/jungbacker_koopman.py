@@ -23,6 +23,8 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.models.panel import PanelFactor
 from mfpipe.report.charts import COLOURS, GREY, Chart, finish_time_axes, middles, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, joined, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 from mfpipe.statespace.process import companion
@@ -60,6 +62,10 @@ LJUNG_BOX_LAGS, TALLEST_BAR = 5, 100
 NO_SECTOR = "No sector"
 
 
+def critical_value() -> float:
+    return chdtri(LJUNG_BOX_LAGS, 0.05)
+
+
 class Shown:
     """One model's results, as the exhibits need them."""
 
@@ -89,20 +95,61 @@ class Shown:
         return np.array([panel.corrwith(pd.Series(factor)) ** 2 for factor in self.factors.T])
 
     @cached_property
+    def roots(self) -> np.ndarray:
+        """The largest eigenvalues of the factors' VAR, one for each factor."""
+        roots = np.linalg.eigvals(companion(self.fit["factor_phi"].values))
+        return np.sort(roots[np.argsort(-np.abs(roots))[: self.orders[0]]])[::-1]
+
+    @property
+    def rejected(self) -> int:
+        return int((self.ljung_box > critical_value()).sum())
+
+    @cached_property
     def ljung_box(self) -> Floats:
         errors = self.model.filter(self.fit)["innovation"].values
         return np.array([ljung_box(own, LJUNG_BOX_LAGS)[0] for own in errors.T])
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     models = [Shown(own) for own in (results, *results.beside.values())]
+    yield _size(models[0])
     yield _sectors(models[0])
     yield _dimensions(models)
+    yield from filter(None, map(_persistence, models))
     yield _dynamics(models)
     yield _factors(models)
     yield _r_squared(models)
+    yield _rejections(models)
     yield _serial_correlation(models)
     yield _by_series(models)
+
+
+def _size(model: Shown) -> Finding:
+    series = beside_printed(len(model.series), sum(PRINTED_SECTORS.values()))
+    text = f"The number of series is {series}."
+    if not {sector.casefold() for sector in model.sectors} & set(
+        map(str.casefold, PRINTED_SECTORS)
+    ):
+        text += " They are not grouped in the paper's sectors."
+    return Finding("size", text)
+
+
+def _persistence(model: Shown) -> Finding | None:
+    if model.name not in PRINTED_EIGENVALUES:
+        return None
+    ours, printed = model.roots, np.array(PRINTED_EIGENVALUES[model.name])
+    gap = np.abs(np.sort(np.abs(ours)) - np.sort(np.abs(printed))).max()
+    largest = beside_printed(*(number(np.abs(own).max()) for own in (ours, printed)))
+    text = (
+        f"In {model.name}, the largest eigenvalue of the factors' VAR has modulus {largest}. Taken "
+        f"in order, the moduli differ from the printed ones by at most {number(gap)}."
+    )
+    return Finding("persistence", text)
+
+
+def _rejections(models: Sequence[Shown]) -> Finding:
+    counts = [f"{own.rejected} of {len(own.series)} series under {own.name}" for own in models]
+    return Finding("rejections", f"At 5%, the one-step errors are correlated for {joined(counts)}.")
 
 
 def _sectors(model: Shown) -> Table:
@@ -155,9 +202,8 @@ def _dynamics(models: Sequence[Shown]) -> Table:
         part = pd.DataFrame(phi[0], columns=[f"On {own + 1}" for own in range(phi.shape[1])])
         part.insert(0, "Factor", part.index + 1)
         part.insert(0, "Model", model.name)
-        roots = np.linalg.eigvals(companion(phi))
-        largest = np.sort(roots[np.argsort(-np.abs(roots))[: len(part)]])[::-1]
-        for suffix, values in (("", largest), (", printed", PRINTED_EIGENVALUES.get(model.name))):
+        printed = PRINTED_EIGENVALUES.get(model.name)
+        for suffix, values in (("", model.roots), (", printed", printed)):
             if values is not None:
                 part[f"Eigenvalue{suffix}"] = np.real(values)
                 part[f"Imaginary{suffix}"] = np.imag(values)
@@ -203,10 +249,12 @@ def _factors(models: Sequence[Shown]) -> Chart:
 
 
 def _sector_styles(models: Sequence[Shown]) -> dict[str, dict[str, Any]]:
-    """Six colours, then the same lighter, then hatched."""
+    """Seven colours, then the same hatched, then lighter."""
     sectors = dict.fromkeys(sector for model in models for sector in model.sectors)
-    shades: Any = ({}, {"alpha": 0.45}, {"hatch": "//////", "edgecolor": "white"})
-    styles = cycle({"facecolor": colour, **shade} for shade in shades for colour in COLOURS)
+    shades: Any = ({}, {"hatch": "//////", "edgecolor": "white"}, {"alpha": 0.45})
+    styles = cycle(
+        {"facecolor": colour, **shade} for shade in shades for colour in (*COLOURS, GREY)
+    )
     return dict(zip(sectors, styles, strict=False))
 
 
@@ -239,12 +287,12 @@ def _r_squared(models: Sequence[Shown]) -> Chart:
 
 def _serial_correlation(models: Sequence[Shown]) -> Chart:
     (figure, every), styles = panels(len(models), height=2.7), _sector_styles(models)
-    critical = chdtri(LJUNG_BOX_LAGS, 0.05)
     for model, axes in zip(models, every, strict=True):
         _bars(axes, model, np.minimum(model.ljung_box, TALLEST_BAR), styles)
-        axes.axhline(critical, color=GREY, lw=0.8, ls="--")
-        rejected = (model.ljung_box > critical).sum()
-        axes.set_title(f"{model.name}: {rejected} of {len(model.series)} series above the line")
+        axes.axhline(critical_value(), color=GREY, lw=0.8, ls="--")
+        axes.set_title(
+            f"{model.name}: {model.rejected} of {len(model.series)} series above the line"
+        )
         axes.set(ylabel=f"Ljung–Box Q({LJUNG_BOX_LAGS})", xlabel="Series, by sector")
     _sector_legend(figure, styles)
     caption = (
@@ -259,9 +307,9 @@ def _by_series(models: Sequence[Shown]) -> Table:
         pd.DataFrame(
             {"Model": model.name, "Series": model.series, "Sector": model.sectors}
             | {"Ljung–Box": model.ljung_box}
-            | {f"R2, factor {number}": own for number, own in enumerate(model.r_squared, 1)}
+            | {f"R2, factor {place}": own for place, own in enumerate(model.r_squared, 1)}
         )
         for model in models
     ]
-    caption = "The numbers behind Figures 2 and 3."
+    caption = "Each series' R² and Ljung–Box statistic."
     return Table("by_series", caption, pd.concat(parts), 3, in_page=False)

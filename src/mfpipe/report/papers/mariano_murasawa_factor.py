@@ -11,7 +11,8 @@ from mfpipe.data import calendar
 from mfpipe.errors import warn
 from mfpipe.models.disaggregation import Disaggregation
 from mfpipe.models.factor.parameters import Orders
-from mfpipe.report.charts import Chart
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, joined
 from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
@@ -27,9 +28,11 @@ PRINTED_CHOICES = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     var = next((own for own in results.beside.values() if _is_comparable_var(own, results)), None)
-    yield _choices(results, var)
+    choices = _choices(results, var)
+    yield _agreement(choices.rows)
+    yield choices
 
     target, label = results.estimated[0], results.fit.attrs["label"]
     estimate = results.estimate.isel(series=0)
@@ -90,6 +93,20 @@ def _choices(results: Results, var: Results | None) -> Table:
         "penalised log-likelihood per month. The printed choices are for the paper's own data."
     )
     return Table("families", caption, pd.DataFrame(rows), 4, {"Log-likelihood": 2})
+
+
+def _agreement(rows: pd.DataFrame) -> Finding:
+    families = {"Factor": "Among the factor models", BOTH: "With the VARs beside them"}
+    sentences = []
+    for family, own in rows[rows["Family"].isin(families)].groupby("Family", sort=False):
+        choices = [
+            f"{criterion} chooses {beside_printed(ours, printed)}"
+            for criterion, ours, printed in own[["Criterion", "Choice", "Choice, printed"]].values
+        ]
+        sentences.append(f"{families[family]}, {joined(choices)}.")
+    same = int((rows["Choice"] == rows["Choice, printed"]).sum())
+    sentences.append(f"In all, {same or 'none'} of the {len(rows)} choices agree with the paper's.")
+    return Finding("families", " ".join(sentences), {"choices_as_printed": str(same)})
 
 
 def _searched(results: Results) -> list[xr.Dataset]:

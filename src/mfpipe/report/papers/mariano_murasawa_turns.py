@@ -7,7 +7,8 @@ import xarray as xr
 
 from mfpipe.analysis.bry_boschan import FEWEST_MONTHS
 from mfpipe.analysis.turning_points import Chronology, deepest_falls, leads_and_lags
-from mfpipe.report.charts import Chart
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, joined
 from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
@@ -32,7 +33,7 @@ PRINTED_LAGS = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     level = indices.var1_level(results)
     if level is None:
         return
@@ -50,24 +51,40 @@ def exhibits(results: Results) -> Iterator[Chart | Table]:
             "Months by which each index turns after the reference date; the average is over "
             f"{AVERAGED_MONTHS} months."
         )
-        yield _lags(
+        dated = _lags(
             "table4",
-            f"Table 4 of 2004, by Bry and Boschan's procedure. {lags} "
+            f"Table 4 of 2004. Turns by Bry and Boschan's procedure. {lags} "
             f"A blank is a missed turn.{note}",
             leads_and_lags,
             level,
             own,
             chronology,
         )
+        yield _agreement(dated.rows)
+        yield dated
         yield _lags(
             "table4_deepest_falls",
-            "Table 4 of 2004, dated by the largest fall around each recession. The paper names no "
-            f"procedure, and finds a turn for every date, as this does. {lags}",
+            "Table 4 of 2004. Turns dated by the largest fall around each recession. The paper "
+            f"names no procedure, and finds a turn for every date, as this does. {lags}",
             deepest_falls,
             level,
             own,
             chronology,
         )
+
+
+def _agreement(rows: pd.DataFrame) -> Finding:
+    lags = rows["VAR(1)"].astype(float)
+    text = (
+        f"In the VAR(1) index, Bry and Boschan's procedure finds {lags.count()} of the "
+        f"{len(lags)} reference turns."
+    )
+    if missed := rows["Reference"][lags.isna()].tolist():
+        text += f" It misses {joined(missed)}."
+    if PRINTED_COLUMNS[1] in rows:
+        gaps = (lags - rows[PRINTED_COLUMNS[1]].astype(float)).abs()
+        text += f" Of those found, {(gaps <= 1).sum()} lie within a month of the paper's dates."
+    return Finding("turns", text, {"turns_found": str(lags.count())})
 
 
 def _lags(

@@ -8,7 +8,8 @@ import pandas as pd
 
 from mfpipe.data import calendar
 from mfpipe.report import comparison
-from mfpipe.report.charts import Chart
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, counted, number
 from mfpipe.report.fit_exhibits import selection_rows
 from mfpipe.report.papers import mariano_murasawa_turns
 from mfpipe.report.results import Results
@@ -29,6 +30,7 @@ PRINTED_UNITS = {
     "IIP": "Industrial production, 1997 = 100",
     "SLS": "Manufacturing and trade sales, millions of chained 1996 dollars",
 }
+CLOSE = 0.01  # the last printed digit
 STATISTICS = ("Mean", "S.d.", "Minimum", "Maximum")
 PRINTED_STATISTICS = {
     "GDP": (0.82, 0.88, -2.04, 3.86),
@@ -54,13 +56,13 @@ PRINTED_SELECTION = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     names = results.model.transformed["series"].values.tolist()
     in_paper = {name: PAPER_NAMES.get(name, name) for name in names}
     yield _indicators(results, in_paper)
-    yield _statistics(results, in_paper)
+    yield from _statistics(results, in_paper)
     if "order" in results.selection.dims:
-        yield _selection(results, same_series=set(in_paper.values()) == set(PRINTED_UNITS))
+        yield from _selection(results, same_series=set(in_paper.values()) == set(PRINTED_UNITS))
     yield from comparison.exhibits(results, "figure2", "Figure 2. ")
     yield from mariano_murasawa_turns.exhibits(results)
 
@@ -78,9 +80,10 @@ def _indicators(results: Results, in_paper: dict[str, str]) -> Table:
     return Table("table1", "Table 1. The coincident indicators.", pd.DataFrame(rows))
 
 
-def _statistics(results: Results, in_paper: dict[str, str]) -> Table:
+def _statistics(results: Results, in_paper: dict[str, str]) -> Iterator[Exhibit]:
     changes = results.model.changes
     rows: list[dict[str, object]] = []
+    gaps = []
     for name, own in in_paper.items():
         values = changes.sel(series=name).dropna("time").values
         ours = (values.mean(), values.std(ddof=1), values.min(), values.max())
@@ -88,11 +91,23 @@ def _statistics(results: Results, in_paper: dict[str, str]) -> Table:
         rows.append({"Series": name})
         for heading, one, other in zip(STATISTICS, ours, printed, strict=True):
             rows[-1] |= {heading: one, f"{heading}, printed": other}
+            if own in PRINTED_STATISTICS:
+                subject = f"{name} ({heading.lower()} {number(one)}, printed {number(other)})"
+                gaps.append((abs(one - other), subject))
+    if gaps:
+        close = sum(gap <= CLOSE for gap, _ in gaps)
+        text = f"These data meet {close} of the paper's {len(gaps)} statistics within {CLOSE}."
+        if close < len(gaps):
+            text += (
+                f" The widest gap is for {max(gaps)[1]}. So the data are not the authors' own, "
+                "and the results that follow need not equal theirs."
+            )
+        yield Finding("statistics", text, {"statistics_met": str(close)})
     caption = "Table 2. Growth in percent (100·Δlog) over each series' own period."
-    return Table("table2", caption, pd.DataFrame(rows))
+    yield Table("table2", caption, pd.DataFrame(rows))
 
 
-def _selection(results: Results, same_series: bool) -> Table:
+def _selection(results: Results, same_series: bool) -> Iterator[Exhibit]:
     ours = selection_rows(results.selection)
     # The paper fills each missing value with a zero, as if drawn from N(0, 1).
     filler = int(results.model.transformed.isnull().sum()) * math.log(2 * math.pi) / 2
@@ -111,4 +126,22 @@ def _selection(results: Results, same_series: bool) -> Table:
         "missing value."
     )
     coarse = {name: 1 for name in rows if "likelihood" in name or name.startswith("LR")}
-    return Table("table3", caption, rows, 4, coarse)
+    if same_series and (table := rows.set_index("order")).index.isin(PRINTED_SELECTION).all():
+        yield _choices(table)
+    yield Table("table3", caption, rows, 4, coarse)
+
+
+def _choices(table: pd.DataFrame) -> Finding:
+    orders = {name: table[name].idxmax() for name in ("AIC", "AICc", "BIC")}
+    choices = [
+        f"{name} chooses order {beside_printed(order, table[f'{name}, printed'].idxmax())}"
+        for name, order in orders.items()
+    ]
+    gains = table["Log-likelihood"] - table["Log-likelihood, printed"]
+    text = (
+        f"{'; '.join(choices)}. Counted as the paper counts it, our log-likelihood is above the "
+        f"printed one at {(gains > 0).sum()} of the {counted(len(gains), 'order')}; the difference "
+        f"runs from {number(gains.min(), 1)} to {number(gains.max(), 1)}."
+    )
+    numbers = {f"order_{name.lower()}": str(order) for name, order in orders.items()}
+    return Finding("orders", text, numbers)

@@ -17,6 +17,8 @@ from mfpipe.errors import InputError
 from mfpipe.models.accounts import Accounts
 from mfpipe.models.accounts.identities import parse_identity
 from mfpipe.report.charts import COLOURS, GREY, Chart, draw_band, finish_time_axes, middles, panels
+from mfpipe.report.exhibits import Exhibit
+from mfpipe.report.findings import Finding, beside_printed, number
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
 
@@ -29,22 +31,54 @@ COLUMNS = {
 HEADLINE_SERIES, MOST_ROWS = 3, 12
 
 
-def exhibits(results: Results) -> Iterator[Chart | Table]:
+def exhibits(results: Results) -> Iterator[Exhibit]:
     model = results.model
     if not isinstance(model, Accounts):
         raise InputError("`replicates: proietti` needs `model: accounts`. Change one of them.")
     fits = {name: _fit_by(name, results, model) for name in ESTIMATORS}
+    beside = _beside_the_paper(results, model)
+    yield _differences(beside.rows.set_index("Quantity"))
+    yield beside
     yield _criteria_and_convergence(results.fit, fits)
     yield _factors(results)
     yield _cycles(results)
     yield _biplot(results)
-    for number, (names, subject) in enumerate(_groups(results, model.identities.texts), start=5):
+    for place, (names, subject) in enumerate(_groups(results, model.identities.texts), start=5):
         if names:
-            yield _levels(results, names[:MOST_ROWS], number, subject)
-    yield _beside_the_paper(results, model)
-    yield _estimators(results, model, fits)
+            yield _levels(results, names[:MOST_ROWS], place, subject)
+    estimators = _estimators(results, model, fits)
+    yield _likelier(estimators.rows.set_index("Estimator"), str(model.target))
+    yield estimators
     if model.identities.texts:
-        yield _discrepancies(results.estimate)
+        discrepancies = _discrepancies(results.estimate)
+        largest = number(discrepancies.rows.iloc[:, -1].max(), 3)
+        text = (
+            "At the previous year's prices, the largest monthly discrepancy in an identity is "
+            f"{largest}% of its first term."
+        )
+        yield Finding("discrepancy", text, {"largest_discrepancy": largest})
+        yield discrepancies
+
+
+def _differences(table: pd.DataFrame) -> Finding:
+    both = {name: beside_printed(*row) for name, row in table.iterrows()}
+    text = (
+        "The paper studies the euro area of 1995 to 2007. Here the monthly series number "
+        f"{both['Monthly series']}, and the quarterly ones {both['Quarterly series']}. The number "
+        f"of factors by ICp1 is {both['Factors by ICp1']}, and by ICp2 {both['Factors by ICp2']}. "
+        f"The rounds of estimation number {both['Rounds']}."
+    )
+    return Finding("differences", text, {"rounds": table["Here"]["Rounds"]})
+
+
+def _likelier(table: pd.DataFrame, target: str) -> Finding:
+    loglik, correlation = table["Diffuse log-likelihood"], table.iloc[:, -1].min()
+    text = (
+        f"{loglik.idxmax()} has the higher log-likelihood, by "
+        f"{number(loglik.max() - loglik.min(), 1)}. The two estimators' monthly growth rates of "
+        f"{target} have a correlation of {number(correlation)}."
+    )
+    return Finding("estimators", text)
 
 
 def _fit_by(estimator: str, results: Results, model: Accounts) -> xr.Dataset:
@@ -85,17 +119,17 @@ def _factor_panels(results: Results) -> tuple[Figure, list[Axes]]:
     figure, all_axes = panels(-(-count // columns), columns, height=2.0, sharex=True)
     for axes in all_axes[count:]:
         axes.remove()
-    for number, name in enumerate(results.fit["anchor"].values):
-        all_axes[number].set_title(f"Factor {number + 1} ({name})")
-        all_axes[number].axhline(0, color=GREY, lw=0.6)
+    for place, name in enumerate(results.fit["anchor"].values):
+        all_axes[place].set_title(f"Factor {place + 1} ({name})")
+        all_axes[place].axhline(0, color=GREY, lw=0.6)
     figure.supylabel("Standard deviations of that series", fontsize="medium")
     return figure, all_axes[:count]
 
 
 def _factors(results: Results) -> Chart:
     figure, all_axes = _factor_panels(results)
-    for number, axes in enumerate(all_axes):
-        draw_band(axes, results.estimate.isel(factor=number), "factors", "Estimate")
+    for place, axes in enumerate(all_axes):
+        draw_band(axes, results.estimate.isel(factor=place), "factors", "Estimate")
         _date(axes, results)
     return Chart("figure2", "Figure 2. The monthly factors, with 95% bands.", figure)
 
@@ -134,13 +168,13 @@ def _biplot(results: Results) -> Chart:
         ]
     )
     figure, (axes,) = panels(height=6.2)
-    for number, group in enumerate(dict.fromkeys(groups)):
-        marker, colour = "os^Dv"[number % 5], COLOURS[number % len(COLOURS)]
+    for place, group in enumerate(dict.fromkeys(groups)):
+        marker, colour = "os^Dv"[place % 5], COLOURS[place % len(COLOURS)]
         axes.plot(*points[groups == group].T, marker, ms=4.5, color=colour, label=group, alpha=0.85)
     stretch = np.abs(points).max()
-    for number, (across, up) in enumerate(lines * stretch, start=1):
+    for place, (across, up) in enumerate(lines * stretch, start=1):
         axes.plot([0, across], [0, up], color=GREY, lw=0.9)
-        axes.annotate(f"F{number}", (across, up), weight="bold")
+        axes.annotate(f"F{place}", (across, up), weight="bold")
     shares = np.pad(sizes**2 / (sizes**2).sum(), (0, 1))
     axes.set(
         title="Loadings of the series (points) and the factors (lines)",
@@ -171,7 +205,7 @@ def _groups(results: Results, identities: Sequence[str]) -> list[tuple[list[str]
     ]
 
 
-def _levels(results: Results, names: Sequence[str], number: int, subject: str) -> Chart:
+def _levels(results: Results, names: Sequence[str], place: int, subject: str) -> Chart:
     figure, all_axes = panels(len(names), 3, height=1.2 + 1.8 / len(names), sharex=True)
     for row, name in enumerate(names):
         own = all_axes[3 * row : 3 * row + 3]
@@ -184,8 +218,8 @@ def _levels(results: Results, names: Sequence[str], number: int, subject: str) -
             _date(axes, results)
         own[0].set_ylabel(textwrap.fill(name, 16))
     figure.align_ylabels()
-    caption = f"Figure {number}. {subject}: monthly volumes and their growth, with 95% bands."
-    return Chart(f"figure{number}", caption, figure)
+    caption = f"Figure {place}. {subject}: monthly volumes and their growth, with 95% bands."
+    return Chart(f"figure{place}", caption, figure)
 
 
 def _beside_the_paper(results: Results, model: Accounts) -> Table:

@@ -1,0 +1,5 @@
+# snakemake --profile profiles/slurm, or mfpipe run --slurm. See docs/cluster.md.
+executor: slurm
+jobs: 100
+keep-going: true
+latency-wait: 60  # seconds until a file from another node shows on a shared disk

@@ -1,0 +1,27 @@
+"""A sentence that is computed from the results, and the phrases that such sentences share."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+
+class Finding(NamedTuple):
+    name: str
+    text: str
+    numbers: Mapping[str, str] = {}  # those that an author may want to quote, by name
+
+
+def number(value: float, decimals: int = 2) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def joined(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def beside_printed(ours: object, printed: object) -> str:
+    return f"{ours}, as in the paper" if ours == printed else f"{ours} (the paper: {printed})"

@@ -1,0 +1,52 @@
+"""Text for LaTeX, and the file of macros with the key numbers."""
+
+from collections.abc import Mapping
+
+ESCAPES = str.maketrans(
+    {mark: "\\" + mark for mark in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+        "\r": " ",
+        "–": "--",
+    }
+    | {
+        sign: rf"\ensuremath{{{command}}}"
+        for sign, command in {
+            "·": r"\cdot",
+            "−": "-",
+            "Δ": r"\Delta",
+            "ρ": r"\rho",
+            "π": r"\pi",
+            "ℓ": r"\ell",
+        }.items()
+    }
+)
+
+# A command's own name may hold only letters, and a study's name may hold more.
+MACROS_HEAD = r"""% Key numbers, written by mfpipe. \input this file, then: \mfpipe{STUDY}{NAME}
+\providecommand{\mfpipeset}[3]{\expandafter\def\csname mfpipe/\detokenize{#1/#2}\endcsname{#3}}
+\providecommand{\mfpipe}[2]{\ifcsname mfpipe/\detokenize{#1/#2}\endcsname
+  \csname mfpipe/\detokenize{#1/#2}\endcsname
+  \else\PackageError{mfpipe}{There is no number \detokenize{#1/#2}}{See macros.tex.}\fi}
+"""
+
+
+def escaped(text: str) -> str:
+    return text.translate(ESCAPES)
+
+
+def macros(numbers: Mapping[str, Mapping[str, str]]) -> str:
+    """`numbers` are by study, then by name."""
+    return MACROS_HEAD + "".join(
+        f"\\mfpipeset{{{study}}}{{{name}}}{{{escaped(value)}}}\n"
+        for study, own in numbers.items()
+        for name, value in own.items()
+    )

@@ -1,0 +1,32 @@
+"""The version of the stored results' format, and those of the packages behind them."""
+
+import platform
+import re
+from functools import cache
+from importlib.metadata import requires, version
+from pathlib import Path
+
+from mfpipe.errors import InputError
+
+FORMAT_VERSION = 1
+NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scipy", "xarray")
+
+
+def refuse_newer(found: int, path: str | Path) -> None:
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {found}, but this mfpipe reads up to "
+            f"{FORMAT_VERSION}. Upgrade mfpipe."
+        )
+
+
+@cache
+def numerical_packages() -> dict[str, str]:
+    return {name: version(name) for name in NUMERICAL_PACKAGES}
+
+
+def installed_packages() -> dict[str, str]:
+    """All that mfpipe depends on, and Python itself."""
+    needed = [text for text in requires("mfpipe") or () if "extra ==" not in text]
+    names = sorted(re.split(r"[^\w.-]", text)[0] for text in needed)
+    return {"python": platform.python_version()} | {name: version(name) for name in names}

@@ -1,0 +1,42 @@
+"""Many studies in one config, and what they ask of a cluster."""
+
+import re
+
+from examples import regions
+from mfpipe.cli.run import snakemake_arguments
+from tests.workflow import ROOT, run
+
+QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30}}}"
+
+
+def test_one_study_fails_and_the_other_finishes_and_the_index_follows(tmp_path):
+    regions.write(tmp_path, 2)
+    output = run(tmp_path, "--keep-going", "--config", QUICK, succeeds=False)
+    assert re.search("Study 'region_02': .*sales.*2012-05", output.splitlines()[-1])
+    index = tmp_path / "results/index.html"
+    assert re.search(r"region_02</h3>\s*<p>Failed: .*sales.*2012-05", index.read_text("utf-8"))
+    assert 'href="region_01/report.html"' in index.read_text("utf-8")
+    assert (tmp_path / "results/region_01/estimate.xlsx").exists()
+
+    output = run(tmp_path, "--config", QUICK, "run=region_01")
+    assert not re.search(r"Job \d+: region", output) and "region_02" not in index.read_text("utf-8")
+    assert (tmp_path / "results/paper.pdf").exists()
+
+
+def test_each_of_forty_studies_is_two_jobs_on_a_cluster(tmp_path):
+    regions.write(tmp_path)
+    output = run(tmp_path, "--slurm", "--dry-run")
+    assert output.count("Group job estimate") == output.count("Group job report") == 40
+
+
+def test_every_rule_declares_threads_memory_and_time():
+    text = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
+    rules = re.split(r"^rule ", text, flags=re.MULTILINE)[1:]
+    assert len(rules) == len(list((ROOT / "workflow/scripts").glob("*.py")))
+    assert all(re.search(r"threads: \d\s+resources:\s+\*\*[A-Z]+,", rule) for rule in rules)
+
+
+def test_slurm_takes_the_shipped_profile_and_no_limit_on_cores():
+    arguments = snakemake_arguments(["--slurm"])
+    assert arguments[arguments.index("--profile") + 1] == str(ROOT / "profiles/slurm")
+    assert not {"--cores", "--slurm"} & set(arguments)

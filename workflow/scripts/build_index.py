@@ -1,0 +1,11 @@
+from pathlib import Path
+
+from mfpipe.files import write_json
+from mfpipe.studies.index import write_index
+from mfpipe.studies.job import running
+from mfpipe.studies.publishing import manifest
+
+with running(snakemake):
+    results, params = Path(snakemake.output.page).parent, snakemake.params
+    write_index(results, params.contents)
+    write_json(snakemake.output.manifest, manifest(params.records, results, snakemake.input))
