@@ -9,11 +9,13 @@ from datetime import date
 
 import openpyxl
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import mfpipe
 from mfpipe import DataWarning, InputError
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.workbooks import open_sheets
 
 TEXT = "date,PIB réel\n2020Q1,1.5\n2020Q2,2.5\n"
 VALUES = {"PIB réel": {"2020Q1": 1.5, "2020Q2": 2.5}}
@@ -85,6 +87,40 @@ def test_sheets_of_several_frequencies(parsed):
     assert parsed(content, sheet="m") == IP
     with pytest.raises(InputError, match=r"Unknown sheet 'Abut'.*'About'"):
         parsed(content, sheet="Abut")
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH], ids=["1900", "1904"])
+def test_bare_serial_dates_count_from_the_workbooks_own_day_zero(parsed, epoch):
+    bare = [MONTHLY[0], *([(day - epoch.date()).days, value] for day, value in MONTHLY[1:])]
+    for rows in (bare, list(zip(*bare, strict=True)), MONTHLY):
+        assert parsed(workbook(lambda book: setattr(book, "epoch", epoch), Data=rows)) == IP
+
+
+def test_an_ods_file_may_name_any_day_zero(parsed):
+    cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    heading = '<table:table-cell office:value-type="string" office:string-value="{}"/>'
+    rows = [heading.format("date") + heading.format("IP")]
+    rows += [cell.format((day - date(1900, 1, 1)).days) + cell.format(n) for day, n in MONTHLY[1:]]
+    content = (
+        "<office:document-content><office:body><office:spreadsheet><table:calculation-settings>"
+        '<table:null-date table:date-value="1900-01-01"/></table:calculation-settings>'
+        '<table:table table:name="Data">'
+        + "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+        + "</table:table></office:spreadsheet></office:body></office:document-content>"
+    )
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": content,
+    }
+    assert parsed(zipped(members)) == IP
+
+
+def test_an_xls_file_may_count_from_1904(shared):
+    content = (shared / "us/formats/fred_title_rows_DGS3MO.xls").read_bytes()
+    flagged = content.replace(bytes.fromhex("2200 0200 0000"), bytes.fromhex("2200 0200 0100"), 1)
+    zeros = [open_sheets(own, "", "", ReadOptions())[0].day_zero for own in (content, flagged)]
+    assert zeros == [WINDOWS_EPOCH.date(), MAC_EPOCH.date()]
 
 
 def test_a_fault_names_its_sheet(parsed):

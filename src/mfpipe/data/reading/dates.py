@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ def read_dates(table: Table, rows: Integers, column: int, options: ReadOptions) 
     def quote(index: int) -> str:
         return f"{table.place(rows[spelled.index(texts[index])], column)}: '{texts[index]}'"
 
-    fields = _with_quarters(_fields_of(texts, options.date_format, quote), quote)
+    fields = _with_quarters(_fields_of(texts, options.date_format, table.day_zero, quote), quote)
     days = _settled_days(fields, options.dayfirst, quote)
     _warn_of_guesses(texts, fields, days, quote)
     stamps = Stamps(days, fields.frequency)
@@ -77,7 +78,7 @@ def is_regular(days: Dates) -> bool:
     return typical in _USUAL_STEPS and steps.sum() <= 4 * typical * len(steps)
 
 
-def _fields_of(texts: list[str], date_format: str | None, quote: Quote) -> _Fields:
+def _fields_of(texts: list[str], date_format: str | None, day_zero: date, quote: Quote) -> _Fields:
     joined = "\n".join(texts)
     for form, is_open in ((ISO_DAY, False), (SLASHED_DAY, True)):
         # Long columns nearly always have one of these forms, which can be read all at once.
@@ -88,7 +89,7 @@ def _fields_of(texts: list[str], date_format: str | None, quote: Quote) -> _Fiel
             return _Fields(full("D"), year, month, day, full(is_open), full(False))
     spellings = []
     for index, text in enumerate(texts if date_format else _respelled(texts, quote)):
-        if (spelling := spelling_of(text, date_format)) is None:
+        if (spelling := spelling_of(text, date_format, day_zero)) is None:
             raise unreadable_date(quote(index))
         spellings.append(spelling)
     return _Fields(*map(np.array, zip(*spellings, strict=True)))

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from mfpipe.data.reading import limits, words
+from mfpipe.data.reading.table import DAY_ZERO
 
 
 class Spelling(NamedTuple):
@@ -69,19 +70,20 @@ TIME_OF_DAY = re.compile(
 _PROVISIONAL = re.compile(r" ?(?:\*+|[(\[][pre][)\]])$| [pre]$")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
-_SERIAL_ZERO = date(1899, 12, 30)  # spreadsheets count their days from here
 _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+")
 _DASHES = str.maketrans("‐‑–—−\\", "-----/")
 
 
-def spelling_of(text: str, date_format: str | None = None) -> Spelling | None:
+def spelling_of(
+    text: str, date_format: str | None = None, day_zero: date = DAY_ZERO
+) -> Spelling | None:
     """Take a date apart; None if the text has the form of none."""
     if date_format:
         return _by_format(text, date_format)
     if spelling := _by_form(text.lower()):
         return spelling
     if _SERIAL.fullmatch(text):
-        return _of_day(_SERIAL_ZERO + timedelta(days=int(text[:5])))
+        return _of_day(day_zero + timedelta(days=int(text[:5])))
     if _DECIMAL_YEAR.fullmatch(text):
         return Spelling("Y", int(text[:4]))
     bare = _PROVISIONAL.sub("", TIME_OF_DAY.sub("", text.lower())).translate(_DASHES).lstrip("'")

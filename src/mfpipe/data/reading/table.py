@@ -18,6 +18,8 @@ from mfpipe.data.reading import limits
 Cell = str | float  # a float only where the source itself stores a number; "" is blank
 Some = Sequence[int] | Integers | slice
 
+DAY_ZERO = date(1899, 12, 30)  # spreadsheets count their days from here, unless they say otherwise
+
 
 def to_cell(value: object) -> Cell:
     """A value of a workbook, a JSON reply or a data frame as a cell. Dates become ISO text."""
@@ -53,7 +55,7 @@ class Table:
     turned: bool = False  # rows here are columns in the source
     decimal: str | None = None  # the decimal mark to assume where no cell proves one
     optional: bool = False  # one of several sheets, which need not all hold data
-
+    day_zero: date = DAY_ZERO  # from which a date that is a bare number counts
     lengths: Integers | None = None  # of the rows of a text file, which may differ
 
     @classmethod

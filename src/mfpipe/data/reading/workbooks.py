@@ -4,17 +4,23 @@ import io
 import re
 import zipfile
 from dataclasses import replace
+from datetime import date
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import Table, to_cell
+from mfpipe.data.reading.table import DAY_ZERO, Table, to_cell
 from mfpipe.errors import InputError, listed, unknown, warn
 
 _ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"')
 _FAILED_CELL = re.compile(rb' t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(?!#N/A)([^<]+)')
 _UNSAVED_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+# How xlsx, xls and ods say that they count days from another one than `DAY_ZERO`.
+_XLSX_1904 = re.compile(rb"""\bdate1904\s*=\s*["'](?:1|true)["']""")
+_XLS_1904 = bytes.fromhex("2200 0200 0100 0e00 0200")  # the record Date1904, before CalcPrecision
+_ODS_DAY_ZERO = re.compile(rb"""<table:null-date[^<>]*date-value=["'](\d{4}-\d\d-\d\d)""")
+_MAC_DAY_ZERO = date(1904, 1, 1)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -74,11 +80,12 @@ def open_sheets(content: bytes, source: str, stem: str, options: ReadOptions) ->
         if hidden and not options.sheet:
             warn(f"{source}: hidden sheets are left out: {listed(hidden)}. See the option `sheet`.")
             names = [name for name in names if name not in hidden]
-        several = len(names) > 1
+        several, day_zero = len(names) > 1, _day_zero(content, source)
         return [
             replace(
                 _open_sheet(book, name, f"{source}, sheet '{name}'", name if several else stem),
                 optional=several and not options.sheet,
+                day_zero=day_zero,
             )
             for name in names
         ]
@@ -87,6 +94,22 @@ def open_sheets(content: bytes, source: str, stem: str, options: ReadOptions) ->
             f"{source} cannot be opened as a workbook ({error}). Save it again as xlsx, without "
             "a password."
         ) from None
+
+
+def _day_zero(content: bytes, source: str) -> date:
+    """Calamine applies it to the cells that are formatted as dates, but does not tell it."""
+    if not content.startswith(b"PK"):
+        return _MAC_DAY_ZERO if _XLS_1904 in content else DAY_ZERO
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    parts = archive.namelist()
+    if "xl/workbook.xml" in parts and _XLSX_1904.search(archive.read("xl/workbook.xml")):
+        return _MAC_DAY_ZERO
+    if "content.xml" in parts and (stated := _ODS_DAY_ZERO.search(archive.read("content.xml"))):
+        try:
+            return date.fromisoformat(stated[1].decode())
+        except ValueError:
+            raise InputError(f"{source} counts days from no real date. Save it again.") from None
+    return DAY_ZERO
 
 
 def _open_sheet(book: CalamineWorkbook, name: str, source: str, stem: str) -> Table:
