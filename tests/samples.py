@@ -1,5 +1,7 @@
 """Data for tests."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -50,3 +52,28 @@ def changed(data, series, time, value=np.nan):
     data = data.copy(deep=True)
     data["value"].loc[{"series": series, "time": time}] = value
     return data
+
+
+class Economy(NamedTuple):
+    """The recipe for quarterly GDP and monthly indicators x1, x2, … that may be hard to model."""
+
+    seed: int = 0
+    months: int = 60
+    indicators: int = 3
+    root: float = 0.6  # of the autoregression that the common cycle of growth follows
+    apart: float = 1.0  # how far x2's growth is from x1's, beside that of any other pair
+    ragged: bool = False  # whether x1 ends a month early and the last one has a hole
+
+    def data(self):
+        random = np.random.default_rng(self.seed)
+        shocks = random.normal(size=self.months)
+        shocks[1:] *= np.sqrt(1 - self.root**2)
+        cycle = np.convolve(shocks, self.root ** np.arange(self.months))[: self.months]
+        own = 0.3 * random.normal(size=(self.months, self.indicators + 1))
+        own[:, 2] = own[:, 1] + self.apart * (own[:, 2] - own[:, 1])
+        levels = 100 * np.exp((0.2 + 0.4 * cycle[:, None] + own).cumsum(axis=0) / 100)
+        levels[:, 0] = published(levels[:, 0])
+        if self.ragged:
+            levels[-1, 1] = levels[self.months // 2, -1] = np.nan
+        names = ["GDP", *(f"x{number}" for number in range(1, self.indicators + 1))]
+        return dataset(dict(zip(names, levels.T, strict=True)), "Q" + "M" * self.indicators)

@@ -181,7 +181,7 @@ def test_a_fit_applies_after_storage_and_in_another_order_of_series(tmp_path):
 
 
 def test_too_many_parameters_are_refused_with_the_counts():
-    with pytest.raises(InputError, match=r"39 parameters in each equation.*'GDP' has only 39"):
+    with pytest.raises(InputError, match=r"40 parameters in each equation.*'GDP' has only 39"):
         MFVAR(economy()[0], order=12).fit()
 
 

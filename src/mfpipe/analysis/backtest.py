@@ -14,7 +14,7 @@ from mfpipe.analysis.schedule import Schedule, month_label, quarter_label
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.errors import InputError, listed, unknown, warn
-from mfpipe.models.projection import COVERAGE
+from mfpipe.models.bands import COVERAGE
 
 AUTOREGRESSION, COMBINATION = "AR(1)", "Combination"
 # Their equal-weight combination is the recommended nowcast (docs/nowcasts.md).

@@ -8,7 +8,8 @@ import xarray as xr
 
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError, unknown
-from mfpipe.models.projection import COVERAGE
+from mfpipe.models.bands import COVERAGE
+from mfpipe.models.limits import check_memory
 
 DRAWS = 1000
 DIMENSIONS = {"phi": ("draw", "lag", "series", "series2"), "sigma": ("draw", "series", "series2")}
@@ -32,6 +33,11 @@ def impulse_responses(
     if months < 1:
         raise InputError(f"`months` cannot be {months}. Give 1 or more.")
     data = model.monthly
+    check_memory(
+        f"{DRAWS} draws of the responses of {len(data.names)} series over {months:,} months",
+        DRAWS * months * len(data.names) ** 2,
+        "Lower `months`.",
+    )
     for name in ordering:
         if name not in data.names:
             raise unknown("series", name, data.names, "`ordering`")

@@ -14,8 +14,9 @@ from scipy import linalg
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.errors import InputError
+from mfpipe.models.bands import BAND_WIDTH, SIDES
 from mfpipe.models.filtering import state_space
-from mfpipe.models.levels import BAND_WIDTH
+from mfpipe.models.limits import check_memory
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.statespace.kalman import StateSpace, run_filter
 
@@ -75,9 +76,8 @@ def leading_and_lagging(
 
 
 def _as_published(data: MonthlyData, values: Floats, delay: int) -> Floats:
-    slow = np.array([column.width > 1 for column in data.columns])
     late = np.pad(values, ((delay, 0), (0, 0)), constant_values=np.nan)[: len(values)]
-    return np.where(slow, late, values)
+    return np.where(data.slow, late, values)
 
 
 def _with_level(
@@ -90,6 +90,11 @@ def _with_level(
     base = state_space(data, padded, sigma, stationary=False)
     level, differences = len(base.transition), column.transform.differences
     kept = max(months + 1, delay + column.width, differences)
+    check_memory(
+        f"Indices over {len(data.months)} months, with a state of {level + kept},",
+        len(data.months) * (level + kept) ** 2,
+        "Lower `months` or `delay`.",
+    )
 
     cumulator = np.eye(kept, k=-1)
     cumulator[0, :differences] = ([], [1], [2, -1])[differences]
@@ -125,14 +130,13 @@ def _moments(system: StateSpace, seen: Floats, level: int, months: int) -> tuple
 
 
 def _labelled(data: MonthlyData, centre: Floats, margin: Floats, months: int) -> xr.Dataset:
-    column, ends = data.columns[0], {"": 0, "_lower": -1, "_upper": 1}
-    in_a_sum = column.width if column.aggregation == "sum" else 1
+    column = data.columns[0]
     ahead, now, _ = (np.where(own > 0, own, np.nan) for own in column.transform.restore(centre))
     growth_margin = margin[3] * column.transform.growth_per_unit(now)
     growth_units = {"units": f"percent over the next {months} months (100·Δlog), not annualised"}
     variables = {}
-    for end, sign in ends.items():
-        levels = column.transform.restore(centre + sign * margin[:3]) / in_a_sum
+    for end, sign in SIDES.items():
+        levels = column.transform.restore(centre + sign * margin[:3]) / column.summed
         for name, values in zip(INDICES, levels, strict=True):
             variables[name + end] = ("time", values, {"units": "the series' own units"})
         growth = 100 * np.log(ahead / now) + sign * growth_margin

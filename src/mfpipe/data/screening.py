@@ -16,6 +16,7 @@ MOST_COMPARED_IN_PAIRS = 200
 # Adjusted series keep traces of seasonality, so it must be both certain and large.
 SEASONAL_P_VALUE, SEASONAL_SHARE = 1e-4, 0.25
 TREND_CORRELATION = 0.85
+COLLINEAR = 1e-6  # the variance of a unit combination of standardised series
 
 
 def refuse_uninformative(columns: Sequence[Series], when: str = "") -> None:
@@ -57,6 +58,24 @@ def refuse_duplicates(names: Sequence[str], values: Floats) -> None:
                 f"'{names[one]}' and '{names[other]}' are the same series, or one is a multiple "
                 "of the other. Leave one out with `series`."
             )
+
+
+def warn_if_collinear(names: Sequence[str], values: Floats) -> None:
+    """For a model that regresses on all the columns of `values(time, series)` at once."""
+    values = values[~np.isnan(values).any(axis=1)]
+    if not 1 < len(names) < len(values) / 2:  # in fewer periods, any series are nearly collinear
+        return
+    centred = values - values.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    if not lengths.all():
+        return
+    _, sizes, combinations = np.linalg.svd(centred / lengths, full_matrices=False)
+    involved = np.linalg.norm(combinations[sizes**2 < COLLINEAR], axis=0) > 0.01
+    if involved.any():
+        warn(
+            f"Collinear, or very nearly so: {listed(np.array(names)[involved])}. Their effects "
+            "cannot be told apart, which makes the fit unreliable. Leave one out with `series`."
+        )
 
 
 def looks_seasonal(column: Series) -> bool:

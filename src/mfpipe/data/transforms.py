@@ -9,6 +9,8 @@ from mfpipe.arrays import Floats
 from mfpipe.data.dataset import Series
 from mfpipe.errors import InputError, unknown
 
+OTHER_TRANSFORM = "Set its `transform` to 'diff' (changes) or 'none' (levels)"
+
 
 class Transform(NamedTuple):
     """A change of scale, then differences at the series' own frequency."""
@@ -59,15 +61,14 @@ class Transform(NamedTuple):
             periods = periods[1:][adjacent]
         return column._replace(periods=periods, values=values)
 
-    def check(self, column: Series) -> None:
+    def check(self, column: Series, remedy: str = OTHER_TRANSFORM) -> None:
         if self.power is None and not self.of_growth:
             return
         bad = column.where(column.values == 0 if self.of_growth else column.values <= 0)
         if len(bad.values):
             raise InputError(
                 f"'{column.name}' is {bad.values[0]:g} in {bad.label(bad.periods[0])}, where the "
-                f"transform '{self.name}' is not defined. Set its `transform` to 'diff' (changes) "
-                "or 'none' (levels), or correct the value."
+                f"transform '{self.name}' is not defined. {remedy}, or correct the value."
             )
 
 

@@ -11,8 +11,9 @@ import xarray as xr
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.errors import InputError, unknown
+from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults
+from mfpipe.models.limits import MOST_YEARS_AHEAD
 from mfpipe.models.projection import Projection, to_nowcast
 
 
@@ -34,7 +35,8 @@ class Model(ABC):
     # Arguments that are data themselves. A study passes them as variables of `data`.
     data_arguments: ClassVar[tuple[str, ...]] = ()
     has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`
-    bands: ClassVar[str]  # what the bands allow for, in a sentence for the report
+    # What the bands allow for, in a sentence for the report.
+    bands: ClassVar[str] = "The bands take the parameters as known, so they are too narrow."
 
     settings: dict[str, Any]  # every argument but the data; set by `arguments.checked`
     data: xr.Dataset
@@ -43,14 +45,18 @@ class Model(ABC):
     frequency = "M"  # of `transformed` and of the estimate
 
     @property
-    @abstractmethod
     def label(self) -> str:
         """A short name with the orders, such as VAR(2)."""
+        sizes = ", ".join(str(self.settings[name]) for name in self.orders)
+        return type(self).__name__ + f"({sizes})" * bool(sizes)
 
     @classmethod
     def nested(cls, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
         """The settings of the next smaller models, whose fits give this one its starts."""
         return []
+
+    def check_size(self) -> None:  # noqa: B027
+        """Refuse orders that these data or the memory cannot bear. `fit` does this first."""
 
     @abstractmethod
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
@@ -98,7 +104,14 @@ class Model(ABC):
         projection = self.project(
             fit, self.changes.values[None], numbers, np.empty((0, 2), np.int64)
         )
-        return to_nowcast(projection, numbers).assign_attrs(self.provenance())
+        nowcast = to_nowcast(projection, numbers)
+        if len(blank := nowcast["quarter"].values[np.isnan(nowcast["growth"].values)]):
+            warn(
+                f"There is no nowcast for {listed(blank)}: '{self.target}' is not positive there "
+                "or in the quarter before, so it has no growth rate. Use the estimate's `level`.",
+                FitWarning,
+            )
+        return nowcast.assign_attrs(self.provenance())
 
     def quarter_numbers(self, quarters: Sequence[str]) -> Integers:
         names = [quarters] if isinstance(quarters, str) else list(quarters)
@@ -107,6 +120,12 @@ class Model(ABC):
         if not len(names) or numbers.min() <= calendar.period_of(first, "Q")[0]:
             raise InputError(
                 f"'{self.target}' starts in {calendar.label(first[0], 'Q')}. Ask for later ones."
+            )
+        last = self.data["time"].values.max()
+        if numbers.max() > calendar.period_of(np.array([last]), "Q")[0] + 4 * MOST_YEARS_AHEAD:
+            raise InputError(
+                f"The data end in {calendar.label(last, 'Q')}, and a nowcast reaches at most "
+                f"{MOST_YEARS_AHEAD} years past them. Ask for earlier quarters."
             )
         return numbers
 
@@ -185,7 +204,13 @@ def target_first(data: xr.Dataset, target: str | None, required: bool = True) ->
     return sorted(columns, key=lambda column: column.name != target)
 
 
-def check_horizon(horizon: int) -> int:
+def check_horizon(horizon: int, frequency: str = "M") -> int:
     if isinstance(horizon, bool) or not hasattr(horizon, "__index__") or horizon < 0:
         raise InputError(f"`horizon` cannot be {horizon!r}. Give a number of periods, 0 or more.")
+    a_year = 12 // calendar.MONTHS_IN[frequency] if frequency in calendar.MONTHS_IN else 366
+    if horizon > (most := MOST_YEARS_AHEAD * a_year):
+        raise InputError(
+            f"`horizon` is {horizon:,} {calendar.PERIOD_NAMES[frequency]}s, and the limit is "
+            f"{most:,}, or {MOST_YEARS_AHEAD} years. Lower it."
+        )
     return int(horizon)

@@ -1,7 +1,6 @@
 """From a latent path to an estimate: levels that add up to the published ones, and growth."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,10 @@ from mfpipe.data.aggregation import Aggregation, weights_of
 from mfpipe.data.dataset import Series
 from mfpipe.data.transforms import Transform
 from mfpipe.errors import FitWarning, listed, warn
+from mfpipe.models.bands import BAND_WIDTH, COVERAGE, SIDES
 from mfpipe.models.monthly import MonthlyData
-from mfpipe.models.projection import COVERAGE
 from mfpipe.statespace.posterior import Posterior
 
-BAND_WIDTH = NormalDist().inv_cdf((1 + COVERAGE) / 2)  # in standard deviations
 SAMPLED_PATHS = 500
 
 
@@ -73,6 +71,14 @@ def monthly_estimate(data: MonthlyData, paths: Sequence[Path], horizon: int) -> 
     return to_estimate([path.last(months) for path in paths], published, data.first_level, "M")
 
 
+def gaussian_estimate(
+    data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int
+) -> xr.Dataset:
+    """The estimate, with the parameters taken as known."""
+    paths = [gaussian_path(posterior, place, scale[place]) for place in data.estimated]
+    return monthly_estimate(data, paths, horizon)
+
+
 def gaussian_sample(
     data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int, seed: int
 ) -> xr.DataArray:
@@ -122,7 +128,7 @@ def label_estimate(
         "level": "the series' own units",
         "growth": f"percent over the previous {period} (100·Δlog), not annualised",
     }
-    names = [f"{name}{end}" for name in units for end in ("", "_lower", "_upper")]
+    names = [f"{name}{end}" for name in units for end in SIDES]
     return xr.Dataset(
         {
             name: (("time", "series"), values, {"units": units[name.split("_")[0]]})

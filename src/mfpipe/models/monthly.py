@@ -29,6 +29,11 @@ class Column(NamedTuple):
         """Months in one of its periods."""
         return calendar.MONTHS_IN[self.levels.frequency]
 
+    @property
+    def summed(self) -> int:
+        """A month's level times this is at the published rate."""
+        return self.width if self.aggregation == "sum" else 1
+
     def last_months(self, periods: Integers) -> Integers:
         return (periods + 1) * self.width - 1
 
@@ -63,6 +68,7 @@ class MonthlyData:
                 strict=True,
             )
         ]
+        self.slow: Flags = np.array([column.width > 1 for column in self.columns])
         # The series whose monthly levels are estimated.
         self.estimated = [
             place
@@ -94,6 +100,7 @@ class MonthlyData:
         )
         self.mean: Floats = np.nanmean(self.fitted_values, axis=0)
         self.deviation: Floats = np.nanstd(self.fitted_values, axis=0, ddof=1)
+        self.scale: Floats = np.ones(len(series))  # of `transformed`; a model may set its own
         self._for_fit: dict[tuple[int, int], Observations] = {}
         self._months_per_unit = np.array([c.width**c.transform.differences for c in self.columns])
 
@@ -138,6 +145,25 @@ class MonthlyData:
     def periods(self) -> int:
         """The months that count in a fit."""
         return int((~self.excluded).sum())
+
+    @property
+    def counts(self) -> Integers:
+        """Each series' values that count in a fit."""
+        return (~np.isnan(self.fitted_values)).sum(axis=0)
+
+    @property
+    def ranking(self) -> Integers:
+        """The series' places: the target, then by mean over deviation, the largest first.
+
+        Random starts are dealt out in this order, which owes nothing to the given one or to units.
+        """
+        steadiness = np.abs(self.mean / self.deviation).round(9)  # centred series tie, by name
+        names = np.array(self.names)
+        return np.lexsort((names, -steadiness, names != self.target))
+
+    @property
+    def ranked_slow(self) -> Integers:
+        return self.ranking[self.slow[self.ranking]]
 
     def labelled(self, mean: Floats | float = 0.0, scale: Floats | float = 1.0) -> xr.DataArray:
         """The `transformed` of a model or, with no mean and scale, its `changes`."""
@@ -211,14 +237,15 @@ class MonthlyData:
         return arrays_of(fit, self.names, dimensions)
 
     def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """The mean and scale that a fit used; for bare parameters, our mean and no scaling."""
+        """The mean and scale that a fit used. Bare parameters are in the units of `transformed`."""
         if "mean" not in fit.variables:
-            return self.mean, np.ones(len(self.mean))
+            return self.mean, self.scale
         mean, scale = self.parameters(fit, {"mean": ("series",), "scale": ("series",)})
         return mean, scale
 
-    def describe(self, scale: Floats) -> xr.Dataset:
+    def describe(self, scale: Floats | None = None) -> xr.Dataset:
         """The part of a fit that lets it be applied to a new vintage."""
+        scale = self.scale if scale is None else scale
         units = {"units": "each series' transform over its own period"}
         return xr.Dataset(
             {"mean": ("series", self.mean, units), "scale": ("series", scale, units)},

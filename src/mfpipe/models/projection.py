@@ -8,8 +8,7 @@ import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
-
-COVERAGE = 0.95
+from mfpipe.models.bands import COVERAGE
 
 
 class Projection(NamedTuple):

@@ -11,6 +11,7 @@ from mfpipe.estimation.components import BaiNg
 from mfpipe.estimation.criteria import criteria
 from mfpipe.models.accounts.parameters import Parameters
 from mfpipe.models.accounts.rounds import Outcome
+from mfpipe.models.doubts import defining
 from mfpipe.models.monthly import MonthlyData
 
 DIMENSIONS = {
@@ -55,10 +56,10 @@ def describe(data: MonthlyData, outcome: Outcome, choice: BaiNg) -> xr.Dataset:
         "icp2": ("factor_count", choice.icp2, criterion),
     }
     free = size * (count + 1) + count * (count + 1) // 2
-    parts = data.describe(data.deviation), criteria(smoothed.loglike, free, data.periods)
     factors, counts = np.arange(count) + 1, np.arange(len(choice.icp1)) + 1
     return (
-        xr.merge([own, *parts], combine_attrs="no_conflicts")
+        xr.Dataset(own, coords={"series": data.names})
+        .assign(criteria(smoothed.loglike, free, data.periods))
         .assign_coords(lag=[1], factor=factors, factor2=factors, factor_count=counts)
         .assign_coords(anchor=("factor", names))
         .assign_attrs(converged=int(outcome.converged), stop_reason=outcome.stop_reason)
@@ -74,9 +75,7 @@ def parameters_of(data: MonthlyData, fit: xr.Dataset) -> tuple[Parameters, Float
     loadings, phi, cov, error_var = data.parameters(fit, DIMENSIONS)
     if len(phi) != 1 or not (error_var > 0).all() or not np.isfinite(loadings).all():
         raise InputError("A fit needs one lag, finite `loadings` and a positive `error_var`.")
-    try:
+    with defining("model"):
         parameters = Parameters.whitened(loadings, phi[0], cov, error_var)
         parameters.factor_variance()
-    except np.linalg.LinAlgError as error:
-        raise InputError(f"These parameters define no model: {error}. Check the fit.") from None
     return parameters, np.linalg.cholesky(cov).astype(float)

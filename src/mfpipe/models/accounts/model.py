@@ -31,14 +31,16 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, check_horizon, narrow_bands
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.base import check_horizon, narrow_bands
+from mfpipe.models.limits import check_memory
+from mfpipe.models.monthly_model import MonthlyModel
 from mfpipe.models.projection import Projection
 from mfpipe.models.starting_path import chow_lin_path
 
 # How far Bai and Ng's criteria look. In a small panel they fall without end.
 MOST_FACTORS, SERIES_PER_FACTOR, VALUES_PER_FACTOR = 15, 5, 3
 LEAST_ERROR_SHARE = 0.01  # of a series' variance
+BAND_MONTHS = 3  # the band of the smoother's precision spans about so many months
 
 
 def _readable(text: str) -> str:
@@ -52,7 +54,7 @@ IdentityTexts = Annotated[
 ]
 
 
-class Accounts(Model):
+class Accounts(MonthlyModel):
     """Monthly national accounts from a factor model of a large panel (Proietti, 2008).
 
     The standardised monthly changes are xₜ = Θ fₜ + N(0, diag ψ), with fₜ = Φ fₜ₋₁ + N(0, Σ) and
@@ -103,17 +105,14 @@ class Accounts(Model):
         tolerance: PositiveNumber = 1e-5,
         max_iterations: Positive = 500,
     ) -> None:
-        self.data = data
-        self.monthly = monthly = MonthlyData(
-            data, target, transform, aggregation, outliers, exclude
-        )
-        if all(column.width == 1 for column in monthly.columns):
+        super().__init__(data)
+        monthly = self.monthly
+        if not monthly.slow.any():
             raise InputError(
                 "The accounts need a quarterly or annual series, but all are monthly. Add one, or "
                 "choose the model 'panel'."
             )
-        self.target = monthly.target
-        self.transformed = monthly.labelled(monthly.mean, monthly.deviation)
+        monthly.scale = monthly.deviation
         if current_prices is None and "current_prices" in data:
             current_prices = data.assign(value=data["current_prices"])
         self.identities = read_identities(identities, monthly, current_prices)
@@ -123,10 +122,6 @@ class Accounts(Model):
         settings = self.settings
         factors = settings["factors"] or settings["factor_criterion"].replace("ic", "IC")
         return f"Accounts({factors}, {settings['estimator'].upper()})"
-
-    @cached_property
-    def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
 
     @cached_property
     def _trial(self) -> Floats:
@@ -139,22 +134,29 @@ class Accounts(Model):
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """A fit in `nested` with the same series and number of factors is the start."""
-        monthly, settings = self.monthly, self.settings
-        system = self._for_likelihood(monthly.mean, monthly.deviation)
-        counts = (~np.isnan(monthly.fitted_values)).sum(axis=0)
-        counts[system.places] = np.minimum(
-            counts[system.places], [len(latent.ends) for latent in system.latents]
+        self.check_size()
+        settings, system = (
+            self.settings,
+            self._for_likelihood(self.monthly.mean, self.monthly.scale),
         )
-        self._check_size(settings["factors"] or 1, counts)
         with one_blas_thread():
-            choice = self._bai_ng(counts)
+            choice = self._bai_ng()
             best = int(getattr(choice, settings["factor_criterion"]).argmin()) + 1
             outcome = self._estimate_parameters(system, settings["factors"] or best, nested)
-            fit = fits.describe(monthly, outcome, choice).assign_attrs(self.provenance())
+            fit = self.to_fit(fits.describe(self.monthly, outcome, choice))
         warn_unless_converged(fit, self.label)
         return fit
 
-    def _check_size(self, factors: int, counts: Integers) -> None:
+    @cached_property
+    def _counts(self) -> Integers:
+        """Each series' values in the likelihood."""
+        counts, monthly = self.monthly.counts, self.monthly
+        for latent in self._for_likelihood(monthly.mean, monthly.scale).latents:
+            counts[latent.place] = min(counts[latent.place], len(latent.ends))
+        return counts
+
+    def check_size(self) -> None:
+        factors, counts = self.settings["factors"] or 1, self._counts
         if factors >= len(counts):
             raise InputError(
                 f"There must be more series than factors, but the counts are {len(counts)} and "
@@ -166,9 +168,15 @@ class Accounts(Model):
                 f"'{self.monthly.names[counts.argmin()]}' has only {counts.min()} values. Lower "
                 "`factors`, or leave that series out."
             )
+        months, latent = len(self.monthly.months), len(self.monthly.estimated)
+        check_memory(
+            f"{self.label}, with {months} months of {latent} series to estimate,",
+            BAND_MONTHS * months * (latent + factors) ** 2,
+            "Use fewer quarterly `series`, or a shorter `sample`.",
+        )
 
-    def _bai_ng(self, counts: Integers) -> BaiNg:
-        trial = self._trial[~self.monthly.excluded]
+    def _bai_ng(self) -> BaiNg:
+        trial, counts = self._trial[~self.monthly.excluded], self._counts
         most = min(
             MOST_FACTORS, len(counts) // SERIES_PER_FACTOR, counts.min() // VALUES_PER_FACTOR
         )
@@ -203,11 +211,6 @@ class Accounts(Model):
     def _parameters(self, fit: xr.Dataset) -> tuple[Parameters, Floats]:
         return fits.parameters_of(self.monthly, fit)
 
-    def _standard(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        if "mean" in fit.variables:
-            return self.monthly.location_and_scale(fit)
-        return self.monthly.mean, self.monthly.deviation
-
     def _for_likelihood(self, mean: Floats, scale: Floats) -> System:
         system = System.of(self.monthly, mean, scale)
         return system.outside(system.on_grid(self.monthly.excluded))
@@ -225,7 +228,7 @@ class Accounts(Model):
         return smoothed
 
     def _fitted(self, fit: xr.Dataset) -> Smoothed:
-        system = self._for_likelihood(*self._standard(fit))
+        system = self._for_likelihood(*self.monthly.location_and_scale(fit))
         return self._smooth(system, self._parameters(fit)[0], balanced=False)
 
     def loglike(self, fit: xr.Dataset) -> float:
@@ -249,7 +252,8 @@ class Accounts(Model):
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Also `yearly_growth`, `level_previous_year_prices` and each identity's `discrepancy`."""
         parameters, basis = self._parameters(fit)
-        system = System.of(self.monthly, *self._standard(fit)).extended(check_horizon(horizon))
+        system = System.of(self.monthly, *self.monthly.location_and_scale(fit))
+        system = system.extended(check_horizon(horizon))
         smoothed = self._smooth(system, parameters, balanced=True)
         estimate = outputs.to_estimate(self.monthly, smoothed, self.identities, basis, horizon)
         return estimate.assign_attrs(self.provenance())
@@ -258,7 +262,7 @@ class Accounts(Model):
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
     ) -> Projection:
         """Each case is smoothed afresh, since the model is not linear in the data."""
-        parameters, standard = self._parameters(fit)[0], self._standard(fit)
+        parameters, standard = self._parameters(fit)[0], self.monthly.location_and_scale(fit)
         system = System.of(self.monthly, *standard)
         ends = (quarters + 1) * calendar.MONTHS_IN["Q"] - 1 - self.monthly.first_level
         ahead = max(ends.max() + 1 - system.lead - values.shape[1], 0)

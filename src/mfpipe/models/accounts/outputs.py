@@ -7,7 +7,8 @@ from scipy import sparse
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.accounts.identities import Identities
 from mfpipe.models.accounts.smoother import Smoothed
-from mfpipe.models.levels import BAND_WIDTH, Path, monthly_estimate
+from mfpipe.models.bands import banded
+from mfpipe.models.levels import Path, monthly_estimate
 from mfpipe.models.monthly import MonthlyData
 
 YEAR = 12
@@ -17,6 +18,7 @@ UNITS = {
     "level_previous_year_prices": "the units of `current_prices`, at the year before's prices",
     "discrepancy": "left side less right side, in the units of `level_previous_year_prices`",
 }
+WITHOUT_PRICES = "blank until the year after a series' first whole one in `current_prices`"
 
 
 def to_estimate(
@@ -58,20 +60,17 @@ def to_estimate(
 def _discrepancy(data: MonthlyData, smoothed: Smoothed, identities: Identities) -> Floats:
     """What the published totals leave, spread evenly. It does not depend on the smoothing."""
     columns = [data.columns[place] for place in data.estimated]
-    flat = smoothed.smoother.known / [c.width if c.aggregation == "sum" else 1 for c in columns]
+    flat = smoothed.smoother.known / [column.summed for column in columns]
     return identities.discrepancy(flat * identities.monthly_prices(len(flat)))
 
 
-def _labelled(name: str, dimension: str, values: Floats, end: str = "") -> dict[str, xr.Variable]:
-    return {name + end: xr.Variable(("time", dimension), values, {"units": UNITS[name]})}
+def _labelled(name: str, dimension: str, values: Floats) -> dict[str, xr.Variable]:
+    attributes = {"units": UNITS[name], "comment": WITHOUT_PRICES}
+    return {name: xr.Variable(("time", dimension), values, attributes)}
 
 
 def _banded(name: str, dimension: str, mean: Floats, deviations: Floats) -> dict[str, xr.Variable]:
-    return (
-        _labelled(name, dimension, mean)
-        | _labelled(name, dimension, mean - BAND_WIDTH * deviations, "_lower")
-        | _labelled(name, dimension, mean + BAND_WIDTH * deviations, "_upper")
-    )
+    return banded(name, ("time", dimension), mean, deviations, UNITS[name])
 
 
 def target_growth(smoothed: Smoothed, ends: Integers) -> Floats:

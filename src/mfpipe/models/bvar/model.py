@@ -1,7 +1,7 @@
 """The model that users see."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -21,14 +21,14 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model
 from mfpipe.models.bvar.draws import last_month, parameters_of, scales_of, to_fit
 from mfpipe.models.bvar.equations import Equations, Parameters
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.models.bvar.sampler import Sampler
 from mfpipe.models.bvar.volatility import ERA_MONTHS, Scales, Volatility, turbulence
 from mfpipe.models.levels import Path, monthly_estimate, monthly_levels
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.limits import check_memory
+from mfpipe.models.monthly_model import MonthlyModel
 from mfpipe.models.path_projection import project_path
 from mfpipe.models.projection import Projection
 from mfpipe.statespace.observations import Observations
@@ -44,7 +44,7 @@ CLIP = 4.0  # interquartile ranges; beyond them, a value counts as that far in t
 SCALE_PRIOR = Prior(np.empty(0))  # the scales' prior does not depend on the indicators
 
 
-class BayesianMFVAR(Model):
+class BayesianMFVAR(MonthlyModel):
     """A VAR in monthly indicators, which drives each slow series; `equations` has the details.
 
     The bands include the uncertainty of the parameters. Outliers such as those of 2020 are found
@@ -86,15 +86,10 @@ class BayesianMFVAR(Model):
         chains: Annotated[Positive, Field(le=64)] = 2,
         warm_up: Count = 200,
     ) -> None:
-        self.data, self.order = data, order
-        self.monthly = monthly = MonthlyData(
-            data, target, transform, aggregation, outliers, exclude
-        )
-        self.target = monthly.target
+        super().__init__(data)
+        self.order, monthly = order, self.monthly
         self._equations = Equations(
-            order,
-            [column.width > 1 for column in monthly.columns],
-            [column.transform.differences for column in monthly.columns],
+            order, monthly.slow.tolist(), [own.transform.differences for own in monthly.columns]
         )
         if len(others := self._equations.slow[self._equations.slow > 0]):
             warn(
@@ -106,23 +101,18 @@ class BayesianMFVAR(Model):
         lower, median, upper = np.nanpercentile(monthly.fitted_values, [25, 50, 75], axis=0)
         reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
         self._clipped = np.clip(monthly.fitted_values, median - reach, median + reach)
-        self._scale = np.nanstd(self._clipped, axis=0)
+        monthly.scale = np.nanstd(self._clipped, axis=0)
         for place in self._equations.slow:  # to that of a month, were months a little persistent
-            self._scale[place] /= 1.5 * np.linalg.norm(monthly.path_weights(place))
+            monthly.scale[place] /= 1.5 * np.linalg.norm(monthly.path_weights(place))
         self._last_thinned: tuple[xr.Dataset, list[tuple[Process, Scales]]] | None = None
-        self.transformed = monthly.labelled(monthly.mean, self._scale)
 
     @property
     def label(self) -> str:
         return f"Bayesian VAR({self.order})"
 
-    @cached_property
-    def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
-
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """Chains forget their start within the warm-up, so `nested` is not needed."""
-        self._check_size()
+        self.check_size()
         monthly, equations, settings = self.monthly, self._equations, self.settings
         seen = [
             (
@@ -134,8 +124,8 @@ class BayesianMFVAR(Model):
         centred = self._clipped[:, equations.indicators]
         centred = np.nan_to_num(centred - np.nanmean(centred, axis=0))
         autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
-        observations = monthly.for_fit(monthly.mean, self._scale, **self._path_shape)
-        standardised = (monthly.fitted_values - monthly.mean) / self._scale
+        observations = monthly.for_fit(monthly.mean, monthly.scale, **self._path_shape)
+        standardised = (monthly.fitted_values - monthly.mean) / monthly.scale
         eras = -(-len(monthly.months) // ERA_MONTHS)
         volatility = self._volatility(observations, standardised, monthly.months[-1], eras)
         sampler = Sampler(
@@ -158,29 +148,33 @@ class BayesianMFVAR(Model):
                 "The bands are less exact; raise `draws`.",
                 FitWarning,
             )
-        fit = xr.merge([fit, monthly.describe(self._scale)], combine_attrs="no_conflicts")
-        return fit.assign_attrs(self.provenance())
+        return self.to_fit(fit)
 
-    def _check_size(self) -> None:
-        size = len(self.monthly.names)
+    def check_size(self) -> None:
+        settings, size, months = self.settings, len(self.monthly.names), len(self.monthly.months)
         if size > MOST_SERIES:
             raise InputError(
                 f"{self.label} takes up to {MOST_SERIES} series, and the data have {size}. "
                 "Choose a few with `series`, or use the model 'panel'."
             )
-        if (count := self.settings["draws"] * self.order * size**2) > MOST_COEFFICIENTS:
+        counts = self.monthly.counts
+        if counts.min() < FEWEST_VALUES or months <= 2 * self.order:
+            raise InputError(
+                f"{self.label} needs {FEWEST_VALUES} values of each series and more than "
+                f"{2 * self.order} months; '{self.monthly.names[counts.argmin()]}' has "
+                f"{counts.min()} in {months} months. Lower `order`, or use a longer sample."
+            )
+        if (count := settings["draws"] * self.order * size**2) > MOST_COEFFICIENTS:
             raise InputError(
                 f"{self.label} on {size} series would store {count:,} coefficients; the limit is "
                 f"{MOST_COEFFICIENTS:,}. Lower `draws` or `order`, or use fewer `series`."
             )
-        counts = (~np.isnan(self.monthly.fitted_values)).sum(axis=0)
-        if counts.min() < FEWEST_VALUES or len(self.monthly.months) <= 2 * self.order:
-            raise InputError(
-                f"{self.label} needs {FEWEST_VALUES} values of each series and more than "
-                f"{2 * self.order} months; '{self.monthly.names[counts.argmin()]}' has "
-                f"{counts.min()} in {len(self.monthly.months)} months. Lower `order`, or use a "
-                "longer sample."
-            )
+        sweeps = settings["draws"] + settings["chains"] * settings["warm_up"]
+        check_memory(
+            f"{self.label}, with {sweeps:,} draws and warm-up draws of {months} months,",
+            sweeps * (months * (len(self._equations.slow) + 1) + self.order * size**2),
+            "Lower `draws` or `warm_up`.",
+        )
 
     def _volatility(
         self, observations: Observations, standardised: Floats, last_fitted: int, eras: int

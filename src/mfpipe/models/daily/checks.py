@@ -1,6 +1,6 @@
 """What is refused before a fit, and what is said after it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -62,6 +62,15 @@ def _periods(data: DailyData, equation: Equation, rows: Integers) -> str:
     return listed(calendar.label(day, equation.indicator.levels.frequency) for day in days)
 
 
+def warn_of_blanks(data: DailyData, estimates: Mapping[str, Floats]) -> None:
+    """Say why the `estimates` of `daily_levels` have blanks, where no other warning does."""
+    if late := [name for name, own in estimates.items() if np.isnan(own[0, 0])]:
+        warn(f"Starting after {data.first_day}, so without levels until then: {listed(late)}.")
+    signed = [own.name for own in data.indicators if (own.levels.values <= 0).any()]
+    if blank := [name for name in signed if name in estimates and (estimates[name][0] <= 0).any()]:
+        warn(f"Without a growth rate on the days that they are zero or negative: {listed(blank)}.")
+
+
 def warn_of_outliers(data: DailyData, equations: Sequence[Equation], errors: Floats) -> None:
     """Name the values that outweigh much of their series in `errors(day, series)`."""
     found = []
@@ -106,6 +115,7 @@ def warn_of_dynamics(parameters: Parameters) -> None:
     if fastest > 2 * np.pi / SHORT_CYCLE_DAYS:
         warn(
             f"The index has a lasting cycle of {2 * np.pi / fastest:.1f} days, which is more "
-            "likely an effect of the calendar than of the economy. Lower `order`.",
+            "likely an effect of the calendar than of the economy. Lower `order`, or leave out "
+            "series that nearly copy each other.",
             FitWarning,
         )

@@ -15,6 +15,7 @@ from mfpipe.errors import InputError, listed, warn
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.base import target_first
 from mfpipe.models.daily.windows import Spans, whole_periods
+from mfpipe.models.limits import check_memory
 
 # What a series gets when a mapping by series leaves it out.
 DEFAULTS = {
@@ -166,6 +167,16 @@ def _indicator(
         )
     chosen = transforms.default_for(levels) if transform is None else transforms.parse(transform)
     reach = distributed_lag if levels.frequency == "D" else 0
+    if lags >= len(levels.values):
+        raise InputError(
+            f"'{levels.name}' has {len(levels.values)} values, too few for {lags} lags. Lower "
+            "`lags`, or leave it out with `series`."
+        )
+    check_memory(
+        f"A lag of {reach:,} days in the {len(levels.values):,} values of '{levels.name}'",
+        reach * len(levels.values),
+        "Lower `distributed_lag`.",
+    )
     return Indicator(levels, chosen, aggregation, trend, lags, reach, sign or 0)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import linalg
 
 from mfpipe.arrays import Floats
+from mfpipe.models.bands import BAND_WIDTH
 from mfpipe.models.daily.data import DailyData
 from mfpipe.models.daily.smoothing import Latent, Smoother, daily_signal, expected_values
 from mfpipe.models.daily.windows import Spans
-from mfpipe.models.levels import BAND_WIDTH, with_growth
+from mfpipe.models.levels import with_growth
 from mfpipe.statespace.autoregression import predictors, simulate
 
 DRAWS_AT_ONCE = 50
@@ -61,8 +62,9 @@ def _smoothing_errors(smoother: Smoother, normals: Callable[[int], Floats]) -> L
     """Draws of the latent paths less their smoothed values (Durbin and Koopman's method)."""
     parameters, days = smoother.parameters, smoother.system.days
     drawn = Latent(simulate(predictors(parameters.partials, 1.0), normals(days)), {})
-    values = []
-    for equation in smoother.equations:
+    values = {}
+    # By name, so that the series get the same draws in whatever order they are given.
+    for equation in sorted(smoother.equations, key=lambda equation: equation.name):
         own = parameters.series[equation.name]
         noise: Floats | float = 0.0
         if equation.indicator.daily:
@@ -70,8 +72,8 @@ def _smoothing_errors(smoother: Smoother, normals: Callable[[int], Floats]) -> L
             drawn.errors[equation.name] = simulate(table, normals(days))
         else:
             noise = np.sqrt(own.error_var * equation.noise)[:, None] * normals(len(equation.ends))
-        values.append(equation.windows @ daily_signal(equation, parameters, drawn) + noise)
-    seen = smoother.latent(smoother.read(values))
+        values[equation.name] = equation.windows @ daily_signal(equation, parameters, drawn) + noise
+    seen = smoother.latent(smoother.read([values[own.name] for own in smoother.equations]))
     errors = {name: path - seen.errors[name] for name, path in drawn.errors.items()}
     return Latent(drawn.factor - seen.factor, errors)
 

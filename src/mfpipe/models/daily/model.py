@@ -10,7 +10,6 @@ from pydantic import Field
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import select
-from mfpipe.errors import FitWarning, warn
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, warn_unless_converged
 from mfpipe.estimation.parallel import one_blas_thread
@@ -24,6 +23,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
+from mfpipe.models.bands import banded
 from mfpipe.models.base import Model, check_horizon
 from mfpipe.models.daily import checks, stages, variables
 from mfpipe.models.daily.data import DEFAULTS, DailyData
@@ -32,13 +32,14 @@ from mfpipe.models.daily.levels import PERIODS_BEYOND, daily_levels
 from mfpipe.models.daily.projection import project_days
 from mfpipe.models.daily.smoothing import Smoother, remainders
 from mfpipe.models.daily.system import System
-from mfpipe.models.levels import BAND_WIDTH, label_estimate
+from mfpipe.models.doubts import defining, warn_of_no_standard_errors
+from mfpipe.models.levels import label_estimate
 from mfpipe.models.projection import Projection
 from mfpipe.statespace import tape_filter
 
 Degree = Annotated[Count, Field(le=5)]  # higher powers of time are collinear in double precision
 Sign = Literal[-1, 1]
-INDEX_UNITS = {"units": "daily shocks to the index; 0 is normal conditions"}
+INDEX_UNITS = "daily shocks to the index; 0 is normal conditions"
 
 
 class DailyIndex(Model):
@@ -72,7 +73,6 @@ class DailyIndex(Model):
     by_series = tuple(DEFAULTS)
     has_factors = True
     frequency = "D"
-    bands = "The bands take the parameters as known, so they are too narrow."
 
     @checked
     def __init__(
@@ -127,9 +127,12 @@ class DailyIndex(Model):
             settings["target"] = None
         return DailyIndex(select(self.data, names), **settings)
 
+    def check_size(self) -> None:
+        checks.check_size(self.order, self._equations, self._fitted)
+
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """Climb in stages or, if `nested` holds a fit of the same model, straight from that."""
-        checks.check_size(self.order, self._equations, self._fitted)
+        self.check_size()
         daily = self.daily
         periods = int((~np.isnan(daily.values[~daily.excluded])).any(axis=1).sum())
         plan = Plan("bfgs", self.settings["max_iterations"], periods)
@@ -160,11 +163,8 @@ class DailyIndex(Model):
         )
         warn_unless_converged(fit, self.label)
         if np.isnan(errors["factor_phi"]).any():
-            warn(
-                f"{self.label} has no standard errors: the likelihood is flat or still rising in "
-                "some direction. A lower `order` or more series would determine it better.",
-                FitWarning,
-            )
+            remedy = "A lower `order` or more series would determine it better."
+            warn_of_no_standard_errors(self.label, remedy)
         checks.warn_of_dynamics(parameters)
         checks.warn_of_outliers(daily, self._equations, self._one_step_errors(fit))
         return fit.assign_attrs(self.provenance(), periods=periods)
@@ -184,7 +184,7 @@ class DailyIndex(Model):
             total -= np.sum(np.log(2 * np.pi * np.nanvar(own)) + squares / np.nanvar(own)) / 2
         return total
 
-    @variables.refusing_bad_parameters()
+    @defining("index")
     def _innovations(self, fit: xr.Dataset) -> tuple[System, tape_filter.Innovations]:
         parameters = variables.from_fit(self.daily, fit)
         if (order := len(parameters.partials)) not in self._systems:
@@ -210,7 +210,7 @@ class DailyIndex(Model):
         errors = self.daily.labelled(self._one_step_errors(fit), "standard deviations")
         return errors.to_dataset(name="innovation")
 
-    @variables.refusing_bad_parameters()
+    @defining("index")
     def _smoother(self, fit: xr.Dataset, days: int) -> Smoother:
         equations = self._equations_over(days)
         values = [equation.values_in(self.daily.values)[:, None] for equation in equations]
@@ -218,7 +218,7 @@ class DailyIndex(Model):
 
     def index(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """`factors`, given all the data, and `real_time`, given the periods ended by each day."""
-        days = self.daily.days + check_horizon(horizon)
+        days = self.daily.days + check_horizon(horizon, self.frequency)
         return self._index(self._smoother(fit, days), days)
 
     def _index(self, smoother: Smoother, days: int) -> xr.Dataset:
@@ -227,15 +227,14 @@ class DailyIndex(Model):
             coords={"time": self.daily.time_axis(days), "factor": [1]},
             attrs={"frequency": "D", **self.provenance()},
         )
-        for name, (mean, variance) in {"factors": factor[2:], "real_time": factor[:2]}.items():
-            for end, side in {"": 0, "_lower": -1, "_upper": 1}.items():
-                values = (mean + side * BAND_WIDTH * np.sqrt(variance))[self.daily.lead : days]
-                index[name + end] = (("time", "factor"), values[:, None], INDEX_UNITS)
+        for name, moments in {"factors": factor[2:], "real_time": factor[:2]}.items():
+            mean, variance = (own[self.daily.lead : days, None] for own in moments)
+            index.update(banded(name, ("time", "factor"), mean, np.sqrt(variance), INDEX_UNITS))
         return index
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """The `index`, and each series' daily level and growth, up to `horizon` days ahead."""
-        daily, days = self.daily, self.daily.days + check_horizon(horizon)
+        daily, days = self.daily, self.daily.days + check_horizon(horizon, self.frequency)
         longest = max(equation.periods.lengths.max() for equation in self._equations)
         with one_blas_thread():
             smoother = self._smoother(fit, days + PERIODS_BEYOND * longest)
@@ -243,10 +242,11 @@ class DailyIndex(Model):
         index = self._index(smoother, days)
         if not own:
             return index
+        checks.warn_of_blanks(daily, own)
         levels = label_estimate(list(own.values()), list(own), daily.origin + daily.lead, "D")
         return xr.merge([levels, index], combine_attrs="no_conflicts")
 
-    @variables.refusing_bad_parameters()
+    @defining("index")
     def project(
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
     ) -> Projection:

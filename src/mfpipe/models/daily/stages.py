@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import FitWarning, listed, warn
 from mfpipe.estimation.multistart import Plan, Search, search
 from mfpipe.models.daily.data import DailyData, Indicator
@@ -122,9 +123,9 @@ def _first_starts(likelihood: DailyLikelihood) -> dict[str, Parameters]:
     That is a daily one only for want of others: its many values would keep the factor to itself.
     """
     pairs = list(zip(likelihood.equations, likelihood.values, strict=True))
-    anchors = ([pair for pair in pairs if not pair[0].indicator.daily] or pairs)[:MOST_ANCHORS]
+    anchors = [pair for pair in pairs if not pair[0].indicator.daily] or pairs
     starts = {}
-    for equation, own in anchors:
+    for equation, own in (anchors[place] for place in _most_typical(anchors)[:MOST_ANCHORS]):
         alone = DailyLikelihood(likelihood.order, [equation], [own])
         for half_life in HALF_LIVES:
             point = np.zeros(likelihood.order + 2 + equation.indicator.error_order)
@@ -133,6 +134,12 @@ def _first_starts(likelihood: DailyLikelihood) -> dict[str, Parameters]:
             name = f"{equation.name}, half-life {half_life} days"
             starts[name] = extend(alone, alone.parameters(point), likelihood)
     return starts
+
+
+def _most_typical(series: Sequence[tuple[Equation, Floats]]) -> Integers:
+    """Their places, from the one that moves most with the others: not by their given order."""
+    values = pd.concat([pd.Series(own, equation.ends) for equation, own in series], axis=1)
+    return np.argsort(-(values.corr() ** 2).sum().to_numpy(), kind="stable")
 
 
 def extend(smaller: DailyLikelihood, known: Parameters, larger: DailyLikelihood) -> Parameters:

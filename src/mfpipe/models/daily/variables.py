@@ -1,7 +1,6 @@
 """Between parameters and the variables of a fit."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -120,15 +119,6 @@ def from_fit(data: DailyData, fit: xr.Dataset) -> Parameters:
         for indicator, *own in zip(data.indicators, *by_series, strict=True)
     }
     return Parameters(partials_of(factor_phi), series)
-
-
-@contextmanager
-def refusing_bad_parameters() -> Iterator[None]:
-    """For work on a fit, whose variables a user may have overwritten."""
-    try:
-        yield
-    except np.linalg.LinAlgError as error:
-        raise InputError(f"These parameters define no index: {error}. Check the fit.") from None
 
 
 def _coefficients(

@@ -99,7 +99,9 @@ class Disaggregation(Model):
             .assign_attrs(units=self._published.transform.units)
         )
         self._indicators = self._aligned._replace(indicators=rescaled[1:]).indicator_values()
-        self._drift = np.nanmean(np.diff(self._indicators, axis=0), axis=0)
+        steps = np.diff(self._indicators, axis=0)
+        screening.warn_if_collinear([column.name for column in rescaled[1:]], steps)
+        self._drift = np.nanmean(steps, axis=0)
         self._has_constant = intercept and method != "denton"
         self._regressors = ["constant"] * self._has_constant
         if method != "denton":
@@ -136,11 +138,7 @@ class Disaggregation(Model):
         )
 
     def _rescaled(self, column: Series) -> Series:
-        if self.settings["log"] and len((bad := column.where(column.values <= 0)).values):
-            raise InputError(
-                f"'{column.name}' is {bad.values[0]:g} in {bad.label(bad.periods[0])}, which has "
-                "no logarithm. Work in levels (set `log` to false), or correct the value."
-            )
+        self._published.transform.check(column, "Work in levels (set `log` to false)")
         return self._published.transform.apply(column)
 
     def _errors(self, rho: float) -> Process:
@@ -170,21 +168,26 @@ class Disaggregation(Model):
         design = design[:, not self._has_constant :][:, : len(self._regressors)]
         return Regression(Aggregated(cells[:, -1], weights * unit[cells], remainder), design)
 
-    def _regression_for_fit(self) -> Regression:
+    def _fitted_totals(self) -> Series:
         totals = self._aligned.totals
         for window in self.settings["exclude"]:
             days = np.array(calendar.window_of(window, "exclude"))
             start, end = calendar.period_of(days, totals.frequency)
             totals = totals.where((totals.periods < start) | (totals.periods > end))
-        unknowns = len(self._regressors) + self._free_values
+        return totals
+
+    def check_size(self) -> None:
+        totals, unknowns = self._fitted_totals(), len(self._regressors) + self._free_values
         if len(totals.values) <= unknowns:
             raise InputError(
                 f"{self.label} has {unknowns} unknowns but only {len(totals.values)} values of "
                 f"'{self.target}' to fit them on. Use fewer indicators or a longer sample."
             )
-        return self._regression(
-            extend(self._indicators, len(self._indicators), self._drift), totals
-        )
+
+    def _regression_for_fit(self) -> Regression:
+        self.check_size()
+        indicators = extend(self._indicators, len(self._indicators), self._drift)
+        return self._regression(indicators, self._fitted_totals())
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         problem = self._regression_for_fit()
@@ -245,7 +248,7 @@ class Disaggregation(Model):
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Past their end, the indicators are random walks with drift, which widens the bands."""
-        periods = len(self._indicators) + check_horizon(horizon)
+        periods = len(self._indicators) + check_horizon(horizon, self.frequency)
         split = self._split(fit, self._indicators, self._aligned.totals, periods)
         each = sparse.eye_array(periods, format="csr")
         path = Path.normal(split.level, split.variance(each), split.variance(each[1:] - each[:-1]))

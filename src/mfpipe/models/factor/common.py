@@ -5,8 +5,8 @@ import xarray as xr
 from scipy import sparse
 
 from mfpipe.arrays import Floats
+from mfpipe.models.bands import banded
 from mfpipe.models.factor.parameters import Parameters
-from mfpipe.models.levels import BAND_WIDTH
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.statespace.posterior import Posterior
 
@@ -21,15 +21,13 @@ def smoothed_factors(posterior: Posterior, basis: Floats, months: int) -> xr.Dat
     own = [np.flatnonzero(moves.series[moves.shape] == row) for row in range(rows - count, rows)]
     picked = sparse.eye_array(len(moves.start), format="csr")[np.concatenate(own)]
     loadings = sparse.kron(basis, sparse.eye_array(periods), format="csr") @ picked
-    margin = BAND_WIDTH * np.sqrt(posterior.variance(loadings)).reshape(count, periods)
-    mean = basis @ posterior.mean[-count:]
-    bands = {"factors": mean, "factors_lower": mean - margin, "factors_upper": mean + margin}
-    before = ((months - periods, 0), (0, 0))
+    deviation = np.sqrt(posterior.variance(loadings)).reshape(count, periods)
+    mean, deviation = (
+        np.pad(own.T, ((months - periods, 0), (0, 0)))
+        for own in (basis @ posterior.mean[-count:], deviation)
+    )
     return xr.Dataset(
-        {
-            name: (("time", "factor"), np.pad(values.T, before), {"units": FACTOR_UNITS})
-            for name, values in bands.items()
-        },
+        banded("factors", ("time", "factor"), mean, deviation, FACTOR_UNITS),
         coords={"factor": np.arange(1, count + 1)},
     )
 
@@ -51,8 +49,7 @@ def common_component(
             specific = np.pad(specific.cumsum(), (1, 0))
         known, loadings = posterior.observations.levels[place]
         path = known + scale[place] * (loadings @ posterior.free - specific)
-        in_a_sum = column.width if column.aggregation == "sum" else 1
-        levels.append(column.transform.restore(path[-months:]) / in_a_sum)
+        levels.append(column.transform.restore(path[-months:]) / column.summed)
     level = np.column_stack(levels)
     growth = 100 * np.diff(np.log(np.where(level > 0, level, np.nan)), axis=0, prepend=np.nan)
     return xr.Dataset(

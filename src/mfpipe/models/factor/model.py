@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mfpipe.arrays import Floats, Integers
+from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.estimation.multistart import Plan, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
@@ -21,17 +21,17 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, narrow_bands
+from mfpipe.models.base import narrow_bands
+from mfpipe.models.doubts import defining
 from mfpipe.models.factor.common import common_component, smoothed_factors
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood, monthly_deviations
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, Parameters, with_unit_shocks
 from mfpipe.models.factor.starts import starting_points, warn_if_explosive_start
 from mfpipe.models.factor.summary import summarise
-from mfpipe.models.filtering import filter_path, state_space
-from mfpipe.models.levels import gaussian_path, gaussian_sample, monthly_estimate
-from mfpipe.models.monthly import MonthlyData
-from mfpipe.models.path_projection import project_path
-from mfpipe.models.projection import Projection
+from mfpipe.models.filtering import state_space
+from mfpipe.models.levels import gaussian_estimate
+from mfpipe.models.limits import check_starts
+from mfpipe.models.monthly_model import GaussianModel
 from mfpipe.models.starting_path import chow_lin_path
 from mfpipe.statespace.kalman import run_filter
 from mfpipe.statespace.observations import Observations
@@ -41,7 +41,7 @@ from mfpipe.statespace.process import start_at_zero
 MOST_PARAMETERS = 500  # beyond, the starts take minutes, and EM on a panel is the better tool
 
 
-class MFFactor(Model):
+class MFFactor(GaussianModel):
     """A dynamic factor model of monthly series, some of them seen only quarterly or yearly.
 
     xₜ = Λ fₜ + uₜ for the demeaned monthly changes x. The K common factors f follow a VAR(p),
@@ -85,12 +85,9 @@ class MFFactor(Model):
         seed: Count = 0,
         max_iterations: Positive = 2000,
     ) -> None:
-        self.data, self._orders = data, Orders(factors, factor_order, error_order)
-        self.monthly = MonthlyData(data, target, transform, aggregation, outliers, exclude)
-        self.target = self.monthly.target
-        self._scale = np.ones(len(self.monthly.names))
+        super().__init__(data)
+        self._orders = Orders(factors, factor_order, error_order)
         self._deviations = monthly_deviations(self.monthly)
-        self.transformed = self.monthly.labelled(self.monthly.mean, self._scale)
 
     @property
     def label(self) -> str:
@@ -111,7 +108,7 @@ class MFFactor(Model):
         Those that `nested` lacks are fitted first, unless it holds a fit of these very orders,
         such as one to an earlier vintage.
         """
-        self._check_size()
+        self.check_size()
         warn_if_explosive_start(self._chow_lin, self.monthly.names)
         given = (self._parameters(fit)[0] for fit in nested)
         best = {parameters.orders: parameters for parameters in given}
@@ -125,16 +122,16 @@ class MFFactor(Model):
             return self._search(orders, known, workers)
 
         with one_blas_thread():
-            return summarise(self.monthly, *climb(self._orders)).assign_attrs(self.provenance())
+            return self.to_fit(summarise(self.monthly, *climb(self._orders)))
 
-    def _check_size(self) -> None:
+    def check_size(self) -> None:
         names, (count, lags, error_lags) = self.monthly.names, self._orders
         if count >= len(names):
             raise InputError(
                 f"{self.label} needs more series than factors, but there are {len(names)}. "
                 "Lower `factors`, or add an indicator."
             )
-        counts = (~np.isnan(self.monthly.fitted_values)).sum(axis=0)
+        counts = self.monthly.counts
         if counts.min() <= (own := count + error_lags + 1):
             raise InputError(
                 f"{self.label} has {own} parameters for each series, but "
@@ -152,12 +149,13 @@ class MFFactor(Model):
                 f"{self.label} on {len(names)} series has {total} parameters, and the limit is "
                 f"{MOST_PARAMETERS}. Use fewer `series`, or choose the model 'panel'."
             )
+        check_starts(self.settings["starts"], total)
 
     def _search(
         self, orders: Orders, known: dict[str, Parameters], workers: int
     ) -> tuple[FactorLikelihood, Search]:
         settings, monthly = self.settings, self.monthly
-        observations = monthly.for_fit(monthly.mean, self._scale, orders.factors)
+        observations = monthly.for_fit(monthly.mean, monthly.scale, orders.factors)
         likelihood = FactorLikelihood(observations, self._deviations, orders)
         starts = starting_points(
             likelihood, monthly, self._chow_lin, known, settings["starts"], settings["seed"]
@@ -166,27 +164,32 @@ class MFFactor(Model):
         return likelihood, search(likelihood, starts, plan, orders.label, workers)
 
     def _parameters(self, fit: xr.Dataset) -> tuple[Parameters, Floats]:
-        try:
+        with defining("factor model"):
             return with_unit_shocks(self.monthly.parameters(fit, DIMENSIONS))
-        except np.linalg.LinAlgError as error:
-            raise InputError(
-                f"These parameters define no factor model: {error}. Check the fit."
-            ) from None
+
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` of the VAR that the series and the factors follow together."""
+        return self._parameters(fit)[0].as_var()
+
+    def _latent(self, fit: xr.Dataset) -> int:
+        return self._parameters(fit)[0].orders.factors
 
     def _floor(self, scale: Floats) -> Floats:
         """The least `error_var` at which a posterior is accurate; a little below any fitted one."""
         return LEAST_SHARE / 100 * (self._deviations / scale) ** 2
 
-    def _posterior(
+    def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
+        scale = self.monthly.location_and_scale(fit)[1]
+        return self._floored_posterior(self._parameters(fit)[0], scale, observations)
+
+    def _floored_posterior(
         self, parameters: Parameters, scale: Floats, observations: Observations
     ) -> Posterior:
         floored = parameters._replace(
             error_var=np.maximum(parameters.error_var, self._floor(scale))
         )
-        try:
+        with defining("factor model"):
             return Posterior(start_at_zero(floored.structure()), observations)
-        except np.linalg.LinAlgError as error:
-            raise InputError(f"These parameters are too extreme: {error}. Check the fit.") from None
 
     def loglike(self, fit: xr.Dataset) -> float:
         """The log-likelihood of these data at the fit's parameters. A variance may be zero."""
@@ -196,50 +199,12 @@ class MFFactor(Model):
             model = state_space(self.monthly, *parameters.as_var(), stationary=False)
             return run_filter(model, (self.monthly.fitted_values - mean) / scale).loglike
         observations = self.monthly.for_fit(mean, scale, parameters.orders.factors)
-        return self._posterior(parameters, scale, observations).loglike
-
-    def _smooth(self, fit: xr.Dataset, horizon: int) -> tuple[Posterior, Floats]:
-        parameters, _ = self._parameters(fit)
-        mean, scale = self.monthly.location_and_scale(fit)
-        observations = self.monthly.for_estimate(mean, scale, horizon, parameters.orders.factors)
-        return self._posterior(parameters, scale, observations), scale
+        return self._floored_posterior(parameters, scale, observations).loglike
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Also `factors`, and each level's common component: `common_level`, `common_growth`."""
         (posterior, scale), (parameters, basis) = self._smooth(fit, horizon), self._parameters(fit)
-        paths = [gaussian_path(posterior, place, scale[place]) for place in self.monthly.estimated]
-        estimate = monthly_estimate(self.monthly, paths, horizon)
+        estimate = gaussian_estimate(self.monthly, posterior, scale, horizon)
         estimate.update(common_component(self.monthly, estimate, posterior, parameters, scale))
         estimate.update(smoothed_factors(posterior, basis, estimate.sizes["time"]))
         return estimate.assign_attrs(self.provenance())
-
-    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
-        posterior, scale = self._smooth(fit, horizon)
-        return gaussian_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
-
-    @cached_property
-    def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
-
-    def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
-    ) -> Projection:
-        parameters, _ = self._parameters(fit)
-        mean, scale = self.monthly.location_and_scale(fit)
-
-        def posteriors(observations: Observations) -> list[Posterior]:
-            return [self._posterior(parameters, scale, observations)]
-
-        latent = parameters.orders.factors
-        return project_path(
-            self.monthly, (mean, scale), posteriors, values, quarters, cells, latent
-        )
-
-    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """`phi` and `sigma` of the VAR that the series and the factors follow together."""
-        return self._parameters(fit)[0].as_var()
-
-    def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The monthly path as known at each date, and the standardised one-step errors."""
-        return filter_path(self.monthly, fit, *self.as_var(fit), stationary=False)

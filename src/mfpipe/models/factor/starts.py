@@ -7,14 +7,13 @@ which series a factor follows. The random starts redraw one or the other.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import FitWarning, listed, warn
 from mfpipe.models.factor.likelihood import FactorLikelihood
 from mfpipe.models.factor.parameters import Orders, Parameters
 from mfpipe.models.monthly import MonthlyData
-from mfpipe.statespace.process import stable, stack_lags
+from mfpipe.models.starting_path import least_squares_var
 
 # A variance of zero is a stationary point even where it is no maximum, so starts keep off it.
 LEAST_STARTING_SHARE = 0.05
@@ -27,8 +26,8 @@ def computed_start(path: Floats, orders: Orders) -> Parameters:
     deviations = path.std(axis=1, keepdims=True)
     factors = np.linalg.svd(path / deviations, full_matrices=False)[2][: orders.factors]
     loadings = path @ factors.T
-    factor_phi, factor_cov = _autoregression(factors, orders.factor_order)
-    errors = [_autoregression(u[None], orders.error_order) for u in path - loadings @ factors]
+    factor_phi, factor_cov = least_squares_var(factors, orders.factor_order)
+    errors = [least_squares_var(u[None], orders.error_order) for u in path - loadings @ factors]
     error_phi = np.column_stack([phi.ravel() for phi, _ in errors])
     error_var = np.array([variance.item() for _, variance in errors])
     whitener = np.linalg.inv(np.linalg.cholesky(factor_cov))
@@ -61,13 +60,13 @@ def starting_points(
     starts = {"principal components": _off_zero(computed_start(chow_lin, orders), deviations)}
     starts |= {name: _embedded(fit, orders, deviations) for name, fit in known.items()}
     bases = list(starts.values())[::-1]
-    slow = [place for place, column in enumerate(data.columns) if column.width > 1]
+    slow = data.ranked_slow.tolist()
     for number in range(count - len(starts)):
         random = np.random.default_rng([seed, *orders, number])
         start = _off_zero(bases[number % len(bases)], deviations)
         idle = np.abs(start.loadings[:, -1] / deviations).max() <= 2 * IDLE_LOADING
         if idle or not (slow and orders.error_order) or random.random() < 1 / 3:
-            start = _redraw_last_factor(start, deviations, random)
+            start = _redraw_last_factor(start, deviations, data.ranking, random)
         start = _redraw_errors(start, slow, random)
         starts[f"perturbation {number + 1}"] = start
     return {name: likelihood.pack(start) for name, start in starts.items()}
@@ -86,10 +85,10 @@ def _off_zero(start: Parameters, deviations: Floats) -> Parameters:
 
 
 def _redraw_last_factor(
-    start: Parameters, deviations: Floats, random: np.random.Generator
+    start: Parameters, deviations: Floats, ranking: Integers, random: np.random.Generator
 ) -> Parameters:
     loadings, factor_phi = start.loadings.copy(), start.factor_phi.copy()
-    loadings[:, -1] = 0.4 * deviations * random.normal(size=len(deviations))
+    loadings[ranking, -1] = 0.4 * deviations[ranking] * random.normal(size=len(deviations))
     factor_phi[:, -1], factor_phi[:, :, -1] = 0.0, 0.0
     factor_phi[:, -1, -1] = _random_autoregression(len(factor_phi), random)
     return _off_zero(start._replace(loadings=loadings, factor_phi=factor_phi), 2 * deviations)
@@ -110,12 +109,3 @@ def _random_autoregression(order: int, random: np.random.Generator) -> Floats:
     for partial in random.uniform(-LARGEST_CORRELATION, LARGEST_CORRELATION, order):
         phi = np.append(phi - partial * phi[::-1], partial)
     return phi
-
-
-def _autoregression(path: Floats, order: int) -> tuple[Floats, Floats]:
-    """Least-squares `phi`, made stable, and `sigma` of `path(series, time)`."""
-    size, periods = path.shape
-    lags = stack_lags(path, order)[size:]
-    slopes = linalg.lstsq(lags.T, path.T)[0].T
-    shocks = path - slopes @ lags
-    return stable(slopes.reshape(size, order, size).transpose(1, 0, 2)), shocks @ shocks.T / periods

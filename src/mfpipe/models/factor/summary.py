@@ -6,8 +6,9 @@ import xarray as xr
 from mfpipe.arrays import Flags
 from mfpipe.errors import FitWarning, listed, warn
 from mfpipe.estimation.criteria import criteria
-from mfpipe.estimation.multistart import Search, warn_unless_converged
+from mfpipe.estimation.multistart import Search
 from mfpipe.estimation.standard_errors import standard_errors
+from mfpipe.models.doubts import warn_of_no_standard_errors, warn_of_search
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood
 from mfpipe.models.factor.parameters import DIMENSIONS, UNITS, Parameters
 from mfpipe.models.monthly import MonthlyData
@@ -35,20 +36,16 @@ def summarise(data: MonthlyData, likelihood: FactorLikelihood, found: Search) ->
 
     factors = np.arange(1, orders.factors + 1)
     fit = xr.merge(
-        [
-            variables,
-            data.describe(np.ones(len(data.names))),
-            found.record(),
-            criteria(found.best.loglik, len(point), data.periods),
-        ],
+        [variables, found.record(), criteria(found.best.loglik, len(point), data.periods)],
         combine_attrs="no_conflicts",
     ).assign_coords(
+        series=data.names,
         factor=factors,
         factor2=factors,
         lag=np.arange(1, orders.factor_order + 1),
         error_lag=np.arange(1, orders.error_order + 1),
     )
-    warn_unless_converged(fit, orders.label)
+    warn_of_search(fit, orders.label)
     _warn_of_zero_variances(data.names, likelihood, parameters, is_zero)
     _warn_if_explosive(data.names, parameters)
     size = len(data.names)
@@ -59,11 +56,7 @@ def summarise(data: MonthlyData, likelihood: FactorLikelihood, found: Search) ->
             FitWarning,
         )
     elif np.isnan(errors).any():
-        warn(
-            f"{orders.label} has no standard errors: the likelihood is flat or still rising in "
-            "some direction. Fewer factors or lags are better determined.",
-            FitWarning,
-        )
+        warn_of_no_standard_errors(orders.label, "Fewer factors or lags are better determined.")
     return fit
 
 

@@ -41,6 +41,8 @@ def build_blocks(
     for name in counts if isinstance(counts, Mapping) else ():
         if name not in blocks:
             raise unknown("block", name, blocks, "`block_factors`")
+    if common:
+        _check_count(common, len(everything))
     names = [str(number + 1) for number in range(common)]
     numbers, members = [0] * common, [np.ones(len(everything), bool)] * common
     sizes = for_each_series(counts, list(blocks), "block_factors", 1)
@@ -58,11 +60,15 @@ def build_blocks(
         names += [name] if count == 1 else [f"{name} {own + 1}" for own in range(count)]
         numbers += [number] * count
         members += [inside] * count
-    if not 0 < len(names) < len(everything):
-        raise InputError(
-            f"There are {len(names)} factors for {len(everything)} series. The model needs at "
-            "least one factor, and more series than factors. Change `factors`, or add series."
-        )
+    _check_count(len(names), len(everything))
     if len(set(names)) < len(names):
         raise InputError(f"The factors would be named {listed(names)}. Rename a block.")
     return Blocks(names, np.array(numbers), np.column_stack(members))
+
+
+def _check_count(factors: int, series: int) -> None:
+    if not 0 < factors < series:
+        raise InputError(
+            f"There are {factors} factors for {series} series. The model needs at least one "
+            "factor, and more series than factors. Change `factors`, or add series."
+        )

@@ -1,13 +1,12 @@
 """The panel as the model sees it: cut to a window, clipped, standardised and laid out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, select, to_series
 from mfpipe.data.screening import FEWEST_VALUES
@@ -45,7 +44,7 @@ class PanelData(MonthlyData):
         super().__init__(panel, target, transform, aggregation, outliers, exclude, False)
         if self._window:
             self._drop_months_before_window()
-        self.constant = 1 / self._months_per_unit
+        self.scale, self.constant = self.deviation, 1 / self._months_per_unit
         self.covariate_names = list(covariates)
         self._entries: list[tuple[int, int, int]] = []  # covariate, series, regressor
         if regressors:
@@ -133,16 +132,6 @@ class PanelData(MonthlyData):
             own[:] = given.mean[source]
             own[times[inside]] = given.values[inside, source]
         return values
-
-    def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """Bare parameters are in the units of `transformed`."""
-        if "mean" not in fit.variables:
-            return self.mean, self.deviation
-        return super().location_and_scale(fit)
-
-    @cached_property
-    def slow(self) -> Flags:
-        return np.array([column.width > 1 for column in self.columns])
 
     def changes_of(self, values: Floats) -> Describe:
         """Exactly the entries of `values`, which is ours but for more gaps."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.lbfgs import LimitedMemoryPlan
-from mfpipe.estimation.multistart import Optimizer, Search, search, warn_unless_converged
+from mfpipe.estimation.multistart import Optimizer, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.models.arguments import (
     Aggregations,
@@ -25,7 +24,10 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, check_horizon, narrow_bands
+from mfpipe.models.base import check_horizon, narrow_bands
+from mfpipe.models.doubts import defining, warn_of_search
+from mfpipe.models.limits import check_memory, check_starts
+from mfpipe.models.monthly_model import MonthlyModel
 from mfpipe.models.panel.blocks import build_blocks, count_criteria
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.fits import coefficient_variables, from_variables, to_variables
@@ -43,11 +45,10 @@ MOST_CARRIED_UNSEEN = 100  # slow series; the cost is cubic in their number
 MOST_CORRELATED = 250
 EXACT_FIT = 1e-4  # an error variance below this share of the series' is as good as none
 USUAL_STARTS, STARTS_IF_LARGE, LARGE = 6, 3, 1000  # the last counts parameters
-SAME_PEAK = 0.1  # in log-likelihood
 LIKELIHOOD_UNITS = {"units": "log-likelihood"}
 
 
-class PanelFactor(Model):
+class PanelFactor(MonthlyModel):
     """A dynamic factor model for many series (Jungbacker and Koopman, 2008).
 
     For the standardised monthly changes, yₜ = μ + Xₜβ + Λ(L) fₜ + uₜ, with VARMA factors f and an
@@ -85,6 +86,7 @@ class PanelFactor(Model):
     criteria = ("bic", "aic")
     has_factors = True
     bands = narrow_bands("91%", "the loadings and the dynamics")
+    monthly: PanelData
 
     @checked
     def __init__(
@@ -114,15 +116,16 @@ class PanelFactor(Model):
         seed: Count = 0,
         max_iterations: Positive = 2000,
     ) -> None:
-        self.data, self.target = data, target
-        self.monthly = panel = PanelData(data, self.settings)
-        self.transformed = panel.labelled(panel.mean, panel.deviation)
+        super().__init__(data)
         if isinstance(factors, str):
             factors = int(self.bai_ng()[factors].idxmin())
-        self._blocks = build_blocks(panel, factors, blocks or {}, block_factors)
+        self._blocks = build_blocks(self.monthly, factors, blocks or {}, block_factors)
         size = len(self._blocks.names)
         self._orders = Orders(size, factor_order, error_order, loading_lags, ma_order)
         self._layouts: dict[tuple[Orders, bytes], Layout] = {}
+
+    def _read(self, data: xr.Dataset) -> PanelData:
+        return PanelData(data, self.settings)
 
     @property
     def label(self) -> str:
@@ -132,10 +135,6 @@ class PanelFactor(Model):
         parts += [f"loadings to lag {loading_lags}"] * bool(loading_lags)
         return ", ".join(parts + [f"AR({error_order}) errors"] * bool(error_order))
 
-    @cached_property
-    def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
-
     def bai_ng(self) -> xr.Dataset:
         """ICp1, ICp2 and ICp3 over the `count` of factors. The smallest wins."""
         with one_blas_thread():
@@ -143,7 +142,7 @@ class PanelFactor(Model):
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """A fit of the same model in `nested`, from an earlier vintage, is the only start."""
-        self._check_size()
+        self.check_size()
         with one_blas_thread():
             likelihood, starts = self.likelihood_and_starts(nested)
             settings = self.settings
@@ -171,9 +170,9 @@ class PanelFactor(Model):
         starts = starting_parameters(panel, layout, self._blocks, count, seed)
         return likelihood, {name: likelihood.pack(start) for name, start in starts.items()}
 
-    def _check_size(self) -> None:
+    def check_size(self) -> None:
         panel, orders = self.monthly, self._orders
-        size, counts = len(panel.names), (~np.isnan(panel.fitted_values)).sum(axis=0)
+        size, counts = len(panel.names), panel.counts
         needs = (
             self._blocks.members.sum(axis=1) * (orders.loading_lags + 1) + orders.error_order + 2
         )
@@ -200,6 +199,14 @@ class PanelFactor(Model):
                 f"A full `error_cov` of {size} series has {size * (size + 1) // 2} parameters, and "
                 f"the limit is {MOST_CORRELATED} series. Use 'diagonal', or fewer `series`."
             )
+        # The band of the unknowns' precision; and a term for each pair of lags in each stencil.
+        unseen, reach = orders.factors + int(panel.slow.sum()), orders.order + 1
+        check_memory(
+            f"{self.label}, on {size} series of {len(panel.months)} months,",
+            len(panel.months) * unseen**2 * reach + size * (orders.error_order + 1) ** 3,
+            "Lower the orders, or use fewer `series`.",
+        )
+        check_starts(self.settings["starts"] or USUAL_STARTS, int(needs.sum()))
 
     def _describe(self, likelihood: PanelLikelihood, found: Search) -> xr.Dataset:
         panel = self.monthly
@@ -207,7 +214,6 @@ class PanelFactor(Model):
         parameters = posterior.parameters._replace(coefficients=posterior.coefficients)
         parts = [
             to_variables(identify(parameters, self._blocks), panel, self._blocks.names),
-            panel.describe(panel.deviation),
             found.record(),
             criteria(found.best.loglik, likelihood.count, panel.periods),
         ]
@@ -215,19 +221,8 @@ class PanelFactor(Model):
             parts.append(
                 coefficient_variables(np.sqrt(Regression(posterior).variances), panel, "_se")
             )
-        fit = xr.merge(parts, combine_attrs="no_conflicts")
-        self._warn_of_doubts(fit)
-        return fit.assign_attrs(self.provenance())
-
-    def _warn_of_doubts(self, fit: xr.Dataset) -> None:
-        panel, reached = self.monthly, np.sort(fit["start_loglik"].values)
-        warn_unless_converged(fit, self.label)
-        if fit.attrs["converged"] and len(reached) > 1 and reached[-1] - reached[-2] > SAME_PEAK:
-            warn(
-                f"Only one of {len(reached)} starts of {self.label} reached the best likelihood, "
-                "so there may be a higher maximum. Raise `starts`.",
-                FitWarning,
-            )
+        fit = self.to_fit(*parts)
+        warn_of_search(fit, self.label)
         if len(exact := np.flatnonzero(fit["error_var"].values < EXACT_FIT * panel.constant**2)):
             warn(
                 f"{self.label} leaves almost no error in "
@@ -235,6 +230,7 @@ class PanelFactor(Model):
                 "if it is a combination of others, leave it out.",
                 FitWarning,
             )
+        return fit
 
     def _layout(self, orders: Orders, standard: tuple[Floats, Floats]) -> Layout:
         """Of the data that count in a fit. The latest is kept."""
@@ -248,11 +244,8 @@ class PanelFactor(Model):
     @contextmanager
     def _reading(self, fit: xr.Dataset) -> Iterator[tuple[Parameters, tuple[Floats, Floats]]]:
         """The parameters, mean and scale of a fit, with a message if they define no model."""
-        try:
-            with one_blas_thread():
-                yield from_variables(fit, self.monthly), self.monthly.location_and_scale(fit)
-        except np.linalg.LinAlgError as error:
-            raise InputError(f"These parameters define no model: {error}. Check the fit.") from None
+        with defining("model"), one_blas_thread():
+            yield from_variables(fit, self.monthly), self.monthly.location_and_scale(fit)
 
     def loglike(self, fit: xr.Dataset) -> float:
         """The exact log-likelihood at the fit's parameters; or the marginal, if that is fitted."""
@@ -315,7 +308,7 @@ class PanelFactor(Model):
         return xr.Dataset(
             {
                 "innovation": errors,
-                "factors": (("time", "factor"), factors, FACTOR_UNITS),
+                "factors": (("time", "factor"), factors, {"units": FACTOR_UNITS}),
                 "loglik": ((), loglike, LIKELIHOOD_UNITS),
             },
             coords={"factor": fit["factor"].values},

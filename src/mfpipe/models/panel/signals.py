@@ -6,16 +6,17 @@ from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
-from mfpipe.models.levels import BAND_WIDTH, gaussian_path, monthly_estimate
+from mfpipe.models.bands import COVERAGE, banded
+from mfpipe.models.levels import gaussian_path, monthly_estimate
 from mfpipe.models.panel.data import Describe, PanelData
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.parameters import Parameters
 from mfpipe.models.panel.posterior import PanelPosterior
 from mfpipe.models.path_projection import TargetQuarters, as_observed, cell_design
-from mfpipe.models.projection import COVERAGE, Projection
+from mfpipe.models.projection import Projection
 from mfpipe.statespace.stencils import from_partial
 
-FACTOR_UNITS = {"units": "standard deviations of the series that anchors the factor"}
+FACTOR_UNITS = "standard deviations of the series that anchors the factor"
 
 
 def to_estimate(
@@ -47,14 +48,12 @@ def to_estimate(
         shape=(periods * size, len(posterior.free)),
     )
     weights.eliminate_zeros()
-    mean, margin = weights @ posterior.free, BAND_WIDTH * np.sqrt(posterior.variance(weights))
-    bands = {"factors": mean, "factors_lower": mean - margin, "factors_upper": mean + margin}
-    return estimate.assign(
-        {
-            name: (("time", "factor"), values.reshape(periods, size), FACTOR_UNITS)
-            for name, values in bands.items()
-        }
-    ).assign_coords(factor=factors)
+    mean, variance = (
+        own.reshape(periods, size)
+        for own in (weights @ posterior.free, posterior.variance(weights))
+    )
+    bands = banded("factors", ("time", "factor"), mean, np.sqrt(variance), FACTOR_UNITS)
+    return estimate.assign(bands).assign_coords(factor=factors)
 
 
 def project_panel(

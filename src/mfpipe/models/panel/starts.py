@@ -7,11 +7,12 @@ from mfpipe.estimation.components import principal_components
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Blocks, Parameters
-from mfpipe.statespace.process import stable, stack_lags
+from mfpipe.models.starting_path import least_squares_var
 
 REFILLS = 3
 LEAST_OWN_SHARE = 0.05  # of a series' variance, so that EM is free to move
 MOST_CORRELATION = 0.9
+RIDGE = 1e-3  # keeps the covariance of the factors' shocks regular
 
 
 def starting_parameters(
@@ -52,26 +53,20 @@ def _from_components(
             factors, weights = factors @ mixing, weights @ mixing
         errors[:, members] -= factors @ weights.T
         loadings[members[:, None], own] = weights
-        phi[:, own[:, None], own], covariance[own[:, None], own] = _fit_var(factors.T, order)
+        phi[:, own[:, None], own], covariance[own[:, None], own] = least_squares_var(
+            factors.T, order
+        )
+    covariance += RIDGE * np.eye(size)
 
     squares = np.nansum(errors**2, axis=0)
     persistence = np.nansum(errors[1:] * errors[:-1], axis=0) / np.maximum(squares, 1e-300)
     # A slow series' months are interpolated, so their smoothness says nothing.
-    persistence[panel.slow] = random.uniform(-1, 1, panel.slow.sum()) if random else 0
+    persistence[panel.ranked_slow] = random.uniform(-1, 1, panel.slow.sum()) if random else 0
     persistence = np.clip(persistence, -MOST_CORRELATION, MOST_CORRELATION)
     persistence *= layout.orders.error_order > 0
     variance = np.nanmean(errors**2, axis=0) * (1 - persistence**2)
     variance = np.maximum(variance, LEAST_OWN_SHARE * panel.constant**2)
     return _complete(panel, layout, loadings, phi, covariance, persistence, variance)
-
-
-def _fit_var(factors: Floats, order: int) -> tuple[Floats, Floats]:
-    size = len(factors)
-    lagged = stack_lags(factors, order)[size:]
-    wide = np.linalg.lstsq(lagged.T, factors.T)[0].T.astype(float)
-    shocks = factors - wide @ lagged
-    covariance = shocks @ shocks.T / factors.shape[1] + 1e-3 * np.eye(size)
-    return stable(wide.reshape(size, order, size).swapaxes(0, 1)), covariance
 
 
 def _as_in_paper(panel: PanelData, layout: Layout, blocks: Blocks) -> Parameters:

@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from mfpipe.arrays import Floats, Integers
-from mfpipe.errors import FitWarning, InputError, warn
+from mfpipe.arrays import Floats
+from mfpipe.data import screening
+from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.criteria import criteria
-from mfpipe.estimation.multistart import Plan, Search, search, warn_unless_converged
+from mfpipe.estimation.multistart import Plan, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.estimation.standard_errors import covariance_root, standard_errors
 from mfpipe.models.arguments import (
@@ -23,12 +24,11 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.base import Model, narrow_bands
+from mfpipe.models.base import narrow_bands
+from mfpipe.models.doubts import defining, warn_of_no_standard_errors, warn_of_search
 from mfpipe.models.filtering import filter_path
-from mfpipe.models.levels import gaussian_path, gaussian_sample, monthly_estimate
-from mfpipe.models.monthly import MonthlyData
-from mfpipe.models.path_projection import project_path
-from mfpipe.models.projection import Projection
+from mfpipe.models.limits import check_starts
+from mfpipe.models.monthly_model import GaussianModel
 from mfpipe.models.starting_path import chow_lin_path
 from mfpipe.models.var.likelihood import STARTS, Initial, VarLikelihood
 from mfpipe.models.var.starts import explosive, starting_points
@@ -42,9 +42,10 @@ UNITS = {
     "sigma": {"units": "covariance of the monthly shocks, in the units of `transformed`"},
 }
 MOST_PARAMETERS = 3000  # BFGS keeps a square matrix of this side
+LEAST_OWN_SHARE = 0.01  # of the variance of a slow series' shock, given the others' shocks
 
 
-class MFVAR(Model):
+class MFVAR(GaussianModel):
     """A Gaussian VAR in monthly series, some of them seen only quarterly or yearly.
 
     xₜ = Φ₁ xₜ₋₁ + … + Φₚ xₜ₋ₚ + N(0, Σ) for the demeaned monthly changes x. A quarter's change
@@ -88,11 +89,10 @@ class MFVAR(Model):
         seed: Count = 0,
         max_iterations: Positive = 5000,
     ) -> None:
-        self.data, self.order = data, order
-        self.monthly = MonthlyData(data, target, transform, aggregation, outliers, exclude)
-        self.target = self.monthly.target
-        self._scale = np.ones(len(self.monthly.names))
-        self.transformed = self.monthly.labelled(self.monthly.mean, self._scale)
+        super().__init__(data)
+        self.order, monthly = order, self.monthly
+        fast = np.array(monthly.names)[~monthly.slow].tolist()
+        screening.warn_if_collinear(fast, monthly.fitted_values[:, ~monthly.slow])
 
     @property
     def label(self) -> str:
@@ -113,7 +113,7 @@ class MFVAR(Model):
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         """Climb from many starts. One is the best fit of the order below, so without it in
         `nested` the lower orders are fitted first. A fit of this order there is a warm start."""
-        self._check_size()
+        self.check_size()
         given = {len(own[0]): own for own in map(self.as_var, nested)}
         order = max((own for own in given if own <= self.order), default=0)
         known = given.get(order)
@@ -123,26 +123,28 @@ class MFVAR(Model):
                 known = likelihood.unpack(found.best.point)
             return self._describe(likelihood, found)
 
-    def _check_size(self) -> None:
-        size, regressors = len(self.monthly.names), len(self.monthly.names) * (self.order + 1)
-        counts = (~np.isnan(self.monthly.fitted_values)).sum(axis=0)
-        if counts.min() <= regressors:
+    def check_size(self) -> None:
+        size, counts = len(self.monthly.names), self.monthly.counts
+        # Slopes, covariances and the mean. With no more values, the likelihood has no maximum.
+        each = size * (self.order + 1) + 1
+        if counts.min() <= each:
             raise InputError(
-                f"{self.label} on {size} series has {regressors} parameters in each equation, but "
+                f"{self.label} on {size} series has {each} parameters in each equation, but "
                 f"'{self.monthly.names[counts.argmin()]}' has only {counts.min()} values. "
                 "Lower `order`, use fewer `series`, or choose the model 'bvar'."
             )
-        if size * regressors > MOST_PARAMETERS:
+        if (total := size * (each - 1)) > MOST_PARAMETERS:
             raise InputError(
-                f"{self.label} on {size} series has about {size * regressors} parameters, and the "
+                f"{self.label} on {size} series has about {total} parameters, and the "
                 f"limit is {MOST_PARAMETERS}. Lower `order`, or use fewer `series`."
             )
+        check_starts(self.settings["starts"], total)
 
     def _search(
         self, order: int, below: tuple[Floats, Floats] | None, workers: int
     ) -> tuple[VarLikelihood, Search]:
         settings, monthly = self.settings, self.monthly
-        observations = monthly.for_fit(monthly.mean, self._scale)
+        observations = monthly.for_fit(monthly.mean, monthly.scale)
         likelihood = VarLikelihood(observations, order, settings["initial"])
         starts = starting_points(
             likelihood, monthly, self._chow_lin, below, settings["starts"], settings["seed"]
@@ -156,34 +158,24 @@ class MFVAR(Model):
         errors = standard_errors(
             likelihood, point, lambda near: np.concatenate(likelihood.unpack(near), axis=None)
         )
-        phi_se, sigma_se = np.split(errors, [phi.size])
+        values = {"phi": phi, "sigma": sigma}
+        variables = {name: (DIMENSIONS[name], own, UNITS[name]) for name, own in values.items()}
+        for (name, own), error in zip(values.items(), np.split(errors, [phi.size]), strict=True):
+            variables[f"{name}_se"] = (DIMENSIONS[name], error.reshape(own.shape), UNITS[name])
         spent = len(names) * (self.order + 1) + 1
-        fit = xr.merge(
-            [
-                {
-                    "phi": (DIMENSIONS["phi"], phi, UNITS["phi"]),
-                    "sigma": (DIMENSIONS["sigma"], sigma, UNITS["sigma"]),
-                    "phi_se": (DIMENSIONS["phi"], phi_se.reshape(phi.shape), UNITS["phi"]),
-                    "sigma_se": (
-                        DIMENSIONS["sigma"],
-                        sigma_se.reshape(sigma.shape),
-                        UNITS["sigma"],
-                    ),
-                },
-                self.monthly.describe(self._scale),
-                found.record(),
-                criteria(found.best.loglik, len(point), self.monthly.periods, spent),
-            ],
-            combine_attrs="no_conflicts",
-        )
-        fit = fit.assign_coords(self._coordinates(self.order))
-        warn_unless_converged(fit, self.label)
+        fit = self.to_fit(
+            xr.Dataset(variables),
+            found.record(),
+            criteria(found.best.loglik, len(point), self.monthly.periods, spent),
+        ).assign_coords(self._coordinates(self.order))
+        warn_of_search(fit, self.label)
         if np.isnan(errors).any():
-            warn(
-                f"{self.label} has no standard errors: the likelihood is flat or still rising in "
-                "some direction. A lower order is better determined.",
-                FitWarning,
-            )
+            warn_of_no_standard_errors(self.label, "A lower order is better determined.")
+        self._warn_of_parameters(phi, sigma)
+        return fit
+
+    def _warn_of_parameters(self, phi: Floats, sigma: Floats) -> None:
+        names, deviations = self.monthly.names, np.sqrt(sigma.diagonal())
         if spectral_radius(phi) >= 1:
             warn(
                 f"The fitted {self.label} is explosive, mostly through "
@@ -191,37 +183,36 @@ class MFVAR(Model):
                 "`transform`, or keep extreme months out with `exclude`.",
                 FitWarning,
             )
-        return fit.assign_attrs(self.provenance())
+        own_share = 1 / np.linalg.inv(sigma / np.outer(deviations, deviations)).diagonal()
+        if (exact := self.monthly.slow & (own_share < LEAST_OWN_SHARE)).any():
+            warn(
+                f"{self.label} leaves almost no shock of its own in "
+                f"{listed(np.array(names)[exact])}, so the bands are far too narrow. It has likely "
+                "fitted noise: lower `order`, use fewer `series`, or choose the model 'bvar'.",
+                FitWarning,
+            )
+
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi` and `sigma` as arrays."""
+        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
+        return phi, sigma
+
+    def _latent(self, fit: xr.Dataset) -> int:
+        return 0
 
     def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
-        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
-        try:
-            process = STARTS[self.settings["initial"]](structural_form(phi, sigma))
+        with defining("VAR"):
+            process = STARTS[self.settings["initial"]](structural_form(*self.as_var(fit)))
             return Posterior(process, observations)
-        except np.linalg.LinAlgError as error:
-            raise InputError(f"These parameters define no VAR: {error}. Check the fit.") from None
 
-    def loglike(self, fit: xr.Dataset) -> float:
-        """The log-likelihood of these data at the fit's parameters."""
-        return self._posterior(
-            fit, self.monthly.for_fit(*self.monthly.location_and_scale(fit))
-        ).loglike
-
-    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        mean, scale = self.monthly.location_and_scale(fit)
-        posterior = self._posterior(fit, self.monthly.for_estimate(mean, scale, horizon))
-        paths = [gaussian_path(posterior, place, scale[place]) for place in self.monthly.estimated]
-        return monthly_estimate(self.monthly, paths, horizon).assign_attrs(self.provenance())
-
-    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
-        mean, scale = self.monthly.location_and_scale(fit)
-        posterior = self._posterior(fit, self.monthly.for_estimate(mean, scale, horizon))
-        return gaussian_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
+    def filter(self, fit: xr.Dataset) -> xr.Dataset:
+        """The monthly path as known at each date, and the standardised one-step errors."""
+        stationary = self.settings["initial"] == "stationary"
+        return filter_path(self.monthly, fit, *self.as_var(fit), stationary)
 
     def parameter_draws(self, fit: xr.Dataset, count: int, seed: int = 0) -> xr.Dataset:
         """`phi` and `sigma`, drawn from the estimator's large-sample normal distribution."""
-        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
+        phi, sigma = self.as_var(fit)
         observations = self.monthly.for_fit(*self.monthly.location_and_scale(fit))
         likelihood = VarLikelihood(observations, len(phi), self.settings["initial"])
         point = likelihood.pack(phi, sigma)
@@ -242,26 +233,3 @@ class MFVAR(Model):
     def _coordinates(self, order: int) -> dict[str, Any]:
         names = self.monthly.names
         return {"lag": np.arange(1, order + 1), "series": names, "series2": names}
-
-    @cached_property
-    def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
-
-    def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
-    ) -> Projection:
-        def posteriors(observations: Observations) -> list[Posterior]:
-            return [self._posterior(fit, observations)]
-
-        standard = self.monthly.location_and_scale(fit)
-        return project_path(self.monthly, standard, posteriors, values, quarters, cells)
-
-    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """`phi` and `sigma` as arrays."""
-        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
-        return phi, sigma
-
-    def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The monthly path as known at each date, and the standardised one-step errors."""
-        phi, sigma = self.monthly.parameters(fit, DIMENSIONS)
-        return filter_path(self.monthly, fit, phi, sigma, self.settings["initial"] == "stationary")

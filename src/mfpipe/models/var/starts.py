@@ -45,8 +45,8 @@ def starting_points(
         starts[name] = likelihood.pack(padded, below[1])
         bases[-1] = likelihood.posterior(starts[name]).mean
 
-    slow = [place for place, column in enumerate(data.columns) if column.width > 1]
-    guides = np.delete(chow_lin, slow, axis=0)
+    slow = data.ranked_slow.tolist()
+    guides = chow_lin[[place for place in data.ranking if place not in slow]]
     guides = guides / guides.std(axis=1, keepdims=True)
     for number in range(1, count - len(starts) + 1 if slow else 0):
         random = np.random.default_rng([seed, likelihood.order, number])

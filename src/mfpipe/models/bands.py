@@ -1,0 +1,23 @@
+"""The 95% bands that go with every estimated quantity."""
+
+from statistics import NormalDist
+
+import xarray as xr
+
+from mfpipe.arrays import Floats
+
+COVERAGE = 0.95
+BAND_WIDTH = NormalDist().inv_cdf((1 + COVERAGE) / 2)  # in standard deviations
+SIDES = {"": 0, "_lower": -1, "_upper": 1}  # by the end of a variable's name
+
+
+def banded(
+    name: str, dimensions: tuple[str, ...], mean: Floats, deviation: Floats, units: str
+) -> dict[str, xr.Variable]:
+    """The variables `name`, `name_lower` and `name_upper` of a normal quantity."""
+    margin = BAND_WIDTH * deviation
+    values = (mean, mean - margin, mean + margin)
+    return {
+        name + end: xr.Variable(dimensions, own, {"units": units})
+        for end, own in zip(SIDES, values, strict=True)
+    }

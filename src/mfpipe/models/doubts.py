@@ -1,0 +1,41 @@
+"""What the models say about a fit that they doubt, or cannot use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.errors import FitWarning, InputError, warn
+from mfpipe.estimation.multistart import warn_unless_converged
+
+SAME_PEAK = 0.1  # in log-likelihood
+
+
+def warn_of_search(fit: xr.Dataset, label: str) -> None:
+    """A peak that only one start found may not be the highest, nor be found from other starts."""
+    warn_unless_converged(fit, label)
+    reached = np.sort(fit["start_loglik"].values)
+    if fit.attrs["converged"] and len(reached) > 1 and reached[-1] - reached[-2] > SAME_PEAK:
+        warn(
+            f"Only one of {len(reached)} starts of {label} reached the best likelihood, "
+            "so there may be a higher maximum. Raise `starts`.",
+            FitWarning,
+        )
+
+
+def warn_of_no_standard_errors(label: str, remedy: str) -> None:
+    warn(
+        f"{label} has no standard errors: the likelihood is flat or still rising in some "
+        f"direction. {remedy}",
+        FitWarning,
+    )
+
+
+@contextmanager
+def defining(what: str) -> Iterator[None]:
+    """For work on a fit, whose variables a user may have overwritten."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"These parameters define no {what}: {error}. Check the fit.") from None

@@ -1,0 +1,21 @@
+"""Sizes that are refused before they exhaust the memory."""
+
+from mfpipe.errors import InputError
+
+MOST_NUMBERS = 250_000_000  # held at once for one purpose: two gigabytes
+MOST_YEARS_AHEAD = 100
+PER_START = 1000  # numbers in the record of a climb, beside its parameters
+
+
+def check_memory(what: str, numbers: int, remedy: str) -> None:
+    """`what` opens the message, and gives the counts behind `numbers`."""
+    if numbers > MOST_NUMBERS:
+        raise InputError(
+            f"{what} would hold {numbers:,} numbers in memory, and the limit is "
+            f"{MOST_NUMBERS:,}. {remedy}"
+        )
+
+
+def check_starts(starts: int, parameters: int) -> None:
+    what = f"A search from {starts:,} starts of {parameters:,} parameters"
+    check_memory(what, starts * (parameters + PER_START), "Lower `starts`.")
