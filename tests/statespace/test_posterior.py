@@ -170,6 +170,17 @@ def test_weighted_shocks_equal_brute_force():
     np.testing.assert_allclose(posterior.mean.T, mean, atol=1e-8)
 
 
+def test_weighted_shocks_after_a_stationary_start_equal_brute_force():
+    case = Case(5, 3, 2, True, 0.15)
+    weights = np.random.default_rng(0).uniform(0.1, 2, (case.size, case.periods))
+    prior = reference.path_covariance(case.phi, case.sigma, case.periods, stationary=True)
+    root = np.linalg.cholesky(prior) / weights.T.ravel()
+    loglike, mean, _ = reference.condition(root @ root.T, case.values, case.weights)
+    posterior = Posterior(start_stationary(case.structure), case.observations, weights)
+    assert posterior.loglike == pytest.approx(loglike, rel=1e-10)
+    np.testing.assert_allclose(posterior.mean.T, mean, atol=1e-8)
+
+
 def test_the_two_forms_are_inverse():
     phi, sigma = reference.random_var(np.random.default_rng(0), 3, 2)
     for found, expected in zip(

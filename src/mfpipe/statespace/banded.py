@@ -2,13 +2,20 @@
 
 `band[j, r]` holds entry (j + r, j) for r ≤ `depth[j]`; j + depth[j] never falls as j rises.
 Indices are unsigned in the inner loops, which spares Numba's test for negative ones.
+
+Where the data follow a regular calendar, the rows repeat in a cycle, and so in time do those of
+the factor and of the inverse. This is a Kalman filter's steady state: from there on, rows are
+copied. The diagonal tells when, as a semidefinite change is no larger elsewhere than on it.
 """
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.jit import kernel
+
+STEADY = 1e-14  # the relative change over a cycle that counts as rounding error
+LONGEST_CYCLE = 200  # in rows
 
 
 @kernel
@@ -17,24 +24,73 @@ def factorise(band: Floats, depth: Integers) -> float:
 
     Returns log det K, or NaN if K is not positive definite.
     """
-    log_det, product = 0.0, 1.0
-    for j in range(uint64(len(depth))):
-        pivot = band[j, 0]
-        if not pivot > 0.0:
+    count, width = band.shape
+    cycle, first, stop = _repeating_rows(band, depth)
+    row = settled = 0
+    while row < count:
+        j = uint64(row)
+        if not band[j, 0] > 0.0:
             return np.nan
-        product *= pivot
-        if not 1e-100 < product < 1e100:  # a logarithm a row would cost as much as the rest
-            log_det += np.log(product)
-            product = 1.0
-        inverse = 1.0 / pivot
-        band[j, 0] = inverse
+        inverse = band[j, 0] = 1.0 / band[j, 0]
         end = uint64(depth[j] + 1)
+        while band[j, end - uint64(1)] == 0.0 and end > 1:  # the band is often wider than need be
+            end -= uint64(1)
         for r in range(uint64(1), end):
             multiplier = band[j, r] * inverse
             for c in range(r, end):
                 band[j + r, c - r] -= multiplier * band[j, c]
             band[j, r] = multiplier
-    return log_det + np.log(product)
+        row += 1
+        if first + cycle < row < stop - width - cycle:
+            steady = abs(inverse - band[row - 1 - cycle, 0]) <= STEADY * inverse
+            settled = settled + 1 if steady else 0
+            if settled > width + cycle:
+                skipped = (stop - width - row) // cycle * cycle
+                for ahead in range(width - 1, -1, -1):  # the rows that are partly eliminated
+                    _copy_row(band, row + ahead, row + ahead + skipped)
+                for copy in range(row, row + skipped):
+                    _copy_row(band, copy - cycle, copy)
+                row += skipped
+
+    log_det, product = 0.0, 1.0
+    for row in range(count):
+        product *= band[row, 0]
+        if not 1e-100 < product < 1e100:  # a logarithm a row would cost as much as the rest
+            log_det -= np.log(product)
+            product = 1.0
+    return log_det - np.log(product)
+
+
+@kernel
+def _repeating_rows(band: Floats, depth: Integers) -> tuple[int, int, int]:
+    """The length of a cycle, and the range of rows about the middle that follow it exactly."""
+    middle = len(depth) // 2
+    for cycle in range(1, min(middle // 2, LONGEST_CYCLE)):
+        stop = middle
+        while stop < len(depth) and _same_rows(band, depth, stop, stop - cycle):
+            stop += 1
+        if stop - middle > band.shape[1] + 2 * cycle:
+            first = middle - cycle
+            while first > 0 and _same_rows(band, depth, first - 1, first - 1 + cycle):
+                first -= 1
+            return cycle, first, stop
+    return 1, 0, 0
+
+
+@kernel
+def _same_rows(band: Floats, depth: Integers, one: int, other: int) -> bool:
+    if depth[one] != depth[other] or band[one, 0] != band[other, 0]:
+        return False
+    same = True
+    for r in range(uint64(band.shape[1])):
+        same &= band[uint64(one), r] == band[uint64(other), r]
+    return same
+
+
+@kernel
+def _copy_row(band: Floats, source: int, target: int) -> None:
+    for r in range(uint64(band.shape[1])):
+        band[uint64(target), r] = band[uint64(source), r]
 
 
 @kernel
@@ -51,7 +107,10 @@ def solve(factor: Floats, depth: Integers, right: Floats) -> Floats:
 @kernel
 def correlate(factor: Floats, depth: Integers, normals: Floats) -> Floats:
     """Turn independent standard normals into a draw from N(0, K⁻¹)."""
-    return _substitute_back(factor, depth, normals * np.sqrt(factor[:, 0]))
+    scaled = np.empty(len(normals))
+    for j in range(len(normals)):
+        scaled[j] = normals[j] * np.sqrt(factor[j, 0])
+    return _substitute_back(factor, depth, scaled)
 
 
 @kernel
@@ -68,9 +127,10 @@ def _substitute_back(factor: Floats, depth: Integers, right: Floats) -> Floats:
 @kernel
 def inverse_band(factor: Floats, depth: Integers) -> Floats:
     """The entries of K⁻¹ inside the band, by Takahashi's recursion."""
-    inverse = np.zeros_like(factor)
-    one = uint64(1)
-    for row in range(len(depth) - 1, -1, -1):
+    inverse = np.zeros(factor.shape)
+    cycle, first, stop = _repeating_rows(factor, depth)
+    one, row, settled = uint64(1), len(depth) - 1, 0
+    while row >= 0:
         j = uint64(row)
         end = uint64(depth[j] + 1)
         diagonal = factor[j, 0]
@@ -84,6 +144,14 @@ def inverse_band(factor: Floats, depth: Integers) -> Floats:
             inverse[j, r] = total
             diagonal -= weight * total
         inverse[j, 0] = diagonal
+        if first < row < stop - cycle:
+            steady = abs(diagonal - inverse[row + cycle, 0]) <= STEADY * diagonal
+            settled = settled + 1 if steady else 0
+            if settled > factor.shape[1] + cycle:
+                for copy in range(row - 1, first - 1, -1):
+                    _copy_row(inverse, copy + cycle, copy)
+                row = first
+        row -= 1
     return inverse
 
 

@@ -7,7 +7,7 @@ Products of factors are kept as `(time, distance, factor, factor)`: fₜ times f
 """
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.jit import kernel

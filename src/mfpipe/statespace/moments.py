@@ -5,7 +5,7 @@ covariance of the moves; the other arguments are as in `precision`.
 """
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.jit import kernel
@@ -41,23 +41,30 @@ def summed_moment(
 
     # Covariances are first added up by the two shapes and their distance.
     shapes, reach = len(series), values.shape[1] + order
-    pooled = np.zeros((shapes, shapes, reach))
+    pooled = np.zeros((shapes, reach * shapes))
+    place = np.empty(len(start), np.uint64)  # in a row of `pooled`, counted from period 0
+    for move in range(len(start)):
+        place[move] = start[move] * shapes + shape[move]
     for j in range(uint64(len(start))):
-        early = uint64(shape[j])
-        pooled[early, early, 0] += covariance[j, 0] / 2  # each pair is counted both ways below
+        early, origin = uint64(shape[j]), uint64(start[j] * shapes)
+        pooled[early, early] += covariance[j, 0] / 2  # each pair is counted both ways below
         for r in range(uint64(1), uint64(depth[j] + 1)):
-            distance = uint64(start[j + r] - start[j])
-            if distance < reach:
-                pooled[early, uint64(shape[j + r]), distance] += covariance[j, r]
-    for one, other, apart in zip(*np.nonzero(pooled)):  # noqa: B905 (Numba's zip has no `strict`)
-        for u in range(length[one]):
-            for v in range(length[other]):
-                term = pooled[one, other, apart] * values[one, u] * values[other, v]
-                lag = apart + v - u
-                if 0 <= lag <= order:
-                    moment[series[other], lag * size + series[one]] += term
-                if 0 <= -lag <= order:
-                    moment[series[one], -lag * size + series[other]] += term
+            cell = place[j + r] - origin
+            if cell < uint64(reach * shapes):
+                pooled[early, cell] += covariance[j, r]
+    for one in range(shapes):
+        for pair in range(reach * shapes):
+            if pooled[one, pair] == 0.0:
+                continue
+            apart, other = divmod(pair, shapes)
+            for u in range(length[one]):
+                for v in range(length[other]):
+                    term = pooled[one, pair] * values[one, u] * values[other, v]
+                    lag = apart + v - u
+                    if 0 <= lag <= order:
+                        moment[series[other], lag * size + series[one]] += term
+                    if 0 <= -lag <= order:
+                        moment[series[one], -lag * size + series[other]] += term
 
     last = window_moment(
         mean, periods - 1, order, covariance, depth, start, shape, series, length, values

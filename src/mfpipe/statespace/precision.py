@@ -6,36 +6,63 @@ Paths are (series, time), so that the inner loops run along time and vectorise. 
 """
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.jit import kernel
-
-MOST_SHAPES_POOLED = 64
 
 
 @kernel
 def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
     """The shocks H x."""
     size, periods = path.shape
-    head = min(len(filters) - 1, periods)
+    order, head = filters.shape[2] // size - 1, min(len(filters) - 1, periods)
+    padded = np.zeros((size, order + periods))
+    for series in range(size):
+        for t in range(uint64(periods)):
+            padded[series, uint64(order) + t] = path[series, t]
     shocks = np.zeros((size, periods))
+    rows, offsets = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
+    for column in range(filters.shape[2]):
+        rows[column], offsets[column] = column % size, order - column // size
     for equation in range(size):
-        for lag in range(min(filters.shape[2] // size, periods)):
-            first = max(head, lag)
-            target = shocks[equation, first:]
-            for series in range(size):
-                coefficient = filters[-1, equation, lag * size + series]
-                if coefficient != 0.0:
-                    source = path[series, first - lag :]
-                    for t in range(uint64(len(target))):
-                        target[t] += coefficient * source[t]
-                for early in range(lag, head):
-                    coefficient = filters[early, equation, lag * size + series]
-                    shocks[equation, early] += coefficient * path[series, early - lag]
-    if weights.size:
-        shocks *= weights
+        _add_rows(shocks[equation], filters[-1, equation], padded, rows, offsets)
+        for t in range(head):
+            total = 0.0
+            for column in range(len(rows)):
+                total += filters[t, equation, column] * padded[rows[column], offsets[column] + t]
+            shocks[equation, t] = total
+        for t in range(weights.shape[1]):
+            shocks[equation, t] *= weights[equation, t]
     return shocks
+
+
+@kernel
+def _add_rows(
+    target: Floats, factors: Floats, source: Floats, rows: Integers, offsets: Integers
+) -> None:
+    """Add Σₖ factors[k] · source[rows[k], offsets[k]:] to `target`.
+
+    Zero factors are skipped. The others go four to a pass, which saves most reads and writes.
+    """
+    a = b = c = waiting = 0
+    for d in range(len(factors)):
+        if factors[d] == 0.0:
+            continue
+        if waiting < 3:
+            a, b, c, waiting = d, a, b, waiting + 1
+            continue
+        w, x = source[rows[a], offsets[a] :], source[rows[b], offsets[b] :]
+        y, z = source[rows[c], offsets[c] :], source[rows[d], offsets[d] :]
+        on_w, on_x, on_y, on_z = factors[a], factors[b], factors[c], factors[d]
+        for t in range(uint64(len(target))):
+            target[t] += on_w * w[t] + on_x * x[t] + on_y * y[t] + on_z * z[t]
+        waiting = 0
+    for _ in range(waiting):
+        w, on_w = source[rows[a], offsets[a] :], factors[a]
+        for t in range(uint64(len(target))):
+            target[t] += on_w * w[t]
+        a, b = b, c
 
 
 @kernel
@@ -51,27 +78,30 @@ def pull(
 ) -> Floats:
     """−B'H' shocks: the slope of the log-density along each move."""
     size, periods = shocks.shape
-    head = min(len(filters) - 1, periods)
-    if weights.size:
-        shocks = shocks * weights
+    order, head = filters.shape[2] // size - 1, min(len(filters) - 1, periods)
+    padded = np.zeros((size, periods + order))
+    for equation in range(size):
+        for t in range(uint64(periods)):
+            padded[equation, t] = shocks[equation, t]
+        for t in range(weights.shape[1]):
+            padded[equation, t] *= weights[equation, t]
     slopes = np.zeros((size, periods))
-    done = np.zeros(size, np.bool_)
-    for moved in series:
-        if done[moved]:
-            continue
-        done[moved] = True
-        for lag in range(min(filters.shape[2] // size, periods)):
-            first = max(head, lag)
-            target = slopes[moved, first - lag :]
-            for equation in range(size):
-                coefficient = filters[-1, equation, lag * size + moved]
-                if coefficient != 0.0:
-                    source = shocks[equation, first:]
-                    for t in range(uint64(len(source))):
-                        target[t] -= coefficient * source[t]
-                for early in range(lag, head):
-                    coefficient = filters[early, equation, lag * size + moved]
-                    slopes[moved, early - lag] -= coefficient * shocks[equation, early]
+    for t in range(head):  # these shocks have filters of their own
+        for equation in range(size):
+            for column in range(min(t + 1, order + 1) * size):
+                effect = filters[t, equation, column] * padded[equation, t]
+                slopes[column % size, t - column // size] -= effect
+            padded[equation, t] = 0.0
+
+    rows, lags = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
+    for term in range(len(rows)):
+        rows[term], lags[term] = term % size, term // size
+    factors = np.empty(len(rows))
+    for kind, moved in enumerate(series):
+        if kind == 0 or moved != series[kind - 1]:  # shapes are sorted by series
+            for term in range(len(rows)):
+                factors[term] = -filters[-1, rows[term], lags[term] * size + moved]
+            _add_rows(slopes[moved], factors, padded, rows, lags)
     result = np.empty(len(start))
     for move in range(uint64(len(start))):
         own, first_period = uint64(shape[move]), uint64(start[move])
@@ -101,10 +131,21 @@ def displace(
     return moved
 
 
-@kernel
 def assemble(
+    filters: Floats, weights: Floats, periods: int, *moves: np.ndarray
+) -> tuple[Floats, Integers]:
+    """K and its depths, as `banded` stores them.
+
+    Entry (i, j) is the inner product of the shocks that moves i and j cause.
+    """
+    if weights.size:
+        return _assemble_by_shocks(filters, weights, *moves)
+    return _assemble_by_moves(filters, periods, *moves)
+
+
+@kernel
+def _assemble_by_moves(
     filters: Floats,
-    weights: Floats,
     periods: int,
     start: Integers,
     shape: Integers,
@@ -112,67 +153,91 @@ def assemble(
     length: Integers,
     values: Floats,
 ) -> tuple[Floats, Integers]:
-    """K and its depths, as `banded` stores them.
+    """Away from the sample's ends an entry depends only on the two shapes and their distance."""
+    size, shapes = filters.shape[1], len(series)
+    lags = np.empty(size, np.int64)
+    lags[:] = max(filters.shape[2] // size - 1, 1)  # moments need covariances across all lags
+    band, depth, spans = _empty_band(lags, start, shape, series, length)
+    responses, row = _responses(filters, start, shape, series, values)
 
-    Entry (i, j) is the inner product of the shocks that moves i and j cause. Away from the ends
-    of the sample it depends on their shapes and distance alone, and is computed once.
-    """
-    size = filters.shape[1]
-    order = filters.shape[2] // size - 1
-    count, shapes = len(start), len(series)
-    reach = values.shape[1] + order
-    # Moments need covariances across all lags. Weighted paths are only drawn, and need less.
-    lags = _longest_lags(filters) if weights.size else np.full(size, max(order, 1))
-    spans = length.copy()
-    for own in range(shapes):
-        spans[own] += lags[series[own]]
-    depth = _depths(start, shape, spans)
-    band = np.zeros((count, depth.max() + 1 if count else 1))
+    reach = responses.shape[1] // size
+    pooling = shapes * shapes * reach <= band.size
+    products = np.zeros((shapes if pooling else 0, reach * shapes))
+    for early in range(len(products)):
+        for distance in range(spans[early]):
+            for late in range(shapes):
+                products[early, distance * shapes + late] = _overlap(
+                    responses, early, late, distance * size, spans[early] * size
+                )
+    place = np.empty(len(start), np.uint64)  # in a row of `products`, counted from period 0
+    for move in range(len(start)):
+        place[move] = start[move] * shapes + shape[move]
 
-    # Rows of `responses`: one a shape, then one for each move that cannot share its shape's.
-    pooling = shapes <= MOST_SHAPES_POOLED and not weights.size
-    row = shape.copy()
-    rows = shapes
-    for move in range(count):
-        if not pooling or start[move] < len(filters) - 1 or start[move] + reach > periods:
-            row[move] = rows
-            rows += 1
-    responses = np.zeros((rows, reach * size))
-    for own in range(shapes):
-        _respond(responses[own], filters, series[own], values[own], len(filters))
-    for move in range(count):
-        if row[move] < shapes:
-            continue
-        own, response = shape[move], responses[row[move]]
-        if start[move] < len(filters) - 1:
-            _respond(response, filters, series[own], values[own], start[move])
+    for j in range(uint64(len(start))):
+        span = min(spans[shape[j]], periods - start[j])
+        if pooling and row[j] < shapes and span == spans[shape[j]]:
+            own, origin = uint64(row[j]), uint64(start[j] * shapes)
+            for r in range(uint64(depth[j] + 1)):
+                band[j, r] = products[own, place[j + r] - origin]
         else:
-            for cell in range(uint64(len(response))):
-                response[cell] = responses[own, cell]
-        inside = min(reach, periods - start[move])
-        response[inside * size :] = 0.0
-        if weights.size:
-            for step in range(uint64(min(inside, spans[own]))):
-                period, first = uint64(start[move]) + step, step * uint64(size)
-                for equation in range(uint64(size)):
-                    response[first + equation] *= weights[equation, period]
+            for r in range(uint64(depth[j] + 1)):
+                shift = (start[j + r] - start[j]) * size
+                band[j, r] = _overlap(responses, row[j], row[j + r], shift, span * size)
+    return band, depth
 
-    products = np.full((shapes, shapes, reach) if pooling else (0, 0, 0), np.nan)
-    for j in range(uint64(count)):
-        early, span = uint64(row[j]), uint64(min(spans[shape[j]], reach))
-        for r in range(uint64(depth[j] + 1)):
-            late, distance = uint64(row[j + r]), uint64(start[j + r] - start[j])
-            if distance >= span:
-                break
-            pooled = early < shapes and late < shapes
-            total = products[early, late, distance] if pooled else np.nan
-            if np.isnan(total):
-                total, shift = 0.0, distance * uint64(size)
-                for cell in range(span * uint64(size) - shift):
-                    total += responses[early, shift + cell] * responses[late, cell]
-                if pooled:
-                    products[early, late, distance] = total
-            band[j, r] = total
+
+@kernel
+def _overlap(responses: Floats, early: int, late: int, shift: int, stop: int) -> float:
+    """The inner product of two responses, of which the late one starts `shift` cells on."""
+    total = 0.0
+    for cell in range(uint64(max(stop - shift, 0))):
+        total += responses[early, uint64(shift) + cell] * responses[late, cell]
+    return total
+
+
+@kernel
+def _assemble_by_shocks(
+    filters: Floats,
+    weights: Floats,
+    start: Integers,
+    shape: Integers,
+    series: Integers,
+    length: Integers,
+    values: Floats,
+) -> tuple[Floats, Integers]:
+    """With weights no two periods are alike. Few moves share a shock, so only those are paired."""
+    size, periods = weights.shape
+    # Weighted paths are only drawn, and need no covariances beyond each series' own lags.
+    band, depth, _ = _empty_band(_longest_lags(filters), start, shape, series, length)
+    responses, row = _responses(filters, start, shape, series, values)
+    # Most of a response is zero: list the cells that are not.
+    cells, counts = np.empty(responses.shape, np.uint64), np.zeros(len(responses), np.int64)
+    for kind in range(len(responses)):
+        for cell in range(responses.shape[1]):
+            if responses[kind, cell] != 0.0:
+                cells[kind, counts[kind]] = cell
+                counts[kind] += 1
+    squares = np.zeros(periods * size + responses.shape[1])  # in the order of the responses
+    for equation in range(size):
+        for t in range(uint64(periods)):
+            squares[t * uint64(size) + uint64(equation)] = weights[equation, t] ** 2
+
+    # For each shock, a linked list of the moves so far that cause it. Entry 0 ends a list.
+    latest, room = np.zeros(len(squares), np.uint32), 1
+    for kind in row:
+        room += counts[kind]
+    before, movers, effects = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
+    entries = uint64(0)
+    for move in range(uint64(len(start))):
+        own, origin = uint64(row[move]), uint64(start[move] * size)
+        for k in range(uint64(counts[own])):
+            shock, effect = origin + cells[own, k], responses[own, cells[own, k]]
+            entries += uint64(1)
+            before[entries], movers[entries], effects[entries] = latest[shock], move, effect
+            latest[shock], entry, weighted = entries, entries, effect * squares[shock]
+            while entry:
+                band[movers[entry], move - movers[entry]] += weighted * effects[entry]
+                entry = uint64(before[entry])
     return band, depth
 
 
@@ -180,25 +245,57 @@ def assemble(
 def _longest_lags(filters: Floats) -> Integers:
     """The last lag at which each series enters any equation; at least 1."""
     size = filters.shape[1]
-    lags = np.ones(size, np.int64)
-    for period, equation, column in np.ndindex(filters.shape):
-        if filters[period, equation, column] != 0.0:
-            lags[column % size] = max(lags[column % size], column // size)
+    lags = np.empty(size, np.int64)
+    lags[:] = 1
+    for period in range(len(filters)):
+        for equation in range(size):
+            for column in range(filters.shape[2]):
+                if filters[period, equation, column] != 0.0:
+                    lags[column % size] = max(lags[column % size], column // size)
     return lags
 
 
 @kernel
-def _depths(start: Integers, shape: Integers, spans: Integers) -> Integers:
-    """How many later moves start within the span of each one's shocks."""
+def _empty_band(
+    lags: Integers, start: Integers, shape: Integers, series: Integers, length: Integers
+) -> tuple[Floats, Integers, Integers]:
+    """Zeros; the depths; and each shape's span, the periods in which it causes shocks."""
+    spans = np.empty(len(series), np.int64)
+    for own in range(len(series)):
+        spans[own] = length[own] + lags[series[own]]
     depth = np.empty(len(start), np.int64)
-    last = 0
+    last = deepest = 0
     for move in range(len(start)):
         beyond = start[move] + spans[shape[move]]
         last = max(last, move)
         while last + 1 < len(start) and start[last + 1] < beyond:
             last += 1
         depth[move] = last - move
-    return depth
+        deepest = max(deepest, last - move)
+    return np.zeros((len(start), deepest + 1)), depth, spans
+
+
+@kernel
+def _responses(
+    filters: Floats, start: Integers, shape: Integers, series: Integers, values: Floats
+) -> tuple[Floats, Integers]:
+    """The shocks that moves cause, flattened from (period, equation); and each move's row.
+
+    There is a row for each shape, and then one for each move under the filters of the start.
+    """
+    size, head = filters.shape[1], len(filters) - 1
+    row, early = np.empty(len(start), np.int64), 0
+    for move in range(len(start)):
+        early += start[move] < head
+        row[move] = len(series) + move if start[move] < head else shape[move]
+    reach = values.shape[1] + max(filters.shape[2] // size - 1, 1)
+    responses = np.zeros((len(series) + early, reach * size))
+    for own in range(len(series)):
+        _respond(responses[own], filters, series[own], values[own], head)
+    for move in range(early):
+        own = shape[move]
+        _respond(responses[row[move]], filters, series[own], values[own], start[move])
+    return responses, row
 
 
 @kernel
@@ -216,7 +313,10 @@ def _respond(response: Floats, filters: Floats, series: int, values: Floats, sta
 @kernel
 def log_determinant(filters: Floats, weights: Floats, periods: int) -> float:
     """log |det H|, over the equations that are not left out."""
-    total = np.log(weights).sum()
+    total = 0.0
+    for equation in range(len(weights)):
+        for t in range(weights.shape[1]):
+            total += np.log(weights[equation, t])
     for t in range(min(len(filters), periods)):
         repeats = periods - t if t == len(filters) - 1 else 1
         for equation in range(filters.shape[1]):
