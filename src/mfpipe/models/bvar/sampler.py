@@ -85,7 +85,7 @@ class Sampler:
 
         loadings, variances = map(np.empty_like, state.parameters[2:])
         lags = lags.reshape(equations.order + 1, -1)
-        terms = (equations.kernels @ lags).reshape(len(TERMS), *indicators.shape).transpose(2, 0, 1)
+        terms = (equations.kernels @ lags).reshape(len(TERMS), *indicators.shape)
         for slow, (block, rows) in enumerate(zip(self._blocks, equations.rows, strict=True)):
             loadings[slow], variances[slow] = block.draw(
                 block.regression(path[rows[0]], terms),

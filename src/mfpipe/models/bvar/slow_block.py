@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.equations import TREND_PERSISTENCE
@@ -42,13 +42,14 @@ class SlowBlock:
             noise_filter, offsets=[0, -1, -2], shape=(periods,) * 2
         )
         self._depth = np.minimum(DEPTH, np.arange(len(ends))[::-1])
-        # For each shock, the map from its variances by period to the band of the covariance.
-        self._bands = [_band_map(effect) for effect in (self._own, self._trend, noise)]
+        # From the variance of each shock in each period to each shock's band of the covariance.
+        bands = [_band_map(effect) for effect in (self._own, self._trend, noise)]
+        self._bands = sparse.block_diag(bands, format="csr")
 
     def regression(self, path: Floats, terms: Floats) -> Floats:
-        """The regressors and, last, the published values, from `terms(time, term, indicator)`."""
-        direct = self._own @ terms[:, :-1].reshape(len(terms), -1)
-        return np.column_stack([direct, self._trend @ terms[:, -1], self._own @ path])
+        """The regressors and, last, the published values, from `terms(term, indicator, time)`."""
+        direct = self._own @ np.concatenate([*terms[:-1], path[None]]).T
+        return np.concatenate([direct[:, :-1], self._trend @ terms[-1].T, direct[:, -1:]], axis=1)
 
     def draw(
         self,
@@ -64,20 +65,21 @@ class SlowBlock:
 
         `weights(shock, time)` multiply the shocks; `proposal` is the steps' Cholesky factor.
         """
-        bands = np.array(
-            [band @ (1 / own**2) for band, own in zip(self._bands, weights, strict=True)]
-        )
-        ridge = np.diag(np.append(1 / loading_variances.ravel(), 0.0))
+        bands = (self._bands @ (1 / weights**2).ravel()).reshape(len(weights), -1)
+        ridge = np.zeros((regression.shape[1],) * 2, order="F")
+        ridge.flat[: -1 : len(ridge) + 1] = 1 / loading_variances
 
         def marginal(logs: Floats) -> Marginal:
-            band = (np.exp(logs) @ bands).reshape(len(regression), -1)
+            band = np.dot(np.exp(logs), bands).reshape(len(regression), -1)
             log_det = banded.factorise(band, self._depth) / 2
             whitened = banded.decorrelate(band, self._depth, regression)
-            root, singular = lapack.dpotrf(whitened.T @ whitened + ridge, lower=True)
+            products = blas.dgemm(1.0, whitened.T, whitened.T, 1.0, ridge, trans_b=True)
+            root, singular = lapack.dpotrf(products, lower=True, overwrite_a=True)
             if singular or math.isnan(log_det):
                 return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
-            log_det += np.log(root.diagonal()[:-1]).sum()
-            return Marginal(-log_det - root[-1, -1] ** 2 / 2, root[:-1, :-1], root[-1, :-1])
+            *pivots, residual = root.diagonal().tolist()
+            log_det += sum(map(math.log, pivots))
+            return Marginal(-log_det - residual**2 / 2, root[:-1, :-1], root[-1, :-1])
 
         logs, centre, spread = np.log(variances), prior.log_variance_mean, prior.log_variance_sd
         current = marginal(logs)
@@ -85,17 +87,14 @@ class SlowBlock:
         # those that the data barely bound move much further that way.
         for renewed in (None, TREND, OWN if random.random() < 0.5 else NOISE, None):
             if renewed is None:
-                proposed_logs = logs + proposal @ random.standard_normal(len(logs))
+                step = proposal @ random.standard_normal(len(logs))
+                proposed_logs = logs + step
+                gain = np.dot(step / spread**2, centre - logs - step / 2)  # in the prior
             else:
-                proposed_logs = logs.copy()
+                proposed_logs, gain = logs.copy(), 0.0
                 proposed_logs[renewed] = random.normal(centre[renewed], spread[renewed])
             proposed = marginal(proposed_logs)
-            gain = proposed.log_likelihood - current.log_likelihood
-            if renewed is None:
-                gain += (
-                    np.sum(((logs - centre) ** 2 - (proposed_logs - centre) ** 2) / spread**2) / 2
-                )
-            if -random.exponential() < gain:
+            if -random.exponential() < gain + proposed.log_likelihood - current.log_likelihood:
                 logs, current = proposed_logs, proposed
         loadings = current.projected + random.standard_normal(len(current.projected))
         if len(loadings):
@@ -113,13 +112,14 @@ def _band_map(effect: sparse.csr_array) -> sparse.csr_array:
 
 def _through_trend(effect: sparse.csr_array) -> sparse.csr_array:
     """The effect of the trend's shocks. Quasi-differencing cancels it before each row's span."""
-    result = sparse.lil_array(effect.shape)
+    rows, columns, effects = [], [], []
     for row in range(effect.shape[0]):
         entries = slice(*effect.indptr[row : row + 2])
         cells, values = effect.indices[entries], effect.data[entries]
-        span = np.arange(cells.min(), cells.max() + 1)
-        if row == 0:
-            span = np.arange(cells.max() + 1)
+        span = np.arange(cells.min() if row else 0, cells.max() + 1)
         ages = cells[:, None] - span
-        result[row, span] = values @ np.where(ages >= 0, TREND_PERSISTENCE ** np.abs(ages), 0.0)
-    return result.tocsr()
+        rows.append(np.full(len(span), row))
+        columns.append(span)
+        effects.append(values @ np.where(ages >= 0, TREND_PERSISTENCE ** np.abs(ages), 0.0))
+    where = (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array((np.concatenate(effects), where), shape=effect.shape)

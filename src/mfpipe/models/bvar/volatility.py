@@ -4,13 +4,14 @@ Both belong to a group: the indicators together, or one slow series. An outlier 
 lasts one of its periods, as the data cannot tell in which month it fell. Trends have neither.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln, logit
 
-from mfpipe.arrays import Flags, Floats
+from mfpipe.arrays import Floats
 from mfpipe.models.bvar.equations import Equations
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.statespace.observations import Observations
@@ -55,13 +56,14 @@ class Volatility:
 
         Eras count back from the month `last_fitted`, and the latest goes on after it.
         """
-        rows, slow, periods = equations.size + equations.latent, equations.rows, len(months)
-        group = np.zeros(rows, np.int64)
-        group[slow] = 1 + np.arange(len(slow))[:, None]
-        self._scaled = ~np.isin(np.arange(rows), slow[:, 1])
+        slow, periods = equations.rows, len(months)
         self._era_shape = (1 + len(slow), era_count)
-        group = group[self._scaled, None]
-        # (scaled row, period): the month of each shock, and its place among the eras and spells.
+        group = np.arange(1 + len(slow))[:, None]
+        self._group_of_row = np.zeros(equations.size + equations.latent, np.int64)
+        self._group_of_row[slow] = group[1:]
+        self._group_of_row[slow[:, 1]] = len(group)  # the trends belong to none
+        self._members = (self._group_of_row == group).astype(float)
+        # (group, period): the month of each shock, and its place among the eras and spells.
         month = np.maximum(np.arange(periods) - equations.leads * (group > 0), 0)
         era = np.clip((last_fitted - months[0] - month) // ERA_MONTHS, 0, era_count - 1)
         self._era = group * era_count + era
@@ -74,48 +76,48 @@ class Volatility:
         starts = np.diff(own_periods, prepend=own_periods[:, :1] - 1) != 0
         self._spell_of_month = starts.cumsum().reshape(starts.shape) - 1
         self._spell = self._spell_of_month.ravel()[self._month].ravel()
-        self._spell_counts = np.bincount(self._spell, minlength=starts.sum())
-        self._era_counts = np.bincount(self._era.ravel(), minlength=len(starts) * era_count)
+        shocks = self._members.sum(axis=1).repeat(periods)
+        self._spell_counts = np.bincount(self._spell, shocks, starts.sum()).astype(np.int64)
+        eras = len(group) * era_count
+        self._era_counts = np.bincount(self._era.ravel(), shocks, eras).astype(np.int64)
 
     def ordinary(self) -> Scales:
         return Scales(np.ones(self._era_shape), np.ones(self._spell_of_month.shape))
 
     def weights(self, scales: Scales) -> Floats:
         """(row, period), for `Posterior`."""
-        weights = np.ones((len(self._scaled), self._month.shape[1]))
+        weights = np.ones((len(self._known) + 1, self._known.shape[1]))
         variances = self._known * scales.eras.take(self._era) * scales.outliers.take(self._month)
-        weights[self._scaled] = 1 / np.sqrt(variances)
-        return weights
+        np.sqrt(1 / variances, out=weights[:-1])
+        return weights.take(self._group_of_row, axis=0)
 
     def draw(
         self, shocks: Floats, scales: Scales, prior: Prior, random: np.random.Generator
     ) -> Scales:
         """Given the unweighted `shocks(row, period)`."""
-        outliers = self.draw_outliers(shocks, scales.eras, prior, random)
-        squares = shocks[self._scaled] ** 2 / (self._known * outliers.take(self._month))
+        squares = self._squares(shocks)
+        outliers = self._draw_outliers(squares, scales.eras, prior, random)
+        squares /= outliers.take(self._month)
         totals = np.bincount(self._era.ravel(), squares.ravel(), len(self._era_counts))
         eras = prior.era_variance.draw(random, self._era_counts, totals)
         return Scales(eras.reshape(self._era_shape), outliers)
 
-    def draw_outliers(
-        self, shocks: Floats, eras: Floats, prior: Prior, random: np.random.Generator
+    def _squares(self, shocks: Floats) -> Floats:
+        """(group, period): the sum of squared shocks, over their known factor."""
+        return self._members @ shocks**2 / self._known
+
+    def _draw_outliers(
+        self, squares: Floats, eras: Floats, prior: Prior, random: np.random.Generator
     ) -> Floats:
-        squares = shocks[self._scaled] ** 2 / (self._known * eras.take(self._era))
-        counts = self._spell_counts
-        totals = np.bincount(self._spell, squares.ravel(), len(counts))
-        shape, scale = prior.outlier_variance
-        log_gammas = gammaln(shape + np.arange(counts.max() + 1) / 2) - gammaln(shape)
-        log_odds = (
-            logit(prior.outlier_probability)
-            + log_gammas[counts]
-            + shape * np.log(scale)
-            - (shape + counts / 2) * np.log(scale + totals / 2)
-            + totals / 2
-        )
-        chosen: Flags = random.random(len(counts)) < expit(log_odds)
+        counts, (shape, scale) = self._spell_counts, prior.outlier_variance
+        totals = np.bincount(self._spell, (squares / eras.take(self._era)).ravel(), len(counts))
+        constants = _log_odds_by_count(shape, float(scale), prior.outlier_probability, counts.max())
+        halves = totals / 2
+        against = (shape + counts / 2) * np.log(scale + halves) - halves - constants.take(counts)
+        (chosen,) = (random.random(len(counts)) < 1 / (1 + np.exp(against))).nonzero()
         spells = np.ones(len(counts))
         spells[chosen] = prior.outlier_variance.draw(random, counts[chosen], totals[chosen])
-        return spells[self._spell_of_month]
+        return spells.take(self._spell_of_month)
 
     def complete(
         self,
@@ -134,7 +136,8 @@ class Volatility:
                 process, observations, self.weights(Scales(scales.eras, outliers))
             )
             _, path = posterior.draw(random.standard_normal(len(posterior.free)))
-            drawn = self.draw_outliers(posterior.whiten(path), scales.eras, prior, random)
+            squares = self._squares(posterior.whiten(path))
+            drawn = self._draw_outliers(squares, scales.eras, prior, random)
             outliers[:, :months][unseen] = drawn[:, :months][unseen]
         return outliers[:, :months]
 
@@ -149,3 +152,12 @@ class Volatility:
                 spells
             ]
         return outliers
+
+
+@cache
+def _log_odds_by_count(shape: float, scale: float, probability: float, most: int) -> Floats:
+    """The part of an outlier's log-odds that depends only on the number of shocks in its spell."""
+    log_gammas = np.array([math.lgamma(shape + count / 2) for count in range(most + 1)])
+    with np.errstate(divide="ignore"):  # a probability of zero rules outliers out
+        prior_odds = np.log(probability) - np.log1p(-probability)
+    return prior_odds + log_gammas - log_gammas[0] + shape * np.log(scale)
