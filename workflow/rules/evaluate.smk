@@ -29,11 +29,10 @@ rule join_recovery:
         scores=STUDY / "recovery.nc",
     log:
         STUDY / "logs/join_recovery.log",
+    localrule: True
     threads: 1
     resources:
         **SHORT,
-    group:
-        "report"
     conda:
         ENVIRONMENT
     message:
@@ -81,11 +80,10 @@ rule join_backtest:
         contents=contents_of(lambda wildcards: [newest_reading(wildcards)]),
     log:
         STUDY / "logs/join_backtest.log",
+    localrule: True
     threads: 1
     resources:
         **SHORT,
-    group:
-        "report"
     conda:
         ENVIRONMENT
     message:
