@@ -14,25 +14,26 @@ from typing import Any
 
 from mfpipe.errors import InputError
 
+OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-}
+FAST_ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of arrays and numbers when it is first called."""
-    return update_wrapper(_Kernel(function), function)
+    return update_wrapper(_Kernel(function, OPTIONS | {"fastmath": FAST_ARITHMETIC}), function)
+
+
+def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` that rounds every operation as Python would."""
+    return update_wrapper(_Kernel(function, OPTIONS), function)
 
 
 class _Kernel:
     """Stands in for the compiled function, so that a job that calls none never loads Numba."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.py_func = function
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func, self._options = function, options
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.compiled(*arguments, **named)
@@ -43,18 +44,18 @@ class _Kernel:
         for name in self.py_func.__code__.co_names:  # Numba must find its own kind there
             if isinstance(called := module.get(name), _Kernel):
                 module[name] = called.compiled
-        return _in_turns(_cached(self.py_func))
+        return _in_turns(_cached(self.py_func, self._options))
 
 
-def _cached(function: Callable[..., Any]) -> Any:
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Numba tries NUMBA_CACHE_DIR, the package's folder and the user's cache; we add a fourth."""
     import numba
 
     try:
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**options)(function)
     except RuntimeError:  # none of them can be written to
         numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**options)(function)
 
 
 def _private_folder() -> Path:

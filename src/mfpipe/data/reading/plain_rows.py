@@ -5,10 +5,10 @@ are exact, and a division is correctly rounded, so the result equals Python's `f
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.statespace.jit import exact_kernel
 
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([10**power for power in range(_EXACT_DIGITS + 1)], dtype=float)
@@ -29,7 +29,7 @@ def fill_numbers(target: Floats, rows: list[int], lines: list[str]) -> bool:
     return True
 
 
-@njit(cache=True)  # not the engine's `kernel`, whose fast arithmetic would not round exactly
+@exact_kernel
 def _read_short_numbers(stream: NDArray[np.uint8], target: Floats, rows: Integers) -> NDArray:
     """Returns, for each line, whether it was read."""
     done = np.ones(len(rows), np.bool_)

@@ -9,6 +9,7 @@ from itertools import chain
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.plain_rows import fill_numbers
 from mfpipe.data.reading.spellings import is_date, is_spelled_date
 from mfpipe.data.reading.table import Table, text_of
 from mfpipe.errors import InputError, warn
@@ -134,8 +135,6 @@ def _wide_table(lines: list[str], source: str, stem: str, options: ReadOptions) 
     rows = _rows(heads, ",", source)
     if len(rows) < len(lines) or re.search(r",(?<=\d,)\d", "\n".join(chain(*rows))):
         return None  # a cell runs over several lines, or may prove a decimal comma
-    from mfpipe.data.reading.plain_rows import fill_numbers  # a narrow file need not load Numba
-
     table = Table.of_texts(rows, source, stem, width)
     if not fill_numbers(table.numbers[:, 1:width], plain_rows, tails):
         return None
