@@ -7,6 +7,7 @@ from statsmodels.tsa.ar_model import AutoReg
 import mfpipe
 from mfpipe.analysis.backtest import as_published
 from mfpipe.analysis.scoring import diebold_mariano, score
+from mfpipe.data.dataset import combine
 from tests.samples import economy
 
 METHODS = {
@@ -50,6 +51,16 @@ def test_the_truth_is_the_first_release_or_the_latest_and_the_benchmark_an_ar1()
     assert first["horizon"].tolist() == [2, 3, 4] * 4
     past = 400 * np.diff(np.log(vintage("2009-02")["value"][:, 0].dropna("time").values))
     assert first["nowcast"][0] == pytest.approx(AutoReg(past, 1).fit().forecast(1)[0])
+
+
+def test_half_a_year_of_days_is_too_short_and_an_unknown_rival_is_named():
+    days = pd.bdate_range("2008-07", "2009-12")
+    rate = pd.Series(100 + np.random.default_rng(0).normal(size=len(days)), days, name="rate")
+    data = combine([economy()[0], mfpipe.read(rate)])
+    with pytest.warns(mfpipe.DataWarning, match="leaves out as too short: rate"):
+        rows = mfpipe.backtest(data, "GDP", ("2009Q1", "2009Q1"), {"VAR": METHODS["VAR"]})
+    with pytest.raises(mfpipe.InputError, match="Did you mean 'VAR'"):
+        score(rows, rival="var")
 
 
 def test_one_step_diebold_mariano_is_the_paired_t_test():

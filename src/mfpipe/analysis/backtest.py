@@ -157,13 +157,16 @@ def _growth(target: Series) -> pd.Series:
 
 def _long_enough(data: xr.Dataset, target: str) -> tuple[xr.Dataset, list[str]]:
     columns = to_series(data)
-    short = [
-        column.name
-        for column in columns
-        if column.name != target
-        and len(column.values) * calendar.MONTHS_IN.get(column.frequency, 1) < FEWEST_MONTHS
-    ]
+    short = [c.name for c in columns if c.name != target and _months_of(c) < FEWEST_MONTHS]
     return to_dataset([column for column in columns if column.name not in short]), short
+
+
+def _months_of(column: Series) -> int:
+    """Those that its values cover."""
+    if column.frequency in calendar.MONTHS_IN:
+        return len(column.values) * calendar.MONTHS_IN[column.frequency]
+    days = calendar.last_day(column.periods, column.frequency)
+    return len(np.unique(calendar.period_of(days, "M")))
 
 
 def _autoregression(growth: pd.Series, quarters: Sequence[int]) -> np.ndarray:

@@ -11,9 +11,10 @@ def baxter_king(values: Floats, shortest: int = 18, longest: int = 96, reach: in
     The filter looks `reach` periods both ways, so that many at each end are NaN.
     """
     lags = np.arange(-reach, reach + 1)
-    weights = 2 / shortest * np.sinc(2 * lags / shortest) - 2 / longest * np.sinc(
-        2 * lags / longest
+    above_shortest, above_longest = (
+        2 / own * np.sinc(2 * lags / own) for own in (shortest, longest)
     )
+    weights = above_shortest - above_longest
     weights -= weights.mean()  # so that trends vanish
     cycles = np.full(values.shape, np.nan)
     if len(values) >= len(lags):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mfpipe.data import calendar
+from mfpipe.errors import unknown
 
 # (peak, trough). Sources: the NBER's and the CEPR–EABCN dating committees.
 CHRONOLOGIES = {
@@ -31,9 +32,16 @@ CHRONOLOGIES = {
 }
 
 
+def cycles_of(chronology: str | Sequence[Sequence[str | None]]) -> Sequence[Sequence[str | None]]:
+    """The (peak, trough) pairs of a named or a listed chronology."""
+    if isinstance(chronology, str) and chronology not in CHRONOLOGIES:
+        raise unknown("chronology", chronology, CHRONOLOGIES)
+    return CHRONOLOGIES[chronology] if isinstance(chronology, str) else chronology
+
+
 def peaks_and_troughs(
     chronology: str | Sequence[Sequence[str]] | None,
 ) -> list[tuple[np.datetime64, np.datetime64]]:
     """The last day of each peak and trough period, of a named or a listed chronology."""
-    cycles = CHRONOLOGIES[chronology] if isinstance(chronology, str) else chronology or ()
+    cycles = cycles_of(chronology or ())
     return [(calendar.span_of(peak)[1], calendar.span_of(trough)[1]) for peak, trough in cycles]

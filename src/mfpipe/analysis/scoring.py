@@ -6,6 +6,7 @@ import scipy
 
 from mfpipe.analysis.backtest import AUTOREGRESSION
 from mfpipe.arrays import Floats
+from mfpipe.errors import unknown
 
 
 def diebold_mariano(errors: Floats, rival_errors: Floats, steps: int = 1) -> tuple[float, float]:
@@ -29,6 +30,8 @@ def diebold_mariano(errors: Floats, rival_errors: Floats, steps: int = 1) -> tup
 
 def score(nowcasts: pd.DataFrame, rival: str = AUTOREGRESSION) -> pd.DataFrame:
     """By horizon and method: error, coverage, and the test against the `rival` method."""
+    if len(nowcasts) and rival not in (methods := nowcasts["method"].unique().tolist()):
+        raise unknown("method", rival, methods, "`rival`")
     known = nowcasts.dropna(subset="truth").sort_values("quarter", kind="stable")
     known = known.assign(error=known["nowcast"] - known["truth"])
     rows = []

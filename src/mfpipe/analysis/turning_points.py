@@ -17,10 +17,11 @@ from mfpipe.analysis.bry_boschan import (
     find_turns,
     moving_average,
 )
-from mfpipe.analysis.chronology import CHRONOLOGIES
+from mfpipe.analysis.chronology import cycles_of
+from mfpipe.analysis.schedule import month_label
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
-from mfpipe.errors import InputError, unknown
+from mfpipe.errors import InputError
 
 Chronology = str | Sequence[Sequence[str | None]]
 Row = tuple[str, str | None, str | None, int | None]  # kind, reference, month, lag
@@ -47,7 +48,7 @@ def turning_points(
     """The `month` and `kind` of each turn of `level(time)`, or of its centred moving `average`."""
     months, (values,) = _curves(level, average)
     turns = find_turns(values, rules)
-    rows = [(_label(months[turn.month]), KINDS[turn.kind]) for turn in turns]
+    rows = [(month_label(months[turn.month]), KINDS[turn.kind]) for turn in turns]
     return pd.DataFrame(rows, columns=["month", "kind"])
 
 
@@ -69,7 +70,7 @@ def leads_and_lags(
             matched[own] = turn
     rows = [_row(own, matched.get(own)) for own in references]
     rows += [
-        (KINDS[turn.kind], None, _label(turn.month), None)
+        (KINDS[turn.kind], None, month_label(turn.month), None)
         for turn in turns
         if turn not in matched.values()
     ]
@@ -146,14 +147,11 @@ def _curves(
 
 def _references(chronology: Chronology, months: Integers) -> list[Reference]:
     """Those inside the sample, in order of time."""
-    if isinstance(chronology, str) and chronology not in CHRONOLOGIES:
-        raise unknown("chronology", chronology, CHRONOLOGIES)
-    cycles = CHRONOLOGIES[chronology] if isinstance(chronology, str) else chronology
     references = [
         Reference(
             str(date), kind, *calendar.period_of(np.array(calendar.span_of(date)), "M").tolist()
         )
-        for cycle in cycles
+        for cycle in cycles_of(chronology)
         for date, kind in zip(cycle, (PEAK, TROUGH), strict=True)
         if date is not None
     ]
@@ -162,7 +160,7 @@ def _references(chronology: Chronology, months: Integers) -> list[Reference]:
 
 
 def _row(reference: Reference, turn: Turn | None) -> Row:
-    month, lag = (_label(turn.month), reference.lag(turn.month)) if turn else (None, None)
+    month, lag = (month_label(turn.month), reference.lag(turn.month)) if turn else (None, None)
     return KINDS[reference.kind], reference.label, month, lag
 
 
@@ -170,7 +168,3 @@ def _table(rows: Sequence[Row]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "reference", "month", "lag"]).astype(
         {"lag": "Int64"}
     )
-
-
-def _label(month: int) -> str:
-    return calendar.label(np.datetime64(int(month), "M"), "M")
