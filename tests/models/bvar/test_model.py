@@ -6,7 +6,7 @@ import mfpipe
 from mfpipe import BayesianMFVAR, FitWarning, InputError
 from mfpipe.models.bvar.equations import Equations, Parameters
 from tests.references import var as reference
-from tests.samples import coincident, economy, published
+from tests.samples import changed, coincident, economy, published
 
 QUICK = {"draws": 200, "warm_up": 100}
 pytestmark = pytest.mark.filterwarnings("ignore:The chains mixed poorly")
@@ -90,6 +90,13 @@ def test_poor_chains_are_reported():
         fit = BayesianMFVAR(economy()[0], draws=20, warm_up=0).fit()
     assert fit.attrs["converged"] == 0
     assert fit["effective_size"].min() < 100
+
+
+@pytest.mark.filterwarnings("default:The chains mixed poorly")
+def test_poor_chains_point_to_gaps_but_not_to_ragged_ends():
+    data = changed(changed(economy()[0], "x1", "2009-12-01"), "x2", "2005-04-01")
+    with pytest.warns(FitWarning, match="a gap in x2 lies among extreme months"):
+        BayesianMFVAR(data, draws=20, warm_up=0).fit()
 
 
 def test_a_large_panel_is_refused_with_the_remedy():

@@ -142,13 +142,24 @@ class BayesianMFVAR(MonthlyModel):
             if fit.attrs["converged"]:
                 break
         else:
-            worst = fit["effective_size"].idxmin().item()
-            warn(
-                f"The chains mixed poorly: {fit.attrs['stop_reason']}, least for '{worst}'. "
-                "The bands are less exact; raise `draws`.",
-                FitWarning,
-            )
+            self._warn_of_mixing(fit)
         return self.to_fit(fit)
+
+    def _warn_of_mixing(self, fit: xr.Dataset) -> None:
+        monthly, worst = self.monthly, fit["effective_size"].idxmin().item()
+        # The loadings are drawn given the gaps' values, and those given the loadings. Among
+        # outliers the gaps are nearly free, so each draw holds the other in place.
+        seen = ~np.isnan(monthly.fitted_values)
+        inside = seen.cumsum(axis=0) * seen[::-1].cumsum(axis=0)[::-1] > 0
+        holed = (inside & ~seen & ~monthly.excluded[:, None]).any(axis=0) & ~monthly.slow
+        names = listed(np.array(monthly.names)[holed])
+        warn(
+            f"The chains mixed poorly: {fit.attrs['stop_reason']}, least for '{worst}'. "
+            "The bands are less exact; raise `draws`."
+            + f" If a gap in {names} lies among extreme months, `exclude` those."
+            * bool(names),
+            FitWarning,
+        )
 
     def check_size(self) -> None:
         settings, size, months = self.settings, len(self.monthly.names), len(self.monthly.months)
