@@ -63,6 +63,7 @@ class Economy(NamedTuple):
     root: float = 0.6  # of the autoregression that the common cycle of growth follows
     apart: float = 1.0  # how far x2's growth is from x1's, beside that of any other pair
     ragged: bool = False  # whether x1 ends a month early and the last one has a hole
+    two_slow: bool = False  # whether x3 is quarterly, given more than three indicators
 
     def data(self):
         random = np.random.default_rng(self.seed)
@@ -75,5 +76,8 @@ class Economy(NamedTuple):
         levels[:, 0] = published(levels[:, 0])
         if self.ragged:
             levels[-1, 1] = levels[self.months // 2, -1] = np.nan
+        frequencies = ["Q", *"M" * self.indicators]
+        if self.two_slow and self.indicators > 3:
+            levels[:, 3], frequencies[3] = published(levels[:, 3]), "Q"
         names = ["GDP", *(f"x{number}" for number in range(1, self.indicators + 1))]
-        return dataset(dict(zip(names, levels.T, strict=True)), "Q" + "M" * self.indicators)
+        return dataset(dict(zip(names, levels.T, strict=True)), frequencies)

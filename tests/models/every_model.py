@@ -1,13 +1,15 @@
 """Any registered model on any hard economy, for the tests of what all models must do."""
 
+import re
 import warnings
 from typing import NamedTuple
 
 import pytest
 import xarray as xr
-from hypothesis import Phase, settings
+from hypothesis import Phase, assume, settings
 from hypothesis import strategies as st
 
+from mfpipe import InputError
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS
 from tests.samples import Economy
@@ -17,6 +19,10 @@ every_model = pytest.mark.parametrize("kind", list(MODELS))
 # Fewer draws than by default, for speed. The searches keep their starts.
 QUICK = {"bvar": {"draws": 200, "warm_up": 50}, "daily": {"draws": 50}}
 PERIODS_IN_A_QUARTER = {"M": 3, "D": 91}
+# A search that says one of these has found no single answer.
+NO_CLEAR_MAXIMUM = re.compile(
+    "did not converge|higher maximum|no standard errors|no shock of its own|The index copies"
+)
 
 economies = st.builds(
     Economy,
@@ -26,6 +32,7 @@ economies = st.builds(
     root=st.sampled_from([0.3, 0.9, 0.999]),
     apart=st.sampled_from([1.0, 0.1, 0.001]),
     ragged=st.booleans(),
+    two_slow=st.booleans(),
 )
 
 
@@ -58,5 +65,9 @@ def run(kind, data, logs=True, **arguments):
         warnings.simplefilter("error", RuntimeWarning)  # numpy's are no message for a user
         model = build(kind, data, logs, **arguments)
         fit, quarter = model.fit(), PERIODS_IN_A_QUARTER[model.frequency]
-        estimate, nowcast = model.estimate(fit, 4 * quarter), model.nowcast(fit)
-    return Outcome(fit, estimate, nowcast, quarter, "\n".join(str(w.message) for w in caught))
+        try:
+            estimate, nowcast = model.estimate(fit, 4 * quarter), model.nowcast(fit)
+        except InputError:  # only a fit that was doubted aloud may be unusable
+            assume(not any(NO_CLEAR_MAXIMUM.search(str(own.message)) for own in caught))
+            raise
+    return Outcome(fit, estimate, nowcast, quarter, "\n".join(str(own.message) for own in caught))

@@ -38,4 +38,7 @@ def defining(what: str) -> Iterator[None]:
     try:
         yield
     except np.linalg.LinAlgError as error:
-        raise InputError(f"These parameters define no {what}: {error}. Check the fit.") from None
+        raise InputError(
+            f"These parameters define no {what}: {error}. Check the fit, and any warning "
+            "that came with it."
+        ) from None

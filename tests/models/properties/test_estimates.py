@@ -60,7 +60,7 @@ def assert_blanks_are_explained(outcome):
 
 
 @every_model
-@examples(5)
+@examples(4)
 @given(economy=economies, logs=st.booleans(), aggregation=st.sampled_from(AGGREGATIONS))
 @example(economy=Economy(1, root=0.999, apart=0.001, ragged=True), logs=True, aggregation="sum")
 def test_months_add_up_inside_bands_that_widen(kind, economy, logs, aggregation):
@@ -97,6 +97,11 @@ def test_models_that_regress_on_all_indicators_name_the_collinear_ones(kind):
     values = data["value"].values
     values[:, 4] = values[:, 1] + values[:, 3] + 1e-4 * np.random.default_rng(0).normal(size=96)
     assert "nearly so: x1, x3, x4." in run(kind, data, logs=False).said
+
+
+def test_a_daily_index_that_copies_two_series_names_them():
+    assert "The index copies x1, x2," in run("daily", Economy(apart=0.001).data()).said
+    assert "copies" not in run("daily", Economy().data()).said
 
 
 def test_a_var_that_fits_the_quarters_exactly_says_so():

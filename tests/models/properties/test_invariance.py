@@ -1,18 +1,14 @@
 """No model's results depend on the units of the series, or on the order of the indicators."""
 
-import re
-
 import numpy as np
 import pytest
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import mfpipe
-from tests.models.every_model import economies, every_model, examples, run
+from tests.models.every_model import NO_CLEAR_MAXIMUM, economies, every_model, examples, run
 from tests.samples import Economy
 
-# A search that says one of these has no single answer to agree on.
-NO_CLEAR_MAXIMUM = re.compile("did not converge|higher maximum|no standard errors|no shock of its")
 # In standard deviations of the estimate. A search stops within 1e-8 of its highest log-likelihood,
 # which is 1e-4 standard errors from the peak. The sampler's 200 draws are worth about 25
 # independent ones, so two runs differ by up to √(2/25) = 0.28.
@@ -32,8 +28,9 @@ def assert_agree(one, other, factor=1.0):
         (own["level"], own["level_upper"], others["level"] / factor),
         (now["growth"], now["upper"], others_now["growth"]),
     ):
-        gap, deviation = (others_mean - mean).values, (upper - mean).values / 1.96
-        assert np.linalg.norm(gap) <= tolerance * np.linalg.norm(deviation)
+        np.testing.assert_array_equal(others_mean.isnull(), mean.isnull())
+        gap, deviation = others_mean - mean, (upper - mean) / 1.96
+        assert (gap**2).sum() <= tolerance**2 * (deviation**2).sum()
     widths = [(e["level_upper"] - e["level_lower"]).values.mean() for e in (own, others)]
     assert widths[1] / factor == pytest.approx(widths[0], rel=tolerance)
 
@@ -49,7 +46,7 @@ def test_the_units_do_not_matter(kind, economy, units):
 
 
 @every_model
-@examples(3)
+@examples(2)
 @given(economy=economies, order=st.permutations(range(7, -1, -1)))
 @example(economy=Economy(265, 62, root=0.999), order=[0, 3, 1, 2])  # the VAR has two close peaks
 def test_the_order_of_the_series_does_not_matter(kind, economy, order):

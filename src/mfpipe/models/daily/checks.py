@@ -15,6 +15,7 @@ from mfpipe.statespace.process import spectral_radius
 
 MOST_NUMBERS = 60_000_000  # in one array of the filter, which is then half a gigabyte
 OUTLIER_DEVIATIONS, OUTLIER_SHARE = 6, 0.2  # the share is of the series' squared errors
+EXACT_FIT = 1e-4  # an error below this share of what trend and lags leave is as good as none
 SHORT_CYCLE_DAYS, LASTING_MODULUS = 14, 0.9
 
 
@@ -87,6 +88,24 @@ def warn_of_outliers(data: DailyData, equations: Sequence[Equation], errors: Flo
         )
 
 
+def warn_of_copies(
+    parameters: Parameters, equations: Sequence[Equation], values: Sequence[Floats]
+) -> None:
+    """Two series that are nearly the same draw the index to their own noise."""
+    exact = []
+    for equation, own in zip(equations, values, strict=True):
+        coefficients = parameters.series[equation.name]
+        to_explain = np.nanvar(equation.remainder(coefficients, own[:, None]))
+        if coefficients.error_var * equation.noise.mean() < EXACT_FIT * to_explain:
+            exact.append(equation.name)
+    if len(exact) > 1:
+        warn(
+            f"The index copies {listed(exact)}, which nearly copy each other, so its dynamics are "
+            "poorly determined. Keep one of them with `series`.",
+            FitWarning,
+        )
+
+
 def warn_of_dynamics(parameters: Parameters) -> None:
     if explosive := [
         name
@@ -115,7 +134,6 @@ def warn_of_dynamics(parameters: Parameters) -> None:
     if fastest > 2 * np.pi / SHORT_CYCLE_DAYS:
         warn(
             f"The index has a lasting cycle of {2 * np.pi / fastest:.1f} days, which is more "
-            "likely an effect of the calendar than of the economy. Lower `order`, or leave out "
-            "series that nearly copy each other.",
+            "likely an effect of the calendar than of the economy. Lower `order`.",
             FitWarning,
         )

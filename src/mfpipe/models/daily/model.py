@@ -165,6 +165,7 @@ class DailyIndex(Model):
         if np.isnan(errors["factor_phi"]).any():
             remedy = "A lower `order` or more series would determine it better."
             warn_of_no_standard_errors(self.label, remedy)
+        checks.warn_of_copies(parameters, self._equations, self._fitted)
         checks.warn_of_dynamics(parameters)
         checks.warn_of_outliers(daily, self._equations, self._one_step_errors(fit))
         return fit.assign_attrs(self.provenance(), periods=periods)
