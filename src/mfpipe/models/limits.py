@@ -2,7 +2,8 @@
 
 from mfpipe.errors import InputError
 
-MOST_NUMBERS = 250_000_000  # held at once for one purpose: two gigabytes
+# In the largest arrays: two gigabytes. A fit's peak is about four times its largest arrays.
+MOST_NUMBERS = 250_000_000
 MOST_YEARS_AHEAD = 100
 PER_START = 1000  # numbers in the record of a climb, beside its parameters
 

@@ -73,6 +73,11 @@ def test_more_unseen_months_than_the_memory_holds(kind, slow, arguments):
     assert "numbers in memory" in refusal(kind, data, **arguments)
 
 
+def test_errors_of_so_high_an_order_that_their_slopes_would_exhaust_the_memory():
+    message = refusal("panel", Economy(months=300, indicators=30).data(), error_order=40)
+    assert "on 31 series of 299 months" in message and "numbers in memory" in message
+
+
 def test_a_distributed_lag_that_would_exhaust_the_memory():
     days = Economy(months=500).data()["value"].values.T
     data = dataset({"GDP": days[1], "x": days[2]}, "DD", step="D")

@@ -35,8 +35,9 @@ from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.likelihood import Objective, PanelLikelihood, evaluate
 from mfpipe.models.panel.parameters import Orders, Parameters, identify
 from mfpipe.models.panel.posterior import PanelPosterior
+from mfpipe.models.panel.projection import project_panel
 from mfpipe.models.panel.regression import Regression
-from mfpipe.models.panel.signals import FACTOR_UNITS, project_panel, to_estimate
+from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate
 from mfpipe.models.panel.starts import starting_parameters
 from mfpipe.models.panel.state_space import filter_panel
 from mfpipe.models.projection import Projection
@@ -199,11 +200,12 @@ class PanelFactor(MonthlyModel):
                 f"A full `error_cov` of {size} series has {size * (size + 1) // 2} parameters, and "
                 f"the limit is {MOST_CORRELATED} series. Use 'diagonal', or fewer `series`."
             )
-        # The band of the unknowns' precision; and a term for each pair of lags in each stencil.
+        # The band of the unknowns' precision; and the slopes of each series' first q stencils,
+        # which are q × q systems, in each of its q autocorrelations.
         unseen, reach = orders.factors + int(panel.slow.sum()), orders.order + 1
         check_memory(
             f"{self.label}, on {size} series of {len(panel.months)} months,",
-            len(panel.months) * unseen**2 * reach + size * (orders.error_order + 1) ** 3,
+            len(panel.months) * unseen**2 * reach + 4 * size * orders.error_order**4,
             "Lower the orders, or use fewer `series`.",
         )
         check_starts(self.settings["starts"] or USUAL_STARTS, int(needs.sum()))

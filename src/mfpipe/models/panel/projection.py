@@ -1,0 +1,79 @@
+"""`Model.project` for the panel: what it expects in any cell of any vintage."""
+
+import numpy as np
+from scipy import sparse
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.models.panel.data import Describe, PanelData
+from mfpipe.models.panel.independent_errors import IndependentErrors
+from mfpipe.models.panel.parameters import Parameters
+from mfpipe.models.panel.posterior import PanelPosterior
+from mfpipe.models.path_projection import TargetQuarters, as_observed, cell_design
+from mfpipe.models.projection import Projection
+from mfpipe.statespace.stencils import from_partial
+
+
+def project_panel(
+    panel: PanelData,
+    parameters: Parameters,
+    standard: tuple[Floats, Floats],
+    values: Floats,
+    quarters: Integers,
+    cells: Integers,
+) -> Projection:
+    """`Model.project`. The cases share one factorisation."""
+
+    def describe(case: Floats) -> Describe:
+        return lambda place: as_observed(panel, place, case[:, place])
+
+    (mean, scale), orders = standard, parameters.orders
+    periods, lead = max(values.shape[1], 3 * quarters.max() + 3 - panel.months[0]), orders.lead
+    periods = max(periods, cells[:, 0].max(initial=0) + 1)
+    layout = panel.layout(orders, standard, values[0], describe(values[0]), periods)
+    posterior, slow = PanelPosterior(layout, parameters), np.flatnonzero(panel.slow)
+
+    column = panel.columns[0]
+    target = TargetQuarters(column.levels, column.transform, quarters)
+    months = column.last_months(target.periods) - panel.months[0]
+    wanted = np.vstack([cells, np.column_stack([months, 0 * months])]).astype(np.int64)
+    wanted[:, 0] += lead
+    design = cell_design(panel, wanted, scale, layout.values.shape)
+    own_errors = _error_design(posterior, wanted, scale)
+    regression = layout.regression(parameters.coefficients)
+
+    seen = np.empty((len(values), len(wanted)))
+    for row, case in zip(seen, values, strict=True):
+        filled = np.nan_to_num(panel.padded(case, standard, lead, periods), copy=False)
+        if np.array_equal(case[:, slow], values[0][:, slow], equal_nan=True):
+            filled[slow] = layout.values[slow]
+        else:
+            filled[slow] = panel.observed(slow, standard, describe(case), lead, periods).known
+        scenario, weighted, _ = posterior.respond(filled - regression)
+        fitted = posterior.common(scenario.drivers)
+        fitted[layout.carried] = scenario.values[layout.carried]
+        row[:] = design @ (fitted + regression).ravel() + own_errors @ weighted.ravel()
+    seen += mean[wanted[:, 1]]
+
+    growth, per_unit = target.growth(seen[:, len(cells) :])
+    # The target is the first row of the panel and of the path alike.
+    changes = sparse.csr_array(target.change_weights) @ design[len(cells) :]
+    changes.resize(len(quarters), layout.observations.known.size)
+    variance = posterior.covariance(layout.observations.loadings(changes)).diagonal()
+    deviation = np.sqrt(np.abs(variance)) * per_unit[0]
+    return Projection(growth[None], deviation[None], seen[None, :, : len(cells)])
+
+
+def _error_design(posterior: PanelPosterior, cells: Integers, scale: Floats) -> sparse.csr_array:
+    """From V⁻¹y to the expected error of a collapsed series in each cell: its autocovariances."""
+    layout, errors = posterior.layout, posterior.errors
+    rows = np.flatnonzero(layout.collapsed[cells[:, 1]])
+    shape = (len(cells), layout.values.size)
+    if not len(rows):
+        return sparse.csr_array(shape)
+    assert isinstance(errors, IndependentErrors)
+    months, series = cells[rows, :1], cells[rows, 1:]
+    times = np.arange(layout.periods)
+    autocovariance = from_partial(errors.partial, layout.periods)[1] * errors.covariance * scale
+    entries = autocovariance[np.abs(months - times), series].ravel()
+    where = np.repeat(rows, len(times)), (series * len(times) + times).ravel()
+    return sparse.csr_array((entries, where), shape=shape)
