@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from mfpipe.statespace import banded
+from mfpipe.statespace import banded, precision
 from mfpipe.statespace.kalman import StateSpace, run_filter, run_smoother
 from mfpipe.statespace.observations import Aggregated, observe
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.posterior import Posterior, loglike
 from mfpipe.statespace.process import (
     reduced_form,
     start_at_zero,
@@ -155,6 +155,21 @@ def test_covariance_of_any_functionals():
     np.testing.assert_allclose(
         case.posterior().covariance(loadings), by_time @ case.cov @ by_time.T
     )
+
+
+@given(cases)
+def test_the_likelihood_without_a_path_equals_brute_force(case):
+    process = STARTS[case.stationary](case.structure)
+    assert loglike(process, case.observations) == pytest.approx(case.loglike, rel=1e-9)
+
+
+def test_the_likelihood_without_a_path_survives_a_wild_known_path():
+    """Any path that agrees with the data will do, but this one's squares cancel all digits."""
+    case = Case(4, 3, 2, False, 0.15)
+    known, moves, *_ = case.observations
+    wild = precision.displace(known, np.full(len(moves.start), 1e6), *moves)
+    found = loglike(start_at_zero(case.structure), case.observations.with_known(wild))
+    assert found == pytest.approx(case.loglike, rel=1e-9)
 
 
 def test_weighted_shocks_equal_brute_force():

@@ -16,6 +16,8 @@ from mfpipe.models.arguments import Aggregations, Transforms, Window, for_each_s
 from mfpipe.models.base import arrays_of, check_horizon, target_first
 from mfpipe.statespace.observations import Aggregated, Observations, observe
 
+STANDARD: dict[str, tuple[str, ...]] = {"mean": ("series",), "scale": ("series",)}  # in a fit
+
 
 class Column(NamedTuple):
     """A series that is monthly or slower, and how it is modelled."""
@@ -102,6 +104,7 @@ class MonthlyData:
         self.deviation: Floats = np.nanstd(self.fitted_values, axis=0, ddof=1)
         self.scale: Floats = np.ones(len(series))  # of `transformed`; a model may set its own
         self._for_fit: dict[tuple[int, int], Observations] = {}
+        self._latest: dict[tuple[int, int, bytes, bytes], Observations] = {}  # standardised
         self._months_per_unit = np.array([c.width**c.transform.differences for c in self.columns])
 
     def _transform(self, outliers: float | None) -> list[Series]:
@@ -212,7 +215,9 @@ class MonthlyData:
                 )
             ]
             self._for_fit[latent, delay] = observe(columns, len(self.months), latent, delay)
-        return self.standardise(self._for_fit[latent, delay], mean, scale)
+        if (key := (latent, delay, mean.tobytes(), scale.tobytes())) not in self._latest:
+            self._latest = {key: self.standardise(self._for_fit[latent, delay], mean, scale)}
+        return self._latest[key]
 
     def for_estimate(
         self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
@@ -240,7 +245,7 @@ class MonthlyData:
         """The mean and scale that a fit used. Bare parameters are in the units of `transformed`."""
         if "mean" not in fit.variables:
             return self.mean, self.scale
-        mean, scale = self.parameters(fit, {"mean": ("series",), "scale": ("series",)})
+        mean, scale = self.parameters(fit, STANDARD)
         return mean, scale
 
     def describe(self, scale: Floats | None = None) -> xr.Dataset:

@@ -96,12 +96,21 @@ def _copy_row(band: Floats, source: int, target: int) -> None:
 @kernel
 def solve(factor: Floats, depth: Integers, right: Floats) -> Floats:
     """Overwrite `right` with K⁻¹ right."""
+    substitute_forward(factor, depth, right)
+    return _substitute_back(factor, depth, right)
+
+
+@kernel
+def substitute_forward(factor: Floats, depth: Integers, right: Floats) -> float:
+    """Overwrite `right` with D⁻¹L⁻¹ right. Returns right' K⁻¹ right."""
+    squares = 0.0
     for j in range(uint64(len(depth))):
         value = right[j]
         for r in range(uint64(1), uint64(depth[j] + 1)):
             right[j + r] -= factor[j, r] * value
         right[j] = value * factor[j, 0]
-    return _substitute_back(factor, depth, right)
+        squares += value * right[j]
+    return squares
 
 
 @kernel
@@ -167,3 +176,17 @@ def decorrelate(factor: Floats, depth: Integers, columns: Floats) -> Floats:
         for column in range(uint64(result.shape[1])):
             result[j, column] *= root
     return result
+
+
+@kernel
+def row_variances(inverse: Floats, starts: Integers, columns: Integers, values: Floats) -> Floats:
+    """a' K⁻¹ a for each row a of a CSR matrix, from `inverse_band`. Each must lie in the band."""
+    variances = np.zeros(len(starts) - 1)
+    for row in range(len(variances)):
+        for entry in range(starts[row], starts[row + 1]):
+            for other in range(starts[row], starts[row + 1]):
+                distance = abs(columns[other] - columns[entry])
+                if distance < inverse.shape[1]:
+                    covariance = inverse[min(columns[entry], columns[other]), distance]
+                    variances[row] += values[entry] * values[other] * covariance
+    return variances

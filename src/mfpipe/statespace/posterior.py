@@ -13,6 +13,26 @@ from mfpipe.statespace.process import Process, stationary_start_score
 
 LOG_2PI = math.log(2 * math.pi)
 UNWEIGHTED = np.empty((0, 0))
+MOST_CANCELLED = 1e3  # a difference this much smaller than its terms has lost three digits
+
+
+def loglike(process: Process, observations: Observations) -> float:
+    """`Posterior(process, observations).loglike` in half the time, as no path is formed.
+
+    The sum of squared shocks is that of the known path, less what the free values explain.
+    """
+    band, depth, slope, squares, log_scale = precision.quadratic(
+        process.filters, observations.known, *observations.moves
+    )
+    log_det = banded.factorise(band, depth)
+    left = squares - banded.substitute_forward(band, depth, slope)
+    if not (math.isfinite(log_det) and left * MOST_CANCELLED > squares):
+        return Posterior(process, observations).loglike
+    return _log_normaliser(log_scale, log_det, observations) - left / 2
+
+
+def _log_normaliser(log_scale: float, log_det: float, observations: Observations) -> float:
+    return log_scale + observations.log_jacobian - (log_det + observations.seen * LOG_2PI) / 2
 
 
 class Posterior:
@@ -51,11 +71,7 @@ class Posterior:
         log_scale = precision.log_determinant(
             self.process.filters, self._weights, self.mean.shape[1]
         )
-        return (
-            log_scale
-            + self.observations.log_jacobian
-            - (self._log_det + self.observations.seen * LOG_2PI) / 2
-        )
+        return _log_normaliser(log_scale, self._log_det, self.observations)
 
     @property
     def loglike(self) -> float:
@@ -82,12 +98,10 @@ class Posterior:
 
     def variance(self, loadings: sparse.sparray) -> Floats:
         """The variance of each row of `loadings` · z. A row may span two adjacent periods."""
-        count, width = self._covariance.shape
-        if not count:
-            return np.zeros(loadings.shape[0])
-        lower = sparse.dia_array((self._covariance.T, -np.arange(width)), shape=(count, count))
-        half = (loadings @ lower.tocsr()).multiply(loadings).sum(axis=1)
-        return np.maximum(2 * half - loadings.multiply(loadings) @ self._covariance[:, 0], 0.0)
+        rows = loadings.tocsr()
+        starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+        values = rows.data.astype(float)
+        return np.maximum(banded.row_variances(self._covariance, starts, columns, values), 0.0)
 
     def covariance(self, loadings: Floats) -> Floats:
         """The covariance of `loadings` · z, for a few rows of any span."""

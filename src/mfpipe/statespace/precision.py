@@ -332,3 +332,22 @@ def sum_of_squares(shocks: Floats) -> float:
     for cell in range(uint64(len(flat))):
         total += flat[cell] * flat[cell]
     return total
+
+
+@kernel
+def quadratic(
+    filters: Floats,
+    known: Floats,
+    start: Integers,
+    shape: Integers,
+    series: Integers,
+    length: Integers,
+    values: Floats,
+) -> tuple[Floats, Integers, Floats, float, float]:
+    """The log-density in z, in one call: K and its depths; the slope and the sum of squared
+    shocks at z = 0; and log |det H|."""
+    unweighted, periods = np.empty((0, 0)), known.shape[1]
+    band, depth = _assemble_by_moves(filters, periods, start, shape, series, length, values)
+    shocks = whiten(filters, unweighted, known)
+    slope = pull(filters, unweighted, shocks, start, shape, series, length, values)
+    return band, depth, slope, sum_of_squares(shocks), log_determinant(filters, unweighted, periods)

@@ -110,30 +110,44 @@ def _forward(
 ) -> None:
     size, width = moments.shape
     row = np.zeros(width)
+
+    def factor(term: int) -> float:
+        return tape.weight[np.uint64(term)] * coefficients[tape.source[np.uint64(term)]]
+
     for step in range(len(tape.target)):
         first, last = tape.first_term[step], tape.first_term[step + 1]
         for j in range(width):
             row[j] = 0.0
-        for term in range(first, last):
-            c, element = tape.weight[term] * coefficients[tape.source[term]], tape.element[term]
+        term = first
+        while term + 4 <= last:  # four terms to a pass save most reads and writes of `row`
+            a, b = factor(term), factor(term + 1)
+            c, d = factor(term + 2), factor(term + 3)
+            w, x = tape.element[term], tape.element[term + 1]
+            y, z = tape.element[term + 2], tape.element[term + 3]
+            for j in range(width):
+                row[j] += (
+                    a * moments[w, j] + b * moments[x, j] + c * moments[y, j] + d * moments[z, j]
+                )
+            term += 4
+        for rest in range(term, last):
+            c, element = factor(rest), tape.element[rest]
             for j in range(width):
                 row[j] += c * moments[element, j]
         variance = tape.noise[step] * coefficients[tape.noise_source[step]]
         for term in range(first, last):
-            variance += (
-                tape.weight[term] * coefficients[tape.source[term]] * row[tape.element[term]]
-            )
+            variance += factor(term) * row[tape.element[term]]
 
         target, number = tape.target[step], tape.number[step]
         if target >= 0:
+            stored = np.uint64(target)
             if len(replaced):
                 for j in range(width):
-                    replaced[number, j] = moments[target, j]
-            row[target] = variance
-            for j in range(width):
-                moments[target, j] = row[j]
+                    replaced[number, j] = moments[stored, j]
+            row[stored] = variance
             for i in range(size):
-                moments[i, target] = row[i]
+                moments[i, stored] = moments[stored, i] = row[i]
+            for j in range(size, width):
+                moments[stored, j] = row[np.uint64(j)]
             continue
         if target == OBSERVE:
             for column in range(width - size):

@@ -1,6 +1,7 @@
 """Chow–Lin, Fernández, Litterman and Denton–Cholette."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -184,13 +185,14 @@ class Disaggregation(Model):
                 f"'{self.target}' to fit them on. Use fewer indicators or a longer sample."
             )
 
+    @cached_property
     def _regression_for_fit(self) -> Regression:
         self.check_size()
         indicators = extend(self._indicators, len(self._indicators), self._drift)
         return self._regression(indicators, self._fitted_totals())
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        problem = self._regression_for_fit()
+        problem = self._regression_for_fit
         rho, reason = self.settings["rho"] or 0.0, "there is nothing to search for"
         tried: list[float] = []
         searched = self.method in ERRORS_WITH_RHO and self.settings["rho"] is None
@@ -243,7 +245,7 @@ class Disaggregation(Model):
 
     def loglike(self, fit: xr.Dataset) -> float:
         """The log-likelihood of the totals at the fit's β and ρ, and the best error variance."""
-        solution = self._regression_for_fit().solve(self._errors(float(fit["rho"])))
+        solution = self._regression_for_fit.solve(self._errors(float(fit["rho"])))
         return solution.loglike(self._coefficients(fit), self._free_values)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:

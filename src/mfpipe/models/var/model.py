@@ -28,13 +28,14 @@ from mfpipe.models.base import narrow_bands
 from mfpipe.models.doubts import defining, warn_of_no_standard_errors, warn_of_search
 from mfpipe.models.filtering import filter_path
 from mfpipe.models.limits import check_starts
+from mfpipe.models.monthly import STANDARD
 from mfpipe.models.monthly_model import GaussianModel
 from mfpipe.models.starting_path import chow_lin_path
 from mfpipe.models.var.likelihood import STARTS, Initial, VarLikelihood
 from mfpipe.models.var.starts import explosive, starting_points
 from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
-from mfpipe.statespace.process import spectral_radius, structural_form
+from mfpipe.statespace.posterior import Posterior, loglike
+from mfpipe.statespace.process import Process, spectral_radius, structural_form
 
 DIMENSIONS = {"phi": ("lag", "series", "series2"), "sigma": ("series", "series2")}
 UNITS = {
@@ -200,10 +201,22 @@ class MFVAR(GaussianModel):
     def _latent(self, fit: xr.Dataset) -> int:
         return 0
 
+    def loglike(self, fit: xr.Dataset) -> float:
+        """The log-likelihood of these data at the fit's parameters."""
+        monthly = self.monthly
+        if "mean" in fit.variables:  # in one go, as reading costs as much as the arithmetic
+            phi, sigma, mean, scale = monthly.parameters(fit, DIMENSIONS | STANDARD)
+        else:
+            (phi, sigma), mean, scale = self.as_var(fit), monthly.mean, monthly.scale
+        with defining("VAR"):
+            return loglike(self._process(phi, sigma), monthly.for_fit(mean, scale))
+
+    def _process(self, phi: Floats, sigma: Floats) -> Process:
+        return STARTS[self.settings["initial"]](structural_form(phi, sigma))
+
     def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
         with defining("VAR"):
-            process = STARTS[self.settings["initial"]](structural_form(*self.as_var(fit)))
-            return Posterior(process, observations)
+            return Posterior(self._process(*self.as_var(fit)), observations)
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
         """The monthly path as known at each date, and the standardised one-step errors."""
