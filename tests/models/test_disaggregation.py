@@ -163,3 +163,19 @@ def test_a_published_quarter_is_kept_when_one_indicator_is_a_month_late():
     with pytest.warns(DataWarning, match="carried on by its drift"):
         model = Disaggregation(data)
     assert model.estimate(model.fit())["level"][-3:].mean() == pytest.approx(data["value"][-1, 0])
+
+
+@pytest.mark.filterwarnings("ignore:.*carried on by its drift")
+def test_a_ragged_end_has_the_doubt_of_the_late_indicator_alone():
+    random = np.random.default_rng(0)
+    early = 1000 + random.normal(size=601).cumsum()
+    late = early + 0.1 * random.normal(size=601).cumsum()
+    # The two effects all but cancel, so their sum says little about the doubt in either.
+    target = 500 + 2 * late - 2 * early + 0.001 * random.normal(size=601)
+    late[-1] = np.nan
+    model = Disaggregation(dataset({"y": published(target), "a": early, "b": late}, "QMM"))
+    estimate = model.estimate(model.fit(), horizon=1)
+    deviations = (estimate["level_upper"] - estimate["level"]).values[-2:, 0] / 1.96
+    steps = np.diff(late[:-1]), np.diff(late - early)[:-1]
+    expected = np.sqrt(np.cumsum([np.var(2 * own) for own in steps]))
+    np.testing.assert_allclose(deviations, expected, rtol=0.01)

@@ -20,7 +20,7 @@ from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
 from mfpipe.models.disaggregation import regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
-from mfpipe.models.disaggregation.split import Split, extend
+from mfpipe.models.disaggregation.split import Split, extend, step_variances
 from mfpipe.models.levels import Path, Published, to_estimate
 from mfpipe.models.projection import Projection
 from mfpipe.statespace.observations import Aggregated
@@ -268,15 +268,15 @@ class Disaggregation(Model):
         slopes = coefficients[self._has_constant :]
         if self.method == "denton":
             slopes = np.full(known.shape[1], 1 + errors[-1] * self._is_proportional)
-        steps = np.nan_to_num(np.diff(known, axis=0) - fit["drift"].values) @ slopes
+        covered = np.flatnonzero(~np.isnan(known).any(axis=1))[-1] + 1
         return Split(
             offset + unit * errors,
             indicators,
             solution,
             unit * np.sqrt(float(fit["error_var"])),
             fit["coefficients_cov"].values,
-            np.flatnonzero(~np.isnan(known).any(axis=1))[-1] + 1,
-            float(np.mean(steps**2)),
+            covered,
+            step_variances(known, periods, fit["drift"].values, slopes)[covered:],
         )
 
     @property

@@ -20,6 +20,15 @@ def extend(indicators: Floats, periods: int, drift: Floats) -> Floats:
     return extended
 
 
+def step_variances(indicators: Floats, periods: int, drift: Floats, slopes: Floats) -> Floats:
+    """(periods,): of the step in the effect of those indicators that each period lacks."""
+    steps = np.nan_to_num(np.diff(indicators, axis=0) - drift)
+    lacking = np.ones((periods, len(slopes)), bool)
+    lacking[: len(indicators)] = np.isnan(indicators)
+    weights = lacking * slopes
+    return np.abs((weights @ (steps.T @ steps) * weights).sum(axis=1)) / len(steps)
+
+
 class Split(NamedTuple):
     level: Floats  # (time,)
     indicators: Floats  # (time, indicator), extended
@@ -27,7 +36,7 @@ class Split(NamedTuple):
     error_scale: Floats  # (time,): the target's units for a unit error
     coefficients_cov: Floats
     covered: int  # the periods for which all the indicators are known
-    step_variance: float  # of each later step in the indicators' effect
+    step_variances: Floats  # of each later step in the indicators' effect
 
     def variance(self, rows: sparse.csr_array) -> Floats:
         """Of `rows` · level, where a row spans at most two adjacent periods."""
@@ -46,4 +55,4 @@ class Split(NamedTuple):
         exposure = rows @ self.solution.unexplained
         steps = rows[:, self.covered :] @ np.tri(len(self.level) - self.covered)
         by_coefficients = ((exposure @ self.coefficients_cov) * exposure).sum(axis=1)
-        return by_coefficients + self.step_variance * (steps**2).sum(axis=1)
+        return by_coefficients + steps**2 @ self.step_variances
