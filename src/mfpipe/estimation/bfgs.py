@@ -5,6 +5,8 @@ rank-two update and starts from the model's own information, so units do not mat
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import blas
@@ -18,43 +20,85 @@ MOST_TRIALS = 30
 NEGLIGIBLE_GAIN = 1e-5
 
 
+class Curvature(Protocol):
+    """A guess at the inverse Hessian, which learns from the steps taken."""
+
+    @property
+    def fresh(self) -> bool:
+        """Whether it is still the model's own information."""
+
+    def direction(self, likelihood: Any, point: Floats, gradient: Floats) -> Floats: ...
+
+    def add(self, step: Floats, change: Floats) -> None:
+        """`change` is the fall in the gradient over the step."""
+
+
+class _Square:
+    """The upper triangle of the whole matrix, updated in place."""
+
+    def __init__(self) -> None:
+        self.fresh = True
+
+    def direction(self, likelihood: Likelihood, point: Floats, gradient: Floats) -> Floats:
+        if self.fresh:
+            self._covariance = np.asfortranarray(likelihood.inverse_information(point))
+        return blas.dsymv(1.0, self._covariance, gradient)
+
+    def add(self, step: Floats, change: Floats) -> None:
+        self.fresh, bend = False, step @ change
+        if bend <= 0:  # the surface is convex here
+            return
+        expected = blas.dsymv(1.0, self._covariance, change)
+        partner = step * (1 + change @ expected / bend) / 2 - expected
+        self._covariance = blas.dsyr2(1 / bend, step, partner, a=self._covariance, overwrite_a=True)
+
+
 def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int) -> Climb:
     """Climb until a full Newton step promises less than `tolerance` in log-likelihood."""
+    at_limit = f"BFGS reached its limit of {max_iterations} iterations"
+    return ascend(likelihood, start, tolerance, max_iterations, _Square, at_limit)
+
+
+def ascend(
+    likelihood: Likelihood,
+    start: Floats,
+    tolerance: float,
+    max_iterations: int,
+    new_curvature: Callable[[], Curvature],
+    at_limit: str,
+) -> Climb:
+    """Quasi-Newton steps. Where one fails, what was learnt of the curvature is dropped."""
     point = start
     loglik, gradient = evaluate(likelihood, point)
     if not math.isfinite(loglik):
         return undefined_at(start)
-    trace = [loglik]
+    trace, curvature = [loglik], new_curvature()
 
     def stop(converged: bool, reason: str) -> Climb:
         return Climb(point, loglik, tuple(trace), converged, reason)
 
-    covariance = None
     while True:
-        fresh = covariance is None
-        if covariance is None:
-            try:
-                covariance = np.asfortranarray(likelihood.inverse_information(point))
-            except np.linalg.LinAlgError:
-                return stop(False, "the information matrix became singular")
-        direction = blas.dsymv(1.0, covariance, gradient)
+        try:
+            direction = curvature.direction(likelihood, point, gradient)
+        except np.linalg.LinAlgError:
+            return stop(False, "the information matrix became singular")
         slope = float(gradient @ direction)
         if 0 <= slope / 2 < tolerance:
             return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
         if len(trace) > max_iterations:
-            return stop(False, f"BFGS reached its limit of {max_iterations} iterations")
+            return stop(False, at_limit)
 
         found = search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
         if found is None:
             if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
                 return stop(True, "the log-likelihood is flat to rounding error")
-            if fresh:
+            if curvature.fresh:
                 return stop(False, "no step along the score raises the log-likelihood")
-            covariance = None
+            curvature = new_curvature()
             continue
         length, loglik, new_gradient = found
         step = length * direction
-        covariance = _update(covariance, step, gradient - new_gradient)
+        curvature.add(step, gradient - new_gradient)
         point, gradient = point + step, new_gradient
         trace.append(loglik)
 
@@ -84,13 +128,3 @@ def search_line(
             long = length
             length = float(np.clip(peak, short + (long - short) / 10, (short + long) / 2))
     return found
-
-
-def _update(covariance: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update of the upper triangle, in place; skipped where the surface is convex."""
-    bend = step @ change
-    if bend <= 0:
-        return covariance
-    expected = blas.dsymv(1.0, covariance, change)
-    partner = step * (1 + change @ expected / bend) / 2 - expected
-    return blas.dsyr2(1 / bend, step, partner, a=covariance, overwrite_a=True)

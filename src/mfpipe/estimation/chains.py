@@ -1,7 +1,7 @@
 """Whether Markov chains have mixed (Vehtari and others, 2021): split, rank-normalised measures."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from mfpipe.arrays import Floats
 
@@ -12,7 +12,7 @@ def r_hat_and_effective_size(draws: Floats) -> tuple[Floats, Floats]:
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])
     pooled = halves.reshape(-1, draws.shape[2])
     ranks = pooled.argsort(axis=0, kind="stable").argsort(axis=0)
-    scores = ndtri((ranks + 5 / 8) / (len(pooled) + 1 / 4)).reshape(halves.shape)
+    scores = scipy.special.ndtri((ranks + 5 / 8) / (len(pooled) + 1 / 4)).reshape(halves.shape)
 
     within = scores.var(axis=1, ddof=1).mean(axis=0)
     total = within * (half - 1) / half + scores.mean(axis=1).var(axis=0, ddof=1)

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import chdtrc
 
 UNITS = {"units": "penalised log-likelihood per period; larger is better"}
 
@@ -25,7 +25,7 @@ def likelihood_ratios(loglik: xr.DataArray, parameters: xr.DataArray) -> xr.Data
     (dimension,) = loglik.dims
     statistic = 2 * (loglik.shift({dimension: -1}) - loglik)
     freedom = parameters.shift({dimension: -1}) - parameters
-    p_value = xr.apply_ufunc(chdtrc, freedom, np.maximum(statistic, 0))
+    p_value = xr.apply_ufunc(scipy.special.chdtrc, freedom, np.maximum(statistic, 0))
     return xr.Dataset(
         {
             "lr": statistic.assign_attrs(units="chi-squared, against the next order"),

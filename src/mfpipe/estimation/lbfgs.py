@@ -4,16 +4,16 @@ Its first guess at the curvature is the complete-data information at the current
 remembered steps need only supply the few directions in which EM is slow.
 """
 
-import math
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from mfpipe.arrays import Floats
-from mfpipe.estimation.bfgs import NEGLIGIBLE_GAIN, evaluate, search_line
+from mfpipe.estimation.bfgs import ascend
 from mfpipe.estimation.em import run_em
-from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
+from mfpipe.estimation.likelihood import Climb, Likelihood
 from mfpipe.estimation.multistart import FINAL_TOLERANCE, Plan
 
 MEMORY = 40
@@ -33,6 +33,10 @@ class Memory:
     def __init__(self, size: int) -> None:
         self.steps, self.changes = np.empty((0, size)), np.empty((0, size))
         self.bends = np.empty((0, 0))  # the upper triangle of steps @ changes.T
+
+    @property
+    def fresh(self) -> bool:
+        return not len(self.steps)
 
     def add(self, step: Floats, change: Floats) -> None:
         if step @ change <= 0:  # the surface is convex here
@@ -56,37 +60,8 @@ def run_lbfgs(
     likelihood: Preconditioned, start: Floats, tolerance: float, max_iterations: int
 ) -> Climb:
     """Climb until a full step promises less than `tolerance` in log-likelihood."""
-    point = start
-    loglik, gradient = evaluate(likelihood, point)
-    if not math.isfinite(loglik):
-        return undefined_at(start)
-    trace, memory = [loglik], Memory(len(point))
-
-    def stop(converged: bool, reason: str) -> Climb:
-        return Climb(point, loglik, tuple(trace), converged, reason)
-
-    while True:
-        try:
-            direction = memory.direction(likelihood, point, gradient)
-        except np.linalg.LinAlgError:
-            return stop(False, "the information matrix became singular")
-        slope = float(gradient @ direction)
-        if 0 <= slope / 2 < tolerance:
-            return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
-        if len(trace) > max_iterations:
-            return stop(False, "it reached the limit on iterations")
-        found = search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
-        if found is None:
-            if 0 <= slope / 2 < NEGLIGIBLE_GAIN:
-                return stop(True, "the log-likelihood is flat to rounding error")
-            if not len(memory.steps):
-                return stop(False, "no step along the score raises the log-likelihood")
-            memory = Memory(len(point))
-            continue
-        length, loglik, new_gradient = found
-        memory.add(length * direction, gradient - new_gradient)
-        point, gradient = point + length * direction, new_gradient
-        trace.append(loglik)
+    memory, at_limit = partial(Memory, len(start)), "it reached the limit on iterations"
+    return ascend(likelihood, start, tolerance, max_iterations, memory, at_limit)
 
 
 class LimitedMemoryPlan(Plan):

@@ -29,11 +29,14 @@ def coefficients_of(partials: Floats) -> Floats:
 
 
 def partials_of(phi: Floats) -> Floats:
-    """The inverse of `coefficients_of`. Raises LinAlgError if the process is not stationary."""
+    """The inverse of `coefficients_of`; a second axis may hold several processes.
+
+    Raises LinAlgError if one is not stationary.
+    """
     partials = np.array(phi, float)
     for m in reversed(range(len(partials))):
         last, before = partials[m], partials[:m]
-        if not abs(last) < 1:
+        if not (np.abs(last) < 1).all():
             raise np.linalg.LinAlgError("an autoregression is not stationary")
         partials[:m] = (before + last * before[::-1]) / (1 - last**2)
     return partials

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.statespace.autoregression import partials_of
 
 
 class Stencils(NamedTuple):
@@ -148,10 +149,4 @@ def from_partial(partial: Floats, count: int = 0) -> tuple[Floats, Floats]:
 
 def to_partial(phi: Floats) -> Floats:
     """The inverse of `from_partial`. Raises LinAlgError unless every series is stationary."""
-    partial = np.array(phi, float)
-    for lag in reversed(range(len(phi))):
-        newest = partial[lag]
-        if not (np.abs(newest) < 1).all():
-            raise np.linalg.LinAlgError("the autoregression of an error is not stationary")
-        partial[:lag] = (partial[:lag] + newest * partial[:lag][::-1]) / (1 - newest**2)
-    return partial
+    return partials_of(phi)
