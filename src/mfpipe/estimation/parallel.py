@@ -2,9 +2,10 @@
 
 import multiprocessing
 import sys
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,6 +16,8 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 2  # shorter work shows no bar
+MANY_TASKS = 8
+WORTH_A_POOL = 0.5  # seconds of work; forking and the pages that it copies cost about a tenth
 
 
 @cache
@@ -33,12 +36,27 @@ def run_all(
     function: Callable[[Task], Result], tasks: Sequence[Task], label: str, workers: int = 1
 ) -> list[Result]:
     """Apply `function` to each task. Workers are forked, so only Linux uses several."""
-    with ExitStack() as stack:
-        stack.enter_context(one_blas_thread())
-        results = map(function, tasks)
-        if workers > 1 and len(tasks) > 1 and sys.platform == "linux":
-            pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
-            results = stack.enter_context(pool).map(function, tasks)  # type: ignore[assignment]
+    with one_blas_thread():
+        results = _results(function, tasks, workers if sys.platform == "linux" else 1)
         return list(
             tqdm(results, label, len(tasks), leave=False, delay=QUIET_SECONDS, mininterval=1)
         )
+
+
+def _results(
+    function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
+) -> Iterator[Result]:
+    """Many tasks start in this process, to see whether the rest will repay a pool.
+
+    That also loads the kernels once for all the workers.
+    """
+    done, began = 0, time.perf_counter()
+    while done < len(tasks):
+        left = len(tasks) - done
+        expected = (time.perf_counter() - began) / done * left if done else 0.0
+        if min(workers, left) > 1 and (len(tasks) < MANY_TASKS or expected > WORTH_A_POOL):
+            with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+                yield from pool.map(function, tasks[done:])
+            return
+        yield function(tasks[done])
+        done += 1
