@@ -53,6 +53,8 @@ def test_a_mirror_brings_in_optional_sources_and_left_out_studies(tmp_path, shar
         ("studies: {a: {data: y.csv}}", "no file .*y.csv"),
         ("studies: {a: {data: {path: x.csv, decimals: ','}}}", "Did you mean 'decimal'"),
         ("studies: {a: {data: x.csv, order: 0}}", "`order` cannot be 0"),
+        ("studies: {a: {data: x.csv, model: var, order: 2000}}", "order 2000, too many smaller"),
+        ("studies: {paper.pdf: {data: x.csv}}", "name of a file of results"),
         ("studies: {a: {data: x.csv, target: NO}}", "put a name in quotes"),
         ("studies: {a: {data: x.csv, transform: {x: dlg}}}", "Did you mean 'dlog'"),
         ("studies: {a: {data: x.csv, sample: [2020, 1990]}}", "Swap"),

@@ -134,6 +134,13 @@ def test_an_unknown_series_ends_the_run_with_its_message(tmp_path):
     assert "Did you mean 'PAYEMS'?" in run(tmp_path, succeeds=False).splitlines()[-1]
 
 
+def test_too_large_an_order_is_refused_before_the_smaller_ones_are_fitted(tmp_path):
+    write_csv(economy()[0], tmp_path / "x.csv")
+    write_config(tmp_path, studies={"mine": {"model": "var", "data": "x.csv", "order": 20}})
+    assert "VAR(20) on 3 series has 64 parameters" in run(tmp_path, succeeds=False).splitlines()[-1]
+    assert not any(tmp_path.glob("results/mine/fits/*.nc"))
+
+
 def test_a_replaced_file_reruns_even_if_it_is_older(folder):
     file = folder / "my data.csv"
     content, facts = file.read_bytes(), file.stat()

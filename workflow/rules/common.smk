@@ -49,6 +49,10 @@ WHERE_RESULTS_ARE = closing.where_results_are(RESULTS, RUN.studies)
 closing.leave(closing.SUCCESS, WHERE_RESULTS_ARE)  # no handler runs when there is nothing to do
 # Not a param: how a file is fetched does not change it, and must not rerun what reads it.
 config["downloads"] = RUN.downloads.model_dump()
+# Nor is this: each fit first checks that the largest can be made, but does not depend on it.
+config["largest"] = {
+    name: own.candidates.settings[-1] for name, own in RUN.studies.items() if own.candidates
+}
 
 
 wildcard_constraints:

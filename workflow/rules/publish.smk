@@ -37,7 +37,7 @@ rule build_index:
         manifest=report(RESULTS / "manifest.json", category="The paper"),
     params:
         contents=lambda wildcards: RUN.contents,
-        records=lambda wildcards: {name: own.record for name, own in RUN.studies.items()},
+        records=lambda wildcards: RUN.records,
         code=fingerprint("mfpipe.studies.index"),
     log:
         RESULTS / ".logs/build_index.log",

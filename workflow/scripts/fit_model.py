@@ -1,10 +1,11 @@
 from mfpipe.files import safe_name
 from mfpipe.storage import load, load_batch, save_batch
-from mfpipe.studies.fitting import fit_batch
+from mfpipe.studies.fitting import build, fit_batch
 from mfpipe.studies.job import running
 
 with running(snakemake) as job:
     data, params = load(snakemake.input.data), snakemake.params
+    build(params.model, data, snakemake.config["largest"][snakemake.wildcards.study]).check_size()
     nested = [fit for file in snakemake.input.nested for fit in load_batch(file)]
     fits = {}
     for fit in fit_batch(params.model, data, params.candidates, nested, snakemake.threads):

@@ -17,7 +17,7 @@ from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.bands import COVERAGE
 
 AUTOREGRESSION, COMBINATION = "AR(1)", "Combination"
-# Their equal-weight combination is the recommended nowcast (docs/nowcasts.md).
+# Their equal-weight combination is the recommended nowcast (docs/recovery.md).
 METHODS: dict[str, Method] = {
     "Bayesian VAR": {"model": "bvar", "draws": 500},
     "Panel": {"model": "panel", "factors": 1, "factor_order": 2, "error_order": 1},

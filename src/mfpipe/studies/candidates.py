@@ -12,7 +12,7 @@ from mfpipe.models.arguments import defaults, validate
 from mfpipe.models.base import checked_criterion
 
 Settings = dict[str, Any]
-MOST_CANDIDATES = 1000
+MOST_CANDIDATES, MOST_FITS, MOST_NESTED = 1000, 5000, 300
 
 
 def checked_arguments(model: Any, arguments: Mapping[str, Any]) -> Settings:
@@ -61,10 +61,16 @@ class Candidates:
         names = [name for name in self.grid if name not in self._model.batched]
         return "_".join(f"{name}-{safe_name(str(settings[name]))}" for name in names) or "model"
 
-    def _add(self, settings: Settings) -> None:
+    def _add(self, settings: Settings, depth: int = 0) -> None:
+        if depth > MOST_NESTED or sum(map(len, self.batches.values())) > MOST_FITS:
+            orders = ", ".join(f"{name} {self.grid[name][-1]}" for name in self._model.orders)
+            raise InputError(
+                f"With {orders}, too many smaller models must be fitted first, for their starts; "
+                f"the limits are {MOST_NESTED} in a row and {MOST_FITS} in all. Lower the orders."
+            )
         if settings not in self.batches.get(self._batch_of(settings), []):
             for smaller in self._model.nested(settings):
-                self._add(smaller)
+                self._add(smaller, depth + 1)
             self.batches.setdefault(self._batch_of(settings), []).append(settings)
 
     def batches_below(self, name: str) -> list[str]:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.errors import InputError, listed, unknown
 from mfpipe.studies.config_files import read_config
 from mfpipe.studies.plan import StudyPlan
+from mfpipe.studies.run import HOW_TO_DOWNLOAD, Run
 from mfpipe.studies.schema import Config, Paper
 from mfpipe.studies.sections import parse
 
@@ -34,51 +35,6 @@ DATA_KEYS = {
     "vintages",
     "renamed",
 }
-HOW_TO_DOWNLOAD = (
-    "To fetch them: mfpipe run --config 'downloads={enabled: true}'. Without internet, name a "
-    "folder of copies: --config mirror=FOLDER."
-)
-
-
-class Run(NamedTuple):
-    results: Path
-    studies: dict[str, StudyPlan]  # those to run, and those that they stand beside
-    downloads: Downloads
-    left_out: dict[str, str]  # shipped studies that lack data, and what they lack
-    front: Paper = Paper()
-
-    @property
-    def paper(self) -> dict[str, Any]:
-        """What decides the paper, besides the studies' reports."""
-        origins = {name: plan.origins for name, plan in self.studies.items()}
-        return self.front.model_dump() | {"origins": origins, "left_out": self.left_out}
-
-    @property
-    def paper_inputs(self) -> list[str]:
-        return [*filter(None, [self.front.template]), *self.front.files]
-
-    @property
-    def contents(self) -> dict[str, Any]:
-        """What the index lists."""
-        return {
-            "title": self.front.title,
-            "studies": list(self.studies),
-            "left_out": self.left_out,
-            "remedy": HOW_TO_DOWNLOAD,
-        }
-
-    @property
-    def requests(self) -> dict[str, dict[str, Any]]:
-        """What to download, by the path of its copy."""
-        sources = (source for plan in self.studies.values() for source in plan.all_sources)
-        # Entries that pick different series from one file share it.
-        return {
-            source["path"]: {
-                k: v for k, v in source["request"].items() if k not in ("name", "series")
-            }
-            for source in sources
-            if "request" in source
-        }
 
 
 def configure(

@@ -19,7 +19,7 @@ from mfpipe.registry import MODELS, PAPERS
 from mfpipe.studies.candidates import Candidates, Settings, checked_arguments
 from mfpipe.studies.schema import Study
 from mfpipe.studies.sections import parse
-from mfpipe.studies.sources import Source, checked_sources, files_of, pinned, recorded
+from mfpipe.studies.sources import Source, checked_sources, files_of, pinned
 from mfpipe.studies.trial_plan import TrialPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
@@ -207,37 +207,9 @@ class StudyPlan:
         return self.study.model_dump(include=SHOWN) | self.stored | {"batches": batches}
 
     @property
-    def origins(self) -> Settings:
-        """Whom or what the paper credits for the data."""
-        sources = sources_of(self.reading(self.vintages[-1]))
-        names = (
-            source.get("bundled")
-            or source.get("request", {}).get("publisher")
-            or "simulated" * ("simulated" in source)
-            for source in sources
-        )
-        files = (Path(s["path"]).name for s in sources if "path" in s and "request" not in s)
-        return {"publishers": list(dict.fromkeys(filter(None, names))), "files": list(files)}
-
-    @property
-    def record(self) -> Settings:
-        """The study in the manifest."""
-        reading = recorded(self.reading(self.vintages[-1]))
-        settings = self.study.model_dump(mode="json", exclude={"data", "groups"})
-        arguments = self.candidates.fixed if self.candidates else self._given
-        seeds = {
-            f"simulation: {own['simulated']}": own["seed"]
-            for own in reading["sources"]
-            if "seed" in own
-        }
-        if self.candidates and "seed" in self.candidates.settings[0]:
-            seeds["model"] = self.candidates.grid.get("seed", self.candidates.settings[0]["seed"])
-        return {
-            "settings": settings | {key: reading[key] for key in ("sources", "attached", "groups")},
-            "arguments": arguments,
-            "seeds": seeds | self.trials.seeds,
-            "inputs": files_of(self.all_sources),
-        }
+    def arguments(self) -> Settings:
+        """Those that all the candidates share, with their defaults."""
+        return self.candidates.fixed if self.candidates else self._given
 
     @property
     def estimates(self) -> list[str]:

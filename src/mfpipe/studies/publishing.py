@@ -20,7 +20,7 @@ def read_summary(results: Path, study: str) -> dict[str, Any]:
 
 def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) -> None:
     """`paper` is `Run.paper`."""
-    studies = [read_summary(pdf.parent, name) | own for name, own in paper["origins"].items()]
+    studies = [read_summary(pdf.parent, own["name"]) | own for own in paper["studies"]]
     run = {
         "title": paper["title"],
         "authors": paper["authors"],
@@ -35,7 +35,7 @@ def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) ->
 def manifest(
     records: Mapping[str, Mapping[str, Any]], results: Path, outputs: Sequence[str]
 ) -> dict[str, Any]:
-    """`records` are each `StudyPlan.record`. It names no time, and no folder of this machine."""
+    """`records` is `Run.records`. The manifest names no time, and no folder of this machine."""
     files = [own for path in map(Path, outputs) for own in (path, *path.rglob("*"))]
     return {
         "format_version": FORMAT_VERSION,

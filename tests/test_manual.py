@@ -1,0 +1,144 @@
+"""The manual's commands and examples work, and its links lead somewhere.
+
+Installing is left to tests/cli/test_installed.py, and adding a model to its own test.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import mfpipe
+from mfpipe.models.arguments import defaults
+from mfpipe.registry import MODELS
+from mfpipe.studies import schema
+from mfpipe.studies.config import configure
+from mfpipe.studies.preparing import prepare
+from mfpipe.studies.publishing import publish
+from tests.conftest import needs
+from tests.samples import economy
+from tests.stored import configured, store
+from tests.workflow import ROOT, read_table, write_csv
+
+pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
+PAGES = {file.stem: file for file in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+ITALIAN = ["GDP_IT", "IPMN_IT", "TRNING_IT", "TRNCOG_IT", "UNETOT_IT", "ESENTIX_IT"]
+SHARED_FILES = ("realtime_panel.csv.xz", "mm2010_closest.csv", "sw2005")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+def pages_with(language):
+    return [page for page in PAGES if blocks(page, language) and page != "adding-a-model"]
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A current folder with the files that the manual supposes its reader to have."""
+    monkeypatch.chdir(tmp_path)
+    data = economy(months=96, indicators=5)[0]
+    parts = {"gdp": [0], "indicators": [1, 2]}
+    for name, places in parts.items():
+        own = data.isel(series=places).dropna("time", how="all")
+        own["value"].to_pandas().to_excel(f"{name}.xlsx")
+        for ending in ("", "-2026-01", "-2026-02", "-2026-03"):
+            write_csv(own, f"{name}{ending}.csv")
+    italy = data.assign_coords(series=ITALIAN)
+    write_csv(italy.isel(series=[0]).dropna("time"), "it_quarterly.csv")
+    write_csv(italy.isel(series=slice(1, None)), "it_monthly.csv")
+    Path("copies").mkdir()
+    Path("copies/DGS10.csv").write_text(
+        "observation_date,DGS10\n2020-01-06,1.8\n2020-01-07,1.9\n2020-01-08,2.0\n"
+    )
+    shutil.copytree(ROOT / "examples", "examples")
+    return tmp_path
+
+
+def shell(script):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_the_python_runs(page, files):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert any(hasattr(value, "data_vars") for value in names.values())
+
+
+@pytest.mark.parametrize("page", pages_with("yaml"))
+def test_the_configs_are_valid_and_their_data_suit_their_models(page, files, request):
+    for text in blocks(page, "yaml"):
+        for name in (own for own in SHARED_FILES if own in text and not Path(own).exists()):
+            Path(name).symlink_to(next(request.getfixturevalue("shared").rglob(name)))
+        config = yaml.safe_load(text)
+        if not config.keys() <= schema.Config.model_fields.keys():  # the keys of a study
+            config = {"studies": {"mine": {"data": ["gdp.csv", "indicators.csv"], **config}}}
+        run = configure(ROOT / "config.yaml", config, [])
+        assert run.studies
+        for plan in (run.studies[name] for name in config.get("studies", ()) if not run.requests):
+            arguments = plan.candidates.apart_from_orders if plan.candidates else {}
+            assert prepare(plan.reading(plan.vintages[0]), plan.kind, arguments)["value"].count()
+
+
+def test_your_own_data_from_files_to_monthly_gdp(files):
+    _, init, run = blocks("own-data", "sh")
+    assert "GDP_IT as the target" in shell(init)
+    Path("config.yaml").write_text(*blocks("own-data", "yaml"))
+    assert "results/monthly_gdp/report.html" in shell(run)
+    months = read_table("results/monthly_gdp/estimate.csv")["level"]
+    assert months[:3].sum() == pytest.approx(read_table("it_quarterly.csv")["GDP_IT"][0])
+
+
+@pytest.mark.parametrize("page", sorted(set(pages_with("sh")) - {"own-data"}))
+def test_the_other_commands_run_up_to_their_jobs(page, files):
+    """Whole runs take minutes; tests/studies has small ones."""
+    script = re.sub(r"^pip install .*", "", "".join(blocks(page, "sh")), flags=re.MULTILINE)
+    script = re.sub(r"^make\b", f'make --dry-run -C "{ROOT}"', script, flags=re.MULTILINE)
+    assert "typesetting the paper" in shell(script.replace("mfpipe run", "mfpipe run --dry-run"))
+
+
+def test_the_template_and_the_latex_compile(files):
+    needs(shutil.which("pdflatex"), "pdflatex")
+    for name, language in (("mine.typ", "typst"), ("mine.tex", "latex")):
+        Path(name).write_text(*blocks("paper", language))
+    study = {"model": "var", "starts": 1, "data": ["gdp.csv", "indicators.csv"]}
+    run = configured(files, studies={"mine": study}, paper={"template": "mine.typ"})
+    store(run.studies["mine"])
+    publish(run.paper, *(run.results / own for own in ("paper.sources", "paper.pdf", "macros.tex")))
+    assert "Output written on mine.pdf" in shell("pdflatex -halt-on-error mine.tex")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", PAGES[page].read_text("utf-8")):
+        file = PAGES[page].parent / target if target else PAGES[page]
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+    assert page == "README" or f"(docs/{page}.md)" in PAGES["README"].read_text("utf-8")
+
+
+def test_every_key_and_argument_is_described():
+    text = {page: file.read_text("utf-8") for page, file in PAGES.items()}
+    keys = {"config": [*schema.Config.model_fields, *schema.Study.model_fields]}
+    keys |= {"paper": schema.Paper.model_fields}
+    keys |= {kind: defaults(entry.load()) for kind, entry in MODELS.items()}
+    assert not [(page, key) for page in keys for key in keys[page] if f"`{key}`" not in text[page]]
+
+
+def test_the_version_is_the_same_everywhere():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == mfpipe.__version__
+    assert f'version = "{mfpipe.__version__}"' in (ROOT / "pyproject.toml").read_text()
