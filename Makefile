@@ -32,8 +32,14 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
 
-bench: $(INSTALLED)  ## speed and memory beside statsmodels; ONLY=var picks one module
-	$(BIN)/python -m benchmarks $(ONLY)
+# OpenBLAS is left to choose its kernels: an older set would slow the peers more than us.
+bench: $(INSTALLED) .venv-peer/.installed  ## speed beside the peers, and scale; ONLY=var picks one module
+	@env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE TQDM_DISABLE=1 $(BIN)/python -m benchmarks $(ONLY)
+
+.venv-peer/.installed: benchmarks/requirements.txt envs/requirements.txt
+	$(PYTHON) -m venv .venv-peer
+	.venv-peer/bin/python -m pip install --quiet --constraint envs/requirements.txt --requirement $<
+	touch $@
 
 lock:  ## pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear .venv

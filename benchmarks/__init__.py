@@ -1,6 +1,10 @@
-"""Speed beside a peer, as ratios from one run: `make bench`.
+"""Speed, scale and accuracy, printed as Markdown: `make bench`.
 
-Each module has `comparisons()`, which gives (label, ours, peer) and has checked that the two
-sides agree. It may also have `budgets()`, which gives (label, work) for work that has no peer,
-and `report()`, which prints what fits no row.
+A module may have `rows()`, which gives the `Row`s that it adds to the one table of speeds, and
+`report()`, which prints a table of its own.
 """
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"

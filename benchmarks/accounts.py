@@ -1,12 +1,16 @@
 """The monthly accounts at the paper's size, beside statsmodels on the paper's 57 states."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
 import mfpipe
+from benchmarks.filters import (
+    their_smoother,
+)
+from benchmarks.table import Row
 from mfpipe.models.accounts.fits import parameters_of
 from mfpipe.models.accounts.system import System
 from tests.references import accounts as reference
@@ -25,37 +29,38 @@ def _model(**arguments: object) -> mfpipe.Accounts:
     return mfpipe.Accounts(data, "GDP", FACTORS, identities, prices, aggregation="sum", **arguments)
 
 
-def comparisons() -> Iterator[tuple[str, Callable[[], object], Callable[[], object]]]:
-    """Each side gives the means and variances of the factors, the levels and their changes."""
-    model = _model()
+def rows() -> Iterator[Row]:
+    model, nonlinear = _model(), ["none has the nonlinear constraints"]
     fit = model.fit()
-    parameters = parameters_of(model.monthly, fit)[0]
-    smoother = System.of(model.monthly, fit["mean"].values, fit["scale"].values).smoother(FACTORS)
+    yield Row("Accounts, likelihood", partial(model.loglike, fit), nonlinear)
+    yield _smoothing_pass(model, fit)
+    for estimator in ("pca", "em"):
+        work = partial(_estimate, estimator=estimator)
+        yield Row(f"Accounts, fit and estimate by {estimator.upper()}", work, nonlinear)
+
+
+def _smoothing_pass(model: mfpipe.Accounts, fit: xr.Dataset) -> Row:
+    """Each side gives the means and variances of the factors, the levels and their changes."""
+    parameters, scale = parameters_of(model.monthly, fit)[0], fit["scale"].values
+    smoother = System.of(model.monthly, fit["mean"].values, scale).smoother(FACTORS)
     levels = smoother.smooth(parameters).levels
 
-    def ours() -> tuple[np.ndarray, ...]:
+    def smooth() -> tuple[np.ndarray, ...]:
         own = smoother.smooth(parameters, levels, passes=1)
-        return (
-            own.levels,
-            own.change_covariances[1],
-            own.level_variances(),
-            own.factor_covariances(),
+        changes = own.change_covariances[1]
+        return own.levels, changes, own.level_variances(), own.factor_covariances()
+
+    def check(ours: tuple[np.ndarray, ...], theirs: tuple[np.ndarray, ...]) -> None:
+        (own_levels, own_variances, *_), (states, variances) = ours, theirs
+        logs = states[:, :QUARTERLY] + states[:, QUARTERLY:]
+        np.testing.assert_allclose(own_levels / 3, np.exp(logs / 100), rtol=1e-6)
+        np.testing.assert_allclose(
+            own_variances[6:] * scale[:QUARTERLY] ** 2, variances[6:, QUARTERLY:], rtol=1e-4
         )
 
-    for method, univariate in (("univariate", True), ("conventional", False)):
-        peer = reference.paper_smoother(model, fit, levels / 3)
-        peer.filter_univariate = univariate
-        theirs, (own_levels, variances, *_) = peer.smooth(), ours()
-        logs = (
-            theirs.smoothed_state[QUARTERLY : 3 * QUARTERLY].reshape(2, QUARTERLY, -1).sum(axis=0)
-        )
-        np.testing.assert_allclose(own_levels / 3, np.exp(logs.T / 100), rtol=1e-6)
-        np.testing.assert_allclose(
-            variances[6:] * fit["scale"].values[:QUARTERLY] ** 2,
-            theirs.smoothed_state_cov.diagonal()[6:, 2 * QUARTERLY : 3 * QUARTERLY],
-            rtol=1e-4,
-        )
-        yield f"Accounts, a smoothing pass; peer's {method} filter", ours, peer.smooth
+    form = reference.paper_smoother(model, fit, levels / 3)
+    theirs = their_smoother(form, slice(QUARTERLY, 3 * QUARTERLY), check)
+    return Row("Accounts, a pass of the smoother", smooth, [theirs])
 
 
 def _estimate(**arguments: object) -> xr.Dataset:
@@ -65,15 +70,8 @@ def _estimate(**arguments: object) -> xr.Dataset:
     return model.estimate(fit)
 
 
-def budgets() -> Iterator[tuple[str, Callable[[], object]]]:
-    for estimator in ("pca", "em"):
-        for as_data, words in ((False, ""), (True, ", months as data")):
-            work = partial(_estimate, estimator=estimator, months_as_data=as_data)
-            yield f"Accounts, whole estimation by {estimator.upper()}{words} (20 s)", work
-
-
 def report() -> None:
-    print("Simulated accounts, 20 samples: error of monthly growth over Chow–Lin's, and coverage")
+    print("\nSimulated accounts, 20 samples: error of monthly growth over Chow–Lin's, and coverage")
     variants = {
         "PCA": {},
         "EM": {"estimator": "em"},

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,14 @@ import xarray as xr
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 import mfpipe
+from benchmarks import SHARED
 from benchmarks.recovery import growth_of
 from mfpipe.analysis.backtest import COMBINATION
 from mfpipe.analysis.schedule import Schedule, month_label, quarter_label
 from mfpipe.analysis.scoring import score
 from mfpipe.data.dataset import to_series
 
-PANEL = Path(__file__).parents[2] / "shared/data/us/realtime_gdp/realtime_panel.csv.xz"
+PANEL = SHARED / "us/realtime_gdp/realtime_panel.csv.xz"
 QUARTERS, PEER = ("2005Q1", "2019Q4"), "DynamicFactorMQ"
 
 

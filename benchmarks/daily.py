@@ -1,54 +1,57 @@
 """The daily index beside statsmodels' filter on the paper's state of 95 elements."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-import xarray as xr
 
 import mfpipe
-from benchmarks.var import Comparison
-from mfpipe.data.dataset import select
+from benchmarks import SHARED
+from benchmarks.filters import (
+    their_likelihood,
+    their_smoother,
+)
+from benchmarks.table import Row
+from mfpipe.models.bands import BAND_WIDTH
 from tests.references import daily as reference
-from tests.samples import COINCIDENT
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 SEEDS = range(20)
+DECADE = ("1997-01-01", "2006-12-31")  # the peer's smoother keeps 0.1 GB a year
 
 
-@cache
-def _paper_data() -> xr.Dataset:
-    return reference.paper_data(SHARED)
-
-
-def comparisons() -> Iterator[Comparison]:
+def rows() -> Iterator[Row]:
     if not SHARED.is_dir():
+        yield Row("Daily index", None, ["needs the reference data in ../shared/data"])
         return
-    for lag, label in ((91, "full model"), (0, "no distributed lag")):
-        model = mfpipe.DailyIndex(
-            _paper_data(), **reference.PAPER_SETTINGS | {"distributed_lag": lag}
-        )
+    data = reference.paper_data(SHARED)
+    for lag, label in ((91, "likelihood"), (0, "likelihood without the distributed lag")):
+        model = mfpipe.DailyIndex(data, **reference.PAPER_SETTINGS | {"distributed_lag": lag})
         fit = reference.paper_parameters(lag > 0)
-        peer = reference.paper_state_space(model, fit)
-        np.testing.assert_allclose(model.loglike(fit), peer.loglike(), rtol=1e-8)
-        yield f"Daily likelihood, 16,397 days, {label}", partial(model.loglike, fit), peer.loglike
+        form = reference.paper_state_space(model, fit)
+        theirs = their_likelihood(form)
+        yield Row(f"Daily index, 16,397 days, {label}", partial(model.loglike, fit), [theirs])
+    yield _smoother()
+
+    def fit_in_stages() -> None:
+        fit = mfpipe.DailyIndex(data, **reference.PAPER_SETTINGS).fit()
+        assert fit.attrs["converged"], fit.attrs["stop_reason"]
+
+    too_slow = "not run: each gradient needs a likelihood for each parameter"
+    yield Row("Daily index, 16,397 days, staged fit", fit_in_stages, [too_slow])
 
 
-def budgets() -> Iterator[tuple[str, Callable[[], object]]]:
-    def us_daily() -> None:
-        data = select(mfpipe.bundled(), COINCIDENT)
-        model = mfpipe.DailyIndex(data, exclude=("2020-03", "2020-12"))
-        model.estimate(model.fit())
+def _smoother() -> Row:
+    model = mfpipe.DailyIndex(reference.paper_data(SHARED, DECADE), **reference.PAPER_SETTINGS)
+    fit = reference.paper_parameters()
 
-    yield "Daily index of five US series, fit and estimate", us_daily
-    if SHARED.is_dir():
-        yield "Daily index, full model, staged fit (budget 180 s, 1 GB)", _fit_full_model
+    def smooth() -> tuple[np.ndarray, np.ndarray]:
+        index = model.index(fit)
+        mean = index["factors"].values
+        return mean, ((index["factors_upper"].values - mean) / BAND_WIDTH) ** 2
 
-
-def _fit_full_model() -> None:
-    fit = mfpipe.DailyIndex(_paper_data(), **reference.PAPER_SETTINGS).fit()
-    assert fit.attrs["converged"], fit.attrs["stop_reason"]
+    form = reference.paper_state_space(model, fit)
+    theirs = their_smoother(form, slice(1))
+    return Row("Daily index, 3,652 days, smoother", smooth, [theirs])
 
 
 def report() -> None:
@@ -59,7 +62,7 @@ def report() -> None:
         errors.append(own)
     inside = np.mean(np.abs(errors) < 1.96)
     print(
-        f"Daily simulation over {len(SEEDS)} seeds: the factor's correlation has the median "
+        f"\nDaily simulation over {len(SEEDS)} seeds: the factor's correlation has the median "
         f"{np.median(correlations):.4f} and the minimum {correlations.min():.4f}; {inside:.1%} of "
         "the estimates lie within 1.96 standard errors of the truth, and all within "
         f"{np.abs(errors).max():.1f}."

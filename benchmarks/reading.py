@@ -1,36 +1,34 @@
-"""Reading a FRED-MD file, against pandas.read_csv."""
+"""Reading a FRED-MD file, beside pandas.read_csv."""
 
-import atexit
-import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 import mfpipe
+from benchmarks.table import Peer, Row
 
 
-def write_fred_md(path: Path) -> None:
-    """Write the bundled monthly series in the publisher's layout."""
+def write_fred_md(path: Path, longer: int = 1, wider: int = 1, months: int | None = None) -> None:
+    """The bundled monthly series in the publisher's layout, repeated in time and side by side."""
     data = mfpipe.bundled("us_fred_md")
     monthly = data.isel(series=(data["frequency"] == "M").values)
-    table = monthly["value"].to_pandas()
-    table.index = [f"{day.month}/1/{day.year}" for day in table.index]
-    codes = pd.DataFrame([monthly["code"].values], ["Transform:"], table.columns)
+    values = np.tile(monthly["value"].values[:months], (longer, wider))
+    dates = pd.period_range("1959-01" if longer == 1 else "1680-01", periods=len(values), freq="M")
+    names = [f"{name}_{copy}" for copy in range(wider) for name in monthly["series"].values]
+    table = pd.DataFrame(values, [f"{date.month}/1/{date.year}" for date in dates], names)
+    codes = pd.DataFrame([np.tile(monthly["code"].values, wider)], ["Transform:"], names)
     pd.concat([codes, table]).to_csv(path, index_label="sasdate", float_format="%.10g")
 
 
-def comparisons() -> list[tuple[str, Callable[[], object], Callable[[], object]]]:
-    """A label, our call and the peer's, for each thing to time."""
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder)
-    path = folder / "fred_md.csv"
-    write_fred_md(path)
-    return [
-        (
-            "Read a FRED-MD file (pandas.read_csv)",
-            lambda: mfpipe.read(path),
-            lambda: pd.read_csv(path),
-        )
-    ]
+def rows() -> Iterator[Row]:
+    def check(ours: xr.Dataset, theirs: pd.DataFrame) -> None:
+        np.testing.assert_allclose(ours["value"], theirs.iloc[1:, 1:], rtol=1e-12)
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_fred_md(path := Path(folder, "fred_md.csv"))
+        theirs = Peer("pandas", {"read_csv": lambda: pd.read_csv(path)}, check)
+        yield Row("Reading a FRED-MD file", lambda: mfpipe.read(path), [theirs])

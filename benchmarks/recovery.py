@@ -1,16 +1,15 @@
 """Accuracy, not speed: the held-out half of the recovery test, beside `DynamicFactorMQ`."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import yaml
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 import mfpipe
+from benchmarks import ROOT
 from mfpipe.analysis.recovery import BASELINE, METHODS, Case, cases, run_case, score
 from mfpipe.data.dataset import Series, cut
-from mfpipe.models.levels import BAND_WIDTH
+from mfpipe.models.bands import BAND_WIDTH
 
 
 def growth_of(column: Series) -> pd.Series:
@@ -40,9 +39,7 @@ def peer(case: Case) -> tuple[float, float]:
 
 
 def report() -> None:
-    study = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_bytes())["studies"][
-        "recovery"
-    ]
+    study = yaml.safe_load((ROOT / "config.yaml").read_bytes())["studies"]["recovery"]
     test = study["recovery"]
     held_out = [name for name in test["targets"] if name not in test["development"]]
     tasks = cases(cut(mfpipe.bundled(), study["sample"]), held_out, test["indicators"])

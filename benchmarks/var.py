@@ -1,53 +1,60 @@
-"""The VAR beside statsmodels' filter on the paper's state space form."""
+"""The VAR beside statsmodels on the paper's state space form: five series, 528 months."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
 import mfpipe
+from benchmarks.filters import (
+    their_fit,
+    their_likelihood,
+    their_smoother,
+)
+from benchmarks.paths import smoother
+from benchmarks.table import Row
 from mfpipe.models.var.likelihood import VarLikelihood
 from mfpipe.models.var.starts import starting_points
+from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.process import start_at_zero, structural_form
 from tests.references.var import PaperVAR
 from tests.samples import coincident
 
-Comparison = tuple[str, Callable[[], object], Callable[[], object]]
 
-
-def comparisons() -> Iterator[Comparison]:
+def rows() -> Iterator[Row]:
     data = coincident(mfpipe.bundled())
-    for order in (1, 4, 8, 12):
-        yield _likelihood(data, order)
+    for order in (1, 4, 5, 8, 12):  # the peer's state has five lags at least, so 5 is the closest
+        yield from _inference(data, order, smooth=order in (1, 12))
     yield _one_start(data)
+    yield Row("VAR(1), fit from 40 starts", lambda: mfpipe.MFVAR(data).fit(), ["not run"])
 
 
-def _likelihood(data: xr.Dataset, order: int) -> Comparison:
+def _inference(data: xr.Dataset, order: int, smooth: bool) -> Iterator[Row]:
+    """Ours reads a fit each time. The peer has its matrices set beforehand."""
     model = mfpipe.MFVAR(data, "GDPC1", order, starts=1, max_iterations=5)
     fit, peer = model.fit(), PaperVAR(model.transformed.values, order)
-    parameters = peer.pack(fit["phi"].values, fit["sigma"].values)
-    np.testing.assert_allclose(model.loglike(fit), peer.loglike(parameters), rtol=1e-8)
-    return (
-        f"VAR({order}) likelihood",
-        partial(model.loglike, fit),
-        partial(peer.loglike, parameters),
-    )
+    phi, sigma = model.as_var(fit)
+    peer.update(peer.pack(phi, sigma))
+    theirs = their_likelihood(peer.ssm)
+    yield Row(f"VAR({order}), likelihood", partial(model.loglike, fit), [theirs])
+    if smooth:
+        seen = model.monthly.for_fit(*model.monthly.location_and_scale(fit))
+        ours = smoother(
+            lambda: Posterior(start_at_zero(structural_form(phi, sigma)), seen), seen, [0]
+        )
+        theirs = their_smoother(peer.ssm, slice(1))
+        yield Row(f"VAR({order}), smoother", ours, [theirs])
 
 
-def _one_start(data: xr.Dataset) -> Comparison:
+def _one_start(data: xr.Dataset) -> Row:
     """Both climb from the Chow–Lin start. Ours is a whole `fit`, with that start and errors."""
-
-    def ours() -> float:
-        return float(mfpipe.MFVAR(data, "GDPC1", 1, starts=1).fit()["loglik"])
-
-    model = mfpipe.MFVAR(data, "GDPC1", 1)
+    model = mfpipe.MFVAR(data)
     monthly, peer = model.monthly, PaperVAR(model.transformed.values, 1)
-    likelihood = VarLikelihood(monthly.for_fit(monthly.mean, np.ones(5)), 1, "zero")
+    likelihood = VarLikelihood(monthly.for_fit(monthly.mean, monthly.scale), 1, "zero")
     starts = starting_points(likelihood, monthly, model.prepared()["start"].values.T, None, 1, 0)
     start = peer.pack(*likelihood.unpack(starts["Chow-Lin"]))
-
-    def theirs() -> np.ndarray:
-        return peer.fit(start, method="bfgs", maxiter=1000, disp=False, return_params=True)
-
-    np.testing.assert_allclose(ours(), peer.loglike(theirs()), atol=0.05)
-    return "VAR(1), one start to convergence", ours, theirs
+    return Row(
+        "VAR(1), fit from one start",
+        lambda: float(mfpipe.MFVAR(data, starts=1).fit()["loglik"]),
+        [their_fit(peer, start)],
+    )

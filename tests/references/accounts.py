@@ -47,11 +47,11 @@ PAPER_IDENTITIES = [
 ]
 
 
-def simulated_accounts(seed=0, months=120, indicators=12, factors=2, whole=False):
+def simulated_accounts(seed=0, months=120, indicators=12, factors=2, whole=False, spread=1.0):
     """Data, current prices and the true months of accounts that are chained by annual overlap.
 
     The components and indicators follow the factor model, and GDP is their sum. `whole` gives the
-    paper's 17 series in place of five. Quarters are sums.
+    paper's 17 series in place of five. Quarters are sums. `spread` scales all the shocks.
     """
     random, years = np.random.default_rng(seed), np.arange(months) // 12
     common = np.zeros((months, factors))
@@ -61,7 +61,7 @@ def simulated_accounts(seed=0, months=120, indicators=12, factors=2, whole=False
 
     def path(size, deviation):
         loadings = (np.eye(factors)[0] * 0.7 + 0.5 * random.normal(size=factors)) / factors**0.25
-        growth = 0.15 + deviation * (common @ loadings + 0.6 * random.normal(size=months))
+        growth = 0.15 + spread * deviation * (common @ loadings + 0.6 * random.normal(size=months))
         return size * np.exp(growth.cumsum() / 100)
 
     def priced(size, deviation):

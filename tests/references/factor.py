@@ -96,3 +96,36 @@ class PaperFactor(MLEModel):
 
     def loglike(self):
         return self.ssm.loglike()
+
+
+class OneFactor(MLEModel):
+    """`PaperFactor` at K = p = q = 1 with one quarterly series, for statsmodels to fit.
+
+    The state holds five months of the factor and of the first error, and one of each other error.
+    """
+
+    def __init__(self, values):
+        size = values.shape[1]
+        super().__init__(values, k_states=2 * LAGS + size - 1, k_posdef=size + 1)
+        self.newest = np.r_[0, LAGS, 2 * LAGS : self.k_states]
+        self["selection"] = np.eye(self.k_states)[:, self.newest]
+
+    @staticmethod
+    def pack(loadings, factor_phi, factor_cov, error_phi, error_var):
+        variances = np.append(factor_cov, error_var)
+        return np.concatenate([loadings[1:], factor_phi, error_phi, np.sqrt(variances)], axis=None)
+
+    def update(self, params, **kwargs):
+        params, size = super().update(params, **kwargs), self.k_endog
+        loadings, phi, deviations = np.split(params, [size - 1, 2 * size])
+        design = np.zeros((size, self.k_states), params.dtype)
+        design[0, : 2 * LAGS], design[1:, 0] = np.tile(var.QUARTER, 2), loadings
+        design[1:, 2 * LAGS :] = np.eye(size - 1)
+        transition = np.eye(self.k_states, k=-1, dtype=params.dtype)
+        transition[self.newest] = 0
+        transition[self.newest, self.newest] = phi
+        self["design"], self["transition"] = design, transition
+        self["state_cov"] = np.diag(deviations**2)
+        first = np.zeros(self.k_states, params.dtype)
+        first[self.newest] = deviations**2
+        self.ssm.initialize_known(0 * first, np.diag(first))
