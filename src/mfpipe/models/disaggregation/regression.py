@@ -14,6 +14,8 @@ from mfpipe.statespace.process import Process
 
 RHO_BOUNDS = (0.0, 0.999)
 RHO_GRID = 21  # the likelihood in ρ can have two peaks
+MANY_REGRESSORS = 20
+LEAST_OWN_SHARE = 1e-6  # of a regressor's squares, for the normal equations to be safe
 
 
 def autoregressive(rho: float) -> Process:
@@ -42,6 +44,19 @@ class Solution(NamedTuple):
         size = np.linalg.norm(self.shocks, axis=0)
         size[size == 0] = 1
         return np.linalg.lstsq(self.shocks / size, self.posterior.shocks[0])[0] / size
+
+    def rough_coefficients(self) -> Floats:
+        """Enough for the likelihood, whose error is the square of theirs.
+
+        For many regressors, the normal equations take a fraction of the time.
+        """
+        if self.shocks.shape[1] >= MANY_REGRESSORS:
+            products = self.shocks.T @ self.shocks
+            root, failure = scipy.linalg.lapack.dpotrf(products)
+            if not failure and (root.diagonal() ** 2 > LEAST_OWN_SHARE * products.diagonal()).all():
+                pull = self.posterior.shocks[0] @ self.shocks
+                return scipy.linalg.lapack.dpotrs(root, pull)[0]
+        return self.coefficients()
 
     def unscaled_covariance(self) -> Floats:
         """Of the coefficients, for unit shock variance."""
@@ -88,7 +103,7 @@ class Regression:
 
         def cost(rho: float) -> float:
             solution = self.solve(errors(rho))
-            tried[rho] = solution.loglike(solution.coefficients())
+            tried[rho] = solution.loglike(solution.rough_coefficients())
             return -tried[rho]
 
         grid = np.tanh(np.linspace(math.atanh(bounds[0]), math.atanh(bounds[1]), RHO_GRID))
