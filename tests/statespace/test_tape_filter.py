@@ -87,3 +87,19 @@ def test_an_observation_without_variance_is_refused():
     tape = assemble([Steps(np.array([0]), OBSERVE, 1, np.array([0]))])
     with pytest.raises(np.linalg.LinAlgError):
         tape_filter.innovations(tape, np.ones(1), np.ones((1, 1)))
+
+
+@given(st.integers(0, 10_000))
+def test_a_large_state_defers_its_updates_to_the_same_results(seed):
+    """The small state's results are those that the tests above hold to dense algebra."""
+    steps, coefficients, values = random_tape(seed)
+    shift = tape_filter.LARGE_STATE
+    moved = steps._replace(
+        target=steps.target + shift * (steps.target >= 0), element=steps.element + shift
+    )
+    small, large = assemble([steps]), assemble([moved])
+    found = tape_filter.innovations(large, coefficients, values).loglike()
+    assert found == pytest.approx(dense_loglike(steps, coefficients, values[:, 0]), rel=1e-9)
+    readings = (tape_filter.smooth(tape, coefficients, values) for tape in (small, large))
+    for expected, own in zip(*readings, strict=True):
+        np.testing.assert_allclose(own, expected, rtol=1e-8, atol=1e-9)

@@ -15,6 +15,8 @@ from mfpipe.arrays import Floats
 from mfpipe.statespace.jit import kernel
 from mfpipe.statespace.tape import OBSERVE, ONE, Tape
 
+LARGE_STATE = 48
+
 
 class Innovations(NamedTuple):
     standardised: Floats  # (observation, column)
@@ -39,7 +41,7 @@ class _Record(NamedTuple):
     rows: Floats  # of observations, with c'a − y for c'a, and readings; maybe only their ends
     variances: Floats
     replaced: Floats  # the rows of [P | a] that storing steps overwrote; maybe none
-    moments: Floats  # [P | a] at the end
+    moments: Floats  # [P | a] at the end, if `replaced` is kept
 
 
 def innovations(tape: Tape, coefficients: Floats, values: Floats) -> Innovations:
@@ -108,8 +110,13 @@ def _forward(
     replaced: Floats,
     moments: Floats,
 ) -> None:
+    """A large [P | a] outgrows the fastest cache, so its updates wait until there are four.
+
+    Until then the true matrix is `moments` less the outer product of each row of `waiting`.
+    """
     size, width = moments.shape
-    row = np.zeros(width)
+    row, waiting, waits = np.zeros(width), np.zeros((4, width)), 0
+    patient = size >= LARGE_STATE and not len(replaced)
 
     def factor(term: int) -> float:
         return tape.weight[np.uint64(term)] * coefficients[tape.source[np.uint64(term)]]
@@ -138,6 +145,17 @@ def _forward(
             variance += factor(term) * row[tape.element[term]]
 
         target, number = tape.target[step], tape.number[step]
+        for update in range(waits):
+            along = 0.0
+            for term in range(first, last):
+                along += factor(term) * waiting[update, tape.element[term]]
+            if target >= 0:
+                waiting[update, target] = along
+            else:
+                variance -= along**2
+                for j in range(width):
+                    row[j] -= along * waiting[update, j]
+
         if target >= 0:
             stored = np.uint64(target)
             if len(replaced):
@@ -152,13 +170,30 @@ def _forward(
         if target == OBSERVE:
             for column in range(width - size):
                 row[np.uint64(size + column)] -= values[number, column]
-            for i in range(size):
-                gain = row[i] / variance
+            if patient:
+                scale = 1 / np.sqrt(variance)
                 for j in range(width):
-                    moments[i, j] -= gain * row[j]
+                    waiting[waits, j] = row[j] * scale
+                waits = (waits + 1) % 4
+                if not waits:
+                    _subtract_four(moments, waiting)
+            else:
+                for i in range(size):
+                    gain = row[i] / variance
+                    for j in range(width):
+                        moments[i, j] -= gain * row[j]
         variances[number] = variance
         for j in range(rows.shape[1]):
             rows[number, j] = row[np.uint64(width - rows.shape[1] + j)]
+
+
+@kernel
+def _subtract_four(moments: Floats, rows: Floats) -> None:
+    """Take the outer product of each of four rows from `moments`."""
+    for i in range(len(moments)):
+        a, b, c, d = rows[0, i], rows[1, i], rows[2, i], rows[3, i]
+        for j in range(moments.shape[1]):
+            moments[i, j] -= a * rows[0, j] + b * rows[1, j] + c * rows[2, j] + d * rows[3, j]
 
 
 @kernel
