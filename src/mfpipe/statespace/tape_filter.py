@@ -7,7 +7,7 @@ the score needs P, it undoes the filter step by step.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,31 +118,31 @@ def _forward(
     row, waiting, waits = np.zeros(width), np.zeros((4, width)), 0
     patient = size >= LARGE_STATE and not len(replaced)
 
-    def factor(term: int) -> float:
+    def factor(term: Any) -> float:
         return tape.weight[np.uint64(term)] * coefficients[tape.source[np.uint64(term)]]
 
+    def term_at(term: Any, stop: Any) -> tuple[float, np.uint32]:
+        """Its factor and element; from `stop` on, a term without effect."""
+        return (factor(term), tape.element[np.uint64(term)]) if term < stop else (0.0, np.uint32(0))
+
     for step in range(len(tape.target)):
-        first, last = tape.first_term[step], tape.first_term[step + 1]
+        first, last = np.int64(tape.first_term[step]), np.int64(tape.first_term[step + 1])
+        # Four terms to a pass save most reads and writes of `row`. The odd ones go first.
+        whole = first + (last - first) % 4
+        (a, w), (b, x) = term_at(first, whole), term_at(first + 1, whole)
+        c, y = term_at(first + 2, whole)
         for j in range(width):
-            row[j] = 0.0
-        term = first
-        while term + 4 <= last:  # four terms to a pass save most reads and writes of `row`
-            a, b = factor(term), factor(term + 1)
-            c, d = factor(term + 2), factor(term + 3)
-            w, x = tape.element[term], tape.element[term + 1]
-            y, z = tape.element[term + 2], tape.element[term + 3]
+            row[j] = a * moments[w, j] + b * moments[x, j] + c * moments[y, j]
+        for term in range(whole, last, 4):
+            (a, w), (b, x) = term_at(term, last), term_at(term + 1, last)
+            (c, y), (d, z) = term_at(term + 2, last), term_at(term + 3, last)
             for j in range(width):
                 row[j] += (
                     a * moments[w, j] + b * moments[x, j] + c * moments[y, j] + d * moments[z, j]
                 )
-            term += 4
-        for rest in range(term, last):
-            c, element = factor(rest), tape.element[rest]
-            for j in range(width):
-                row[j] += c * moments[element, j]
         variance = tape.noise[step] * coefficients[tape.noise_source[step]]
         for term in range(first, last):
-            variance += factor(term) * row[tape.element[term]]
+            variance += factor(term) * row[tape.element[np.uint64(term)]]
 
         target, number = tape.target[step], tape.number[step]
         for update in range(waits):
