@@ -11,23 +11,11 @@ include: "workflow/rules/update.smk"
 include: "workflow/rules/evaluate.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/publish.smk"
+include: "workflow/rules/handlers.smk"
 
 
 rule all:
     input:
         final_outputs(),
-        rules.build_paper.output,
-        rules.build_index.output,
+        [*rules.build_paper.output, *rules.build_index.output] if RUN.studies else [],
     default_target: True
-
-
-onstart:
-    take_the_results_folder()
-
-
-onsuccess:
-    announce_results()
-
-
-onerror:
-    announce_errors()

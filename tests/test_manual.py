@@ -117,7 +117,8 @@ def test_the_template_and_the_latex_compile(files):
     run = configured(files, studies={"mine": study}, paper={"template": "mine.typ"})
     store(run.studies["mine"])
     publish(run.paper, *(run.results / own for own in ("paper.sources", "paper.pdf", "macros.tex")))
-    assert "Output written on mine.pdf" in shell("pdflatex -halt-on-error mine.tex")
+    log = shell("pdflatex -halt-on-error mine.tex")
+    assert "Output written on mine.pdf" in log and "Overfull" not in log
 
 
 @pytest.mark.parametrize("page", PAGES)

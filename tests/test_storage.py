@@ -4,6 +4,10 @@ import xarray as xr
 import mfpipe
 from mfpipe.files import atomic, safe_name
 from mfpipe.storage import load_batch, save_batch
+from mfpipe.studies.fitting import rebuild
+from tests.workflow import ROOT
+
+FORMAT_1 = ROOT / "tests/format_1"
 
 
 def test_a_newer_format_is_refused(tmp_path):
@@ -31,3 +35,12 @@ def test_any_text_makes_a_distinct_file_name():
     names = [safe_name(text) for text in ("a/b", "a_b", "a b", "..", "国内", "总值")]
     assert len(set(names)) == 6
     assert not any("/" in name or name.startswith(".") for name in names)
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+@pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*_fit.nc")), ids=lambda file: file.stem)
+def test_a_fit_of_the_first_format_opens_and_gives_the_nowcast_that_it_gave(file):
+    kind, fit = file.stem.removesuffix("_fit"), mfpipe.load(file)
+    model = rebuild(kind, mfpipe.load(FORMAT_1 / "data.nc"), fit)
+    xr.testing.assert_allclose(model.nowcast(fit), mfpipe.load(FORMAT_1 / f"{kind}_nowcast.nc"))
+    assert model.estimate(fit)["level"].notnull().any()

@@ -69,6 +69,14 @@ def test_a_mistake_in_a_template_is_named_with_its_line(odd, tmp_path):
     (tmp_path / "mine.typ").write_text('#import "mfpipe.typ": *\n\n#show-table("other", "x")')
     with pytest.raises(InputError, match=r"mine.typ, line 3: .*no study 'other'.*my study_2"):
         paper(odd[0], template=str(tmp_path / "mine.typ"))
+    (tmp_path / "mine.typ").write_text('#include "part.typ"')
+    (tmp_path / "part.typ").write_text(
+        '#import "mfpipe.typ": *\n#show-section("my study_2", "dta")'
+    )
+    with pytest.raises(InputError, match=r"mine.typ, line 1: file not found.*List it under"):
+        paper(odd[0], template=str(tmp_path / "mine.typ"))
+    with pytest.raises(InputError, match=r"part.typ, line 2: .*no section 'dta'"):
+        paper(odd[0], template=str(tmp_path / "mine.typ"), files=[str(tmp_path / "part.typ")])
     with pytest.raises(InputError, match=r"Under `paper`: there is no file .*absent.typ"):
         configured(tmp_path, paper={"template": str(tmp_path / "absent.typ")})
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -12,7 +13,11 @@ from mfpipe.models.arguments import defaults
 from mfpipe.models.components import principal_components
 from mfpipe.registry import MODELS
 from mfpipe.report import analysis_exhibits
-from mfpipe.report.papers import mariano_murasawa_factor, mariano_murasawa_turns
+from mfpipe.report.papers import (
+    mariano_murasawa_factor,
+    mariano_murasawa_turns,
+    mariano_murasawa_var,
+)
 from mfpipe.report.results import Results
 from mfpipe.studies.analyses import Analyses, Dating
 from mfpipe.studies.fitting import fit_batch, rebuild
@@ -59,7 +64,19 @@ def test_on_the_papers_data_the_var_index_has_its_trough_in_january_1982(shared)
     gaps = table["Our one-factor index"] - table["Composite index, printed"]
     assert gaps.abs().max(skipna=False) <= 2
     assert shown["Table", "table4_deepest_falls"].rows.notna().all(axis=None)
+    assert f"finds {table['VAR(1)'].count()} of the 14" in shown["Finding", "turns"].text
+    assert "It misses 1969-12 and 1970-11." in shown["Finding", "turns"].text
     assert "proprietary" in shown["Chart", "figure2_2004"].caption
+
+
+def test_the_data_are_said_to_differ_only_where_they_do(shared, var):
+    closest = var_study(mfpipe.read(shared / "us/mm2010/mm2010_closest.csv"))
+    near, far = (
+        by_name(islice(mariano_murasawa_var.exhibits(own), 3))["Finding", "statistics"].text
+        for own in (closest, var)
+    )
+    assert near == "These data meet 20 of the paper's 20 statistics within 0.01."
+    assert "widest gap is for CMRMTSPLx" in far and "not the authors' own" in far
 
 
 def test_the_families_are_compared_and_the_indices_share_a_base(var):
@@ -70,6 +87,7 @@ def test_the_families_are_compared_and_the_indices_share_a_base(var):
     shown = by_name(mariano_murasawa_factor.exhibits(results))
     choices = shown["Table", "families"].rows.set_index(["Criterion", "Family"])["Choice"]
     assert choices["AIC", "Factor"] == "Factor(K=1, p=1, q=1)"
+    assert "AIC chooses VAR(1) (the paper: VAR(10))" in shown["Finding", "families"].text
     assert choices["AIC", "Both"] == "VAR(1)"
     assert choices["BIC", "Both"] == max(var.fit, results.fit, key=lambda f: f["bic"]).label
 

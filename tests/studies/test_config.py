@@ -35,6 +35,11 @@ def test_a_shipped_study_can_be_changed_and_copied(tmp_path):
     assert run.studies["copy"].reading(None) == run.studies["mm_var"].reading(None)
 
 
+def test_a_copy_with_other_data_has_no_title_of_its_parents(tmp_path):
+    run = configured(tmp_path, "studies: {a: {like: us_gdp}, b: {like: us_gdp, data: x.csv}}")
+    assert [own.study.title for own in run.studies.values()] == ["US monthly real GDP", None]
+
+
 def test_a_mirror_brings_in_optional_sources_and_left_out_studies(tmp_path, shared):
     run = configured(tmp_path, f"mirror: {shared / 'us/daily_weekly'}")
     assert "ICSA" in run.studies["us_daily"].series and "ads" in run.studies
@@ -55,6 +60,7 @@ def test_a_mirror_brings_in_optional_sources_and_left_out_studies(tmp_path, shar
         ("studies: {a: {data: x.csv, order: 0}}", "`order` cannot be 0"),
         ("studies: {a: {data: x.csv, model: var, order: 2000}}", "order 2000, too many smaller"),
         ("studies: {paper.pdf: {data: x.csv}}", "name of a file of results"),
+        ("studies: {a: {data: x.csv, replicates: proietti}}", "needs `model: accounts`"),
         ("studies: {a: {data: x.csv, target: NO}}", "put a name in quotes"),
         ("studies: {a: {data: x.csv, transform: {x: dlg}}}", "Did you mean 'dlog'"),
         ("studies: {a: {data: x.csv, sample: [2020, 1990]}}", "Swap"),

@@ -23,6 +23,14 @@ def test_one_study_fails_and_the_other_finishes_and_the_index_follows(tmp_path):
     assert (tmp_path / "results/paper.pdf").exists()
 
 
+def test_asking_for_one_file_vouches_for_no_other(tmp_path):
+    regions.write(tmp_path, 2)
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/index.html").write_text("of an earlier run")
+    assert "Only the files asked for" in run(tmp_path, "results/region_01/data.nc")
+    assert not (tmp_path / "results/index.html").exists()
+
+
 def test_each_of_forty_studies_is_two_jobs_on_a_cluster(tmp_path):
     regions.write(tmp_path)
     output = run(tmp_path, "--slurm", "--dry-run")

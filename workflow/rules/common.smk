@@ -1,26 +1,22 @@
 """Checks the config before any rule is read, and tells each rule what its study needs."""
 
 import sys
-import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
 from mfpipe.errors import InputError
-from mfpipe.files import NEARLY_FULL, checksum, free_bytes, remove_scratch
+from mfpipe.files import checksum
 from mfpipe.registry import MODELS, PAPERS
-from mfpipe.studies import closing, guard
+from mfpipe.studies import guard
 from mfpipe.studies.config import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
 from mfpipe.studies.fingerprint import fingerprint
-from mfpipe.studies.index import write_index
 from mfpipe.studies.plan import VINTAGE_NAME, checksums_of, inputs_of
 from mfpipe.studies.resources import LONG, MEDIUM, SHORT
 from mfpipe.studies.sources import DOWNLOADS
 
-START = time.time()
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = ROOT / "envs/environment.yaml"
-LOCKS = []
 
 
 @contextmanager
@@ -45,8 +41,6 @@ if RUN.left_out:
 RESULTS, REQUESTS = RUN.results, RUN.requests
 STUDY = RESULTS / "{study}"
 UPDATE = STUDY / "vintages/{vintage}"
-WHERE_RESULTS_ARE = closing.where_results_are(RESULTS, RUN.studies)
-closing.leave(closing.SUCCESS, WHERE_RESULTS_ARE)  # no handler runs when there is nothing to do
 # Not a param: how a file is fetched does not change it, and must not rerun what reads it.
 config["downloads"] = RUN.downloads.model_dump()
 # Nor is this: each fit first checks that the largest can be made, but does not depend on it.
@@ -182,26 +176,3 @@ def in_every_study(file):
 
 def final_outputs():
     return [RESULTS / name / file for name, own in RUN.studies.items() for file in own.outputs]
-
-
-def take_the_results_folder():
-    with plain_errors():
-        LOCKS.append(guard.lock(RESULTS))
-    Path(rules.build_index.output.manifest).unlink(missing_ok=True)  # it vouches for a finished run
-
-
-def announce_results():
-    remove_scratch(RESULTS)
-    closing.say(closing.SUCCESS, WHERE_RESULTS_ARE)
-
-
-def announce_errors():
-    """The index's own rule waits for every study, so after a failure it is written here."""
-    errors = closing.errors_by_folder(RESULTS, START)
-    if free_bytes(RESULTS) < NEARLY_FULL and closing.DISK_FULL not in closing.in_words(errors):
-        errors.setdefault(".logs", []).append(closing.DISK_FULL)
-    waiting = {job.wildcards_dict.get("study") for job in workflow.dag.needrun_jobs()}
-    unreported = {name for name in RUN.studies if not (RESULTS / name / "summary.json").exists()}
-    with suppress(OSError):
-        write_index(RESULTS, RUN.contents, waiting | unreported, errors)
-    closing.say(closing.FAILURE, closing.in_words(errors))

@@ -40,8 +40,9 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
     if windows:
         scores = pd.concat([score(own).assign(window=name) for name, own in windows.items()])
         yield _best(scores, facts)
+        truth = "latest" if facts["kind"] == "pseudo real time" else facts["truth"]
         caption = (
-            f"Nowcasts of {facts['target']} in {facts['kind']}, against its {facts['truth']} "
+            f"Nowcasts of {facts['target']} in {facts['kind']}, against its {truth} "
             "release, in percent at an annual rate (400·Δlog). The horizon is the vintage's month, "
             "counted from the quarter's first. A negative Diebold–Mariano statistic favours the "
             f"method over the {AUTOREGRESSION}."
@@ -65,9 +66,11 @@ def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
         if best != AUTOREGRESSION:
             sentences[-1] += f", against {number(errors[AUTOREGRESSION])} for the {AUTOREGRESSION}"
         numbers = numbers or {"backtest_best": best, "backtest_error": least}
+    caveat = ": data without vintages were only cut short, so they hold later revisions"
+    caveat *= "pseudo" in facts["kind"]
     opening = (
-        f"Nowcasts of {facts['target']} were replayed in {facts['kind']}. Their error is the RMSE "
-        "of growth in percent at an annual rate, averaged over the horizons"
+        f"Nowcasts of {facts['target']} were replayed in {facts['kind']}{caveat}. Their error is "
+        "the RMSE of growth in percent at an annual rate, averaged over the horizons"
     )
     return Finding("backtest", ". ".join([opening, *sentences]) + ".", numbers)
 

@@ -107,6 +107,10 @@ def draw_band(axes: Axes, estimate: xr.Dataset, name: str, label: str, colour: s
     axes.fill_between(times, lower, upper, color=colour, alpha=0.22, lw=0, label="95% band")
 
 
+def mark_end_of_data(axes: Axes, day: Any) -> None:
+    axes.axvline(day, color=GREY, lw=0.8, ls=":", label="End of data")
+
+
 def finish_time_axes(
     axes: Axes, recessions: Sequence[tuple[np.datetime64, np.datetime64]], legend: bool = True
 ) -> None:
@@ -118,8 +122,9 @@ def finish_time_axes(
         axes.axvspan(peak, trough, color="#000000", alpha=0.09, lw=0, zorder=0, label=label)
     axes.set_xlim(left, right)
     locator = dates.AutoDateLocator(minticks=4)
+    is_one_year = dates.num2date(left).year == dates.num2date(right).year  # no tick names it
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=is_one_year))
     if legend:
         under_dates = axes.transAxes + ScaledTranslation(0, -0.25, axes.figure.dpi_scale_trans)
         axes.legend(

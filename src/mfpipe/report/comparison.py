@@ -17,7 +17,9 @@ def exhibits(results: Results, name: str = "comparison", opening: str = "") -> I
     fits = []
     for choice in results.settings["figures"]["compare"]:
         fit = find(results.candidates, choice)
-        if fit is None:
+        if not results.estimated:
+            warn(f"{json.dumps(choice)} is not drawn, as there is no `target` to compare it by.")
+        elif fit is None:
             warn(f"{json.dumps(choice)} is not among the candidates, so it is not drawn.")
         else:
             fits.append(fit)

@@ -9,7 +9,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mfpipe.data import calendar
-from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.charts import (
+    GREY,
+    ORANGE,
+    Chart,
+    draw_band,
+    finish_time_axes,
+    mark_end_of_data,
+    panels,
+)
 from mfpipe.report.exhibits import Exhibit
 from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
@@ -173,4 +181,4 @@ def _draw_published(axes: Axes, indicator: "Indicator", since: np.datetime64) ->
 
 def _mark_end(axes: Axes, results: Results) -> None:
     if results.estimate["time"].values[-1] > (end := _last_day(results)):
-        axes.axvline(end, color=GREY, lw=0.8, ls=":", label="End of data")  # type: ignore[arg-type]
+        mark_end_of_data(axes, end)

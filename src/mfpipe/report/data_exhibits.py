@@ -31,7 +31,7 @@ def _extent(results: Results) -> Finding:
         )
     else:
         opening, times, frequency = (
-            "There are",
+            "The study reads",
             results.data["time"],
             min(counts, key=calendar.FREQUENCIES.index),
         )

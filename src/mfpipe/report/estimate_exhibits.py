@@ -12,7 +12,15 @@ from mfpipe.arrays import Dates, Floats
 from mfpipe.data import calendar
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import for_each_series
-from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.charts import (
+    GREY,
+    ORANGE,
+    Chart,
+    draw_band,
+    finish_time_axes,
+    mark_end_of_data,
+    panels,
+)
 from mfpipe.report.exhibits import Exhibit
 from mfpipe.report.findings import Finding, number
 from mfpipe.report.results import Results
@@ -35,7 +43,9 @@ def answer(results: Results) -> Iterator[Exhibit]:
     if not results.estimated:
         return
     target = results.estimated[0]
-    recent = results.estimate.isel(time=slice(-results.settings["figures"]["recent_months"], None))
+    width = calendar.MONTHS_IN[results.model.frequency]
+    periods = max(results.settings["figures"]["recent_months"] // width, 2)
+    recent = results.estimate.isel(time=slice(-periods, None))
     yield _last_period(results, target)
     yield _chart(results, recent, target, "recent", "The latest years of")
     yield _latest(results, target)
@@ -136,11 +146,11 @@ def _chart(results: Results, estimate: xr.Dataset, name: str, file: str, opening
     if own["time"].values[-1] > last_data[0]:
         edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
         for axes in (top, bottom):
-            axes.axvline(edge, color=GREY, lw=0.8, ls=":", label="End of data")
+            mark_end_of_data(axes, edge)
     top.set_title(
         f"{results.series[name].description or name}: {results.fit.attrs['label']}", wrap=True
     )
-    top.set_ylabel(f"Level, in the units of {name}")
+    top.set_ylabel(f"Level, in the units of {name if len(name) < 14 else 'the data'}")
     bottom.set_ylabel(f"Growth, % on previous {period}")
     for axes in (top, bottom):
         finish_time_axes(axes, results.recessions, legend=False)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+TOO_MANY_DIGITS = 1e17
+
 
 class Finding(NamedTuple):
     name: str
@@ -11,7 +13,8 @@ class Finding(NamedTuple):
 
 
 def number(value: float, decimals: int = 2) -> str:
-    return f"{value:z,.{decimals}f}".replace("-", "−")
+    text = f"{value:z,.{decimals}f}" if abs(value) < TOO_MANY_DIGITS else f"{value:.2e}"
+    return text.replace("-", "−")
 
 
 def joined(words: Sequence[str]) -> str:

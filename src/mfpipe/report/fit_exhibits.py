@@ -27,7 +27,7 @@ HEADINGS = {
 
 def exhibits(results: Results) -> Iterator[Exhibit]:
     yield _choice(results)
-    yield Finding("bands", results.model.bands)
+    yield Finding("bands", results.bands)
     if "loglik" in results.selection:
         yield _selection(results.selection)
     if "lr" in results.selection and results.selection["lr"].size > 1:
@@ -61,11 +61,12 @@ def selection_rows(selection: xr.Dataset) -> pd.DataFrame:
 
 
 def _selection(selection: xr.Dataset) -> Table:
-    caption = (
-        "The candidates. Criteria are (log-likelihood − penalty) per period, and the largest wins."
-    )
-    caption += " LR tests each order against the next." * ("lr" in selection)
-    return Table("selection", caption, selection_rows(selection), 4, {"Log-likelihood": 2, "LR": 1})
+    rows = selection_rows(selection).dropna(axis="columns", how="all")
+    caption = "The candidates." if len(rows) > 1 else "The fit."
+    caption += " Criteria are (log-likelihood − penalty) per period"
+    caption += ", and the largest wins." if len(rows) > 1 else "."
+    caption += " LR tests each order against the next." * ("LR" in rows)
+    return Table("selection", caption, rows, 4, {"Log-likelihood": 2, "LR": 1})
 
 
 def _criteria(selection: xr.Dataset) -> Chart:

@@ -1,5 +1,6 @@
 """Text for LaTeX, and the file of macros with the key numbers."""
 
+import textwrap
 from collections.abc import Mapping
 
 ESCAPES = str.maketrans(
@@ -41,6 +42,14 @@ MACROS_HEAD = r"""% Key numbers, written by mfpipe. \input this file, then: \mfp
 
 def escaped(text: str) -> str:
     return text.translate(ESCAPES)
+
+
+def stacked(heading: str, side: str) -> str:
+    """A long heading over several lines, which keeps its column narrow."""
+    lines = list(map(escaped, textwrap.wrap(heading, 12, break_long_words=False)))
+    if len(lines) < 2:
+        return escaped(heading)
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r" \\ ".join(lines) + r"\end{tabular}"
 
 
 def macros(numbers: Mapping[str, Mapping[str, str]]) -> str:

@@ -19,10 +19,11 @@ RATE = "Growth, % on previous quarter"
 
 
 def nowcast(results: Results) -> Iterator[Exhibit]:
-    rows = nowcast_table(results.nowcasts[-1:])
+    rows = _with_growth(nowcast_table(results.nowcasts[-1:]))
     if rows.empty:
         return
-    yield _headline(rows, str(results.model.target))
+    if len(open_rows := rows[~_is_published(rows)]):
+        yield _headline(open_rows.iloc[0], str(results.model.target))
     headings = {
         "quarter": "Quarter",
         "growth": RATE,
@@ -37,9 +38,12 @@ def nowcast(results: Results) -> Iterator[Exhibit]:
     yield Table("nowcast", f"Growth of {results.model.target}, with 95% bands.", table)
 
 
-def _headline(rows: pd.DataFrame, target: str) -> Finding:
-    """Of the first quarter that is not yet published."""
-    row = rows.loc[_is_published(rows).idxmin()]
+def _with_growth(rows: pd.DataFrame) -> pd.DataFrame:
+    """A level below zero has no growth rate, which a warning has said."""
+    return rows.dropna(subset=["growth", "lower", "upper"])
+
+
+def _headline(row: pd.Series, target: str) -> Finding:
     growth, lower, upper = (number(row[name]) for name in ("growth", "lower", "upper"))
     annual = number(row["annualised_growth"], 1)
     text = (
@@ -52,11 +56,14 @@ def _headline(rows: pd.DataFrame, target: str) -> Finding:
 
 
 def news(results: Results) -> Iterator[Exhibit]:
-    history = nowcast_table(results.nowcasts)
+    history = _with_growth(nowcast_table(results.nowcasts))
     if results.update is None or results.update.news.empty:
         return
     items, (old, new) = results.update.news, results.settings["vintages"][-2:]
     before = history[history["vintage"] == old].set_index("quarter")
+    after = history[history["vintage"] == new]["quarter"]
+    if (items := items[items["quarter"].isin(before.index.intersection(after))]).empty:
+        return
     # The quarter to explain is the first that the vintage before had to estimate.
     open_quarters = before.index[~_is_published(before) & before.index.isin(items["quarter"])]
     quarter = open_quarters[0] if len(open_quarters) else items["quarter"].iloc[-1]

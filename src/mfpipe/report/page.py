@@ -2,13 +2,14 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings, simplefilter, warn_explicit
 
-from mfpipe.errors import DataWarning, FitWarning
+from mfpipe.errors import DataWarning, FitWarning, warn
 from mfpipe.files import atomic_folder, write_json, write_text
 from mfpipe.report import SUMMARY
 from mfpipe.report.charts import Chart, house_style
@@ -21,6 +22,10 @@ from mfpipe.report.web import render
 from mfpipe.versions import FORMAT_VERSION
 
 FORMATS_FOR_PRINT = ("pdf", "svg", "png")  # the best first
+NO_FONT = (
+    "Some letters show as boxes in the figures and the paper, as no installed font has them. "
+    "Install one, such as Noto Sans CJK, or give the series other names with `rename`."
+)
 
 
 def write_report(results: Results, figures: Path, tables: Path, page: Path) -> None:
@@ -95,7 +100,11 @@ def _noting_warnings() -> Iterator[list[str]]:
         for category in (DataWarning, FitWarning):
             simplefilter("always", category)
         yield noted
-    for own in caught:
+    lacking = [own for own in caught if re.match("Glyph .* missing from", str(own.message))]
+    for own in (own for own in caught if own not in lacking):
         warn_explicit(own.message, own.category, own.filename, own.lineno)
         if issubclass(own.category, DataWarning | FitWarning):
             noted.append(str(own.message))
+    if lacking:
+        noted.append(NO_FONT)
+        warn(NO_FONT)

@@ -81,7 +81,8 @@ def _ranking(rows: pd.DataFrame, half: str, baseline: str) -> Iterator[Finding]:
         f"hold {numbers['recovery_coverage']}% of the true months."
     )
     yield Finding("recovery", text, numbers)
-    sentences = [f"Next comes {name}, at {number(errors[name], 3)}." for name in rows.index[1:2]]
+    second = rows.index[1:2].drop(baseline, errors="ignore")
+    sentences = [f"Next comes {name}, at {number(errors[name], 3)}." for name in second]
     if worse := rows.index[errors > 1 + 1e-9].tolist():
         sentences.append(f"Less accurate than {baseline}: {joined(worse)}.")
     if narrow := [f"{name} ({own:.0f}%)" for name, own in coverage.items() if own < TOO_NARROW]:

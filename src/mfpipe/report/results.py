@@ -64,6 +64,11 @@ class Results:
         """The series with monthly levels, the target first."""
         return self.estimate["series"].values.tolist() if "level" in self.estimate else []
 
+    @property
+    def bands(self) -> str:
+        """What they allow for. A model's own sentence speaks of estimated months."""
+        return self.model.bands if self.estimated else Model.bands
+
     @cached_property
     def recessions(self) -> list[tuple[np.datetime64, np.datetime64]]:
         return peaks_and_troughs(self.settings["recessions"])

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mfpipe.files import write_text
-from mfpipe.report.latex import escaped
+from mfpipe.report.findings import TOO_MANY_DIGITS
+from mfpipe.report.latex import escaped, stacked
 from mfpipe.storage import save_table
 
 
@@ -52,20 +53,21 @@ class Table(NamedTuple):
         """A booktabs tabular, to be put inside the author's own float."""
         numeric = self.numeric()
 
-        def line(cells: list[str], as_numbers: list[bool]) -> str:
+        def line(cells: list[str]) -> str:
             texts = [
                 f"${cell}$" if number and cell else escaped(cell)
-                for cell, number in zip(cells, as_numbers, strict=True)
+                for cell, number in zip(cells, numeric, strict=True)
             ]
             return " & ".join(texts) + r" \\"
 
+        sides = ["r" if number else "l" for number in numeric]
         lines = [
             f"% {escaped(self.caption)}",
-            r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}",
+            r"\begin{tabular}{" + "".join(sides) + "}",
             r"\toprule",
-            line([str(name) for name in self.rows], [False] * len(numeric)),
+            " & ".join(map(stacked, map(str, self.rows), sides)) + r" \\",
             r"\midrule",
-            *(line(row, numeric) for row in self.cells()),
+            *map(line, self.cells()),
             r"\bottomrule",
             r"\end{tabular}",
         ]
@@ -75,4 +77,6 @@ class Table(NamedTuple):
 def _cell(value: Any, decimals: int) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:z.{decimals}f}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:z.{decimals}f}" if abs(value) < TOO_MANY_DIGITS else f"{value:.2e}"

@@ -102,7 +102,7 @@ def _about(results: Results, sheets: list[Sheet]) -> list[tuple[str, str]]:
         "Target": results.model.target,
         "Model": latest.fit.attrs["label"],
         "Vintage": results.update and results.update.vintage,
-        "Bands": results.model.bands,
+        "Bands": results.bands,
         "Made by": f"mfpipe {latest.data.attrs['mfpipe_version']}",
     }
     units = [

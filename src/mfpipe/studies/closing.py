@@ -12,10 +12,14 @@ SUCCESS, FAILURE = "success", "failure"
 DISK_FULL = "The disk is full. Free some space, and run the same command again."
 
 
-def where_results_are(results: Path, studies: Iterable[str]) -> str:
-    first, *others = [*studies] or [""]
-    start = results / ("index.html" if others or not first else f"{first}/report.html")
-    return f"The results are in {results.resolve()}. Start with:\n  {start}"
+def where_results_are(results: Path, studies: Iterable[str], finished: bool = True) -> str:
+    opening, names = f"The results are in {results.resolve()}.", list(studies)
+    if not names:
+        return "There is no study to run. List some under `run`."
+    if not finished:
+        return f"{opening} Only the files asked for are up to date; name none to make the rest."
+    start = "index.html" if names[1:] else f"{names[0]}/report.html"
+    return f"{opening} Start with:\n  {results / start}"
 
 
 def errors_by_folder(results: Path, start: float) -> dict[str, list[str]]:

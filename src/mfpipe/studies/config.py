@@ -163,7 +163,10 @@ def _inherited(
         raise unknown("study", parent, entries, "`like`")
     if parent in (*heirs, name):
         raise InputError(f"`like: {parent}` leads in a circle. Remove it.")
-    return _over(_inherited(parent, entries, (*heirs, name)), entry)
+    base = _inherited(parent, entries, (*heirs, name))
+    if "data" in entry:  # it would name another country
+        base.pop("title", None)
+    return _over(base, entry)
 
 
 def _over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,13 @@ from mfpipe.studies.trial_plan import TrialPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
+MODEL_OF_PAPER = {
+    "mariano-murasawa-factor": "factor",
+    "jungbacker-koopman": "panel",
+    "proietti": "accounts",
+    "aruoba-diebold-scotti": "daily",
+    "aruoba-diebold-scotti-simulation": "daily",
+}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
 
 
@@ -102,6 +109,10 @@ class StudyPlan:
             parse_sum(text)
         if study.replicates not in (None, *PAPERS):
             raise unknown("paper", study.replicates, PAPERS, "`replicates`")
+        if (needed := MODEL_OF_PAPER.get(str(study.replicates), self.kind)) != self.kind:
+            raise InputError(
+                f"`replicates: {study.replicates}` needs `model: {needed}`. Change one of them."
+            )
         if isinstance(study.recessions, list) and not all(map(all, study.recessions)):
             raise InputError("Each of `recessions` needs a peak and a trough. Give both.")
         if not (self.model or study.recovery or study.backtest):

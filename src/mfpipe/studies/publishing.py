@@ -36,7 +36,7 @@ def manifest(
     records: Mapping[str, Mapping[str, Any]], results: Path, outputs: Sequence[str]
 ) -> dict[str, Any]:
     """`records` is `Run.records`. The manifest names no time, and no folder of this machine."""
-    files = [own for path in map(Path, outputs) for own in (path, *path.rglob("*"))]
+    files = [own for path in map(Path, outputs) for own in (path, *path.glob("[!.]*"))]
     return {
         "format_version": FORMAT_VERSION,
         "mfpipe_version": mfpipe.__version__,

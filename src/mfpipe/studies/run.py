@@ -50,6 +50,7 @@ class Run(NamedTuple):
         return {
             "title": self.front.title,
             "studies": list(self.studies),
+            "outputs": {name: plan.outputs for name, plan in self.studies.items()},
             "left_out": self.left_out,
             "remedy": HOW_TO_DOWNLOAD,
         }

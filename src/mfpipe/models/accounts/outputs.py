@@ -14,7 +14,7 @@ from mfpipe.models.monthly import MonthlyData
 YEAR = 12
 UNITS = {
     "yearly_growth": "percent over the same month a year before (100·Δ₁₂log)",
-    "factors": "common part of the monthly change of the fit's `anchor`, as in `transformed`",
+    "factors": "the common part of the standardised monthly change of the series that defines each",
     "level_previous_year_prices": "the units of `current_prices`, at the year before's prices",
     "discrepancy": "left side less right side, in the units of `level_previous_year_prices`",
 }

@@ -61,7 +61,7 @@ class Disaggregation(Model):
     """
 
     criteria = ("bic", "aic")
-    bands = narrow_bands("91% (Chow–Lin) and 86% (Fernández)", "ρ and the error variance")
+    bands = narrow_bands("91% (Chow–Lin) and 86% (Fernández)", "the error's parameters")
 
     @checked
     def __init__(

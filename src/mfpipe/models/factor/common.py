@@ -10,7 +10,7 @@ from mfpipe.models.factor.parameters import Parameters
 from mfpipe.models.monthly import MonthlyData
 from mfpipe.statespace.posterior import Posterior
 
-FACTOR_UNITS = "Common part of series 1, 2, …: monthly, demeaned"
+FACTOR_UNITS = "the common part of the demeaned monthly change of the first series, the second, …"
 
 
 def smoothed_factors(posterior: Posterior, basis: Floats, months: int) -> xr.Dataset:

@@ -57,8 +57,8 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
     errors = ((table["Stage 2"] - table["True"]) / table["S.e. 2"]).dropna().abs()
     yield Finding(
         "estimates",
-        f"Of the {len(errors)} estimates, {(errors < BAND_WIDTH).sum()} lie within "
-        f"{number(BAND_WIDTH)} standard errors of the true value.",
+        f"The true value lies within {number(BAND_WIDTH)} standard errors of "
+        f"{(errors < BAND_WIDTH).sum()} of the {len(errors)} estimates.",
     )
     caption = (
         "Table 1. The parameters, per day. In-sample values are least squares on the true daily "

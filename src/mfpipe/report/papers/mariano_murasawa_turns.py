@@ -8,7 +8,7 @@ import xarray as xr
 from mfpipe.analysis.bry_boschan import FEWEST_MONTHS
 from mfpipe.analysis.turning_points import Chronology, deepest_falls, leads_and_lags
 from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, joined
+from mfpipe.report.findings import Finding, counted, joined
 from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.results import Results
 from mfpipe.report.tables import Table
@@ -80,10 +80,10 @@ def _agreement(rows: pd.DataFrame) -> Finding:
         f"{len(lags)} reference turns."
     )
     if missed := rows["Reference"][lags.isna()].tolist():
-        text += f" It misses {joined(missed)}."
+        text += f" It misses {joined(sorted(missed))}."
     if PRINTED_COLUMNS[1] in rows:
-        gaps = (lags - rows[PRINTED_COLUMNS[1]].astype(float)).abs()
-        text += f" Of those found, {(gaps <= 1).sum()} lie within a month of the paper's dates."
+        close = int(((lags - rows[PRINTED_COLUMNS[1]].astype(float)).abs() <= 1).sum())
+        text += f" It meets the paper's date within a month for {counted(close, 'turn')}."
     return Finding("turns", text, {"turns_found": str(lags.count())})
 
 

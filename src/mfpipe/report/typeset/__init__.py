@@ -1,5 +1,6 @@
 """Typeset the paper. Results reach Typst as JSON, never as markup, so any name stays text."""
 
+import os
 import re
 import shutil
 from collections.abc import Mapping, Sequence
@@ -26,7 +27,7 @@ def write_paper(
         for figure in _figures(run):
             (folder / figure).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(sources.parent / figure, folder / figure)
-        content = _compiled(folder, template)
+        content = _compiled(folder, template, files)
     write_bytes(pdf, content)
 
 
@@ -40,7 +41,7 @@ def _figures(run: Mapping[str, Any]) -> list[Path]:
     ]
 
 
-def _compiled(folder: Path, template: str | None) -> bytes:
+def _compiled(folder: Path, template: str | None, files: Sequence[str]) -> bytes:
     import typst
 
     try:
@@ -48,9 +49,11 @@ def _compiled(folder: Path, template: str | None) -> bytes:
     except typst.TypstError as error:
         if template is None:
             raise
-        lines = re.findall(rf"{MAIN}:(\d+)", error.diagnostic)
-        raise InputError(
-            f"Typst cannot compile {template}{f', line {lines[-1]}' if lines else ''}: "
-            f"{error.message}. Mend the template; a file that it reads must be listed under "
-            "`paper: {files: [...]}`."
-        ) from None
+        own = {MAIN: template} | {Path(file).name: file for file in files}
+        places = re.findall(r"([^/\\\s]+\.typ):(\d+)", error.diagnostic)  # the innermost first
+        where = next(
+            (f"{own[name]}, line {line}" for name, line in places if name in own), template
+        )
+        message = error.message.replace(f"{folder}{os.sep}", "")
+        remedy = "List it under `paper: {files: [...]}`" if "not found" in message else "Mend that"
+        raise InputError(f"Typst cannot compile {where}: {message}. {remedy}.") from None

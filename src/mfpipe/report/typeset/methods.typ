@@ -20,8 +20,7 @@
       Mariano and Murasawa (2004, 2010) let the demeaned monthly changes of all the series, the unseen ones too, follow
       $ x_t = Phi_1 x_(t-1) + dots.c + Phi_p x_(t-p) + w_t, quad w_t tilde N(0, Sigma). $
       We maximise the likelihood by EM and then BFGS on the exact score.
-      It has several maxima, so we climb from many starts, among them the best fit of the order below; the original reports no such search.
-      An information criterion chooses $p$.
+      It has several maxima, so we climb from many starts, among them the best fit of any order below; the original reports no such search.
     ],
     sources: ("mm2004", "mm2010"),
   ),

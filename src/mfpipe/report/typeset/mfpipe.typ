@@ -79,12 +79,18 @@
 #let show-figure(own, name) = _figure(study(own), _named(_items(own, "figure"), "name", name, "figure"))
 #let show-table(own, name) = _table(study(own), _named(_items(own, "table"), "name", name, "table"))
 
-#let has-section(own, key) = study(own).sections.any(section => section.key == key)
+#let _sections(own, key) = {
+  let keys = "answer news data choice diagnostics estimate factors replication analyses recovery backtest"
+  let _ = _named(keys.split().map(own => (own,)), 0, key, "section")
+  study(own).sections.filter(section => section.key == key)
+}
+
+#let has-section(own, key) = _sections(own, key).len() > 0
 
 // Findings that follow each other share a paragraph.
 #let show-section(own, key, only: item => true) = {
   let own = study(own)
-  for section in own.sections.filter(section => section.key == key) {
+  for section in _sections(own, key) {
     for item in section.items.filter(only) {
       if item.kind == "finding" [#item.text ]
       if item.kind == "figure" { _figure(own, item) }

@@ -111,7 +111,7 @@
 #if backtested.len() > 0 [
   = The backtest
 
-  Each method is fitted once a year, and nowcasts from only what was published by each date.
+  Each method is fitted once a year, and nowcasts from data that stop where they did at each date.
 
   #trial(backtested, "backtest")
 ]
