@@ -1,5 +1,11 @@
 """Checks the config before any rule is read, and tells each rule what its study needs."""
 
+import gc
+
+# Loading the library and planning the jobs make many objects and little garbage. Not looking for
+# it saves a quarter of a run that has nothing to do. A run with jobs turns it on again.
+gc.disable()
+
 import sys
 from contextlib import contextmanager
 from datetime import date

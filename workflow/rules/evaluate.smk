@@ -9,6 +9,7 @@ rule recover_months:
         code=code_of("mfpipe.analysis.recovery", models_in(recovery)),
     log:
         STUDY / "logs/recover_months/{method}.log",
+    priority: 1
     threads: 2
     resources:
         **LONG,

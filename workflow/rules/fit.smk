@@ -13,6 +13,7 @@ rule fit_model:
         STUDY / "logs/fit_model/{batch}.log",
     benchmark:
         STUDY / "logs/fit_model/{batch}.jsonl"
+    priority: 1  # first, so that the jobs of one thread are left to run in pairs
     threads: 2
     resources:
         **LONG,

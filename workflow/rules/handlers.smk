@@ -19,7 +19,11 @@ def where_results_are():
 closing.leave(closing.SUCCESS, where_results_are())  # no handler runs when there is nothing to do
 
 
+gc.freeze()  # or Python would walk through it all at exit
+
+
 onstart:
+    gc.enable()
     with plain_errors():
         LOCKS.append(guard.lock(RESULTS))
     for name in (MANIFEST, INDEX):  # they vouch for a finished run

@@ -289,7 +289,7 @@ def _serial_correlation(models: Sequence[Shown]) -> Chart:
     (figure, every), styles = panels(len(models), height=2.7), _sector_styles(models)
     for model, axes in zip(models, every, strict=True):
         _bars(axes, model, np.minimum(model.ljung_box, TALLEST_BAR), styles)
-        axes.axhline(critical_value(), color=GREY, lw=0.8, ls="--")
+        axes.axhline(critical_value(), color="black", lw=1, ls="--")
         axes.set_title(
             f"{model.name}: {model.rejected} of {len(model.series)} series above the line"
         )
