@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,8 +7,17 @@ from hypothesis import settings
 
 import mfpipe
 
+TESTS = Path(__file__).parent
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The models come first and compile the kernels; the quick tests last, to fill the gaps."""
+    turns = {"models": 0, "statespace": 0, "data": 2, "estimation": 2}
+    items.sort(key=lambda item: turns.get(item.path.relative_to(TESTS).parts[0], 1))
+    gc.freeze()  # what was imported need not be walked through again and again
 
 
 def needs(present, what):

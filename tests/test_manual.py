@@ -1,13 +1,10 @@
 """The manual's commands and examples work, and its links lead somewhere.
 
-Installing is left to tests/cli/test_installed.py, and adding a model to its own test.
+The steps for your own data run in tests/cli/test_installed.py, and a new model in its own test.
 """
 
-import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -21,18 +18,12 @@ from mfpipe.studies.config import configure
 from mfpipe.studies.preparing import prepare
 from mfpipe.studies.publishing import publish
 from tests.conftest import needs
-from tests.samples import economy
+from tests.manual import PAGES, blocks, shell, write_files
 from tests.stored import configured, store
-from tests.workflow import ROOT, read_table, write_csv
+from tests.workflow import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
-PAGES = {file.stem: file for file in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-ITALIAN = ["GDP_IT", "IPMN_IT", "TRNING_IT", "TRNCOG_IT", "UNETOT_IT", "ESENTIX_IT"]
 SHARED_FILES = ("realtime_panel.csv.xz", "mm2010_closest.csv", "sw2005")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
 
 
 def pages_with(language):
@@ -41,33 +32,9 @@ def pages_with(language):
 
 @pytest.fixture
 def files(tmp_path, monkeypatch):
-    """A current folder with the files that the manual supposes its reader to have."""
     monkeypatch.chdir(tmp_path)
-    data = economy(months=96, indicators=5)[0]
-    parts = {"gdp": [0], "indicators": [1, 2]}
-    for name, places in parts.items():
-        own = data.isel(series=places).dropna("time", how="all")
-        own["value"].to_pandas().to_excel(f"{name}.xlsx")
-        for ending in ("", "-2026-01", "-2026-02", "-2026-03"):
-            write_csv(own, f"{name}{ending}.csv")
-    italy = data.assign_coords(series=ITALIAN)
-    write_csv(italy.isel(series=[0]).dropna("time"), "it_quarterly.csv")
-    write_csv(italy.isel(series=slice(1, None)), "it_monthly.csv")
-    Path("copies").mkdir()
-    Path("copies/DGS10.csv").write_text(
-        "observation_date,DGS10\n2020-01-06,1.8\n2020-01-07,1.9\n2020-01-08,2.0\n"
-    )
-    shutil.copytree(ROOT / "examples", "examples")
+    write_files()
     return tmp_path
-
-
-def shell(script):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
@@ -90,15 +57,6 @@ def test_the_configs_are_valid_and_their_data_suit_their_models(page, files, req
         for plan in (run.studies[name] for name in config.get("studies", ()) if not run.requests):
             arguments = plan.candidates.apart_from_orders if plan.candidates else {}
             assert prepare(plan.reading(plan.vintages[0]), plan.kind, arguments)["value"].count()
-
-
-def test_your_own_data_from_files_to_monthly_gdp(files):
-    _, init, run = blocks("own-data", "sh")
-    assert "GDP_IT as the target" in shell(init)
-    Path("config.yaml").write_text(*blocks("own-data", "yaml"))
-    assert "results/monthly_gdp/report.html" in shell(run)
-    months = read_table("results/monthly_gdp/estimate.csv")["level"]
-    assert months[:3].sum() == pytest.approx(read_table("it_quarterly.csv")["GDP_IT"][0])
 
 
 @pytest.mark.parametrize("page", sorted(set(pages_with("sh")) - {"own-data"}))

@@ -1,53 +1,67 @@
-"""The package as a user gets it: a wheel, in a clean environment, away from the checkout."""
+"""The package as a user gets it: from a wheel, away from the checkout."""
 
-import os
-import subprocess
+import ast
+import re
+import shutil
 import sys
+import sysconfig
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pytest
 
-from tests.samples import economy
-from tests.workflow import ROOT
-
-
-def call(*command, folder):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+from tests.manual import blocks, shell, write_files
+from tests.workflow import ROOT, read_table
 
 
-def test_init_and_run_from_a_wheel(tmp_path):
-    environment, work = tmp_path / "environment", tmp_path / "my country"
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "wheel",
-        "--no-deps",
-        "--wheel-dir",
-        tmp_path,
-        ROOT,
-        folder=tmp_path,
-    )
-    call(sys.executable, "-m", "venv", "--without-pip", environment, folder=tmp_path)
-    (wheel,) = tmp_path.glob("*.whl")
-    pip = (sys.executable, "-m", "pip", "--python", environment / "bin/python", "install")
-    call(
-        *pip, "--no-compile", "--constraint", ROOT / "envs/requirements.txt", wheel, folder=tmp_path
-    )
+@pytest.fixture
+def installed(tmp_path):
+    """The folder of its commands. The dependencies and the compiled kernels are borrowed."""
+    environment, pip = tmp_path / "environment", f'"{sys.executable}" -m pip'
+    shell(f'''{pip} wheel --no-deps --wheel-dir "{tmp_path}" "{ROOT}"
+        "{sys.executable}" -m venv --without-pip "{environment}"
+        {pip} --python "{environment}/bin/python" install --no-deps "{tmp_path}"/*.whl''')
+    (packages,) = environment.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    for file in (ROOT / "src").rglob("*.nb[ic]"):
+        if (folder := packages / file.parent.relative_to(ROOT / "src")).is_dir():
+            shutil.copy(file, folder)
+    return environment / "bin"
 
-    work.mkdir()
-    data, truth = economy()
-    table = data["value"].to_pandas()
-    gdp = table["GDP"].dropna()
-    gdp.set_axis(gdp.index.to_period("Q").astype(str)).to_excel(work / "gdp.xlsx")
-    table[["x1", "x2"]].to_csv(work / "indicators.csv")
-    command = environment / "bin/mfpipe"
-    assert "us_gdp: estimating" in call(command, "run", "--dry-run", folder=work)
-    assert "GDP" in call(command, "init", "gdp.xlsx", "indicators.csv", folder=work)
-    assert "The results are in" in call(command, "run", folder=work)
-    level = pd.read_csv(work / "results/monthly_gdp/estimate.csv")["level"]
-    assert len(level) == 123
-    np.testing.assert_allclose(level[:120], truth, rtol=0.02)
+
+def test_the_manuals_steps_for_your_own_data(installed, tmp_path, monkeypatch):
+    (work := tmp_path / "my country").mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    truth = write_files()
+    shipped = shell("mfpipe run --dry-run", installed)
+    assert "us_gdp: estimating" in shipped and str(installed.parent) in shipped
+
+    _, init, run = blocks("own-data", "sh")
+    assert "GDP_IT as the target" in shell(init, installed)
+    assert "monthly_gdp: estimating" in shell("mfpipe run --dry-run", installed)
+    Path("config.yaml").write_text(*blocks("own-data", "yaml"))
+    assert "results/monthly_gdp/report.html" in shell(run, installed)
+    level = read_table("results/monthly_gdp/estimate.csv")["level"]
+    assert len(level) == len(truth) + 3
+    np.testing.assert_allclose(3 * level[:-3], truth, rtol=0.02)  # the manual's months add up
+    assert Path("results/paper.pdf").exists()
+
+
+def test_all_that_the_package_imports_is_among_its_dependencies():
+    def plain(name):
+        return re.split(r"[^\w.-]", name)[0].lower().replace("_", "-")
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    imported = {
+        name.partition(".")[0]
+        for file in (*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/scripts/*.py"))
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in ([node.module] if hasattr(node, "module") else [own.name for own in node.names])
+    }
+    homes = packages_distributions()
+    needed = {plain(homes[name][0]) for name in imported - {"mfpipe", *sys.stdlib_module_names}}
+    assert "xarray" in needed and needed <= set(map(plain, project["dependencies"]))

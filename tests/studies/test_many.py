@@ -6,7 +6,7 @@ from examples import regions
 from mfpipe.cli.run import snakemake_arguments
 from tests.workflow import ROOT, run
 
-QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30}}}"
+QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30, formats: [png]}}}"
 
 
 def test_one_study_fails_and_the_other_finishes_and_the_index_follows(tmp_path):
