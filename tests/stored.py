@@ -2,12 +2,12 @@
 
 import warnings
 
+from mfpipe.studies.job import Job
 from mfpipe.report.page import write_report
 from mfpipe.storage import save, save_batch, save_table
 from mfpipe.studies.config import configure
 from mfpipe.studies.estimating import estimate_study, nowcast_study
 from mfpipe.studies.fitting import fit_batch, rebuild
-from mfpipe.studies.job import Job
 from mfpipe.studies.plan import inputs_of
 from mfpipe.studies.preparing import prepare
 from mfpipe.studies.reporting import load_results

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mfpipe.studies.job import Job
 from mfpipe import MFVAR, DataWarning, FitWarning
 from mfpipe.report.page import write_report
 from mfpipe.storage import save
@@ -10,7 +11,6 @@ from mfpipe.studies.backtesting import join_years, replay_year
 from mfpipe.studies.config import configure
 from mfpipe.studies.estimating import nowcast_study
 from mfpipe.studies.feed import read_study
-from mfpipe.studies.job import Job
 from mfpipe.studies.reporting import load_results
 from mfpipe.studies.selecting import select
 from mfpipe.studies.updating import Vintage, refit, update

@@ -1,6 +1,6 @@
+from mfpipe.studies.job import running
 from mfpipe.storage import load, save
 from mfpipe.studies.backtesting import replay_year
-from mfpipe.studies.job import running
 
 with running(snakemake) as job:
     step = snakemake.params.step

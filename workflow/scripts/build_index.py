@@ -1,8 +1,8 @@
 from pathlib import Path
 
+from mfpipe.studies.job import running
 from mfpipe.files import write_json
 from mfpipe.studies.index import write_index
-from mfpipe.studies.job import running
 from mfpipe.studies.publishing import manifest
 
 with running(snakemake):

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from mfpipe.report.page import write_report
 from mfpipe.studies.job import running
+from mfpipe.report.page import write_report
 from mfpipe.studies.reporting import load_results
 
 with running(snakemake):

@@ -1,6 +1,6 @@
+from mfpipe.studies.job import running
 from mfpipe.data.download import Downloads, checked_request
 from mfpipe.data.download.fetching import fetch
-from mfpipe.studies.job import running
 
 with running(snakemake) as job:
     request = checked_request(snakemake.params.request["entry"])

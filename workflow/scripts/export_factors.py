@@ -1,5 +1,5 @@
-from mfpipe.storage import load, save_csv
 from mfpipe.studies.job import running
+from mfpipe.storage import load, save_csv
 
 with running(snakemake):
     estimate = load(snakemake.input.estimate)

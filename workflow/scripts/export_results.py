@@ -1,8 +1,8 @@
 from pathlib import Path
 
+from mfpipe.studies.job import running
 from mfpipe.report.workbook import write_workbook
 from mfpipe.storage import nowcast_table, save_table
-from mfpipe.studies.job import running
 from mfpipe.studies.reporting import load_results
 
 with running(snakemake):

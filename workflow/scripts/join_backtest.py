@@ -1,8 +1,8 @@
 import json
 
+from mfpipe.studies.job import running
 from mfpipe.storage import load, save
 from mfpipe.studies.backtesting import join_years
-from mfpipe.studies.job import running
 
 with running(snakemake) as job:
     years = [load(file) for file in snakemake.input.years]

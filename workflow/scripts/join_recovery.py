@@ -2,8 +2,8 @@ import json
 
 import xarray as xr
 
-from mfpipe.storage import load, save
 from mfpipe.studies.job import running
+from mfpipe.storage import load, save
 
 with running(snakemake) as job:
     parts = [load(file) for file in snakemake.input.scores]

@@ -1,5 +1,5 @@
-from mfpipe.storage import save
 from mfpipe.studies.job import running
+from mfpipe.storage import save
 from mfpipe.studies.preparing import prepare
 from mfpipe.studies.sources import recorded
 

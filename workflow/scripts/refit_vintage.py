@@ -1,5 +1,5 @@
-from mfpipe.storage import load, save
 from mfpipe.studies.job import running
+from mfpipe.storage import load, save
 from mfpipe.studies.updating import refit
 
 with running(snakemake) as job:

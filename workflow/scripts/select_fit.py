@@ -1,5 +1,5 @@
-from mfpipe.storage import load_batch, save
 from mfpipe.studies.job import running
+from mfpipe.storage import load_batch, save
 from mfpipe.studies.selecting import select
 
 with running(snakemake) as job:

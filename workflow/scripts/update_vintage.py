@@ -1,5 +1,5 @@
-from mfpipe.storage import load, save, save_csv, save_table
 from mfpipe.studies.job import running
+from mfpipe.storage import load, save, save_csv, save_table
 from mfpipe.studies.sources import recorded
 from mfpipe.studies.updating import Vintage, update
 

@@ -16,6 +16,8 @@ from mfpipe.studies.config_files import read_config
 
 PACKAGE = Path(__file__).parents[1]
 CONFIG = Path("config.yaml")
+# `python -m snakemake`, but with the collector paused from the start; see common.smk.
+SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
 
 
@@ -59,7 +61,7 @@ def run(options: Sequence[str]) -> int:
             for file in takewhile(lambda word: not word.startswith("-"), arguments[place + 1 :]):
                 read_config(file)
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "snakemake", *arguments]
+        command = [sys.executable, "-P", "-c", SNAKEMAKE, *arguments]
         snakemake = subprocess.Popen(command, env={**os.environ, FOLDER_VARIABLE: folder})
         while snakemake.returncode is None:
             try:

@@ -19,6 +19,10 @@ from mfpipe.versions import numerical_packages
 if TYPE_CHECKING:  # the paper and the index are made without it
     import xarray as xr
 
+# A script imports this first. The libraries that follow make many objects and no garbage, and
+# looking for it less often saves a fifth of their time.
+gc.set_threshold(100_000)
+
 
 class Job:
     def __init__(self, study: str, log: str, inputs: Sequence[str]) -> None:
