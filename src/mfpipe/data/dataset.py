@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -90,13 +91,14 @@ def to_series(data: xr.Dataset) -> list[Series]:
         if field in data.variables
     }
     values = data["value"].transpose("series", "time").values.astype(float)
+    periods_at = cache(partial(calendar.period_of, data["time"].values))
     columns = []
     for position, row in enumerate(values):
         facts = {field: column[position] for field, column in labels.items()}
         name = str(facts.pop("series"))
         if facts["frequency"] not in calendar.FREQUENCIES:
             raise unknown("frequency", facts["frequency"], calendar.FREQUENCIES, f"series '{name}'")
-        periods = calendar.period_of(data["time"].values, facts["frequency"])
+        periods = periods_at(facts["frequency"])
         columns.append(_checked(Series(name, periods=periods, values=row, **facts).observed()))
     return columns
 

@@ -78,22 +78,29 @@ def warn_if_collinear(names: Sequence[str], values: Floats) -> None:
         )
 
 
+def _ranks(column: Series) -> Floats:
+    """Ties share their mean rank. scipy.stats has this, but takes a second to import."""
+    _, places, ties = np.unique(column.values, return_inverse=True, return_counts=True)
+    return (ties.cumsum() - (ties - 1) / 2)[places]
+
+
 def looks_seasonal(column: Series) -> bool:
     """Kruskal and Wallis's test of whether values depend on the time of year."""
     seasons = 12 // calendar.MONTHS_IN.get(column.frequency, 12)
     if seasons == 1 or len(column.values) < 3 * seasons:
         return False
-    ranks = pd.Series(column.values).rank()
+    ranks, season = _ranks(column), column.periods % seasons
     if not ranks.var() > 0:
         return False
-    share = ranks.groupby(column.periods % seasons).transform("mean").var() / ranks.var()
+    season_means = np.bincount(season, ranks)[season] / np.bincount(season)[season]
+    share = season_means.var() / ranks.var()
     p_value = scipy.special.chdtrc(seasons - 1, (len(ranks) - 1) * share)
     return bool(share > SEASONAL_SHARE and p_value < SEASONAL_P_VALUE)
 
 
 def looks_trending(column: Series) -> bool:
     """Whether the values rise or fall with time, by Spearman's correlation."""
-    ranks = pd.Series(column.values).rank()
+    ranks = _ranks(column)
     if len(ranks) < 12 or not ranks.var() > 0:
         return False
     return bool(abs(np.corrcoef(ranks, column.periods)[0, 1]) > TREND_CORRELATION)

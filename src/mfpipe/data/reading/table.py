@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ def to_cell(value: object) -> Cell:
     """A value of a workbook, a JSON reply or a data frame as a cell. Dates become ISO text."""
     if isinstance(value, float):
         return value if value == value else ""
+    if isinstance(value, str):
+        return value.strip()
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, date):
@@ -78,7 +80,7 @@ class Table:
     def of_cells(cls, rows: Sequence[Sequence[Cell]], source: str, stem: str) -> "Table":
         """From rows of one length."""
         cells = np.array(rows, dtype=object).reshape(len(rows), len(rows[0]) if rows else 0)
-        is_text = np.vectorize(isinstance, [bool], excluded={1})(cells, str)
+        is_text = np.fromiter(map(isinstance, cells.flat, repeat(str)), bool).reshape(cells.shape)
         strings = np.where(is_text, cells, "")
         numbers = np.where(is_text, np.nan, cells).astype(float)
         return cls(strings, numbers, strings.astype(bool), source, stem)
