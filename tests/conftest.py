@@ -14,9 +14,14 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The models come first and compile the kernels; the quick tests last, to fill the gaps."""
-    turns = {"models": 0, "statespace": 0, "data": 2, "estimation": 2}
-    items.sort(key=lambda item: turns.get(item.path.relative_to(TESTS).parts[0], 1))
+    """Keep two cores busy.
+
+    One compiles the kernels while the other reads data, which needs few. The long runs of the
+    workflow come next, and the quick tests last, to fill the gaps.
+    """
+    turns = ["statespace", "data", "studies", "cli", "models"]
+    turn_of = {folder: turn - len(turns) for turn, folder in enumerate(turns)}
+    items.sort(key=lambda item: turn_of.get(item.path.relative_to(TESTS).parts[0], 0))
     gc.freeze()  # what was imported need not be walked through again and again
 
 

@@ -1,7 +1,7 @@
 """Geweke's (2004) test: a sweep, then new data from the new state, must preserve the prior."""
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 from mfpipe.estimation.chains import r_hat_and_effective_size
 from mfpipe.models.bvar.equations import TREND_PERSISTENCE, Equations, Parameters
@@ -30,7 +30,7 @@ EQUATIONS = Equations(ORDER, [True, False, False], [1, 1, 1])
 
 
 def inverse_gamma(prior, random, size=None):
-    return stats.invgamma.rvs(prior.shape, scale=prior.scale, size=size, random_state=random)
+    return 1 / random.gamma(prior.shape, 1 / prior.scale, size)
 
 
 def draw_prior(random):
@@ -58,17 +58,17 @@ def draw_data(state, random):
         * state.scales.outliers
         * np.pad(TURBULENCE, ((0, 0), (0, 6)), constant_values=1)
     )
-    x, growth = np.zeros((PERIODS + ORDER, 2)), np.zeros(PERIODS)  # x's last rows stay zero
+    x, months = np.zeros((PERIODS + ORDER, 2)), np.arange(PERIODS)  # x's last rows stay zero
     shocks = random.normal(size=(PERIODS, 2)) @ np.linalg.cholesky(cov).T
-    trend = noise = 0.0
-    for t in range(PERIODS):
-        x[t] = phi[0] @ x[t - 1] + phi[1] @ x[t - 2] + np.sqrt(factors[0, t]) * shocks[t]
-        scale = factors[1, max(t - LEADS, 0)]
-        own, drift, new_noise = random.normal(0, np.sqrt(variances * [scale, 1, scale]))
-        ahead, now, before = x[t], x[t - 1], x[t - 2]
-        trend = TREND_PERSISTENCE * trend + (1 - TREND_PERSISTENCE) * loadings[3] @ now + drift
-        direct = np.sum(loadings[:3] * [now, (ahead + 2 * now + before) / 4, before])
-        growth[t], noise = direct + trend + new_noise - noise + own, new_noise
+    for t, shock in enumerate(np.sqrt(factors[0])[:, None] * shocks):
+        x[t] = phi[0] @ x[t - 1] + phi[1] @ x[t - 2] + shock
+    scale = factors[1, np.maximum(months - LEADS, 0)]
+    own, drift, noise = random.normal(0, np.sqrt(variances[:, None] * scale ** [[1], [0], [1]]))
+    ahead, now, before = x[months], x[months - 1], x[months - 2]
+    pull = (1 - TREND_PERSISTENCE) * now @ loadings[3]
+    trend = signal.lfilter([1], [1, -TREND_PERSISTENCE], pull + drift)
+    direct = np.einsum("ktj,kj->t", [now, (ahead + 2 * now + before) / 4, before], loadings[:3])
+    growth = direct + trend + np.diff(noise, prepend=0) + own
     level = np.append(0, growth[LEADS:].cumsum())
     x[[6, MONTHS - 1], [0, 1]] = np.nan  # a hole, and a ragged end
     return Aggregated(
