@@ -36,11 +36,14 @@ def run(folder, *options, succeeds=True, source=None):
     return done.stdout
 
 
+def jobs_in(output):
+    """The messages of a run's jobs."""
+    return set(re.findall(r"^ *Job \d+: (.+)$", output, re.MULTILINE))
+
+
 def pending(folder, **arguments):
-    """What a run would do, as the jobs' messages."""
-    return set(
-        re.findall(r"^ *Job \d+: (.+)$", run(folder, "--dry-run", **arguments), re.MULTILINE)
-    )
+    """What a run would do."""
+    return jobs_in(run(folder, "--dry-run", **arguments))
 
 
 def read_table(path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mfpipe.files import checksum
-from tests.workflow import pending, read_table, run, write_config
+from tests.workflow import jobs_in, read_table, run, write_config
 
 VINTAGES = ["2020-03", "2020-04", "2020-05"]
 
@@ -28,13 +28,14 @@ def configure(folder, shared, vintages):
 def test_an_added_vintage_is_computed_alone_and_its_news_add_up(tmp_path, shared):
     results = tmp_path / "results/us"
     configure(tmp_path, shared, VINTAGES[:2])
-    run(tmp_path)
+    run(tmp_path, "results/us/vintages/2020-04/news.csv")  # the report can wait
     kept = [*results.glob("**/*.nc"), *results.glob("vintages/*/*.csv")]
     before = [(checksum(file), file.stat().st_mtime_ns) for file in kept]
 
     configure(tmp_path, shared, VINTAGES)
-    assert not any("fitting" in job or "2020-04" in job for job in pending(tmp_path))
-    run(tmp_path)
+    jobs = jobs_in(run(tmp_path))
+    assert "us: updating to vintage 2020-05" in jobs
+    assert not any("fitting" in job or "2020-04" in job for job in jobs)
     assert [(checksum(file), file.stat().st_mtime_ns) for file in kept] == before
     assert (tmp_path / "downloads/fred-md/2020-05.csv.sha256").exists()
 
