@@ -4,6 +4,7 @@ import re
 
 from examples import regions
 from mfpipe.cli.run import snakemake_arguments
+from mfpipe.studies.resources import threads_of_a_fit
 from tests.workflow import ROOT, run
 
 QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30, formats: [png]}}}"
@@ -41,7 +42,14 @@ def test_every_rule_declares_threads_memory_and_time():
     text = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
     rules = re.split(r"^rule ", text, flags=re.MULTILINE)[1:]
     assert len(rules) == len(list((ROOT / "workflow/scripts").glob("*.py")))
-    assert all(re.search(r"threads: \d\s+resources:\s+\*\*[A-Z]+,", rule) for rule in rules)
+    assert all(re.search(r"threads: \w+\s+resources:\s+\*\*[A-Z]+,", rule) for rule in rules)
+
+
+def test_fits_get_one_thread_only_where_other_studies_fill_the_machine():
+    assert threads_of_a_fit(new_studies=40, local_cores=2) == 1
+    assert threads_of_a_fit(new_studies=1, local_cores=2) == 2
+    assert threads_of_a_fit(new_studies=40, local_cores=32) == 2
+    assert threads_of_a_fit(new_studies=40, local_cores=None) == 2
 
 
 def test_slurm_takes_the_shipped_profile_and_no_limit_on_cores():

@@ -18,7 +18,7 @@ from mfpipe.studies import guard
 from mfpipe.studies.config import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
 from mfpipe.studies.fingerprint import fingerprint
 from mfpipe.studies.plan import VINTAGE_NAME, checksums_of, inputs_of
-from mfpipe.studies.resources import LONG, MEDIUM, SHORT
+from mfpipe.studies.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
 from mfpipe.studies.sources import DOWNLOADS
 
 ROOT = Path(workflow.basedir)
@@ -47,6 +47,7 @@ if RUN.left_out:
 RESULTS, REQUESTS = RUN.results, RUN.requests
 STUDY = RESULTS / "{study}"
 UPDATE = STUDY / "vintages/{vintage}"
+NEW_STUDIES = [name for name in RUN.studies if not (RESULTS / name / "report.html").exists()]
 # Not a param: how a file is fetched does not change it, and must not rerun what reads it.
 config["downloads"] = RUN.downloads.model_dump()
 # Nor is this: each fit first checks that the largest can be made, but does not depend on it.
@@ -126,6 +127,12 @@ def previous_vintage(wildcards):
         "old_nowcast": study.folder_of(before) / "nowcast.nc",
         "old_fit": study.fit_of(before),
     }
+
+
+def fitting_threads(wildcards):
+    is_local = workflow.is_main_process and workflow.local_exec
+    cores = workflow.resource_settings.cores if is_local else None
+    return threads_of_a_fit(len(NEW_STUDIES), cores)
 
 
 def group_of_fit(wildcards):

@@ -9,8 +9,8 @@ rule recover_months:
         code=code_of("mfpipe.analysis.recovery", models_in(recovery)),
     log:
         STUDY / "logs/recover_months/{method}.log",
-    priority: 1
-    threads: 2
+    priority: 2  # the longest jobs
+    threads: fitting_threads
     resources:
         **LONG,
     conda:

@@ -13,8 +13,8 @@ rule fit_model:
         STUDY / "logs/fit_model/{batch}.log",
     benchmark:
         STUDY / "logs/fit_model/{batch}.jsonl"
-    priority: 1  # first, so that the jobs of one thread are left to run in pairs
-    threads: 2
+    priority: 1  # early, so that short jobs are left to fill the gaps
+    threads: fitting_threads
     resources:
         **LONG,
     group:

@@ -32,7 +32,7 @@ rule prepare_data:
         code=code_of("mfpipe.studies.preparing"),
     log:
         STUDY / "logs/prepare_data.log",
-    priority: 1
+    priority: 3  # all else waits for it
     threads: 1
     resources:
         **SHORT,

@@ -10,7 +10,7 @@ rule refit_vintage:
         code=code_of("mfpipe.studies.updating"),
     log:
         STUDY / "logs/refit_vintage/{vintage}.log",
-    threads: 2
+    threads: fitting_threads
     resources:
         **LONG,
     group:

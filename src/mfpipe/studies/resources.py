@@ -1,4 +1,4 @@
-"""What a job asks of a cluster. docs/cluster.md says how to ask for more."""
+"""What a job asks of a machine or a cluster. docs/cluster.md says how to ask for more."""
 
 from typing import Any
 
@@ -9,6 +9,14 @@ def needs(megabytes: int, minutes: int) -> dict[str, Any]:
         "mem_mb": lambda wildcards, attempt: megabytes * 2 ** (attempt - 1),
         "runtime": lambda wildcards, attempt: minutes * 2 ** (attempt - 1),
     }
+
+
+def threads_of_a_fit(new_studies: int, local_cores: int | None) -> int:
+    """Two, for starts and chains, unless whole studies can keep this machine's cores busy.
+
+    A job of two threads leaves a core idle while it starts, and while its last task ends.
+    """
+    return 1 if local_cores and new_studies > 2 * local_cores else 2
 
 
 SHORT = needs(1000, 5)
