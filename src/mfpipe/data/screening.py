@@ -79,9 +79,7 @@ def warn_if_collinear(names: Sequence[str], values: Floats) -> None:
 
 
 def _ranks(column: Series) -> Floats:
-    """Ties share their mean rank. scipy.stats has this, but takes a second to import."""
-    _, places, ties = np.unique(column.values, return_inverse=True, return_counts=True)
-    return (ties.cumsum() - (ties - 1) / 2)[places]
+    return pd.Series(column.values).rank().to_numpy()
 
 
 def looks_seasonal(column: Series) -> bool:
