@@ -19,9 +19,8 @@ def pytest_collection_modifyitems(items):
     One compiles the kernels while the other reads data, which needs few. The long runs of the
     workflow come next, and the quick tests last, to fill the gaps.
     """
-    turns = ["statespace", "data", "studies", "cli", "models"]
-    turn_of = {folder: turn - len(turns) for turn, folder in enumerate(turns)}
-    items.sort(key=lambda item: turn_of.get(item.path.relative_to(TESTS).parts[0], 0))
+    turns = {"statespace": 0, "data": 1, "studies": 2, "cli": 3, "models": 4}
+    items.sort(key=lambda item: turns.get(item.path.relative_to(TESTS).parts[0], len(turns)))
     gc.freeze()  # what was imported need not be walked through again and again
 
 

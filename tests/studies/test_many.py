@@ -5,7 +5,7 @@ import re
 from examples import regions
 from mfpipe.cli.run import snakemake_arguments
 from mfpipe.studies.resources import threads_of_a_fit
-from tests.workflow import ROOT, run
+from tests.workflow import ROOT, jobs_in, run
 
 QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30, formats: [png]}}}"
 
@@ -20,7 +20,8 @@ def test_one_study_fails_and_the_other_finishes_and_the_index_follows(tmp_path):
     assert (tmp_path / "results/region_01/estimate.xlsx").exists()
 
     output = run(tmp_path, "--config", QUICK, "run=region_01")
-    assert not re.search(r"Job \d+: region", output) and "region_02" not in index.read_text("utf-8")
+    assert not any(job.startswith("region") for job in jobs_in(output))
+    assert "region_02" not in index.read_text("utf-8")
     assert (tmp_path / "results/paper.pdf").exists()
 
 
@@ -42,7 +43,8 @@ def test_every_rule_declares_threads_memory_and_time():
     text = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
     rules = re.split(r"^rule ", text, flags=re.MULTILINE)[1:]
     assert len(rules) == len(list((ROOT / "workflow/scripts").glob("*.py")))
-    assert all(re.search(r"threads: \w+\s+resources:\s+\*\*[A-Z]+,", rule) for rule in rules)
+    declared = r"threads: (\d|fitting_threads)\s+resources:\s+\*\*[A-Z]+,"
+    assert all(re.search(declared, rule) for rule in rules)
 
 
 def test_fits_get_one_thread_only_where_other_studies_fill_the_machine():

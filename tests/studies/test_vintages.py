@@ -28,7 +28,7 @@ def configure(folder, shared, vintages):
 def test_an_added_vintage_is_computed_alone_and_its_news_add_up(tmp_path, shared):
     results = tmp_path / "results/us"
     configure(tmp_path, shared, VINTAGES[:2])
-    run(tmp_path, "results/us/vintages/2020-04/news.csv")  # the report can wait
+    run(tmp_path)
     kept = [*results.glob("**/*.nc"), *results.glob("vintages/*/*.csv")]
     before = [(checksum(file), file.stat().st_mtime_ns) for file in kept]
 

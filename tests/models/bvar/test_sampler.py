@@ -63,7 +63,8 @@ def draw_data(state, random):
     for t, shock in enumerate(np.sqrt(factors[0])[:, None] * shocks):
         x[t] = phi[0] @ x[t - 1] + phi[1] @ x[t - 2] + shock
     scale = factors[1, np.maximum(months - LEADS, 0)]
-    own, drift, noise = random.normal(0, np.sqrt(variances[:, None] * scale ** [[1], [0], [1]]))
+    scales = [scale, np.ones(PERIODS), scale]
+    own, drift, noise = random.normal(0, np.sqrt(variances[:, None] * scales))
     ahead, now, before = x[months], x[months - 1], x[months - 2]
     pull = (1 - TREND_PERSISTENCE) * now @ loadings[3]
     trend = signal.lfilter([1], [1, -TREND_PERSISTENCE], pull + drift)
