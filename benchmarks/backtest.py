@@ -11,9 +11,9 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 import mfpipe
 from benchmarks import SHARED
 from benchmarks.recovery import growth_of
-from mfpipe.analysis.backtest import COMBINATION
-from mfpipe.analysis.schedule import Schedule, month_label, quarter_label
-from mfpipe.analysis.scoring import score
+from mfpipe.analysis.evaluation.backtest import COMBINATION
+from mfpipe.analysis.evaluation.schedule import Schedule, month_label, quarter_label
+from mfpipe.analysis.evaluation.scoring import score
 from mfpipe.data.dataset import to_series
 
 PANEL = SHARED / "us/realtime_gdp/realtime_panel.csv.xz"

@@ -14,7 +14,7 @@ from benchmarks.paths import smoother
 from benchmarks.table import Row
 from mfpipe.models.bvar.draws import parameters_of
 from mfpipe.models.bvar.equations import Equations, Parameters
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import reduced_form
 from tests.references.var import PaperVAR
 from tests.samples import coincident

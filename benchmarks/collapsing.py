@@ -9,8 +9,8 @@ from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Parameters
 from mfpipe.models.panel.posterior import PanelPosterior
 from mfpipe.models.panel.regression import Regression
-from mfpipe.statespace.kalman import StateSpace, run_filter
-from mfpipe.statespace.observations import observe
+from mfpipe.statespace.kalman.univariate import StateSpace, run_filter
+from mfpipe.statespace.precision.observations import observe
 
 TABLE_MONTHS = 100  # the paper does not say
 TABLE_STATES = (1, 5, 10, 25, 50)

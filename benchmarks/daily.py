@@ -12,7 +12,7 @@ from benchmarks.filters import (
     their_smoother,
 )
 from benchmarks.table import Row
-from mfpipe.models.bands import BAND_WIDTH
+from mfpipe.models.common.bands import BAND_WIDTH
 from tests.references import daily as reference
 
 SEEDS = range(20)

@@ -15,8 +15,8 @@ from benchmarks.filters import (
 from benchmarks.paths import smoother
 from benchmarks.table import Row
 from mfpipe.models.disaggregation.regression import autoregressive
-from mfpipe.statespace.observations import Aggregated, observe
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Aggregated, observe
+from mfpipe.statespace.precision.posterior import Posterior
 from tests.samples import economy, published
 
 

@@ -18,10 +18,10 @@ from benchmarks.table import Row, agree
 from mfpipe.models.arguments import defaults
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, with_unit_shocks
 from mfpipe.models.factor.starts import computed_start
-from mfpipe.models.starting_path import chow_lin_path
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.models.monthly.starting_path import chow_lin_path
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero
-from mfpipe.studies.fitting import fit_batch
+from mfpipe.studies.steps.fit_model import fit_batch
 from tests.references.factor import OneFactor, PaperFactor
 from tests.samples import coincident
 

@@ -10,19 +10,21 @@ from functools import partial
 import numpy as np
 
 from benchmarks.table import Row
-from mfpipe.statespace import banded, collapse, kalman, moments, precision, tape_filter
-from mfpipe.statespace.observations import Aggregated, observe
-from mfpipe.statespace.posterior import UNWEIGHTED
-from mfpipe.statespace.stencils import find_stencils
-from mfpipe.statespace.tape import OBSERVE, Steps, assemble
+from mfpipe.statespace.kalman import tape_filter, univariate
+from mfpipe.statespace.kalman.tape import OBSERVE, Steps, assemble
+from mfpipe.statespace.panel import collapse
+from mfpipe.statespace.panel.ar_precision import build_ar_precision
+from mfpipe.statespace.precision import banded, kernels, moments
+from mfpipe.statespace.precision.observations import Aggregated, observe
+from mfpipe.statespace.precision.posterior import UNWEIGHTED
 
 MONTHS = 528
 
 
 def rows() -> Iterator[Row]:
     random = np.random.default_rng(0)
-    for kernels in (_banded, _paths, _collapse, _filters):
-        for label, work, flops in kernels(random):
+    for group in (_banded, _paths, _collapse, _filters):
+        for label, work, flops in group(random):
             yield Row(f"Kernel: {label}", work, flops=flops)
 
 
@@ -60,10 +62,10 @@ def _paths(random: np.random.Generator) -> Iterator[tuple]:
     slow = Aggregated(ends, np.full((len(ends), 3), 1 / 3), random.normal(size=len(ends)), 1)
     path, moves, *_ = observe([slow, *random.normal(size=(size - 1, MONTHS))], MONTHS)
     filters = random.normal(size=(1, size, size * (order + 1)))
-    band, depth = precision.assemble(filters, UNWEIGHTED, MONTHS, *moves)
+    band, depth = kernels.assemble(filters, UNWEIGHTED, MONTHS, *moves)
     flops = 2 * filters.size * MONTHS
-    yield "shocks of a VAR(12)", partial(precision.whiten, filters, UNWEIGHTED, path), flops
-    yield "their slopes", partial(precision.pull, filters, UNWEIGHTED, path, *moves), flops / size
+    yield "shocks of a VAR(12)", partial(kernels.whiten, filters, UNWEIGHTED, path), flops
+    yield "their slopes", partial(kernels.pull, filters, UNWEIGHTED, path, *moves), flops / size
     work = partial(moments.summed_moment, path, order, band, depth, *moves)
     yield "lagged moments of a VAR(12)", work, flops
 
@@ -71,7 +73,7 @@ def _paths(random: np.random.Generator) -> Iterator[tuple]:
 def _collapse(random: np.random.Generator) -> Iterator[tuple]:
     """130 series with AR(1) errors, and seven factors."""
     values, factors = random.normal(size=(130, MONTHS)), random.normal(size=(7, MONTHS))
-    stencils = find_stencils(np.ones(values.shape, bool), 1)
+    stencils = build_ar_precision(np.ones(values.shape, bool), 1)
     runs, terms, width = stencils.runs, len(stencils.term_stencil), len(factors) + 1
     flops = 2 * (runs[:, 3] - runs[:, 2]) @ (1 + (runs[:, 4] > 0))
     yield "weighing a panel", partial(collapse.weigh, runs, np.ones(terms), values), flops
@@ -98,6 +100,6 @@ def _filters(random: np.random.Generator) -> Iterator[tuple]:
     states, series = 25, 5
     transition = random.normal(size=(states, states)) / states
     design, identity = random.normal(size=(series, states)), np.eye(states)
-    model = kalman.StateSpace(design, np.ones(series), transition, identity, identity)
-    work = partial(kalman.run_filter, model, random.normal(size=(MONTHS, series)))
+    model = univariate.StateSpace(design, np.ones(series), transition, identity, identity)
+    work = partial(univariate.run_filter, model, random.normal(size=(MONTHS, series)))
     yield "Kalman filter, 25 states", work, 4 * states**2 * (series + states) * MONTHS

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 
 
 def smoother(

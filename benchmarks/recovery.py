@@ -7,9 +7,9 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 import mfpipe
 from benchmarks import ROOT
-from mfpipe.analysis.recovery import BASELINE, METHODS, Case, cases, run_case, score
+from mfpipe.analysis.evaluation.recovery import BASELINE, METHODS, Case, cases, run_case, score
 from mfpipe.data.dataset import Series, cut
-from mfpipe.models.bands import BAND_WIDTH
+from mfpipe.models.common.bands import BAND_WIDTH
 
 
 def growth_of(column: Series) -> pd.Series:

@@ -15,7 +15,7 @@ from benchmarks.paths import smoother
 from benchmarks.table import Row
 from mfpipe.models.var.likelihood import VarLikelihood
 from mfpipe.models.var.starts import starting_points
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero, structural_form
 from tests.references.var import PaperVAR
 from tests.samples import coincident

@@ -2,17 +2,17 @@
 
 import warnings
 
-from mfpipe.studies.job import Job
-from mfpipe.report.page import write_report
+from mfpipe.studies.runtime.job import Job
+from mfpipe.report.formats.page import write_report
 from mfpipe.storage import save, save_batch, save_table
-from mfpipe.studies.config import configure
-from mfpipe.studies.estimating import estimate_study, nowcast_study
-from mfpipe.studies.fitting import fit_batch, rebuild
-from mfpipe.studies.plan import inputs_of
-from mfpipe.studies.preparing import prepare
-from mfpipe.studies.reporting import load_results
-from mfpipe.studies.selecting import select
-from mfpipe.studies.updating import Vintage, update
+from mfpipe.studies.config.loading import configure
+from mfpipe.studies.planning.study import inputs_of
+from mfpipe.studies.steps.build_report import load_results
+from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
+from mfpipe.studies.steps.fit_model import fit_batch, rebuild
+from mfpipe.studies.steps.prepare_data import prepare
+from mfpipe.studies.steps.select_fit import select
+from mfpipe.studies.steps.update_vintage import Vintage, update
 from tests.workflow import ROOT
 
 

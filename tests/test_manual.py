@@ -13,10 +13,10 @@ import yaml
 import mfpipe
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS
-from mfpipe.studies import schema
-from mfpipe.studies.config import configure
-from mfpipe.studies.preparing import prepare
-from mfpipe.studies.publishing import publish
+from mfpipe.studies.config import schema
+from mfpipe.studies.config.loading import configure
+from mfpipe.studies.steps.build_paper import publish
+from mfpipe.studies.steps.prepare_data import prepare
 from tests.conftest import needs
 from tests.manual import PAGES, blocks, shell, write_files
 from tests.stored import configured, store

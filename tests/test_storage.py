@@ -4,7 +4,7 @@ import xarray as xr
 import mfpipe
 from mfpipe.files import atomic, safe_name
 from mfpipe.storage import load_batch, save_batch
-from mfpipe.studies.fitting import rebuild
+from mfpipe.studies.steps.fit_model import rebuild
 from tests.workflow import ROOT
 
 FORMAT_1 = ROOT / "tests/format_1"

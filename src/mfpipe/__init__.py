@@ -6,10 +6,13 @@ The public names load on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import Any
 
+from mfpipe.compatibility import keep_old_paths
 from mfpipe.errors import DataWarning, FitWarning, InputError
 from mfpipe.registry import MODELS
 
 __version__ = "0.1.0"
+
+keep_old_paths()
 
 _HOMES = {
     "read": "mfpipe.data.reading",
@@ -17,10 +20,10 @@ _HOMES = {
     "Archive": "mfpipe.data.reading.sources",
     "dechain": "mfpipe.data.chain_linking",
     "chain_link": "mfpipe.data.chain_linking",
-    "principal_components": "mfpipe.models.components",
-    "recovery_test": "mfpipe.analysis.recovery",
-    "news": "mfpipe.analysis.news",
-    "backtest": "mfpipe.analysis.backtest",
+    "principal_components": "mfpipe.models.monthly.components",
+    "recovery_test": "mfpipe.analysis.evaluation.recovery",
+    "news": "mfpipe.analysis.nowcasting.news",
+    "backtest": "mfpipe.analysis.evaluation.backtest",
     "save": "mfpipe.storage",
     "load": "mfpipe.storage",
     **{entry.name: entry.module for entry in MODELS.values()},

@@ -5,8 +5,8 @@ import yaml
 
 from mfpipe.cli import main
 from mfpipe.cli.run import snakemake_arguments
-from mfpipe.studies.config import configure
-from mfpipe.studies.feed import read_study
+from mfpipe.studies.config.loading import configure
+from mfpipe.studies.steps.load_data import read_study
 from tests.samples import changed, economy
 from tests.workflow import ROOT, write_csv
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize
 
 from mfpipe.models.disaggregation.regression import MANY_REGRESSORS, Regression, autoregressive
-from mfpipe.statespace.observations import Aggregated
+from mfpipe.statespace.precision.observations import Aggregated
 
 QUARTERS = 100
 

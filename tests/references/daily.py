@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import mfpipe
 from mfpipe.data.dataset import combine, cut, select
-from mfpipe.data.expressions import derive
+from mfpipe.data.prepare.derived import derive
 from mfpipe.models.daily import simulation
 
 LONGEST_QUARTER = 92

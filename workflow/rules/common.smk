@@ -14,12 +14,12 @@ from pathlib import Path
 from mfpipe.errors import InputError
 from mfpipe.files import checksum
 from mfpipe.registry import MODELS, PAPERS
-from mfpipe.studies import guard
-from mfpipe.studies.config import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
-from mfpipe.studies.fingerprint import fingerprint
-from mfpipe.studies.plan import VINTAGE_NAME, checksums_of, inputs_of
-from mfpipe.studies.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
-from mfpipe.studies.sources import DOWNLOADS
+from mfpipe.studies.runtime import results_lock
+from mfpipe.studies.config.loading import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
+from mfpipe.studies.planning.fingerprint import fingerprint
+from mfpipe.studies.planning.study import VINTAGE_NAME, checksums_of, inputs_of
+from mfpipe.studies.planning.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
+from mfpipe.studies.config.sources import DOWNLOADS
 
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = ROOT / "envs/environment.yaml"
@@ -37,7 +37,7 @@ def plain_errors(opening="Error:"):
 with plain_errors("Error in the config."):
     RUN = configure(ROOT / "config.yaml", config, workflow.configfiles)
 with plain_errors():
-    guard.refuse_newer_results(RUN.results)
+    results_lock.refuse_newer_results(RUN.results)
 
 for name, lacking in RUN.left_out.items():
     print(f"Left out: the study '{name}' needs {lacking}.", file=sys.stderr)
@@ -166,7 +166,7 @@ def newest_reading(wildcards):
 
 
 def report_code(wildcards):
-    return fingerprint("mfpipe.report.page", "mfpipe.studies.reporting", *PAPERS.values())
+    return fingerprint("mfpipe.report.formats.page", "mfpipe.studies.steps.build_report", *PAPERS.values())
 
 
 def presentation(wildcards):

@@ -11,7 +11,7 @@ rule estimate_months:
         model=lambda wildcards: plan(wildcards).kind,
         horizon=lambda wildcards: plan(wildcards).study.horizon,
         vintage=lambda wildcards: plan(wildcards).vintages[0],
-        code=code_of("mfpipe.studies.estimating"),
+        code=code_of("mfpipe.studies.steps.estimate_months"),
     log:
         STUDY / "logs/estimate_months.log",
     threads: 1

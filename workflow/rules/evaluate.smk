@@ -6,7 +6,7 @@ rule recover_months:
         scores=STUDY / "recovery/{method}.nc",
     params:
         test=recovery,
-        code=code_of("mfpipe.analysis.recovery", models_in(recovery)),
+        code=code_of("mfpipe.analysis.evaluation.recovery", models_in(recovery)),
     log:
         STUDY / "logs/recover_months/{method}.log",
     priority: 2  # the longest jobs
@@ -52,7 +52,7 @@ rule backtest_year:
     params:
         step=backtest_year,
         contents=contents_of(backtest_readings),
-        code=code_of("mfpipe.studies.backtesting", models_in(backtest_year)),
+        code=code_of("mfpipe.studies.steps.backtest_year", models_in(backtest_year)),
     log:
         STUDY / "logs/backtest_year/{year}.log",
     threads: 1

@@ -8,7 +8,7 @@ rule fit_model:
     params:
         model=lambda wildcards: plan(wildcards).kind,
         candidates=lambda wildcards: plan(wildcards).candidates.batches[wildcards.batch],
-        code=code_of("mfpipe.studies.fitting"),
+        code=code_of("mfpipe.studies.steps.fit_model"),
     log:
         STUDY / "logs/fit_model/{batch}.log",
     benchmark:
@@ -36,7 +36,7 @@ rule select_fit:
         fit=STUDY / "fit.nc",
     params:
         selection=lambda wildcards: plan(wildcards).candidates.selection,
-        code=code_of("mfpipe.studies.selecting"),
+        code=code_of("mfpipe.studies.steps.select_fit"),
     log:
         STUDY / "logs/select_fit.log",
     threads: 1

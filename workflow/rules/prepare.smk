@@ -29,7 +29,7 @@ rule prepare_data:
         contents=contents_of(lambda wildcards: [base_reading(wildcards)]),
         model=lambda wildcards: plan(wildcards).kind,
         arguments=preparing_arguments,
-        code=code_of("mfpipe.studies.preparing"),
+        code=code_of("mfpipe.studies.steps.prepare_data"),
     log:
         STUDY / "logs/prepare_data.log",
     priority: 3  # all else waits for it

@@ -11,7 +11,7 @@ rule build_paper:
     params:
         paper=lambda wildcards: RUN.paper,
         contents=lambda wildcards: list(map(checksum, RUN.paper_inputs)),
-        code=fingerprint("mfpipe.studies.publishing"),
+        code=fingerprint("mfpipe.studies.steps.build_paper"),
     log:
         RESULTS / ".logs/build_paper.log",
     localrule: True
@@ -38,7 +38,7 @@ rule build_index:
     params:
         contents=lambda wildcards: RUN.contents,
         records=lambda wildcards: RUN.records,
-        code=fingerprint("mfpipe.studies.index"),
+        code=fingerprint("mfpipe.studies.steps.build_index"),
     log:
         RESULTS / ".logs/build_index.log",
     localrule: True

@@ -46,7 +46,7 @@ rule export_results:
         workbook=report(STUDY / "estimate.xlsx", category="{study}", subcategory="Report"),
     params:
         stored=lambda wildcards: plan(wildcards).stored,
-        code=fingerprint("mfpipe.report.workbook", "mfpipe.studies.reporting"),
+        code=fingerprint("mfpipe.report.formats.workbook", "mfpipe.studies.steps.build_report"),
     log:
         STUDY / "logs/export_results.log",
     threads: 1

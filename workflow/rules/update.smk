@@ -7,7 +7,7 @@ rule refit_vintage:
     params:
         step=update,
         contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
-        code=code_of("mfpipe.studies.updating"),
+        code=code_of("mfpipe.studies.steps.update_vintage"),
     log:
         STUDY / "logs/refit_vintage/{vintage}.log",
     threads: fitting_threads
@@ -37,7 +37,7 @@ rule update_vintage:
     params:
         step=update,
         contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
-        code=code_of("mfpipe.studies.updating"),
+        code=code_of("mfpipe.studies.steps.update_vintage"),
     log:
         STUDY / "logs/update_vintage/{vintage}.log",
     benchmark:

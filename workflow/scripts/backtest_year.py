@@ -1,6 +1,6 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
-from mfpipe.studies.backtesting import replay_year
+from mfpipe.studies.steps.backtest_year import replay_year
 
 with running(snakemake) as job:
     step = snakemake.params.step

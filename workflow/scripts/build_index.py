@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.files import write_json
-from mfpipe.studies.index import write_index
-from mfpipe.studies.publishing import manifest
+from mfpipe.studies.steps.build_index import write_index
+from mfpipe.studies.steps.build_paper import manifest
 
 with running(snakemake):
     results, params = Path(snakemake.output.page).parent, snakemake.params

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from mfpipe.studies.job import running
-from mfpipe.studies.publishing import publish
+from mfpipe.studies.runtime.job import running
+from mfpipe.studies.steps.build_paper import publish
 
 with running(snakemake):
     output = snakemake.output

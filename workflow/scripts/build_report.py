@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from mfpipe.studies.job import running
-from mfpipe.report.page import write_report
-from mfpipe.studies.reporting import load_results
+from mfpipe.studies.runtime.job import running
+from mfpipe.report.formats.page import write_report
+from mfpipe.studies.steps.build_report import load_results
 
 with running(snakemake):
     output = snakemake.output

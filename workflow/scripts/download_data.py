@@ -1,4 +1,4 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.data.download import Downloads, checked_request
 from mfpipe.data.download.fetching import fetch
 

@@ -1,7 +1,7 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save, save_csv
-from mfpipe.studies.estimating import estimate_study, nowcast_study
-from mfpipe.studies.fitting import rebuild
+from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
+from mfpipe.studies.steps.fit_model import rebuild
 
 with running(snakemake) as job:
     fit, params, output = load(snakemake.input.fit), snakemake.params, snakemake.output

@@ -1,4 +1,4 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save_csv
 
 with running(snakemake):

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from mfpipe.studies.job import running
-from mfpipe.report.workbook import write_workbook
+from mfpipe.studies.runtime.job import running
+from mfpipe.report.formats.workbook import write_workbook
 from mfpipe.storage import nowcast_table, save_table
-from mfpipe.studies.reporting import load_results
+from mfpipe.studies.steps.build_report import load_results
 
 with running(snakemake):
     output = snakemake.output

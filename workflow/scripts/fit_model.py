@@ -1,7 +1,7 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.files import safe_name
 from mfpipe.storage import load, load_batch, save_batch
-from mfpipe.studies.fitting import build, fit_batch
+from mfpipe.studies.steps.fit_model import build, fit_batch
 
 with running(snakemake) as job:
     data, params = load(snakemake.input.data), snakemake.params

@@ -1,8 +1,8 @@
 import json
 
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
-from mfpipe.studies.backtesting import join_years
+from mfpipe.studies.steps.backtest_year import join_years
 
 with running(snakemake) as job:
     years = [load(file) for file in snakemake.input.years]

@@ -2,7 +2,7 @@ import json
 
 import xarray as xr
 
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
 
 with running(snakemake) as job:

@@ -1,7 +1,7 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import save
-from mfpipe.studies.preparing import prepare
-from mfpipe.studies.sources import recorded
+from mfpipe.studies.config.sources import recorded
+from mfpipe.studies.steps.prepare_data import prepare
 
 with running(snakemake) as job:
     params = snakemake.params

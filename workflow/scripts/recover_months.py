@@ -1,5 +1,5 @@
-from mfpipe.studies.job import running
-from mfpipe.analysis.recovery import recovery_test
+from mfpipe.studies.runtime.job import running
+from mfpipe.analysis.evaluation.recovery import recovery_test
 from mfpipe.storage import load, save
 
 with running(snakemake) as job:

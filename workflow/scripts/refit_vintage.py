@@ -1,6 +1,6 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
-from mfpipe.studies.updating import refit
+from mfpipe.studies.steps.update_vintage import refit
 
 with running(snakemake) as job:
     old_data, old_fit = load(snakemake.input.old_data), load(snakemake.input.old_fit)

@@ -1,6 +1,6 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load_batch, save
-from mfpipe.studies.selecting import select
+from mfpipe.studies.steps.select_fit import select
 
 with running(snakemake) as job:
     fits = [fit for file in snakemake.input.fits for fit in load_batch(file)]

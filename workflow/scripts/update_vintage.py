@@ -1,7 +1,7 @@
-from mfpipe.studies.job import running
+from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save, save_csv, save_table
-from mfpipe.studies.sources import recorded
-from mfpipe.studies.updating import Vintage, update
+from mfpipe.studies.config.sources import recorded
+from mfpipe.studies.steps.update_vintage import Vintage, update
 
 with running(snakemake) as job:
     given, step, output = snakemake.input, snakemake.params.step, snakemake.output

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mfpipe.data import calendar, screening
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
+from mfpipe.data.prepare import screening
 from mfpipe.data.proposal import (
     SLOW,
     proposed_indicators,

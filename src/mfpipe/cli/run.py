@@ -11,8 +11,8 @@ from itertools import takewhile
 from pathlib import Path
 
 from mfpipe.errors import InputError
-from mfpipe.studies.closing import FAILURE, FOLDER_VARIABLE, SUCCESS
-from mfpipe.studies.config_files import read_config
+from mfpipe.studies.config.files import read_config
+from mfpipe.studies.runtime.final_message import FAILURE, FOLDER_VARIABLE, SUCCESS
 
 PACKAGE = Path(__file__).parents[1]
 CONFIG = Path("config.yaml")

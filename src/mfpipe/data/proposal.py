@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mfpipe.data import calendar, transforms
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
+from mfpipe.data.prepare import transforms
 from mfpipe.errors import InputError, listed, unknown
 
 GDP_NAMES = re.compile(r"(?<![a-z])r?(gdp|pib|bip|pil|bbp|bnp|pkb|hdp|b1gq|routput)", re.IGNORECASE)

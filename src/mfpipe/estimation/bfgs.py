@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from mfpipe.arrays import Floats
-from mfpipe.estimation.likelihood import Climb, Likelihood, undefined_at
+from mfpipe.estimation.likelihood import Likelihood, OptimisationResult, undefined_at
 
 SUFFICIENT_RISE, CURVATURE = 1e-4, 0.9  # Wolfe's conditions
 MOST_TRIALS = 30
@@ -53,7 +53,9 @@ class _Square:
         self._covariance = blas.dsyr2(1 / bend, step, partner, a=self._covariance, overwrite_a=True)
 
 
-def run_bfgs(likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int) -> Climb:
+def run_bfgs(
+    likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int
+) -> OptimisationResult:
     """Climb until a full Newton step promises less than `tolerance` in log-likelihood."""
     at_limit = f"BFGS reached its limit of {max_iterations} iterations"
     return ascend(likelihood, start, tolerance, max_iterations, _Square, at_limit)
@@ -66,7 +68,7 @@ def ascend(
     max_iterations: int,
     new_curvature: Callable[[], Curvature],
     at_limit: str,
-) -> Climb:
+) -> OptimisationResult:
     """Quasi-Newton steps. Where one fails, what was learnt of the curvature is dropped."""
     point = start
     loglik, gradient = evaluate(likelihood, point)
@@ -74,8 +76,8 @@ def ascend(
         return undefined_at(start)
     trace, curvature = [loglik], new_curvature()
 
-    def stop(converged: bool, reason: str) -> Climb:
-        return Climb(point, loglik, tuple(trace), converged, reason)
+    def stop(converged: bool, reason: str) -> OptimisationResult:
+        return OptimisationResult(point, loglik, tuple(trace), converged, reason)
 
     while True:
         try:

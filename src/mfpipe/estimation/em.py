@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from mfpipe.arrays import Floats
-from mfpipe.estimation.likelihood import Climb, LikelihoodWithEM, undefined_at
+from mfpipe.estimation.likelihood import LikelihoodWithEM, OptimisationResult, undefined_at
 
 ROUNDING = 1e-12  # a relative fall this small is no fall
 
 
 def run_em(
     likelihood: LikelihoodWithEM, start: Floats, tolerance: float, max_iterations: int
-) -> Climb:
+) -> OptimisationResult:
     """Iterate until a step gains less than `tolerance` in log-likelihood."""
     trace: list[float] = []
     point = best = start
 
-    def stop(converged: bool, reason: str) -> Climb:
-        return Climb(best, max(trace), tuple(trace), converged, reason)
+    def stop(converged: bool, reason: str) -> OptimisationResult:
+        return OptimisationResult(best, max(trace), tuple(trace), converged, reason)
 
     for _ in range(max_iterations + 1):
         try:

@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 from mfpipe.arrays import Floats
 from mfpipe.estimation.bfgs import ascend
 from mfpipe.estimation.em import run_em
-from mfpipe.estimation.likelihood import Climb, Likelihood
+from mfpipe.estimation.likelihood import Likelihood, OptimisationResult
 from mfpipe.estimation.multistart import FINAL_TOLERANCE, Plan
 
 MEMORY = 40
@@ -58,7 +58,7 @@ class Memory:
 
 def run_lbfgs(
     likelihood: Preconditioned, start: Floats, tolerance: float, max_iterations: int
-) -> Climb:
+) -> OptimisationResult:
     """Climb until a full step promises less than `tolerance` in log-likelihood."""
     memory, at_limit = partial(Memory, len(start)), "it reached the limit on iterations"
     return ascend(likelihood, start, tolerance, max_iterations, memory, at_limit)
@@ -67,7 +67,7 @@ def run_lbfgs(
 class LimitedMemoryPlan(Plan):
     """Climbs each start to the end, since a second stage would forget the first's steps."""
 
-    def climb(self, likelihood: Any, start: Floats) -> Climb:
+    def climb(self, likelihood: Any, start: Floats) -> OptimisationResult:
         if self.optimizer == "em":
             return super().climb(likelihood, start)
         steps = min(EM_STEPS, self.max_iterations) if self.optimizer == "em+bfgs" else 0
@@ -77,5 +77,5 @@ class LimitedMemoryPlan(Plan):
         left = self.max_iterations - (len(warm.trace) - 1)
         return warm.then(run_lbfgs(likelihood, warm.point, FINAL_TOLERANCE, left))
 
-    def polish(self, likelihood: Likelihood, climb: Climb) -> Climb:
+    def polish(self, likelihood: Likelihood, climb: OptimisationResult) -> OptimisationResult:
         return climb

@@ -23,7 +23,7 @@ class LikelihoodWithEM(Likelihood, Protocol):
         """The log-likelihood at `point`, and the next point."""
 
 
-class Climb(NamedTuple):
+class OptimisationResult(NamedTuple):
     """One ascent. `point` is the best one met, which need not be the last."""
 
     point: Floats
@@ -32,10 +32,12 @@ class Climb(NamedTuple):
     converged: bool
     stop_reason: str
 
-    def then(self, later: "Climb") -> "Climb":
+    def then(self, later: "OptimisationResult") -> "OptimisationResult":
         """This ascent, continued by one that started from its best point."""
         return later._replace(trace=self.trace + later.trace[1:])
 
 
-def undefined_at(point: Floats) -> Climb:
-    return Climb(point, -float("inf"), (), False, "the likelihood is not defined at the start")
+def undefined_at(point: Floats) -> OptimisationResult:
+    return OptimisationResult(
+        point, -float("inf"), (), False, "the likelihood is not defined at the start"
+    )

@@ -11,7 +11,7 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import FitWarning, InputError, warn
 from mfpipe.estimation.bfgs import run_bfgs
 from mfpipe.estimation.em import run_em
-from mfpipe.estimation.likelihood import Climb, Likelihood, LikelihoodWithEM
+from mfpipe.estimation.likelihood import Likelihood, LikelihoodWithEM, OptimisationResult
 from mfpipe.estimation.parallel import run_all
 
 Optimizer = Literal["em+bfgs", "em", "bfgs"]
@@ -23,8 +23,8 @@ EM_TOLERANCE_PER_PERIOD = 1e-8  # Mariano and Murasawa (2004)
 
 
 class Search(NamedTuple):
-    best: Climb
-    climbs: dict[str, Climb]  # by the name of their start
+    best: OptimisationResult
+    climbs: dict[str, OptimisationResult]  # by the name of their start
 
     def record(self) -> xr.Dataset:
         """What every likelihood fit holds beside its parameters."""
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
     max_iterations: int
     periods: int
 
-    def climb(self, likelihood: Likelihood, start: Floats) -> Climb:
+    def climb(self, likelihood: Likelihood, start: Floats) -> OptimisationResult:
         if self.optimizer == "bfgs":
             return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations)
         with_em = cast(LikelihoodWithEM, likelihood)
@@ -60,12 +60,14 @@ class Plan(NamedTuple):
         )
         return self._continue(likelihood, warm, SEARCH_TOLERANCE)
 
-    def polish(self, likelihood: Likelihood, climb: Climb) -> Climb:
+    def polish(self, likelihood: Likelihood, climb: OptimisationResult) -> OptimisationResult:
         if self.optimizer == "em" or not climb.converged:
             return climb
         return self._continue(likelihood, climb, FINAL_TOLERANCE)
 
-    def _continue(self, likelihood: Likelihood, climb: Climb, tolerance: float) -> Climb:
+    def _continue(
+        self, likelihood: Likelihood, climb: OptimisationResult, tolerance: float
+    ) -> OptimisationResult:
         if not climb.trace:
             return climb
         left = self.max_iterations - (len(climb.trace) - 1)

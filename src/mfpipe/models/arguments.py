@@ -15,8 +15,9 @@ from pydantic import (
     ValidationError,
 )
 
-from mfpipe.data import calendar, transforms
-from mfpipe.data.aggregation import Aggregation
+from mfpipe.data import calendar
+from mfpipe.data.prepare import transforms
+from mfpipe.data.prepare.aggregation import Aggregation
 from mfpipe.errors import InputError, unknown
 
 Constructor = TypeVar("Constructor", bound=Callable[..., None])

@@ -13,8 +13,8 @@ from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
 from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults
-from mfpipe.models.limits import MOST_YEARS_AHEAD
-from mfpipe.models.projection import Projection, to_nowcast
+from mfpipe.models.common.limits import MOST_YEARS_AHEAD
+from mfpipe.models.common.projection import Projection, to_nowcast
 
 
 def narrow_bands(coverage: str, known: str = "the parameters") -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.chronology import peaks_and_troughs
+from mfpipe.analysis.cycles.chronology import peaks_and_troughs
 from mfpipe.data.dataset import Series, to_series
 from mfpipe.models.base import Model
 
@@ -24,7 +24,7 @@ class Update(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Results:
+class StudyResults:
     settings: Mapping[str, Any]  # the study's name, and its keys that concern presentation
     data: xr.Dataset
     selection: xr.Dataset
@@ -32,7 +32,7 @@ class Results:
     estimate: xr.Dataset
     candidates: Sequence[xr.Dataset]  # the fits of the grid
     build: Callable[[xr.Dataset, xr.Dataset], Model]  # from data and a fit
-    beside: Mapping[str, "Results"]  # the studies that this one is compared with
+    beside: Mapping[str, "StudyResults"]  # the studies that this one is compared with
     # Each of these is empty where the study has none.
     nowcasts: Sequence[xr.Dataset] = ()  # one a vintage
     update: Update | None = None  # the newest
@@ -44,7 +44,7 @@ class Results:
         return self.build(self.data, fit)
 
     @cached_property
-    def latest(self) -> "Results":
+    def latest(self) -> "StudyResults":
         """With the data, fit and estimate of the newest vintage."""
         if self.update is None:
             return self

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mfpipe.arrays import Floats
-from mfpipe.statespace.tape import Steps
+from mfpipe.statespace.kalman.tape import Steps
 
 
 def predictors(partials: np.ndarray, shock_var: np.ndarray | float) -> np.ndarray:

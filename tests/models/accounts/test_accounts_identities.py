@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mfpipe
 from mfpipe.data.dataset import attach, combine, cut, select
-from mfpipe.data.expressions import derive
+from mfpipe.data.prepare.derived import derive
 from mfpipe.models.accounts.identities import parse_identity
 from tests.references import accounts as reference
 from tests.references.accounts import EXPENDITURE, simulated_accounts

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import mfpipe
-from mfpipe.analysis.news import news
+from mfpipe.analysis.nowcasting.news import news
 from mfpipe.data.dataset import cut, select
 from mfpipe.models.accounts.fits import DIMENSIONS
 from mfpipe.models.accounts.model import LEAST_ERROR_SHARE

@@ -8,7 +8,7 @@ from mfpipe.models.bvar.equations import TREND_PERSISTENCE, Equations, Parameter
 from mfpipe.models.bvar.prior import InverseGamma, Prior
 from mfpipe.models.bvar.sampler import Sampler, State
 from mfpipe.models.bvar.volatility import Scales, Volatility
-from mfpipe.statespace.observations import Aggregated, observe
+from mfpipe.statespace.precision.observations import Aggregated, observe
 from tests.references.var import QUARTER
 
 MONTHS, ORDER, LEADS = 17, 2, 1

@@ -6,9 +6,9 @@ import pytest
 from mfpipe import DailyIndex
 from mfpipe.data import calendar
 from mfpipe.data.dataset import select
+from mfpipe.models.common.levels import BAND_WIDTH
 from mfpipe.models.daily import stages, variables
 from mfpipe.models.daily.equation import Equation
-from mfpipe.models.levels import BAND_WIDTH
 from tests.references import daily as reference
 from tests.samples import changed
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 import mfpipe
 from mfpipe import DailyIndex, DataWarning, FitWarning, InputError
-from mfpipe.analysis.news import news
+from mfpipe.analysis.nowcasting.news import news
 from mfpipe.data.dataset import cut, select
 from mfpipe.models.base import settings_of
 from mfpipe.models.daily import checks, stages

@@ -5,7 +5,7 @@ import pytest
 
 import mfpipe
 from mfpipe import DailyIndex
-from mfpipe.analysis.chronology import peaks_and_troughs
+from mfpipe.analysis.cycles.chronology import peaks_and_troughs
 from mfpipe.data.dataset import combine, select, to_series
 from mfpipe.models.daily import simulation
 from tests.references import daily as reference

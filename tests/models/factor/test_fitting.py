@@ -10,7 +10,7 @@ import mfpipe
 from mfpipe.data.dataset import cut
 from mfpipe.models.factor.parameters import DIMENSIONS
 from mfpipe.storage import load_batch, save_batch
-from mfpipe.studies.fitting import fit_batch
+from mfpipe.studies.steps.fit_model import fit_batch
 from tests.references import factor as reference
 from tests.samples import changed, coincident, dataset, economy
 

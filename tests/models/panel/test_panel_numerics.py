@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from mfpipe import PanelFactor
 from mfpipe.data import calendar
-from mfpipe.models.levels import BAND_WIDTH
+from mfpipe.models.common.levels import BAND_WIDTH
 from mfpipe.models.panel.fits import to_variables
 from mfpipe.models.panel.state_space import state_space
-from mfpipe.statespace.kalman import run_filter
+from mfpipe.statespace.kalman.univariate import run_filter
 from tests.references.panel import LEAD, DensePanel
 from tests.samples import dataset, published
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from mfpipe import InputError
-from mfpipe.analysis.impulse_responses import impulse_responses
-from mfpipe.analysis.leading_lagging import leading_and_lagging
+from mfpipe.analysis.cycles.leading_lagging import leading_and_lagging
+from mfpipe.analysis.structure.impulse_responses import impulse_responses
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS
 from tests.models.every_model import build, every_model

@@ -11,8 +11,8 @@ from mfpipe.estimation.components import BaiNg
 from mfpipe.estimation.criteria import criteria
 from mfpipe.models.accounts.parameters import Parameters
 from mfpipe.models.accounts.rounds import Outcome
-from mfpipe.models.doubts import defining
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.common.fit_warnings import defining
+from mfpipe.models.monthly.data import MonthlyData
 
 DIMENSIONS = {
     "loadings": ("series", "factor"),

@@ -10,9 +10,9 @@ import xarray as xr
 
 from mfpipe.arrays import Flags, Floats
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.data.expressions import parse_sum
+from mfpipe.data.prepare.derived import parse_sum
 from mfpipe.errors import InputError, listed, unknown, warn
-from mfpipe.models.monthly import Column, MonthlyData
+from mfpipe.models.monthly.data import Column, MonthlyData
 
 LARGE_DISCREPANCY = 0.005  # of an identity's largest term
 EQUALS = re.compile(r"=(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Flags, Floats, Integers
-from mfpipe.data.aggregation import weights_of
-from mfpipe.data.transforms import Transform
-from mfpipe.models.monthly import Column
+from mfpipe.data.prepare.aggregation import weights_of
+from mfpipe.data.prepare.transforms import Transform
+from mfpipe.models.monthly.data import Column
 
 
 class Latent(NamedTuple):

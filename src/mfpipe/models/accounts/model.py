@@ -32,10 +32,10 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import check_horizon, narrow_bands
-from mfpipe.models.limits import check_memory
-from mfpipe.models.monthly_model import MonthlyModel
-from mfpipe.models.projection import Projection
-from mfpipe.models.starting_path import chow_lin_path
+from mfpipe.models.common.limits import check_memory
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.monthly.model import MonthlyModel
+from mfpipe.models.monthly.starting_path import chow_lin_path
 
 # How far Bai and Ng's criteria look. In a small panel they fall without end.
 MOST_FACTORS, SERIES_PER_FACTOR, VALUES_PER_FACTOR = 15, 5, 3

@@ -7,9 +7,9 @@ from scipy import sparse
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.accounts.identities import Identities
 from mfpipe.models.accounts.smoother import Smoothed
-from mfpipe.models.bands import banded
-from mfpipe.models.levels import Path, monthly_estimate
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.common.bands import banded
+from mfpipe.models.common.levels import Path, monthly_estimate
+from mfpipe.models.monthly.data import MonthlyData
 
 YEAR = 12
 UNITS = {

@@ -20,8 +20,8 @@ from mfpipe.models.accounts import kernels
 from mfpipe.models.accounts.constraints import Feasible
 from mfpipe.models.accounts.latent import Latent
 from mfpipe.models.accounts.parameters import Parameters
-from mfpipe.statespace import banded
-from mfpipe.statespace.posterior import LOG_2PI
+from mfpipe.statespace.precision import banded
+from mfpipe.statespace.precision.posterior import LOG_2PI
 
 TOLERANCE = 1e-7  # of a pass's largest change, in the units of `transformed`
 MOST_PASSES, MOST_HALVINGS = 200, 20

@@ -9,7 +9,7 @@ from mfpipe.models.accounts.constraints import feasible
 from mfpipe.models.accounts.identities import Identities
 from mfpipe.models.accounts.latent import Latent
 from mfpipe.models.accounts.smoother import Smoother
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.monthly.data import MonthlyData
 
 
 class System(NamedTuple):

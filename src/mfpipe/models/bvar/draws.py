@@ -11,7 +11,7 @@ from mfpipe.estimation.chains import r_hat_and_effective_size
 from mfpipe.models.bvar.equations import SHOCKS, TERMS, Equations, Parameters
 from mfpipe.models.bvar.sampler import State
 from mfpipe.models.bvar.volatility import Scales
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.monthly.data import MonthlyData
 
 LARGEST_R_HAT, SMALLEST_EFFECTIVE_SIZE = 1.05, 100
 UNITS = {"units": "those of `transformed`"}

@@ -26,13 +26,13 @@ from mfpipe.models.bvar.equations import Equations, Parameters
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.models.bvar.sampler import Sampler
 from mfpipe.models.bvar.volatility import ERA_MONTHS, Scales, Volatility, turbulence
-from mfpipe.models.levels import Path, monthly_estimate, monthly_levels
-from mfpipe.models.limits import check_memory
-from mfpipe.models.monthly_model import MonthlyModel
-from mfpipe.models.path_projection import project_path
-from mfpipe.models.projection import Projection
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.models.common.levels import Path, monthly_estimate, monthly_levels
+from mfpipe.models.common.limits import check_memory
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.monthly.model import MonthlyModel
+from mfpipe.models.monthly.projection import project_path
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import Process
 
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`

@@ -11,8 +11,8 @@ from mfpipe.models.bvar.indicator_block import draw_indicator_var
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.models.bvar.slow_block import SlowBlock
 from mfpipe.models.bvar.volatility import Scales, Volatility
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import stack_lags
 
 FIRST_STEP = 0.4  # of the Metropolis proposal, in log-variances

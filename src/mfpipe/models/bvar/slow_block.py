@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.equations import TREND_PERSISTENCE
 from mfpipe.models.bvar.prior import Prior
-from mfpipe.statespace import banded
+from mfpipe.statespace.precision import banded
 
 DEPTH = 3  # a second difference, quasi-differenced, spans four published levels
 OWN, TREND, NOISE = range(3)

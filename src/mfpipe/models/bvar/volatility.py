@@ -14,8 +14,8 @@ import numpy as np
 from mfpipe.arrays import Floats
 from mfpipe.models.bvar.equations import Equations
 from mfpipe.models.bvar.prior import Prior
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import Process
 
 ERA_MONTHS = 60

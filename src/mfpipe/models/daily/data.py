@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 
 from mfpipe.arrays import Flags, Floats, Integers
-from mfpipe.data import calendar, screening, transforms
-from mfpipe.data.aggregation import LONGEST_CLOSURE, Aggregation
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.transforms import Transform
+from mfpipe.data.prepare import screening, transforms
+from mfpipe.data.prepare.aggregation import LONGEST_CLOSURE, Aggregation
+from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import InputError, listed, warn
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.base import target_first
+from mfpipe.models.common.limits import check_memory
 from mfpipe.models.daily.windows import Spans, whole_periods
-from mfpipe.models.limits import check_memory
 
 # What a series gets when a mapping by series leaves it out.
 DEFAULTS = {

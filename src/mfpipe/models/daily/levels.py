@@ -11,11 +11,11 @@ import numpy as np
 from scipy import linalg
 
 from mfpipe.arrays import Floats
-from mfpipe.models.bands import BAND_WIDTH
+from mfpipe.models.common.bands import BAND_WIDTH
+from mfpipe.models.common.levels import with_growth
 from mfpipe.models.daily.data import DailyData
 from mfpipe.models.daily.smoothing import Latent, Smoother, daily_signal, expected_values
 from mfpipe.models.daily.windows import Spans
-from mfpipe.models.levels import with_growth
 from mfpipe.statespace.autoregression import predictors, simulate
 
 DRAWS_AT_ONCE = 50

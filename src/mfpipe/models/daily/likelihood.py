@@ -14,7 +14,7 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.models.daily.equation import Coefficients, Equation, Parameters
 from mfpipe.models.daily.system import System
-from mfpipe.statespace import tape_filter
+from mfpipe.statespace.kalman import tape_filter
 
 LEAST_SHOCK_SHARE = 1e-6  # below it, the filter would lose the shocks' variance in rounding
 COMPLEX_STEP, DIFFERENCE_STEP = 1e-30, 1e-5

@@ -23,8 +23,11 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.bands import banded
 from mfpipe.models.base import Model, check_horizon
+from mfpipe.models.common.bands import banded
+from mfpipe.models.common.fit_warnings import defining, warn_of_no_standard_errors
+from mfpipe.models.common.levels import label_estimate
+from mfpipe.models.common.projection import Projection
 from mfpipe.models.daily import checks, stages, variables
 from mfpipe.models.daily.data import DEFAULTS, DailyData
 from mfpipe.models.daily.equation import Equation
@@ -32,10 +35,7 @@ from mfpipe.models.daily.levels import PERIODS_BEYOND, daily_levels
 from mfpipe.models.daily.projection import project_days
 from mfpipe.models.daily.smoothing import Smoother, remainders
 from mfpipe.models.daily.system import System
-from mfpipe.models.doubts import defining, warn_of_no_standard_errors
-from mfpipe.models.levels import label_estimate
-from mfpipe.models.projection import Projection
-from mfpipe.statespace import tape_filter
+from mfpipe.statespace.kalman import tape_filter
 
 Degree = Annotated[Count, Field(le=5)]  # higher powers of time are collinear in double precision
 Sign = Literal[-1, 1]

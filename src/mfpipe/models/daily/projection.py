@@ -5,11 +5,11 @@ from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
+from mfpipe.models.common.projection import Projection
 from mfpipe.models.daily.data import DailyData
 from mfpipe.models.daily.equation import Equation, Parameters
 from mfpipe.models.daily.smoothing import Smoother, daily_signal, expected_values
-from mfpipe.models.path_projection import TargetQuarters
-from mfpipe.models.projection import Projection
+from mfpipe.models.monthly.projection import TargetQuarters
 from mfpipe.statespace.autoregression import recurse
 
 

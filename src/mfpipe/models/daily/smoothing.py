@@ -9,9 +9,9 @@ from scipy import sparse
 from mfpipe.arrays import Floats
 from mfpipe.models.daily.equation import Equation, Parameters
 from mfpipe.models.daily.system import System
-from mfpipe.statespace import tape_filter
 from mfpipe.statespace.autoregression import recurse
-from mfpipe.statespace.tape_filter import Readings
+from mfpipe.statespace.kalman import tape_filter
+from mfpipe.statespace.kalman.tape_filter import Readings
 
 
 class Latent(NamedTuple):

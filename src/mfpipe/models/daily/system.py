@@ -9,7 +9,7 @@ from scipy import sparse
 from mfpipe.arrays import Flags, Integers
 from mfpipe.models.daily.equation import Equation, Parameters
 from mfpipe.statespace.autoregression import predictors, ring_steps
-from mfpipe.statespace.tape import OBSERVE, READ, Steps, assemble
+from mfpipe.statespace.kalman.tape import OBSERVE, READ, Steps, assemble
 
 
 class System:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Floats
-from mfpipe.data import calendar, screening
-from mfpipe.data.aggregation import Aggregation, aggregate
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
+from mfpipe.data.prepare import screening
+from mfpipe.data.prepare.aggregation import Aggregation, aggregate
 from mfpipe.errors import InputError, listed, warn
 
 

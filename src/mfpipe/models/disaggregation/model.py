@@ -10,20 +10,21 @@ from pydantic import Field
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.data import calendar, screening, transforms
-from mfpipe.data.aggregation import weights_of
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset
+from mfpipe.data.prepare import screening, transforms
+from mfpipe.data.prepare.aggregation import weights_of
 from mfpipe.errors import InputError, listed
 from mfpipe.estimation.criteria import criteria
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
 from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
+from mfpipe.models.common.levels import Path, Published, to_estimate
+from mfpipe.models.common.projection import Projection
 from mfpipe.models.disaggregation import regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
 from mfpipe.models.disaggregation.split import Split, extend, step_variances
-from mfpipe.models.levels import Path, Published, to_estimate
-from mfpipe.models.projection import Projection
-from mfpipe.statespace.observations import Aggregated
+from mfpipe.statespace.precision.observations import Aggregated
 from mfpipe.statespace.process import Process
 
 Correlation = Annotated[float, Field(gt=-1, lt=1)]

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from mfpipe.arrays import Floats
-from mfpipe.statespace.observations import Aggregated, observe
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Aggregated, observe
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import Process
 
 RHO_BOUNDS = (0.0, 0.999)

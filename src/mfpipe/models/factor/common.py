@@ -5,10 +5,10 @@ import xarray as xr
 from scipy import sparse
 
 from mfpipe.arrays import Floats
-from mfpipe.models.bands import banded
+from mfpipe.models.common.bands import banded
 from mfpipe.models.factor.parameters import Parameters
-from mfpipe.models.monthly import MonthlyData
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.models.monthly.data import MonthlyData
+from mfpipe.statespace.precision.posterior import Posterior
 
 FACTOR_UNITS = "the common part of the demeaned monthly change of the first series, the second, …"
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from mfpipe.arrays import Floats
 from mfpipe.models.factor.parameters import Orders, Parameters
-from mfpipe.models.monthly import MonthlyData
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.models.monthly.data import MonthlyData
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero
 
 # σ² = (LEAST_SHARE + s²) · the series' variance, with s free. A variance that wants to be zero

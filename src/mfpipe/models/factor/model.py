@@ -22,20 +22,20 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import narrow_bands
-from mfpipe.models.doubts import defining
+from mfpipe.models.common.fit_warnings import defining
+from mfpipe.models.common.levels import gaussian_estimate
+from mfpipe.models.common.limits import check_starts
 from mfpipe.models.factor.common import common_component, smoothed_factors
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood, monthly_deviations
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, Parameters, with_unit_shocks
 from mfpipe.models.factor.starts import starting_points, warn_if_explosive_start
 from mfpipe.models.factor.summary import summarise
-from mfpipe.models.filtering import state_space
-from mfpipe.models.levels import gaussian_estimate
-from mfpipe.models.limits import check_starts
-from mfpipe.models.monthly_model import GaussianModel
-from mfpipe.models.starting_path import chow_lin_path
-from mfpipe.statespace.kalman import run_filter
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.models.monthly.filtering import state_space
+from mfpipe.models.monthly.model import GaussianModel
+from mfpipe.models.monthly.starting_path import chow_lin_path
+from mfpipe.statespace.kalman.univariate import run_filter
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero
 
 MOST_PARAMETERS = 500  # beyond, the starts take minutes, and EM on a panel is the better tool

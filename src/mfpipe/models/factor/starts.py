@@ -12,8 +12,8 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import FitWarning, listed, warn
 from mfpipe.models.factor.likelihood import FactorLikelihood
 from mfpipe.models.factor.parameters import Orders, Parameters
-from mfpipe.models.monthly import MonthlyData
-from mfpipe.models.starting_path import least_squares_var
+from mfpipe.models.monthly.data import MonthlyData
+from mfpipe.models.monthly.starting_path import least_squares_var
 
 # A variance of zero is a stationary point even where it is no maximum, so starts keep off it.
 LEAST_STARTING_SHARE = 0.05

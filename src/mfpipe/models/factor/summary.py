@@ -8,10 +8,10 @@ from mfpipe.errors import FitWarning, listed, warn
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Search
 from mfpipe.estimation.standard_errors import standard_errors
-from mfpipe.models.doubts import warn_of_no_standard_errors, warn_of_search
+from mfpipe.models.common.fit_warnings import warn_of_no_standard_errors, warn_of_search
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood
 from mfpipe.models.factor.parameters import DIMENSIONS, UNITS, Parameters
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.statespace.process import spectral_radius
 
 ZERO_SHARE = 100 * LEAST_SHARE  # of a series' variance: a shock below it is reported as zero

@@ -9,13 +9,13 @@ import xarray as xr
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, select, to_series
-from mfpipe.data.screening import FEWEST_VALUES
+from mfpipe.data.prepare.screening import FEWEST_VALUES
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.arguments import for_each_series
-from mfpipe.models.monthly import Column, MonthlyData
+from mfpipe.models.monthly.data import Column, MonthlyData
 from mfpipe.models.panel.layout import Layout, better_carried
 from mfpipe.models.panel.parameters import Orders
-from mfpipe.statespace.observations import Aggregated, Observations, observe
+from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
 
 Covariates = Mapping[str, str | Mapping[str, str]]
 Describe = Callable[[int], Floats | Aggregated]  # the data of the series in a place

@@ -13,9 +13,9 @@ from mfpipe.models.panel.errors import (
     Summary,
 )
 from mfpipe.models.panel.layout import Layout
-from mfpipe.statespace import collapse
-from mfpipe.statespace.posterior import LOG_2PI
-from mfpipe.statespace.stencils import from_partial, to_partial
+from mfpipe.statespace.panel import collapse
+from mfpipe.statespace.panel.ar_precision import from_partial, to_partial
+from mfpipe.statespace.precision.posterior import LOG_2PI
 
 MOST_CORRELATION = 0.9999  # in a fit, so that the precision stays well conditioned
 COMPLEX_STEP = 1e-30

@@ -10,10 +10,10 @@ import numpy as np
 
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.models.panel.parameters import Orders
-from mfpipe.statespace import precision
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import UNWEIGHTED
-from mfpipe.statespace.stencils import find_stencils, lag_patterns
+from mfpipe.statespace.panel.ar_precision import build_ar_precision, lag_patterns
+from mfpipe.statespace.precision import kernels
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import UNWEIGHTED
 
 MOST_EXTRA_LAGS = 8  # in a stencil, beyond the order of the errors
 LONG_GAP, MOST_CARRIED_FOR_LONG_GAPS = 12, 8
@@ -50,7 +50,7 @@ class Layout:
         self.collapsed = np.ones(self.size, bool)
         self.collapsed[carried] = False
         self.values = self.filled(values, observations.known)
-        self.stencils = find_stencils(
+        self.stencils = build_ar_precision(
             ~np.isnan(values) | ~self.collapsed[:, None], orders.error_order
         )
         runs = self.stencils.runs
@@ -104,9 +104,7 @@ class Layout:
         """The path's own band, deepened where a stencil reaches across a gap."""
         width, order = len(self.observations.known), self.orders.order
         no_process = np.zeros((1, width, (order + 1) * width))
-        _, depth = precision.assemble(
-            no_process, UNWEIGHTED, self.periods, *self.observations.moves
-        )
+        _, depth = kernels.assemble(no_process, UNWEIGHTED, self.periods, *self.observations.moves)
         unknowns = np.arange(len(depth))
         last = unknowns + depth
         _, _, first, stop, distance = self.collapsed_runs[self.collapsed_runs[:, 4] > 0].T

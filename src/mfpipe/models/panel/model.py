@@ -25,9 +25,10 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import check_horizon, narrow_bands
-from mfpipe.models.doubts import defining, warn_of_search
-from mfpipe.models.limits import check_memory, check_starts
-from mfpipe.models.monthly_model import MonthlyModel
+from mfpipe.models.common.fit_warnings import defining, warn_of_search
+from mfpipe.models.common.limits import check_memory, check_starts
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.panel.blocks import build_blocks, count_criteria
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.fits import coefficient_variables, from_variables, to_variables
@@ -40,7 +41,6 @@ from mfpipe.models.panel.regression import Regression
 from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate
 from mfpipe.models.panel.starts import starting_parameters
 from mfpipe.models.panel.state_space import filter_panel
-from mfpipe.models.projection import Projection
 
 MOST_CARRIED_UNSEEN = 100  # slow series; the cost is cubic in their number
 MOST_CORRELATED = 250

@@ -15,8 +15,8 @@ from mfpipe.models.panel.errors import Errors, Expectations, Scenario
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Parameters
-from mfpipe.statespace import banded, moments, precision
-from mfpipe.statespace.posterior import UNWEIGHTED, Posterior
+from mfpipe.statespace.precision import banded, kernels, moments
+from mfpipe.statespace.precision.posterior import UNWEIGHTED, Posterior
 from mfpipe.statespace.process import Process, stack_lags, start_stationary, structural_form
 
 
@@ -47,7 +47,7 @@ class PanelPosterior(Posterior):
         self._driver_filters = start_stationary(structure).filters
         self.process, self.observations = self._joint_process(), layout.observations
         self._weights, self._depth = UNWEIGHTED, layout.depth
-        self._factor, _ = precision.assemble(
+        self._factor, _ = kernels.assemble(
             self.process.filters, UNWEIGHTED, layout.periods, *self.observations.moves
         )
         if missing := layout.band_width - self._factor.shape[1]:
@@ -90,9 +90,7 @@ class PanelPosterior(Posterior):
             slopes[len(carried) :, : own.shape[1]] -= own
         if not len(carried):  # the unknowns are just the drivers, month by month
             return -slopes.T.ravel()
-        return precision.pull(
-            np.eye(len(slopes))[None], UNWEIGHTED, slopes, *self.observations.moves
-        )
+        return kernels.pull(np.eye(len(slopes))[None], UNWEIGHTED, slopes, *self.observations.moves)
 
     def explained(self, pulls: Floats) -> Floats:
         """P K⁻¹ P' for rows P of `pull`: what the unknowns take out of the values' products."""
@@ -104,7 +102,7 @@ class PanelPosterior(Posterior):
         """Smooth any `values(series, time)` that are seen where the data are."""
         carried, path = self.layout.carried, np.zeros(self.observations.known.shape)
         free = banded.solve(self._factor, self._depth, self.pull(self.errors.weigh(values)))
-        moved = precision.displace(path, free, *self.observations.moves)
+        moved = kernels.displace(path, free, *self.observations.moves)
         drivers = moved[len(carried) :]
         if len(carried):
             values = values.copy()
@@ -112,7 +110,7 @@ class PanelPosterior(Posterior):
         errors = self.common(drivers)
         np.subtract(values, errors, out=errors)
         weighted = self.errors.weigh(errors)
-        shocks = precision.whiten(self._driver_filters, UNWEIGHTED, drivers)
+        shocks = kernels.whiten(self._driver_filters, UNWEIGHTED, drivers)
         squares = np.vdot(errors, weighted) + np.vdot(shocks, shocks)
         return Response(Scenario(free, values, drivers), weighted, float(squares))
 

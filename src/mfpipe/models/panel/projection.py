@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.monthly.projection import TargetQuarters, as_observed, cell_design
 from mfpipe.models.panel.data import Describe, PanelData
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.parameters import Parameters
 from mfpipe.models.panel.posterior import PanelPosterior
-from mfpipe.models.path_projection import TargetQuarters, as_observed, cell_design
-from mfpipe.models.projection import Projection
-from mfpipe.statespace.stencils import from_partial
+from mfpipe.statespace.panel.ar_precision import from_partial
 
 
 def project_panel(

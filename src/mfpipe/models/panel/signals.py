@@ -6,8 +6,8 @@ from scipy import sparse
 
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
-from mfpipe.models.bands import COVERAGE, banded
-from mfpipe.models.levels import gaussian_path, monthly_estimate
+from mfpipe.models.common.bands import COVERAGE, banded
+from mfpipe.models.common.levels import gaussian_path, monthly_estimate
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.posterior import PanelPosterior
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from mfpipe.arrays import Floats
 from mfpipe.estimation.components import principal_components
+from mfpipe.models.monthly.starting_path import least_squares_var
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Blocks, Parameters
-from mfpipe.models.starting_path import least_squares_var
 
 REFILLS = 3
 LEAST_OWN_SHARE = 0.05  # of a series' variance, so that EM is free to move

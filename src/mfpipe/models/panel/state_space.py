@@ -7,8 +7,8 @@ from mfpipe.arrays import Floats
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.posterior import PanelPosterior
-from mfpipe.statespace.collapsed_filter import run_collapsed_filter
-from mfpipe.statespace.kalman import StateSpace
+from mfpipe.statespace.kalman.collapsed_filter import run_collapsed_filter
+from mfpipe.statespace.kalman.univariate import StateSpace
 from mfpipe.statespace.process import companion, stationary_covariance
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mfpipe.arrays import Floats
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero, start_stationary
 
 Initial = Literal["zero", "stationary"]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mfpipe.arrays import Floats
-from mfpipe.data import screening
+from mfpipe.data.prepare import screening
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, Search, search
@@ -25,16 +25,16 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import narrow_bands
-from mfpipe.models.doubts import defining, warn_of_no_standard_errors, warn_of_search
-from mfpipe.models.filtering import filter_path
-from mfpipe.models.limits import check_starts
-from mfpipe.models.monthly import STANDARD
-from mfpipe.models.monthly_model import GaussianModel
-from mfpipe.models.starting_path import chow_lin_path
+from mfpipe.models.common.fit_warnings import defining, warn_of_no_standard_errors, warn_of_search
+from mfpipe.models.common.limits import check_starts
+from mfpipe.models.monthly.data import STANDARD
+from mfpipe.models.monthly.filtering import filter_path
+from mfpipe.models.monthly.model import GaussianModel
+from mfpipe.models.monthly.starting_path import chow_lin_path
 from mfpipe.models.var.likelihood import STARTS, Initial, VarLikelihood
 from mfpipe.models.var.starts import explosive, starting_points
-from mfpipe.statespace.observations import Observations
-from mfpipe.statespace.posterior import Posterior, loglike
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior, loglike
 from mfpipe.statespace.process import Process, spectral_radius, structural_form
 
 DIMENSIONS = {"phi": ("lag", "series", "series2"), "sigma": ("series", "series2")}

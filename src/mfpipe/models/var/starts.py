@@ -11,7 +11,7 @@ import numpy as np
 
 from mfpipe.arrays import Floats
 from mfpipe.errors import FitWarning, InputError, listed, warn
-from mfpipe.models.monthly import MonthlyData
+from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.models.var.likelihood import VarLikelihood, regress
 from mfpipe.statespace.process import companion, spectral_radius, stable, stack_lags
 

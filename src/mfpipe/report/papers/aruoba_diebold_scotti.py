@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mfpipe.models.levels import BAND_WIDTH
-from mfpipe.report.charts import BLUE, GREY, Chart, finish_time_axes, panels
-from mfpipe.report.daily_exhibits import INDEX_AXIS, daily_model, index_chart, standardised
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, number
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.models.common.levels import BAND_WIDTH
+from mfpipe.report.elements.chart import BLUE, GREY, Chart, finish_time_axes, panels
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, number
+from mfpipe.report.elements.table import Table
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections.daily import INDEX_AXIS, daily_model, index_chart, standardised
 
 PRINTED = {"Days": 16_397, "Parameters": 42, "Correlation of the two factors": 0.86}
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     model = daily_model(results)
     yield index_chart(results, "figure2", "Figure 2. The smoothed factor of the full model.")
 
@@ -55,7 +55,7 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
 
 
 def _both_factors(
-    results: Results, factors: tuple[xr.DataArray, ...], small: str, correlation: float
+    results: StudyResults, factors: tuple[xr.DataArray, ...], small: str, correlation: float
 ) -> Chart:
     figure, (axes,) = panels(height=3.8)
     for factor, label in zip(factors, ("Full model", f"{small} alone"), strict=True):

@@ -9,17 +9,17 @@ import xarray as xr
 
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
+from mfpipe.models.common.levels import BAND_WIDTH
 from mfpipe.models.daily import DailyIndex, simulation
 from mfpipe.models.daily.equation import Equation
 from mfpipe.models.daily.simulation import NAMES, Truth
 from mfpipe.models.daily.stages import auxiliary_regression
-from mfpipe.models.levels import BAND_WIDTH
-from mfpipe.report.charts import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
-from mfpipe.report.daily_exhibits import daily_model
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, number
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.elements.chart import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, number
+from mfpipe.report.elements.table import Table
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections.daily import daily_model
 
 # The paper's second stage, in the order of its rows.
 PRINTED_ESTIMATES = {
@@ -34,7 +34,7 @@ PRINTED_CORRELATIONS = {"In-sample parameters": 0.9860, "Stage 1": 0.9645, "Stag
 SHOWN = slice("1987-01-01", "1987-06-30")  # half a year from the middle of the sample
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     model, truth = daily_model(results), _truth(results)
     small = model.first_stage()
     small_fit, in_sample = small.fit(), simulation.in_sample_parameters(truth)
@@ -83,7 +83,7 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
     yield _signals(results, truth)
 
 
-def _truth(results: Results) -> Truth:
+def _truth(results: StudyResults) -> Truth:
     sources = json.loads(results.data.attrs["settings"])["sources"]
     seeds = [source["seed"] for source in sources if source.get("simulated") == "ads"]
     indicators = daily_model(results).daily.indicators
@@ -122,7 +122,7 @@ def _auxiliary(model: DailyIndex, factor: pd.Series) -> Sequence[float]:
     return [known.get(name, np.nan) for name in PRINTED_ESTIMATES]
 
 
-def _signals(results: Results, truth: Truth) -> Chart:
+def _signals(results: StudyResults, truth: Truth) -> Chart:
     true = pd.DataFrame(truth.values, truth.dates, NAMES)[SHOWN]
     figure, all_axes = panels(2, height=2.8, sharex=True)
     for axes, name in zip(all_axes, NAMES, strict=False):

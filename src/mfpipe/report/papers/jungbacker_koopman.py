@@ -17,16 +17,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.special import chdtri
 
-from mfpipe.analysis.diagnostics import ljung_box
-from mfpipe.analysis.rotation import rotated_factors
+from mfpipe.analysis.evaluation.diagnostics import ljung_box
+from mfpipe.analysis.structure.rotation import rotated_factors
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.models.panel import PanelFactor
-from mfpipe.report.charts import COLOURS, GREY, Chart, finish_time_axes, middles, panels
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, joined, number
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.elements.chart import COLOURS, GREY, Chart, finish_time_axes, middles, panels
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, joined, number
+from mfpipe.report.elements.table import Table
+from mfpipe.report.results import StudyResults
 from mfpipe.statespace.process import companion
 
 PRINTED_SECTORS = {
@@ -69,7 +69,7 @@ def critical_value() -> float:
 class Shown:
     """One model's results, as the exhibits need them."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: StudyResults) -> None:
         if not isinstance(results.model, PanelFactor):
             raise InputError(
                 f"The study '{results.settings['name']}' cannot stand beside Jungbacker and "
@@ -110,7 +110,7 @@ class Shown:
         return np.array([ljung_box(own, LJUNG_BOX_LAGS)[0] for own in errors.T])
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     models = [Shown(own) for own in (results, *results.beside.values())]
     yield _size(models[0])
     yield _sectors(models[0])

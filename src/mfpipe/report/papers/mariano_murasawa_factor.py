@@ -11,11 +11,11 @@ from mfpipe.data import calendar
 from mfpipe.errors import warn
 from mfpipe.models.disaggregation import Disaggregation
 from mfpipe.models.factor.parameters import Orders
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, joined
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, joined
+from mfpipe.report.elements.table import Table
 from mfpipe.report.papers import mariano_murasawa_indices as indices
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.results import StudyResults
 
 BOTH = "Both"
 PRINTED_CHOICES = {
@@ -28,7 +28,7 @@ PRINTED_CHOICES = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     var = next((own for own in results.beside.values() if _is_comparable_var(own, results)), None)
     choices = _choices(results, var)
     yield _agreement(choices.rows)
@@ -56,7 +56,7 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
     yield indices.double_dip_chart(results, "figure4", caption, levels)
 
 
-def _is_comparable_var(other: Results, results: Results) -> bool:
+def _is_comparable_var(other: StudyResults, results: StudyResults) -> bool:
     """Likelihoods can be compared only on the same data."""
     if other.settings["model"] != "var":
         return False
@@ -70,7 +70,7 @@ def _is_comparable_var(other: Results, results: Results) -> bool:
     return same
 
 
-def _choices(results: Results, var: Results | None) -> Table:
+def _choices(results: StudyResults, var: StudyResults | None) -> Table:
     families = {"Factor": _searched(results)}
     if var is not None:
         families |= {"VAR": _searched(var), BOTH: _searched(results) + _searched(var)}
@@ -109,7 +109,7 @@ def _agreement(rows: pd.DataFrame) -> Finding:
     return Finding("families", " ".join(sentences), {"choices_as_printed": str(same)})
 
 
-def _searched(results: Results) -> list[xr.Dataset]:
+def _searched(results: StudyResults) -> list[xr.Dataset]:
     """The fits of the grid, without the smaller ones that only gave them their starts."""
     grid = results.selection["loglik"].coords
     return [
@@ -120,7 +120,7 @@ def _searched(results: Results) -> list[xr.Dataset]:
     ]
 
 
-def _published(results: Results, times: xr.DataArray) -> xr.DataArray:
+def _published(results: StudyResults, times: xr.DataArray) -> xr.DataArray:
     """The target's published value, in each month of its period."""
     target = results.series[results.estimated[0]]
     by_period = pd.Series(target.values, target.periods)

@@ -12,8 +12,8 @@ from mfpipe.data.dataset import select
 from mfpipe.errors import DataWarning
 from mfpipe.models.base import find
 from mfpipe.models.factor import MFFactor
-from mfpipe.report.charts import Chart, finish_time_axes, middles, panels
-from mfpipe.report.results import Results
+from mfpipe.report.elements.chart import Chart, finish_time_axes, middles, panels
+from mfpipe.report.results import StudyResults
 
 OWN_INDEX = "Our one-factor index"
 OWN_INDEX_NOTE = (
@@ -24,13 +24,13 @@ FEWEST_INDICATORS = 3  # with fewer, one factor is not identified
 DOUBLE_DIP, WINDOW_MONTHS = slice("1979-01", "1983-12"), 60
 
 
-def var1_level(results: Results) -> xr.DataArray | None:
+def var1_level(results: StudyResults) -> xr.DataArray | None:
     """The target's months under VAR(1), if that is among the study's candidates."""
     fit = find(results.candidates, {"order": 1})
     return None if fit is None else results.model_of(fit).estimate(fit)["level"].isel(series=0)
 
 
-def one_factor_index(results: Results) -> xr.DataArray | None:
+def one_factor_index(results: StudyResults) -> xr.DataArray | None:
     """The common factor of the monthly series, cumulated.
 
     A factor has no scale of its own. Like a composite index, this one gets the mean and standard
@@ -53,14 +53,18 @@ def one_factor_index(results: Results) -> xr.DataArray | None:
 
 
 def whole_sample_chart(
-    results: Results, name: str, caption: str, levels: Mapping[str, xr.DataArray]
+    results: StudyResults, name: str, caption: str, levels: Mapping[str, xr.DataArray]
 ) -> Chart:
     """The levels as indices of their first month."""
     return _chart(results, name, caption, levels, slice(0, 1), linewidth=0.8)
 
 
 def double_dip_chart(
-    results: Results, name: str, caption: str, levels: Mapping[str, xr.DataArray], base: str = "M"
+    results: StudyResults,
+    name: str,
+    caption: str,
+    levels: Mapping[str, xr.DataArray],
+    base: str = "M",
 ) -> Chart:
     """1979 to 1983, as indices of the first month or quarter of 1980.
 
@@ -79,7 +83,7 @@ def double_dip_chart(
 
 
 def _chart(
-    results: Results,
+    results: StudyResults,
     name: str,
     caption: str,
     levels: Mapping[str, xr.DataArray],

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.bry_boschan import FEWEST_MONTHS
-from mfpipe.analysis.turning_points import Chronology, deepest_falls, leads_and_lags
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, counted, joined
+from mfpipe.analysis.cycles.bry_boschan import FEWEST_MONTHS
+from mfpipe.analysis.cycles.turning_points import Chronology, deepest_falls, leads_and_lags
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, counted, joined
+from mfpipe.report.elements.table import Table
 from mfpipe.report.papers import mariano_murasawa_indices as indices
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.results import StudyResults
 
 AVERAGED_MONTHS = 3
 PRINTED_COLUMNS = ("Composite index, printed", "VAR(1), printed", "VAR(1) averaged, printed")
@@ -33,7 +33,7 @@ PRINTED_LAGS = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     level = indices.var1_level(results)
     if level is None:
         return

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mfpipe.data import calendar
-from mfpipe.report import comparison
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, counted, number
-from mfpipe.report.fit_exhibits import selection_rows
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, counted, number
+from mfpipe.report.elements.table import Table
 from mfpipe.report.papers import mariano_murasawa_turns
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections import comparison
+from mfpipe.report.sections.model_choice import selection_rows
 
 # The paper's name of each FRED series.
 PAPER_NAMES = {
@@ -56,7 +56,7 @@ PRINTED_SELECTION = {
 }
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     names = results.model.transformed["series"].values.tolist()
     in_paper = {name: PAPER_NAMES.get(name, name) for name in names}
     yield _indicators(results, in_paper)
@@ -67,7 +67,7 @@ def exhibits(results: Results) -> Iterator[Exhibit]:
     yield from mariano_murasawa_turns.exhibits(results)
 
 
-def _indicators(results: Results, in_paper: dict[str, str]) -> Table:
+def _indicators(results: StudyResults, in_paper: dict[str, str]) -> Table:
     rows = [
         {
             "Series": name,
@@ -80,7 +80,7 @@ def _indicators(results: Results, in_paper: dict[str, str]) -> Table:
     return Table("table1", "Table 1. The coincident indicators.", pd.DataFrame(rows))
 
 
-def _statistics(results: Results, in_paper: dict[str, str]) -> Iterator[Exhibit]:
+def _statistics(results: StudyResults, in_paper: dict[str, str]) -> Iterator[Exhibit]:
     changes = results.model.changes
     rows: list[dict[str, object]] = []
     gaps = []
@@ -107,7 +107,7 @@ def _statistics(results: Results, in_paper: dict[str, str]) -> Iterator[Exhibit]
     yield Table("table2", caption, pd.DataFrame(rows))
 
 
-def _selection(results: Results, same_series: bool) -> Iterator[Exhibit]:
+def _selection(results: StudyResults, same_series: bool) -> Iterator[Exhibit]:
     ours = selection_rows(results.selection)
     # The paper fills each missing value with a zero, as if drawn from N(0, 1).
     filler = int(results.model.transformed.isnull().sum()) * math.log(2 * math.pi) / 2

@@ -12,15 +12,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mfpipe.analysis.band_pass import baxter_king
+from mfpipe.analysis.cycles.band_pass import baxter_king
 from mfpipe.errors import InputError
 from mfpipe.models.accounts import Accounts
 from mfpipe.models.accounts.identities import parse_identity
-from mfpipe.report.charts import COLOURS, GREY, Chart, draw_band, finish_time_axes, middles, panels
-from mfpipe.report.exhibits import Exhibit
-from mfpipe.report.findings import Finding, beside_printed, number
-from mfpipe.report.results import Results
-from mfpipe.report.tables import Table
+from mfpipe.report.elements.chart import (
+    COLOURS,
+    GREY,
+    Chart,
+    draw_band,
+    finish_time_axes,
+    middles,
+    panels,
+)
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, beside_printed, number
+from mfpipe.report.elements.table import Table
+from mfpipe.report.results import StudyResults
 
 ESTIMATORS = {"pca": "Principal components", "em": "EM"}
 COLUMNS = {
@@ -31,7 +39,7 @@ COLUMNS = {
 HEADLINE_SERIES, MOST_ROWS = 3, 12
 
 
-def exhibits(results: Results) -> Iterator[Exhibit]:
+def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     model = results.model
     if not isinstance(model, Accounts):
         raise InputError("`replicates: proietti` needs `model: accounts`. Change one of them.")
@@ -81,7 +89,7 @@ def _likelier(table: pd.DataFrame, target: str) -> Finding:
     return Finding("estimators", text)
 
 
-def _fit_by(estimator: str, results: Results, model: Accounts) -> xr.Dataset:
+def _fit_by(estimator: str, results: StudyResults, model: Accounts) -> xr.Dataset:
     """The study's own fit, or one that differs from it in the estimator alone."""
     if estimator == model.settings["estimator"]:
         return results.fit
@@ -112,7 +120,7 @@ def _criteria_and_convergence(fit: xr.Dataset, fits: dict[str, xr.Dataset]) -> C
     return Chart("figure1", caption, figure)
 
 
-def _factor_panels(results: Results) -> tuple[Figure, list[Axes]]:
+def _factor_panels(results: StudyResults) -> tuple[Figure, list[Axes]]:
     """A panel for each factor, named after the series that defines it."""
     count = results.estimate.sizes["factor"]
     columns = min(count, 2)
@@ -126,7 +134,7 @@ def _factor_panels(results: Results) -> tuple[Figure, list[Axes]]:
     return figure, all_axes[:count]
 
 
-def _factors(results: Results) -> Chart:
+def _factors(results: StudyResults) -> Chart:
     figure, all_axes = _factor_panels(results)
     for place, axes in enumerate(all_axes):
         draw_band(axes, results.estimate.isel(factor=place), "factors", "Estimate")
@@ -134,7 +142,7 @@ def _factors(results: Results) -> Chart:
     return Chart("figure2", "Figure 2. The monthly factors, with 95% bands.", figure)
 
 
-def _cycles(results: Results) -> Chart:
+def _cycles(results: StudyResults) -> Chart:
     figure, all_axes = _factor_panels(results)
     cycles = baxter_king(results.estimate["factors"].values)
     times = middles(results.estimate["time"].values, "M")
@@ -149,14 +157,14 @@ def _cycles(results: Results) -> Chart:
     return Chart("figure3", caption, figure)
 
 
-def _date(axes: Axes, results: Results) -> None:
+def _date(axes: Axes, results: StudyResults) -> None:
     """Small panels have room for few dates."""
     finish_time_axes(axes, results.recessions, legend=False)
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
 
 
-def _biplot(results: Results) -> Chart:
+def _biplot(results: StudyResults) -> Chart:
     left, sizes, right = np.linalg.svd(results.fit["loadings"].values, full_matrices=False)
     points, lines = (np.pad(own, ((0, 0), (0, 1)))[:, :2] for own in (left * sizes, right.T))
     groups = np.array(
@@ -188,7 +196,7 @@ def _biplot(results: Results) -> Chart:
     return Chart("figure4", caption, figure)
 
 
-def _groups(results: Results, identities: Sequence[str]) -> list[tuple[list[str], str]]:
+def _groups(results: StudyResults, identities: Sequence[str]) -> list[tuple[list[str], str]]:
     """The series of Figures 5 and 6.
 
     The first identity gives the components, and those with none of its series the branches.
@@ -205,7 +213,7 @@ def _groups(results: Results, identities: Sequence[str]) -> list[tuple[list[str]
     ]
 
 
-def _levels(results: Results, names: Sequence[str], place: int, subject: str) -> Chart:
+def _levels(results: StudyResults, names: Sequence[str], place: int, subject: str) -> Chart:
     figure, all_axes = panels(len(names), 3, height=1.2 + 1.8 / len(names), sharex=True)
     for row, name in enumerate(names):
         own = all_axes[3 * row : 3 * row + 3]
@@ -222,7 +230,7 @@ def _levels(results: Results, names: Sequence[str], place: int, subject: str) ->
     return Chart(f"figure{place}", caption, figure)
 
 
-def _beside_the_paper(results: Results, model: Accounts) -> Table:
+def _beside_the_paper(results: StudyResults, model: Accounts) -> Table:
     fit, trial = results.fit, model.prepared()["start"].values[~model.monthly.excluded]
     variances = np.linalg.svd(trial / trial.std(axis=0), compute_uv=False) ** 2
     shares = 100 * variances / variances.sum()
@@ -243,7 +251,7 @@ def _beside_the_paper(results: Results, model: Accounts) -> Table:
     return Table("beside_paper", "These data and the paper's euro area of 1995 to 2007.", table)
 
 
-def _estimators(results: Results, model: Accounts, fits: dict[str, xr.Dataset]) -> Table:
+def _estimators(results: StudyResults, model: Accounts, fits: dict[str, xr.Dataset]) -> Table:
     rows, own = [], results.estimate["growth"].sel(series=model.target)
     for name, fit in fits.items():
         target = model.estimate(fit).sel(series=model.target)

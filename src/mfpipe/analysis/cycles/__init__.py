@@ -1,0 +1,1 @@
+"""Business cycles: turning points, cyclical components, and leading and lagging indices."""

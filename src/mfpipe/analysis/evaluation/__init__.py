@@ -1,0 +1,1 @@
+"""How accurate a model is: the backtest, the recovery test and residual diagnostics."""

@@ -1,0 +1,170 @@
+"""The recovery test: hide a monthly series behind its quarterly means, and estimate it back."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfpipe.analysis.evaluation.methods import Method, checked_methods, fit_method
+from mfpipe.data.dataset import Series, to_dataset, to_series
+from mfpipe.errors import InputError, listed, unknown, warn
+from mfpipe.estimation.parallel import run_all
+
+BASELINE = "Chow-Lin"
+METHODS: dict[str, Method] = {
+    "Smooth interpolation": {"model": "disaggregation", "method": "denton", "indicators": False},
+    BASELINE: {"model": "disaggregation", "method": "chow-lin"},
+    "Fernández in logs": {"model": "disaggregation", "method": "fernandez", "log": True},
+    "VAR": {"model": "var"},
+    "Factor": {"model": "factor"},
+    "Panel": {"model": "panel"},
+    "Accounts": {"model": "accounts"},
+    "Bayesian VAR": {"model": "bvar"},
+}
+NEAR_COPY = 0.9  # an indicator more correlated than this would make the test too easy
+FEWEST_QUARTERS = 8
+
+
+class Case(NamedTuple):
+    truth: Series
+    quarters: Series
+    indicators: list[Series]
+
+
+def cases(data: xr.Dataset, targets: Sequence[str] | None, indicators: int) -> list[Case]:
+    """Each target with its indicators, which are chosen from quarterly figures alone."""
+    monthly = {column.name: column for column in to_series(data) if column.frequency == "M"}
+    usable = [name for name, column in monthly.items() if _can_be_hidden(column)]
+    for name in targets or ():
+        if name not in usable:
+            raise unknown("positive monthly series", name, usable, "the recovery test's `targets`")
+    if targets is None and (left_out := [name for name in monthly if name not in usable]):
+        warn(f"Not hidden in the recovery test, being short or not positive: {listed(left_out)}.")
+    if not usable:
+        raise InputError("The recovery test needs a positive monthly series of two years or more.")
+
+    quarters = {name: _quarterly_means(column) for name, column in monthly.items()}
+    changes = pd.DataFrame({name: _changes(column) for name, column in quarters.items()})
+    result = []
+    for name in targets or usable:
+        closeness = changes.corrwith(changes[name]).abs().fillna(0)
+        complete = changes[changes[name].notna()].notna().all()
+        ranked = sorted(
+            (other for other in monthly if other != name),
+            key=lambda other: (
+                not (complete[other] and other in usable),
+                closeness[other] > NEAR_COPY,
+                -closeness[other],
+            ),
+        )
+        result.append(
+            Case(monthly[name], quarters[name], [monthly[n] for n in ranked[:indicators]])
+        )
+    return result
+
+
+def _can_be_hidden(column: Series) -> bool:
+    return len(_quarterly_means(column).values) >= FEWEST_QUARTERS and bool(column.values.min() > 0)
+
+
+def _quarterly_means(column: Series) -> Series:
+    groups = pd.Series(column.values).groupby(column.periods // 3)
+    means = groups.mean()[groups.size() == 3]
+    return Series(column.name, "Q", means.index.to_numpy(np.int64), means.to_numpy(float))
+
+
+def _changes(column: Series) -> pd.Series:
+    """100·Δlog where that is defined, else the plain change."""
+    values = 100 * np.log(column.values) if (column.values > 0).all() else column.values
+    levels = pd.Series(values, column.periods)
+    return levels - levels.set_axis(levels.index + 1).reindex(levels.index)
+
+
+def score(case: Case, growth: pd.DataFrame) -> tuple[float, float]:
+    """RMSE and coverage of `growth` (and its `_lower`, `_upper`) by month number.
+
+    Only months of hidden quarters count: the rest would be forecasts.
+    """
+    truth = _changes(case.truth).dropna()
+    hidden = [
+        np.isin(months // 3, case.quarters.periods) for months in (truth.index, truth.index - 1)
+    ]
+    both = growth.join(truth[hidden[0] & hidden[1]].rename("truth"), how="inner")
+    inside = both["truth"].between(both["growth_lower"], both["growth_upper"])
+    errors = (both["growth"] - both["truth"]).to_numpy()
+    return float(np.sqrt(np.mean(errors**2))), float(inside.mean())
+
+
+def run_case(method: Method, case: Case) -> tuple[float, float, str]:
+    """RMSE, coverage and, if the method cannot do the case, why not."""
+    columns = [case.quarters, *case.indicators]
+    # Every series in growth rates, whatever code its file gives it.
+    data = to_dataset([c._replace(code=5 if (c.values > 0).all() else 2) for c in columns])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the score says what the fit is worth
+            model, fit = fit_method(method, data, case.truth.name)
+            if model.frequency != "M":
+                raise InputError(f"{model.label} does not estimate months. Choose another model.")
+            estimate = model.estimate(fit).sel(series=case.truth.name)
+    except InputError as error:
+        return np.nan, np.nan, str(error)
+    growth = estimate[["growth", "growth_lower", "growth_upper"]].to_dataframe()
+    months = estimate["time"].values.astype("datetime64[M]").astype(np.int64)
+    rmse, coverage = score(case, growth.set_axis(months))
+    return rmse, coverage, "" if np.isfinite(rmse) else "Some months have no growth rate."
+
+
+def recovery_test(
+    data: xr.Dataset,
+    targets: Sequence[str] | None = None,
+    methods: Mapping[str, Method] | Sequence[str] = METHODS,
+    indicators: int = 4,
+    workers: int = 1,
+) -> xr.Dataset:
+    """`rmse` and `coverage` of monthly growth, over (estimator, target).
+
+    By default each positive monthly series is hidden in turn.
+    """
+    methods = checked_methods(methods, METHODS)
+    tasks = cases(data, targets, indicators)
+    outcomes = np.array(
+        [
+            run_all(partial(run_case, method), tasks, name, workers)
+            for name, method in methods.items()
+        ],
+        dtype=object,
+    )
+    dimensions = ("estimator", "target")
+    result = xr.Dataset(
+        {
+            "rmse": (dimensions, outcomes[..., 0].astype(float), {"units": "percent a month"}),
+            "coverage": (dimensions, outcomes[..., 1].astype(float), {"units": "share of months"}),
+        },
+        coords={
+            "estimator": list(methods),
+            "target": [case.truth.name for case in tasks],
+            "indicators": (
+                "target",
+                [", ".join(c.name for c in case.indicators) for case in tasks],
+            ),
+        },
+    )
+    for method, target in np.argwhere(outcomes[..., 2] != ""):
+        warn(
+            f"{list(methods)[method]} has no score for '{tasks[target].truth.name}': "
+            f"{outcomes[method, target, 2]}"
+        )
+    return result
+
+
+def relative_errors(scores: xr.Dataset) -> xr.DataArray:
+    """RMSE over that of Chow–Lin or, if that was not run, of the first method."""
+    baseline = BASELINE if BASELINE in scores["estimator"] else scores["estimator"].values[0]
+    return (scores["rmse"] / scores["rmse"].sel(estimator=baseline, drop=True)).assign_attrs(
+        baseline=baseline
+    )

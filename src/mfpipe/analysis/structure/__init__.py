@@ -1,0 +1,1 @@
+"""What a fit says about the economy: impulse responses and rotated factors."""

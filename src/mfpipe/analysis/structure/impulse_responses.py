@@ -1,0 +1,90 @@
+"""Monthly impulse responses and variance decompositions of a VAR, with bands."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats
+from mfpipe.errors import InputError, unknown
+from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.limits import check_memory
+
+DRAWS = 1000
+DIMENSIONS = {"phi": ("draw", "lag", "series", "series2"), "sigma": ("draw", "series", "series2")}
+UNITS = {
+    "response": "of the level, to a one-s.d. shock: percent under a log transform, else own units",
+    "share": "percent of the variance of the level's forecast error",
+}
+
+
+def impulse_responses(
+    model: Any, fit: xr.Dataset, months: int = 36, ordering: Sequence[str] = ()
+) -> xr.Dataset:
+    """`response` and `share` over (month, series, shock), of an `MFVAR` or a `BayesianMFVAR`.
+
+    Shocks are recursive: within a month, each moves only its own series and those after it.
+    `ordering` names the series that come first. Bands come from the posterior draws or, for
+    maximum likelihood, from draws of the estimator's large-sample distribution.
+    """
+    if "phi" not in fit:
+        raise InputError("Impulse responses need a VAR. Choose the model 'var' or 'bvar'.")
+    if months < 1:
+        raise InputError(f"`months` cannot be {months}. Give 1 or more.")
+    data = model.monthly
+    check_memory(
+        f"{DRAWS} draws of the responses of {len(data.names)} series over {months:,} months",
+        DRAWS * months * len(data.names) ** 2,
+        "Lower `months`.",
+    )
+    for name in ordering:
+        if name not in data.names:
+            raise unknown("series", name, data.names, "`ordering`")
+    shocks = list(dict.fromkeys([*ordering, *data.names]))
+    order = [data.names.index(name) for name in shocks]
+    scale = data.location_and_scale(fit)[1]
+
+    def summaries(draws: xr.Dataset) -> tuple[Floats, Floats]:
+        phi, sigma = data.parameters(draws, DIMENSIONS)
+        responses = _responses(phi, sigma, order, months)
+        for place, column in enumerate(data.columns):
+            for _ in range(column.transform.differences):
+                responses[:, :, place] = responses[:, :, place].cumsum(axis=1)
+            in_a_sum = column.aggregation == "sum" and column.transform.power is None
+            responses[:, :, place] *= scale[place] / (column.width if in_a_sum else 1)
+        variances = (responses**2).cumsum(axis=1)
+        return responses, 100 * variances / variances.sum(axis=3, keepdims=True)
+
+    parameters = fit[list(DIMENSIONS)]
+    if "draw" in parameters.dims:
+        drawn = summaries(parameters.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS))))
+        centres = [np.median(drawn[0], axis=0), drawn[1].mean(axis=0)]  # mean shares add up
+    else:
+        drawn = summaries(model.parameter_draws(fit, DRAWS, model.settings["seed"]))
+        centres = [own[0] for own in summaries(parameters.expand_dims("draw"))]
+
+    variables = {}
+    for (name, units), centre, draws in zip(UNITS.items(), centres, drawn, strict=True):
+        lower, upper = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
+        # A share next to 0 or 100 can lie outside nearly all its draws.
+        bands = {
+            "": centre,
+            "_lower": np.minimum(lower, centre),
+            "_upper": np.maximum(upper, centre),
+        }
+        for end, values in bands.items():
+            variables[name + end] = (("month", "series", "shock"), values, {"units": units})
+    return xr.Dataset(
+        variables, coords={"month": np.arange(months + 1), "series": data.names, "shock": shocks}
+    )
+
+
+def _responses(phi: Floats, sigma: Floats, order: list[int], months: int) -> Floats:
+    """(draw, month, series, shock), of the monthly changes."""
+    responses = np.zeros((len(sigma), months + 1, *sigma.shape[1:]))
+    responses[:, 0, order] = np.linalg.cholesky(sigma[:, order][:, :, order])
+    for month in range(1, months + 1):
+        for lag in range(min(month, phi.shape[1])):
+            responses[:, month] += phi[:, lag] @ responses[:, month - lag - 1]
+    return responses

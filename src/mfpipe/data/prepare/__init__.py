@@ -1,0 +1,1 @@
+"""From the data as published to the data that a model sees."""

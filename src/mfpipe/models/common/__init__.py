@@ -1,0 +1,1 @@
+"""What all the models share: bands, levels, nowcasts, limits and warnings."""

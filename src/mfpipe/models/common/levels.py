@@ -1,0 +1,204 @@
+"""From a latent path to an estimate: levels that add up to the published ones, and growth."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series
+from mfpipe.data.prepare.aggregation import Aggregation, weights_of
+from mfpipe.data.prepare.transforms import Transform
+from mfpipe.errors import FitWarning, listed, warn
+from mfpipe.models.common.bands import BAND_WIDTH, COVERAGE, SIDES
+from mfpipe.models.monthly.data import MonthlyData
+from mfpipe.statespace.precision.posterior import Posterior
+
+SAMPLED_PATHS = 500
+
+
+class Path(NamedTuple):
+    """A level on its transform's scale. Each margin is (2, time): the distance down, then up."""
+
+    level: Floats
+    level_margin: Floats
+    change_margin: Floats  # of the change from the period before, so one period shorter
+
+    @classmethod
+    def normal(cls, level: Floats, level_variance: Floats, change_variance: Floats) -> "Path":
+        margins = (BAND_WIDTH * np.sqrt([v, v]) for v in (level_variance, change_variance))
+        return cls(level, *margins)
+
+    @classmethod
+    def from_draws(cls, level: Floats, draws: Floats) -> "Path":
+        """Equal-tailed bands from `draws(draw, time)` about their mean `level`."""
+        tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
+        margins = (
+            np.quantile(own, tails, axis=0) for own in (draws - level, np.diff(draws - level))
+        )
+        return cls(level, *(np.maximum(own * [[-1], [1]], 0.0) for own in margins))
+
+    def last(self, periods: int) -> "Path":
+        start = len(self.level) - periods
+        return Path(self.level[start:], self.level_margin[:, start:], self.change_margin[:, start:])
+
+
+class Published(NamedTuple):
+    """The values that a path must add up to."""
+
+    levels: Series
+    transform: Transform
+    aggregation: Aggregation
+
+
+def gaussian_path(posterior: Posterior, place: int, scale: float = 1.0) -> Path:
+    """The level of an aggregated series, with the parameters taken as known."""
+    known, loadings = posterior.observations.levels[place]
+    loadings = scale * loadings
+    return Path.normal(
+        known + loadings @ posterior.free,
+        posterior.variance(loadings),
+        posterior.variance(loadings[1:] - loadings[:-1]),
+    )
+
+
+def monthly_estimate(data: MonthlyData, paths: Sequence[Path], horizon: int) -> xr.Dataset:
+    """The estimate of a monthly model, from the paths of `data.estimated`."""
+    months = data.months[-1] + horizon - data.first_level + 1
+    published = [Published(*data.columns[place]) for place in data.estimated]
+    return to_estimate([path.last(months) for path in paths], published, data.first_level, "M")
+
+
+def gaussian_estimate(
+    data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int
+) -> xr.Dataset:
+    """The estimate, with the parameters taken as known."""
+    paths = [gaussian_path(posterior, place, scale[place]) for place in data.estimated]
+    return monthly_estimate(data, paths, horizon)
+
+
+def gaussian_sample(
+    data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int, seed: int
+) -> xr.DataArray:
+    """Drawn levels, with the parameters taken as known."""
+    free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
+    parts = (posterior.observations.levels[place] for place in data.estimated)
+    draws = [
+        known + own * (loadings @ free.T).T
+        for (known, loadings), own in zip(parts, scale[data.estimated], strict=True)
+    ]
+    return monthly_levels(data, draws, horizon)
+
+
+def monthly_levels(data: MonthlyData, draws: Sequence[Floats], horizon: int) -> xr.DataArray:
+    """`level(draw, time, series)` in the series' own units, from drawn levels of each path."""
+    last = data.months[-1] + horizon
+    levels = []
+    for place, own in zip(data.estimated, draws, strict=True):
+        own = own[:, data.first_level - last - 1 :]
+        levels.append(_restored(own, own, Published(*data.columns[place]), data.first_level, "M"))
+    return xr.DataArray(
+        np.stack(levels, axis=-1),
+        dims=("draw", "time", "series"),
+        coords={
+            "time": calendar.time_axis(data.first_level, last, "M"),
+            "series": [data.names[place] for place in data.estimated],
+        },
+        name="level",
+        attrs={"units": "the series' own units"},
+    )
+
+
+def to_estimate(
+    paths: Sequence[Path], published: Sequence[Published], first: int, frequency: str
+) -> xr.Dataset:
+    """Label paths that start in period `first`. The path of a sum is at its published rate."""
+    own = [_own_units(*pair, first, frequency) for pair in zip(paths, published, strict=True)]
+    return label_estimate(own, [series.levels.name for series in published], first, frequency)
+
+
+def label_estimate(
+    own: Sequence[Floats], series: Sequence[str], first: int, frequency: str
+) -> xr.Dataset:
+    """From what `with_growth` gives for each series."""
+    period = calendar.PERIOD_NAMES[frequency]
+    units = {
+        "level": "the series' own units",
+        "growth": f"percent over the previous {period} (100·Δlog), not annualised",
+    }
+    names = [f"{name}{end}" for name in units for end in SIDES]
+    return xr.Dataset(
+        {
+            name: (("time", "series"), values, {"units": units[name.split("_")[0]]})
+            for name, values in zip(names, np.stack(own, axis=-1), strict=True)
+        },
+        coords={
+            "time": calendar.time_axis(first, first + own[0].shape[1] - 1, frequency),
+            "series": list(series),
+        },
+        attrs={"frequency": frequency, "coverage": COVERAGE},
+    )
+
+
+def _width(totals: Series, frequency: str) -> int:
+    return calendar.MONTHS_IN[totals.frequency] // calendar.MONTHS_IN[frequency]
+
+
+def _restored(
+    rows: Floats, guide: Floats, published: Published, first: int, frequency: str
+) -> Floats:
+    """`rows(row, time)` in the series' units, each period scaled so that `guide` adds up."""
+    totals, transform, aggregation = published
+    width = _width(totals, frequency)
+    levels = transform.restore(rows) / (width if aggregation == "sum" else 1)
+    if transform.power is not None:  # the path met the totals as geometric means
+        cells = totals.periods[:, None] * width - first + np.arange(width)
+        weights = weights_of("mean" if aggregation == "sum" else aggregation, width)
+        levels[:, cells] *= (totals.values / (transform.restore(guide[:, cells]) @ weights))[
+            ..., None
+        ]
+    return levels
+
+
+def _own_units(path: Path, published: Published, first: int, frequency: str) -> Floats:
+    """(6, time): level, lower, upper; growth, lower, upper."""
+    totals, transform, aggregation = published
+    width = _width(totals, frequency)
+    down, up = path.level_margin
+    rows = np.array([path.level, path.level - down, path.level + up])
+    levels = _restored(rows, rows[:1], published, first, frequency)
+    per_period = width if aggregation == "sum" else 1
+    return with_growth(levels, path.change_margin, transform, totals, first, frequency, per_period)
+
+
+def with_growth(
+    levels: Floats,
+    change_margin: Floats,
+    transform: Transform,
+    totals: Series,
+    first: int,
+    frequency: str,
+    per_period: Floats | float = 1.0,
+    quiet: bool = False,
+) -> Floats:
+    """(6, time): `levels` (estimate, lower, upper) above the same of their growth.
+
+    `per_period` brings a level to the rate at which `change_margin` is measured.
+    """
+    if (levels[0] <= 0).any() and not quiet:
+        dates = calendar.first_day(first + np.flatnonzero(levels[0] <= 0), frequency)
+        remedy = " A model in logarithms stays positive." if (totals.values > 0).all() else ""
+        warn(
+            f"The estimate of '{totals.name}' is zero or negative in "
+            f"{listed((calendar.label(date, frequency) for date in dates), 24)}, so it has no "
+            f"growth rate there.{remedy}",
+            FitWarning,
+        )
+    positive = np.where(levels[0] > 0, levels[0], np.nan)
+    growth = 100 * np.diff(np.log(positive))
+    between = np.sqrt(positive[1:] * positive[:-1]) * per_period
+    down, up = change_margin * transform.growth_per_unit(between)
+    growths = np.array([growth, growth - down, growth + up])
+    return np.vstack([levels, np.pad(growths, ((0, 0), (1, 0)), constant_values=np.nan)])

@@ -1,0 +1,273 @@
+"""Data as the monthly models see them: transformed, on one calendar of months."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series
+from mfpipe.data.prepare import screening, transforms
+from mfpipe.data.prepare.aggregation import Aggregation, aggregate, weights_of
+from mfpipe.data.prepare.transforms import Transform
+from mfpipe.errors import InputError, warn
+from mfpipe.models.arguments import Aggregations, Transforms, Window, for_each_series
+from mfpipe.models.base import arrays_of, check_horizon, target_first
+from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
+
+STANDARD: dict[str, tuple[str, ...]] = {"mean": ("series",), "scale": ("series",)}  # in a fit
+
+
+class Column(NamedTuple):
+    """A series that is monthly or slower, and how it is modelled."""
+
+    levels: Series
+    transform: Transform
+    aggregation: Aggregation
+
+    @property
+    def width(self) -> int:
+        """Months in one of its periods."""
+        return calendar.MONTHS_IN[self.levels.frequency]
+
+    @property
+    def summed(self) -> int:
+        """A month's level times this is at the published rate."""
+        return self.width if self.aggregation == "sum" else 1
+
+    def last_months(self, periods: Integers) -> Integers:
+        return (periods + 1) * self.width - 1
+
+
+class MonthlyData:
+    """Transforms and checks the data once, for any model with a latent monthly path.
+
+    A path is (series, time), in the units of `values` less the mean and over the scale. A slow
+    series' path is at its published rate: the months of a sum are modelled times their number.
+    """
+
+    def __init__(
+        self,
+        data: xr.Dataset,
+        target: str | None,
+        transform: Transforms = None,
+        aggregation: Aggregations = "mean",
+        outliers: float | None = None,
+        exclude: Sequence[Window] = (),
+        needs_target: bool = True,
+    ) -> None:
+        series = target_first(data, target, needs_target)
+        self.names = [column.name for column in series]
+        self.target = self.names[0] if needs_target else target
+        screening.refuse_uninformative(series)
+        self.columns = [
+            _monthly_column(*choices)
+            for choices in zip(
+                series,
+                for_each_series(transform, self.names, "transform"),
+                for_each_series(aggregation, self.names, "aggregation", "mean"),
+                strict=True,
+            )
+        ]
+        self.slow: Flags = np.array([column.width > 1 for column in self.columns])
+        # The series whose monthly levels are estimated.
+        self.estimated = [
+            place
+            for place, column in enumerate(self.columns)
+            if column.width > 1 or column.levels.name == self.target
+        ]
+        changes = self._transform(outliers)
+
+        self.first_level = min(c.levels.periods[0] * c.width for c in self.columns)
+        last = max(c.last_months(c.levels.periods[-1:])[0] for c in self.columns)
+        first = self.first_level + min(c.transform.periods_lost for c in self.columns)
+        self.months = np.arange(first, last + 1)
+        self.values = np.full((len(self.months), len(series)), np.nan)
+        for place, (column, change) in enumerate(zip(self.columns, changes, strict=True)):
+            self.values[column.last_months(change.periods) - first, place] = change.values
+        screening.refuse_duplicates(self.names, self.values)
+
+        self.excluded = np.zeros(len(self.months), bool)
+        for window in exclude:
+            start, end = calendar.period_of(np.array(calendar.window_of(window, "exclude")), "M")
+            self.excluded |= (self.months >= start) & (self.months <= end)
+        self.fitted_values = np.where(self._touching(self.excluded), np.nan, self.values)
+        screening.refuse_uninformative(
+            [
+                Series(name, "M", self.months, values).observed()
+                for name, values in zip(self.names, self.fitted_values.T, strict=True)
+            ],
+            " outside `exclude`",
+        )
+        self.mean: Floats = np.nanmean(self.fitted_values, axis=0)
+        self.deviation: Floats = np.nanstd(self.fitted_values, axis=0, ddof=1)
+        self.scale: Floats = np.ones(len(series))  # of `transformed`; a model may set its own
+        self._for_fit: dict[tuple[int, int], Observations] = {}
+        self._latest: dict[tuple[int, int, bytes, bytes], Observations] = {}  # standardised
+        self._months_per_unit = np.array([c.width**c.transform.differences for c in self.columns])
+
+    def _transform(self, outliers: float | None) -> list[Series]:
+        for place in self.estimated:
+            column = self.columns[place]
+            if column.transform.of_growth:
+                raise InputError(
+                    f"The months of '{column.levels.name}' cannot be recovered under the transform "
+                    f"'{column.transform.name}'. Set its `transform` to 'dlog' or 'd2log'."
+                )
+            if column.width == 1:
+                warn(
+                    f"The target '{self.target}' is monthly already, so only its gaps and its "
+                    "future are estimated. For monthly GDP, a quarterly target is needed."
+                )
+        changes = [column.transform.apply(column.levels) for column in self.columns]
+        screening.refuse_uninformative(changes, " after its transform")
+        screening.warn_if_seasonal([column.levels for column in self.columns])
+        screening.warn_if_trending(changes)
+        if outliers is not None:  # an estimated series must still add up to all its values
+            places = [place for place in range(len(changes)) if place not in self.estimated]
+            cleaned = screening.without_outliers([changes[place] for place in places], outliers)
+            for place, change in zip(places, cleaned, strict=True):
+                changes[place] = change
+        return changes
+
+    def path_weights(self, place: int) -> Floats:
+        """The weights of a series' path in one of its values, newest month first."""
+        column = self.columns[place]
+        weights = _level_weights(column)[::-1]
+        for _ in range(column.transform.differences):
+            weights = np.convolve(weights, np.ones(column.width))
+        return np.trim_zeros(weights, "b")
+
+    def _touching(self, months: Flags) -> Flags:
+        """(time, series): the values that depend on the path in any of these months."""
+        spans = [self.path_weights(place) != 0 for place in range(len(self.names))]
+        return np.column_stack([np.convolve(months, span)[: len(months)] for span in spans])
+
+    @property
+    def periods(self) -> int:
+        """The months that count in a fit."""
+        return int((~self.excluded).sum())
+
+    @property
+    def counts(self) -> Integers:
+        """Each series' values that count in a fit."""
+        return (~np.isnan(self.fitted_values)).sum(axis=0)
+
+    @property
+    def ranking(self) -> Integers:
+        """The series' places: the target, then by mean over deviation, the largest first.
+
+        Random starts are dealt out in this order, which owes nothing to the given one or to units.
+        """
+        steadiness = np.abs(self.mean / self.deviation).round(9)  # centred series tie, by name
+        names = np.array(self.names)
+        return np.lexsort((names, -steadiness, names != self.target))
+
+    @property
+    def ranked_slow(self) -> Integers:
+        return self.ranking[self.slow[self.ranking]]
+
+    def labelled(self, mean: Floats | float = 0.0, scale: Floats | float = 1.0) -> xr.DataArray:
+        """The `transformed` of a model or, with no mean and scale, its `changes`."""
+        return xr.DataArray(
+            (self.values - mean) / scale,
+            coords={
+                "time": calendar.time_axis(self.months[0], self.months[-1], "M"),
+                "series": self.names,
+                "transform": ("series", [column.transform.name for column in self.columns]),
+            },
+            dims=("time", "series"),
+            name="transformed",
+            attrs={
+                "units": "each series' transform over its own period, less `mean`, over `scale`"
+            },
+        )
+
+    def aggregated(self, place: int, values: Floats | None = None) -> Aggregated:
+        """An estimated series' levels. Given `values`, only the changes present in them count."""
+        column = self.columns[place]
+        ends = column.last_months(column.levels.periods) - self.months[0]
+        unlinked = None
+        keep = np.ones(len(ends), bool)
+        if values is not None:
+            later = np.arange(len(ends)) >= column.transform.differences
+            unused = later & np.isnan(values[np.maximum(ends, 0), place])
+            if column.transform.differences:
+                unlinked = unused
+            else:
+                keep = ~unused
+        return Aggregated(
+            ends[keep],
+            np.tile(_level_weights(column), (keep.sum(), 1)),
+            column.transform.rescale(column.levels.values)[keep],
+            column.transform.differences,
+            unlinked,
+        )
+
+    def for_fit(self, mean: Floats, scale: Floats, latent: int = 0, delay: int = 0) -> Observations:
+        """Exactly the entries of `fitted_values`. `latent` and `delay` are those of `observe`."""
+        if (latent, delay) not in self._for_fit:
+            columns: list[Floats | Aggregated] = [
+                self.aggregated(place, self.fitted_values) if column.width > 1 else values
+                for place, (column, values) in enumerate(
+                    zip(self.columns, self.fitted_values.T, strict=True)
+                )
+            ]
+            self._for_fit[latent, delay] = observe(columns, len(self.months), latent, delay)
+        if (key := (latent, delay, mean.tobytes(), scale.tobytes())) not in self._latest:
+            self._latest = {key: self.standardise(self._for_fit[latent, delay], mean, scale)}
+        return self._latest[key]
+
+    def for_estimate(
+        self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
+    ) -> Observations:
+        """All the data, with every published level of the estimated series, across gaps too."""
+        columns: list[Floats | Aggregated] = [
+            self.aggregated(place) if place in self.estimated else values
+            for place, values in enumerate(self.values.T)
+        ]
+        periods = len(self.months) + check_horizon(horizon)
+        return self.standardise(observe(columns, periods, latent, delay), mean, scale)
+
+    def standardise(self, observations: Observations, mean: Floats, scale: Floats) -> Observations:
+        """Take out `mean` and `scale`. Rows after those of the series are left alone."""
+        known = observations.known.copy()
+        own = known[: len(mean)]
+        own -= (mean / self._months_per_unit)[:, None]
+        own /= scale[:, None]
+        return observations.with_known(known)
+
+    def parameters(self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]) -> list[Floats]:
+        return arrays_of(fit, self.names, dimensions)
+
+    def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """The mean and scale that a fit used. Bare parameters are in the units of `transformed`."""
+        if "mean" not in fit.variables:
+            return self.mean, self.scale
+        mean, scale = self.parameters(fit, STANDARD)
+        return mean, scale
+
+    def describe(self, scale: Floats | None = None) -> xr.Dataset:
+        """The part of a fit that lets it be applied to a new vintage."""
+        scale = self.scale if scale is None else scale
+        units = {"units": "each series' transform over its own period"}
+        return xr.Dataset(
+            {"mean": ("series", self.mean, units), "scale": ("series", scale, units)},
+            coords={"series": self.names},
+            attrs={"periods": self.periods},
+        )
+
+
+def _monthly_column(
+    levels: Series, transform: str | int | None, aggregation: Aggregation
+) -> Column:
+    chosen = transforms.default_for(levels) if transform is None else transforms.parse(transform)
+    if levels.frequency not in calendar.MONTHS_IN:
+        levels = aggregate(levels, "M", aggregation)
+    return Column(levels, chosen, aggregation)
+
+
+def _level_weights(column: Column) -> Floats:
+    return weights_of("last" if column.aggregation == "last" else "mean", column.width)

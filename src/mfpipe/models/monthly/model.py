@@ -1,0 +1,94 @@
+"""What the models of a latent monthly path have in common."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import xarray as xr
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.models.base import Model
+from mfpipe.models.common.fit_warnings import defining
+from mfpipe.models.common.levels import gaussian_estimate, gaussian_sample
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.monthly.data import MonthlyData
+from mfpipe.models.monthly.filtering import filter_path
+from mfpipe.models.monthly.projection import project_path
+from mfpipe.statespace.precision.observations import Observations
+from mfpipe.statespace.precision.posterior import Posterior
+from mfpipe.statespace.process import start_at_zero, structural_form
+
+DATA_ARGUMENTS = ("transform", "aggregation", "outliers", "exclude")
+
+
+class MonthlyModel(Model):
+    """A model of `MonthlyData`. It honours whichever common arguments its constructor has."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data, self.monthly = data, self._read(data)
+        self.target = self.monthly.target
+
+    def _read(self, data: xr.Dataset) -> MonthlyData:
+        given = {name: self.settings[name] for name in DATA_ARGUMENTS if name in self.settings}
+        return MonthlyData(data, self.settings.get("target"), **given)
+
+    @cached_property
+    def transformed(self) -> xr.DataArray:  # type: ignore[override]
+        return self.monthly.labelled(self.monthly.mean, self.monthly.scale)
+
+    @cached_property
+    def changes(self) -> xr.DataArray:
+        return self.monthly.labelled()
+
+    def to_fit(self, *parts: xr.Dataset) -> xr.Dataset:
+        """The variables and attributes of `parts`, with what else every fit has."""
+        fit = xr.merge([*parts, self.monthly.describe()], combine_attrs="no_conflicts")
+        unless_given = {"converged": 1, "stop_reason": "there is nothing to search for"}
+        return fit.assign_attrs(unless_given | fit.attrs | self.provenance())
+
+
+class GaussianModel(MonthlyModel):
+    """Given a fit, the monthly path is a Gaussian VAR. All but `fit` follows from `as_var`."""
+
+    @abstractmethod
+    def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
+        """`phi(lag, row, row)` and `sigma`: the series of `transformed`, then any latent rows."""
+
+    def _latent(self, fit: xr.Dataset) -> int:
+        return len(self.as_var(fit)[1]) - len(self.monthly.names)
+
+    def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
+        with defining("VAR"):
+            return Posterior(start_at_zero(structural_form(*self.as_var(fit))), observations)
+
+    def _smooth(self, fit: xr.Dataset, horizon: int) -> tuple[Posterior, Floats]:
+        """The path given all the data, and the scale of its series."""
+        mean, scale = self.monthly.location_and_scale(fit)
+        observations = self.monthly.for_estimate(mean, scale, horizon, self._latent(fit))
+        return self._posterior(fit, observations), scale
+
+    def loglike(self, fit: xr.Dataset) -> float:
+        """The log-likelihood of these data at the fit's parameters."""
+        mean, scale = self.monthly.location_and_scale(fit)
+        return self._posterior(fit, self.monthly.for_fit(mean, scale, self._latent(fit))).loglike
+
+    def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        estimate = gaussian_estimate(self.monthly, *self._smooth(fit, horizon), horizon)
+        return estimate.assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
+        seed = self.settings.get("seed", 0)
+        return gaussian_sample(self.monthly, *self._smooth(fit, horizon), horizon, seed)
+
+    def project(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+    ) -> Projection:
+        def posteriors(observations: Observations) -> list[Posterior]:
+            return [self._posterior(fit, observations)]
+
+        standard, latent = self.monthly.location_and_scale(fit), self._latent(fit)
+        return project_path(self.monthly, standard, posteriors, values, quarters, cells, latent)
+
+    def filter(self, fit: xr.Dataset) -> xr.Dataset:
+        """The monthly path as known at each date, and the standardised one-step errors."""
+        return filter_path(self.monthly, fit, *self.as_var(fit), stationary=False)

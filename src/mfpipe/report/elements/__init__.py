@@ -1,0 +1,1 @@
+"""The three kinds of exhibit in a report: charts, tables and computed sentences."""

@@ -1,0 +1,71 @@
+"""The numbers behind the chart that a page's reader can zoom. web/chart.js draws them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Dates, Floats
+from mfpipe.data import calendar
+from mfpipe.report.elements.chart import middles
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections import daily
+
+DAYS_IN_MONTH = daily.DAYS_IN_MONTH
+
+
+def main_chart(results: StudyResults) -> dict[str, Any] | None:
+    """Times are days since 1970."""
+    results = results.latest
+    if not (views := _views(results)):
+        return None
+    times, frequency = results.estimate["time"].values, results.model.frequency
+    end = calendar.period_of(results.model.transformed["time"].values[-1:], frequency)
+    return {
+        "days": _days(middles(times, frequency)),
+        "frequency": frequency,
+        "views": views,
+        "recessions": [_days(np.array(span)) for span in results.recessions],
+        "endOfData": _days(calendar.last_day(end, frequency))[0],
+        "daysShown": round(results.settings["figures"]["recent_months"] * DAYS_IN_MONTH),
+    }
+
+
+def _views(results: StudyResults) -> list[dict[str, Any]]:
+    estimate = results.estimate
+    if results.fit and results.model.frequency == "D":
+        index = daily.standardised(estimate, results.fit)
+        return [_view("Index", daily.INDEX_AXIS, index, "factors", 2)]
+    if results.estimated:
+        name, period = results.estimated[0], calendar.PERIOD_NAMES[results.model.frequency]
+        own, published = estimate.sel(series=name), estimate.published(results, name)
+        decimals = estimate.level_decimals(own["level"].values[-1:])
+        steps = zip(_days(published.first), _days(published.last), published.values, strict=True)
+        level = _view("Level", f"{name}, level in its own units", own, "level", decimals) | {
+            "published": [[first, last, round(value, decimals)] for first, last, value in steps],
+            "publishedLabel": published.label,
+        }
+        return [level, _view("Growth", f"{name}, % on previous {period}", own, "growth", 2)]
+    if "factors" not in estimate:
+        return []
+    units = estimate["factors"].attrs["units"]
+    return [
+        _view(f"Factor {label}", f"Factor {label}, {units}", own, "factors", 2)
+        for label in estimate["factor"].values
+        for own in [estimate.sel(factor=label)]
+    ]
+
+
+def _view(name: str, axis: str, own: xr.Dataset, variable: str, decimals: int) -> dict[str, Any]:
+    ends = {"value": "", "lower": "_lower", "upper": "_upper"}
+    lines = {key: _rounded(own[variable + end].values, decimals) for key, end in ends.items()}
+    return {"name": name, "axis": axis, "decimals": decimals, **lines}
+
+
+def _rounded(values: Floats, decimals: int) -> list[float | None]:
+    """Two digits more than are shown, so that a zoomed line has no steps. JSON has no NaN."""
+    return [round(value, decimals + 2) if np.isfinite(value) else None for value in values.tolist()]
+
+
+def _days(dates: Dates) -> list[int]:
+    return dates.astype("datetime64[D]").astype(int).tolist()

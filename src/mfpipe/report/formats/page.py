@@ -1,0 +1,112 @@
+"""Write a study's figures, tables and page, and the summary that the paper is made from."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, simplefilter, warn_explicit
+
+from mfpipe.errors import DataWarning, FitWarning, warn
+from mfpipe.files import atomic_folder, write_json, write_text
+from mfpipe.report import SUMMARY
+from mfpipe.report.elements.chart import Chart, house_style
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.table import Table
+from mfpipe.report.formats.main_chart import main_chart
+from mfpipe.report.formats.web import render
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections.contents import sections
+from mfpipe.versions import FORMAT_VERSION
+
+FORMATS_FOR_PRINT = ("pdf", "svg", "png")  # the best first
+NO_FONT = (
+    "Some letters show as boxes in the figures and the paper, as no installed font has them. "
+    "Install one, such as Noto Sans CJK, or give the series other names with `rename`."
+)
+
+
+def write_report(results: StudyResults, figures: Path, tables: Path, page: Path) -> None:
+    """Write each exhibit to its folder, and all of them into one self-contained page."""
+    style = results.settings["figures"]
+    images: dict[str, str] = {}
+    for_print = next((form for form in FORMATS_FOR_PRINT if form in style["formats"]), None)
+
+    def write(exhibit: Exhibit) -> dict[str, Any]:
+        if isinstance(exhibit, Chart):
+            image = exhibit.write(new_figures, style["formats"], style["dpi"])
+            images[exhibit.name] = base64.b64encode(image).decode()
+            file = for_print and f"{figures.name}/{exhibit.name}.{for_print}"
+            return {
+                "kind": "figure",
+                "name": exhibit.name,
+                "caption": exhibit.caption,
+                "file": file,
+            }
+        if isinstance(exhibit, Table):
+            exhibit.write(new_tables)
+            return {"kind": "table", **exhibit.shown()}
+        return {"kind": "finding", **exhibit._asdict()}
+
+    with (
+        atomic_folder(figures) as new_figures,
+        atomic_folder(tables) as new_tables,
+        house_style(),
+        _noting_warnings() as noted,
+    ):
+        written = [
+            {"key": key, "title": title, "items": items}
+            for key, title, exhibits in sections(results)
+            if (items := list(map(write, exhibits)))
+        ]
+    summary = _summary(results, written, noted)
+    write_json(page.with_name(SUMMARY), summary)
+    write_text(page, render("report.html", study=summary, images=images, chart=main_chart(results)))
+
+
+def _summary(
+    results: StudyResults, written: list[dict[str, Any]], noted: list[str]
+) -> dict[str, Any]:
+    """docs/paper.md describes it, for the authors of templates."""
+    settings, latest = results.settings, results.latest
+    findings = [item for own in written for item in own["items"] if item["kind"] == "finding"]
+    return {
+        "format_version": FORMAT_VERSION,
+        "mfpipe_version": results.data.attrs["mfpipe_version"],
+        "name": settings["name"],
+        "title": settings["title"] or settings["name"],
+        "model": settings["model"],
+        "label": latest.fit.attrs.get("label"),
+        "replicates": settings["replicates"],
+        "beside": list(results.beside),
+        "vintage": next(reversed(settings["vintages"]), None),
+        "headline": findings[0]["text"],
+        "numbers": {name: text for own in findings for name, text in own["numbers"].items()},
+        "sections": written,
+        "warnings": results.warnings,
+        "other_warnings": results.other_warnings
+        | ({"Making the figures and tables": list(dict.fromkeys(noted))} if noted else {}),
+        "settings": json.loads(latest.fit.attrs.get("settings", "{}")),
+        "inputs": json.loads(latest.data.attrs["inputs"]),
+        "packages": json.loads((latest.fit or latest.data).attrs.get("packages", "{}")),
+    }
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Some exhibits fit models of their own. Their warnings are passed on, too."""
+    noted: list[str] = []
+    with catch_warnings(record=True) as caught:
+        for category in (DataWarning, FitWarning):
+            simplefilter("always", category)
+        yield noted
+    lacking = [own for own in caught if re.match("Glyph .* missing from", str(own.message))]
+    for own in (own for own in caught if own not in lacking):
+        warn_explicit(own.message, own.category, own.filename, own.lineno)
+        if issubclass(own.category, DataWarning | FitWarning):
+            noted.append(str(own.message))
+    if lacking:
+        noted.append(NO_FONT)
+        warn(NO_FONT)

@@ -1,0 +1,150 @@
+"""A study's results as an Excel workbook, with real dates, and names that stay text."""
+
+import io
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+import xlsxwriter
+
+from mfpipe.data import calendar
+from mfpipe.files import write_bytes
+from mfpipe.report.results import StudyResults
+from mfpipe.storage import long_table, nowcast_table
+
+MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_383  # Excel's limits, less the headings and the dates
+FIRST_DATE = datetime(1900, 3, 1)  # Excel has no dates before 1900, and miscounts its February
+CREATED = datetime(2000, 1, 1)  # the true time would make each run's file differ
+ENDS = {"_lower": "lower", "_upper": "upper"}
+QUARTERLY, ANNUAL = "% on previous quarter", "% at an annual rate"
+NOWCAST_HEADINGS = {
+    "vintage": "Vintage",
+    "quarter": "Quarter",
+    "growth": f"Growth, {QUARTERLY}",
+    "lower": f"Lower, {QUARTERLY}",
+    "upper": f"Upper, {QUARTERLY}",
+    "annualised_growth": f"Growth, {ANNUAL}",
+    "annualised_lower": f"Lower, {ANNUAL}",
+    "annualised_upper": f"Upper, {ANNUAL}",
+}
+
+
+class Sheet(NamedTuple):
+    name: str
+    description: str
+    rows: pd.DataFrame
+
+
+def write_workbook(results: StudyResults, path: str | Path) -> None:
+    """Of the newest vintage, as the report is."""
+    sheets = [part for sheet in _sheets(results) for part in _within_limits(sheet)]
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"created": CREATED, "title": results.settings["name"]})
+        _write_about(book, _about(results, sheets))
+        for sheet in sheets:
+            _write_sheet(book, sheet)
+    write_bytes(path, content.getvalue())
+
+
+def _sheets(results: StudyResults) -> Iterator[Sheet]:
+    estimate, data = results.latest.estimate, results.latest.data
+    period = calendar.PERIOD_NAMES[results.model.frequency]
+    dated = f"Each {period} is dated by its first day. " * (period != "day")
+    bands = f"{dated}Lower and upper are the ends of the 95% band."
+    yield Sheet("Estimate", f"The estimated series. {bands}", _long(estimate, "series", period))
+    nowcasts = nowcast_table(results.nowcasts).rename(columns=NOWCAST_HEADINGS)
+    yield Sheet("Nowcasts", "The target's quarterly growth, with its 95% band.", nowcasts)
+    if results.update:
+        news = results.update.news.rename(columns=str.capitalize)
+        note = f"What moved the nowcasts since the vintage before. Impacts are in {QUARTERLY}."
+        yield Sheet("News", note, news)
+    yield Sheet("Factors", f"The factors. {bands}", _long(estimate, "factor", period))
+    values = pd.DataFrame(data["value"].dropna("time", how="all").to_pandas()).rename_axis("Date")
+    note = "The data as read. A slower value stands in the last period that it covers."
+    yield Sheet("Data", note, values.reset_index(allow_duplicates=True))
+
+
+def _long(estimate: xr.Dataset, across: str, period: str) -> pd.DataFrame:
+    rates = {"growth": f", % on previous {period}", "yearly_growth": ", % on a year before"}
+    rates["common_growth"] = rates["growth"]
+
+    def heading(variable: str) -> str:
+        stem = variable.removesuffix("_lower").removesuffix("_upper")
+        end = f" ({ENDS[variable.removeprefix(stem)]})" if stem != variable else ""
+        return stem.replace("_", " ").capitalize() + rates.get(stem, "") + end
+
+    rows = long_table(estimate, across)
+    place = {name: index for index, name in enumerate(rows[across].unique())}
+    together = rows.sort_values(across, key=lambda own: own.map(place), kind="stable")
+    return together.rename(columns=heading)
+
+
+def _within_limits(sheet: Sheet) -> Iterator[Sheet]:
+    """Nothing of an empty one, and several of one that is too large for Excel."""
+    rows, (length, width) = sheet.rows, sheet.rows.shape
+    parts = [
+        rows.iloc[top : top + MOST_ROWS, [0, *range(left, min(left + MOST_COLUMNS, width))]]
+        for top in range(0, length, MOST_ROWS)
+        for left in range(1, width, MOST_COLUMNS)
+    ]
+    for place, part in enumerate(parts, start=1):
+        yield sheet._replace(name=sheet.name + f" {place}" * (place > 1), rows=part)
+
+
+def _about(results: StudyResults, sheets: list[Sheet]) -> list[tuple[str, str]]:
+    latest = results.latest
+    facts: Mapping[str, Any] = {
+        "Study": results.settings["name"],
+        "Target": results.model.target,
+        "Model": latest.fit.attrs["label"],
+        "Vintage": results.update and results.update.vintage,
+        "Bands": results.bands,
+        "Made by": f"mfpipe {latest.data.attrs['mfpipe_version']}",
+    }
+    units = [
+        (f"Units of {str(name).replace('_', ' ')}", variable.attrs["units"])
+        for name, variable in latest.estimate.items()
+        if "units" in variable.attrs and not str(name).endswith(tuple(ENDS))
+    ]
+    return [
+        *((name, fact) for name, fact in facts.items() if fact),
+        *((f"Sheet {sheet.name}", sheet.description) for sheet in sheets),
+        *units,
+        *(("Warning", text) for text in results.warnings),
+    ]
+
+
+def _write_about(book: Any, facts: list[tuple[str, str]]) -> None:
+    page = book.add_worksheet("About")
+    page.set_column(0, 0, 26, book.add_format({"bold": True, "valign": "top", "text_wrap": True}))
+    page.set_column(1, 1, 100, book.add_format({"text_wrap": True, "valign": "top"}))
+    for row, cells in enumerate(facts):
+        for column, text in enumerate(cells):
+            page.write_string(row, column, text)
+
+
+def _write_sheet(book: Any, sheet: Sheet) -> None:
+    page = book.add_worksheet(sheet.name)
+    heading = book.add_format({"bold": True, "text_wrap": True, "bottom": 1, "valign": "top"})
+    date = book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
+    for column, (name, values) in enumerate(sheet.rows.items()):
+        page.write_string(0, column, str(name), heading)
+        is_number = pd.api.types.is_numeric_dtype(values)
+        decimals = values.dtype.kind == "f" and sheet.name != "Data"
+        style = book.add_format({"num_format": "#,##0.000"}) if decimals else None
+        page.set_column(column, column, 16, style)
+        for row, value in values.reset_index(drop=True).dropna().items():
+            if is_number and abs(value) != float("inf"):
+                page.write_number(row + 1, column, value)
+            elif not isinstance(value, datetime):
+                page.write_string(row + 1, column, str(value))
+            elif value >= FIRST_DATE:
+                page.write_datetime(row + 1, column, value, date)
+            else:
+                page.write_string(row + 1, column, value.date().isoformat())
+    page.freeze_panes(1, 1)
+    page.autofilter(0, 0, len(sheet.rows), sheet.rows.shape[1] - 1)

@@ -1,0 +1,57 @@
+"""The parts of a study's report, in the order in which a reader wants them."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from itertools import chain
+from typing import NamedTuple
+
+from mfpipe.registry import PAPERS
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.results import StudyResults
+from mfpipe.report.sections import (
+    analyses,
+    backtest,
+    comparison,
+    daily,
+    data,
+    diagnostics,
+    estimate,
+    factors,
+    model_choice,
+    nowcast,
+    recovery,
+)
+
+
+class Section(NamedTuple):
+    key: str  # by which a paper's template asks for it
+    title: str
+    exhibits: Iterable[Exhibit]
+
+
+def sections(results: StudyResults) -> list[Section]:
+    """Some will turn out empty."""
+    trials = [
+        Section("recovery", "The recovery test", recovery.exhibits(results)),
+        Section("backtest", "The backtest", backtest.exhibits(results)),
+    ]
+    latest = results.latest
+    if results.settings["model"] is None:
+        return [*trials, Section("data", "The data", data.exhibits(latest))]
+    paper, is_daily = results.settings["replicates"], results.model.frequency == "D"
+    levels = daily if is_daily else estimate
+    answer = chain(nowcast.nowcast(results), levels.answer(latest), factors.answer(latest))
+    choice = chain(model_choice.exhibits(results), () if paper else comparison.exhibits(results))
+    beside_paper = import_module(PAPERS[paper]).exhibits(results) if paper else ()
+    return [
+        Section("answer", "The answer", answer),
+        Section("news", "What moved", nowcast.news(results)),
+        Section("data", "The data", data.exhibits(latest)),
+        Section("choice", "The model", choice),
+        Section("diagnostics", "Diagnostics", diagnostics.exhibits(results)),
+        Section("estimate", "The whole estimate", levels.history(latest)),
+        Section("factors", "The factors", () if is_daily else factors.exhibits(latest)),
+        Section("replication", "Beside the paper", beside_paper),
+        Section("analyses", "Analyses", analyses.exhibits(latest)),
+        *trials,
+    ]

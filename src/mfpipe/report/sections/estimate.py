@@ -1,0 +1,176 @@
+"""The answer: levels and growth of the estimated series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mfpipe.arrays import Dates, Floats
+from mfpipe.data import calendar
+from mfpipe.files import safe_name
+from mfpipe.models.arguments import for_each_series
+from mfpipe.report.elements.chart import (
+    GREY,
+    ORANGE,
+    Chart,
+    draw_band,
+    finish_time_axes,
+    mark_end_of_data,
+    panels,
+)
+from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, number
+from mfpipe.report.elements.table import Table
+from mfpipe.report.results import StudyResults
+
+LATEST_PERIODS = 12
+MOST_SERIES_DRAWN = 12
+
+
+class Published(NamedTuple):
+    """A series' published values, on the scale of its estimate."""
+
+    first: Dates
+    last: Dates
+    values: Floats
+    label: str
+
+
+def answer(results: StudyResults) -> Iterator[Exhibit]:
+    if not results.estimated:
+        return
+    target = results.estimated[0]
+    width = calendar.MONTHS_IN[results.model.frequency]
+    periods = max(results.settings["figures"]["recent_months"] // width, 2)
+    recent = results.estimate.isel(time=slice(-periods, None))
+    yield _last_period(results, target)
+    yield _chart(results, recent, target, "recent", "The latest years of")
+    yield _latest(results, target)
+
+
+def history(results: StudyResults) -> Iterator[Exhibit]:
+    for name in results.estimated[:1]:
+        yield _chart(results, results.estimate, name, "estimate", "The whole estimate of")
+    for name in results.estimated[1:MOST_SERIES_DRAWN]:
+        yield _chart(
+            results, results.estimate, name, f"estimate_{safe_name(name)}", "The estimate of"
+        )
+
+
+def level_decimals(levels: Floats) -> int:
+    """Enough to show five digits."""
+    return int(np.clip(5 - np.log10(np.abs(levels).max() + 1e-9), 0, 8))
+
+
+def published(results: StudyResults, name: str) -> Published:
+    series, frequency = results.series[name], results.estimate.attrs["frequency"]
+    aggregations = for_each_series(results.model.settings["aggregation"], list(results.series), "")
+    is_sum = aggregations[list(results.series).index(name)] == "sum"
+    width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
+    return Published(
+        calendar.first_day(series.periods, series.frequency),
+        calendar.last_day(series.periods, series.frequency),
+        series.values / (width if is_sum else 1),
+        f"Published {calendar.PERIOD_NAMES[series.frequency]}" + (f" ÷ {width}" * is_sum),
+    )
+
+
+def _last_period(results: StudyResults, name: str) -> Finding:
+    end, frequency = results.model.transformed["time"].values[-1], results.model.frequency
+    known = results.estimate.sel(series=name, time=slice(None, end))
+    last = known.isel(time=-1)
+    period, decimals = calendar.PERIOD_NAMES[frequency], level_decimals(last["level"].values)
+    numbers = {"period": calendar.label(known["time"].values[-1], frequency)} | {
+        variable + ending: number(last[variable + ending].item(), places)
+        for variable, places in (("level", decimals), ("growth", 2))
+        for ending in ("", "_lower", "_upper")
+    }
+    text = (
+        "In {period}, the last {unit} with data, {name} is estimated at {level} "
+        "(95% band {level_lower} to {level_upper})"
+    )
+    if np.isfinite(last["growth"].item()):  # a level below zero has none
+        text += (
+            ", a change of {growth}% on the previous {unit} ({growth_lower}% to {growth_upper}%)"
+        )
+    latest = {f"latest_{key}": value for key, value in numbers.items() if value != "nan"}
+    return Finding("latest", text.format(name=name, unit=period, **numbers) + ".", latest)
+
+
+def _status(results: StudyResults, name: str, times: np.ndarray) -> np.ndarray:
+    """What each period rests on."""
+    series = results.series[name]
+    is_out = np.isin(calendar.period_of(times, series.frequency), series.periods)
+    beyond = times > results.model.transformed["time"].values[-1]
+    total = f"{calendar.PERIOD_NAMES[series.frequency]} published"
+    return np.where(is_out, total, np.where(beyond, "forecast", "indicators only"))
+
+
+def _latest(results: StudyResults, name: str) -> Table:
+    latest = results.estimate.sel(series=name).isel(time=slice(-LATEST_PERIODS, None))
+    frequency, times = latest.attrs["frequency"], latest["time"].values
+    period = calendar.PERIOD_NAMES[frequency]
+    levels = {"Level": "level", "Level, lower": "level_lower", "Level, upper": "level_upper"}
+    growths = {
+        f"Growth, % on previous {period}": "growth",
+        "Growth, lower": "growth_lower",
+        "Growth, upper": "growth_upper",
+    }
+    rows = pd.DataFrame(
+        {
+            period.capitalize(): [calendar.label(time, frequency) for time in times],
+            **{
+                heading: latest[variable].values for heading, variable in (levels | growths).items()
+            },
+            "Basis": _status(results, name, times),
+        }
+    )
+    decimals = level_decimals(latest["level"].values)
+    caption = f"The latest {period}s of {name}, with 95% bands. Growth is not annualised."
+    return Table("latest", caption, rows, 2, dict.fromkeys(levels, decimals))
+
+
+def _chart(
+    results: StudyResults, estimate: xr.Dataset, name: str, file: str, opening: str
+) -> Chart:
+    own, frequency = estimate.sel(series=name), estimate.attrs["frequency"]
+    adjective, period = calendar.ADJECTIVES[frequency], calendar.PERIOD_NAMES[frequency]
+    figure, (top, bottom) = panels(2, height=2.7, sharex=True)
+    draw_band(top, own, "level", f"{adjective.capitalize()} estimate")
+    draw_band(bottom, own, "growth", "_")
+    if own.sizes["time"] < 200:  # over decades, the steps would hide the months
+        _draw_published(top, published(results, name))
+    bottom.axhline(0, color=GREY, lw=0.6)
+    last_data = results.model.transformed["time"].values[-1:]
+    if own["time"].values[-1] > last_data[0]:
+        edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
+        for axes in (top, bottom):
+            mark_end_of_data(axes, edge)
+    top.set_title(
+        f"{results.series[name].description or name}: {results.fit.attrs['label']}", wrap=True
+    )
+    top.set_ylabel(f"Level, in the units of {name if len(name) < 14 else 'the data'}")
+    bottom.set_ylabel(f"Growth, % on previous {period}")
+    for axes in (top, bottom):
+        finish_time_axes(axes, results.recessions, legend=False)
+    figure.legend(
+        *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1.2
+    )
+    return Chart(file, f"{opening} {name}: {adjective} level and growth, with 95% bands.", figure)
+
+
+def _draw_published(axes: Axes, steps: Published) -> None:
+    limits = axes.get_xlim()
+    shown = steps.last.astype(float) > limits[0]  # matplotlib counts days from 1970, too
+    axes.hlines(
+        steps.values[shown],
+        steps.first[shown],
+        steps.last[shown],
+        ORANGE,
+        lw=1.4,
+        label=steps.label,
+    )
+    axes.set_xlim(limits)

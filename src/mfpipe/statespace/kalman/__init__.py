@@ -1,0 +1,1 @@
+"""Kalman filters and smoothers, which run through time and give what was known at each date."""

@@ -1,0 +1,1 @@
+"""Kernels for large panels, whose cost grows linearly with the number of series."""

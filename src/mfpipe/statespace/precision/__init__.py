@@ -1,0 +1,1 @@
+"""The precision sampler: inference on the banded precision matrix of the unobserved values."""

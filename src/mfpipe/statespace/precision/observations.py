@@ -1,0 +1,205 @@
+"""What the data fix of a path, and what they leave free.
+
+Exact observations confine a path to x = known + B z. Each column of B is a short *move* of
+one series that changes no observation, such as shifting output between two months of a quarter.
+Moves are local, so the precision of z is banded, however long the sample.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from mfpipe.arrays import Flags, Floats, Integers
+
+
+class Aggregated(NamedTuple):
+    """A series seen through weighted sums of its level over blocks of periods.
+
+    The path is the `differences`-th difference of the level, so the level has that many more
+    periods, at its front. Blocks do not overlap.
+    """
+
+    ends: Integers  # (block,) the path's period in which each block ends, ascending
+    weights: Floats  # (block, period in the block)
+    totals: Floats  # (block,)
+    differences: int = 0
+    # (block,) True to forget how a total relates to those before it. A likelihood of changes
+    # does so after a gap. Needs the same weights, summing to one, in every block.
+    unlinked: Flags | None = None
+
+
+class NullBasis(NamedTuple):
+    """The columns of B, in order of `start`. Most share one of a few shapes."""
+
+    start: Integers  # (move,) first period
+    shape: Integers  # (move,) row of the three arrays below
+    series: Integers  # (shape,)
+    length: Integers  # (shape,)
+    values: Floats  # (shape, period)
+
+
+class Level(NamedTuple):
+    """The level of an aggregated series, as known + loadings · z."""
+
+    known: Floats
+    loadings: sparse.csr_array
+
+
+class Observations(NamedTuple):
+    known: Floats  # (series, time): one path that agrees with all the data
+    moves: NullBasis
+    seen: int  # the number of observations
+    log_jacobian: float  # turns the density of the path into that of the observations
+    levels: dict[int, Level]  # of the aggregated series; without the unlinking moves
+
+    def with_known(self, known: Floats) -> "Observations":
+        """The same pattern of observations, with other values."""
+        return Observations(known, self.moves, self.seen, self.log_jacobian, self.levels)
+
+    def loadings(self, functionals: sparse.sparray) -> Floats:
+        """How the free values enter each row of `functionals`, a map of the flattened path."""
+        start, shape, series, _, values = self.moves
+        move, step = np.nonzero(values[shape])
+        cells = series[shape[move]] * self.known.shape[1] + start[move] + step
+        basis = sparse.csc_array(
+            (values[shape[move], step], (cells, move)), shape=(self.known.size, len(start))
+        )
+        return (functionals @ basis).toarray(order="C")
+
+
+def observe(
+    columns: Sequence[Floats | Aggregated], periods: int, latent: int = 0, delay: int = 0
+) -> Observations:
+    """Describe the data on a path: for each series its values (NaN if missing) or aggregates.
+
+    `latent` further series, such as factors, are never observed. With a `delay` the path is that
+    much longer, and aggregates over several periods come that much later in it: an equation for
+    them can then hold leads of the other series.
+    """
+    periods += delay
+    columns = [*columns, *[np.empty(0)] * latent]
+    known = np.zeros((len(columns), periods))
+    blocks, level_parts, log_jacobian = [], {}, 0.0
+    for series, column in enumerate(columns):
+        if isinstance(column, Aggregated):
+            if column.weights.shape[1] > 1:
+                column = column._replace(ends=column.ends + delay)
+            level, level_moves = _level_and_moves(column, periods)
+            difference = _difference_matrix(periods, column.differences)
+            known[series] = difference @ level
+            blocks.append(sparse.hstack([difference @ level_moves, _unlinking(column, periods)]))
+            level_parts[series] = (level, level_moves)
+            log_jacobian += _log_jacobian(column, blocks[-1])
+        else:
+            known[series, : len(column)] = np.nan_to_num(column)
+            free = np.ones(periods, bool)
+            free[: len(column)] = np.isnan(column)
+            blocks.append(sparse.eye_array(periods, format="csc")[:, free])
+
+    moves, place = _tabulate(blocks)
+    first_move = np.cumsum([0] + [block.shape[1] for block in blocks])
+    levels = {}
+    for series, (level, level_moves) in level_parts.items():
+        entries = level_moves.tocoo()
+        where = (entries.row, place[first_move[series] + entries.col])
+        levels[series] = Level(
+            level, sparse.csr_array((entries.data, where), shape=(len(level), len(place)))
+        )
+    return Observations(known, moves, known.size - len(place), log_jacobian, levels)
+
+
+def _cells(column: Aggregated) -> Integers:
+    """(block, period in the block): positions in the level."""
+    return column.ends[:, None] + column.differences + np.arange(1 - column.weights.shape[1], 1)
+
+
+def _level_and_moves(column: Aggregated, periods: int) -> tuple[Floats, sparse.csc_array]:
+    size = periods + column.differences
+    cells, weights = _cells(column), column.weights
+    flat = column.totals / weights.sum(axis=1)
+    level = np.interp(np.arange(size), cells.ravel(), np.repeat(flat, cells.shape[1]))
+
+    # A period outside every total moves alone; one inside trades with its neighbour.
+    block, offset = np.nonzero(weights)
+    bound, weight = cells[block, offset], weights[block, offset]
+    alone = np.setdiff1d(np.arange(size), bound)
+    giver = np.flatnonzero(block[1:] == block[:-1])
+    trade = len(alone) + np.arange(len(giver))
+    values = np.concatenate([np.ones(len(alone) + len(giver)), -weight[giver] / weight[giver + 1]])
+    rows = np.concatenate([alone, bound[giver], bound[giver + 1]])
+    moves = np.concatenate([np.arange(len(alone)), trade, trade])
+    return level, sparse.csc_array((values, (rows, moves)), shape=(size, len(alone) + len(giver)))
+
+
+def _difference_matrix(periods: int, differences: int) -> sparse.csr_array:
+    matrix = sparse.eye_array(periods + differences, format="csr")
+    for _ in range(differences):
+        matrix = matrix[1:] - matrix[:-1]
+    return matrix
+
+
+def _unlinking(column: Aggregated, periods: int) -> sparse.csc_array:
+    """Moves that alter one change of the totals: a step in the level, or a bend if twice over."""
+    blocks = np.flatnonzero(False if column.unlinked is None else column.unlinked)
+    moves = sparse.lil_array((periods, len(blocks)))
+    width = column.weights.shape[1]
+    for move, block in enumerate(blocks):
+        first = column.ends[block] - width + 1
+        centre = column.weights[block] @ np.arange(width) - width  # of the block before
+        shape = {1: [1.0], 2: [-centre, 1 + centre]}[column.differences]
+        shape = shape[: periods - first]
+        moves[first : first + len(shape), [move]] = np.array(shape)[:, None]
+    return moves.tocsc()
+
+
+def _log_jacobian(column: Aggregated, moves: sparse.sparray) -> float:
+    """½ log(det B'B / det C C'), where the rows of C give the observations from the path."""
+    blocks, width = column.weights.shape
+    used = np.arange(blocks) >= column.differences
+    if column.unlinked is not None:
+        used &= ~column.unlinked
+    weights = column.weights[used]
+    for _ in range(column.differences):
+        padded = np.pad(weights, ((0, 0), (width - 1, width - 1)))
+        weights = np.lib.stride_tricks.sliding_window_view(padded, width, axis=1).sum(axis=2)
+    cells = column.ends[used, None] + np.arange(1 - weights.shape[1], 1)
+    rows = np.indices(cells.shape)[0]
+    design = sparse.csr_array(
+        (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), moves.shape[0])
+    )
+    return (_log_determinant(moves.T @ moves) - _log_determinant(design @ design.T)) / 2
+
+
+def _log_determinant(matrix: sparse.sparray) -> float:
+    if not matrix.shape[0]:
+        return 0.0
+    return float(np.log(np.abs(splu(sparse.csc_array(matrix)).U.diagonal())).sum())
+
+
+def _tabulate(blocks: Sequence[sparse.sparray]) -> tuple[NullBasis, Integers]:
+    """Sort the moves of all series by time and pool their shapes; also, where each one went."""
+    series = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    matrix = sparse.csc_array(sparse.hstack(blocks))
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    start = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
+    length = matrix.indices[matrix.indptr[1:] - 1] - start + 1
+    values = np.zeros((len(start), length.max(initial=1)))
+    move = np.repeat(np.arange(len(start)), np.diff(matrix.indptr))
+    values[move, matrix.indices - start[move]] = matrix.data
+
+    shapes, shape = np.unique(
+        np.column_stack([series, length, values]), axis=0, return_inverse=True
+    )
+    order = np.argsort(start, kind="stable")
+    moves = NullBasis(
+        start[order],
+        shape.ravel()[order].astype(np.int64),
+        shapes[:, 0].astype(np.int64),
+        shapes[:, 1].astype(np.int64),
+        np.ascontiguousarray(shapes[:, 2:]),
+    )
+    return moves, np.argsort(order)

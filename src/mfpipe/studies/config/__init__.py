@@ -1,0 +1,1 @@
+"""The config: its keys, and how its files are read and checked."""

@@ -1,0 +1,27 @@
+"""The sections that put methods to the test: `recovery` and `backtest`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from mfpipe.models.arguments import Count, Name, Windows
+from mfpipe.studies.config.validation import Names, Section
+
+# A list of the built-in names, or a mapping from any name to a model and its arguments.
+Methods = Annotated[dict[Name, dict[str, Any]] | Names, Field(min_length=1)]
+
+
+class Recovery(Section):
+    targets: Names | None = None
+    development: Names = []  # reported apart, as the methods were tuned on them
+    indicators: Count = 4
+    methods: Methods | None = None
+
+
+class Backtest(Section):
+    quarters: Annotated[Windows, Field(min_length=1)]  # each window is reported apart
+    horizons: Annotated[list[Annotated[int, Field(ge=-2, le=6)]], Field(min_length=1)] = [2, 3, 4]
+    refit_month: Annotated[int, Field(ge=1, le=12)] = 2
+    truth: Literal["first", "latest"] = "first"
+    lags: dict[Name, Count] = {}  # months until publication, for data without vintages
+    methods: Methods | None = None

@@ -1,0 +1,59 @@
+"""The keys of a config. Any other key of a study is an argument of its model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from mfpipe.models.arguments import Count, Name, Positive, Window
+from mfpipe.studies.config.analyses import Analyses
+from mfpipe.studies.config.evaluation import Backtest, Recovery
+from mfpipe.studies.config.validation import Choices, Names, Section
+
+
+class Figures(Section):
+    dpi: Annotated[Positive, Field(ge=30, le=1200)] = 150
+    formats: list[Literal["png", "pdf", "svg"]] = ["png", "pdf"]
+    recent_months: Positive = 60
+    compare: list[dict[str, Any]] = []  # candidates whose estimates are set side by side
+
+
+class Study(Section):
+    model: str | None = "bvar"  # "none" or null for a study that only tests methods
+    data: Choices
+    series: Annotated[Names, Field(min_length=1)] | None = None
+    drop: Names = []  # leave these out of `series`, or of all
+    groups: Any = None  # a CSV file with each series' name and `group`
+    derived: dict[Name, str] = {}
+    sample: Window | None = None
+    components: Positive | None = None
+    keep: Names = []  # the series that stay beside the components
+    vintages: Names = []
+    renamed: dict[Name, Name] = {}  # a series' name in later vintages, by its name in the first
+    reestimate: bool = False
+    recovery: Recovery | None = None
+    backtest: Backtest | None = None
+    orders: dict[str, Choices] = {}
+    criterion: str | None = None
+    horizon: Count | Literal["next-quarter"] = 0
+    title: Name | None = None
+    recessions: Literal["nber", "euro-area"] | list[Window] | None = None
+    replicates: str | None = None
+    beside: Names = []  # other studies, whose results this one's report draws on
+    analyses: Analyses = Analyses()
+    figures: Figures = Figures()
+
+
+class Paper(Section):
+    title: Name = "Monthly GDP from mixed-frequency indicators"
+    authors: Names = []
+    template: Name | None = None  # a Typst file, in place of the default one
+    files: Names = []  # what that template reads, such as a logo or a bibliography
+
+
+class Config(Section):
+    run: Names | None = None
+    results: Name = "results"
+    downloads: dict[str, Any] = {}
+    mirror: Name | None = None
+    paper: Paper = Paper()
+    studies: dict[Name, dict[str, Any] | None] = {}

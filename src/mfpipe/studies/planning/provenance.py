@@ -1,0 +1,38 @@
+"""What the paper and the manifest say of a study, beyond its results."""
+
+from pathlib import Path
+from typing import Any
+
+from mfpipe.studies.config.sources import Source, files_of, recorded
+from mfpipe.studies.planning.study import StudyPlan, sources_of
+
+
+def origins(plan: StudyPlan) -> dict[str, list[str]]:
+    """Whom or what the paper credits for the data."""
+    sources = sources_of(plan.reading(plan.vintages[-1]))
+    return {
+        "publishers": list(dict.fromkeys(filter(None, map(_publisher, sources)))),
+        "files": [Path(source["path"]).name for source in sources if not _publisher(source)],
+    }
+
+
+def _publisher(source: Source) -> str | None:
+    """None for a file of the user's."""
+    if "request" in source:
+        return source["request"]["publisher"]
+    return "simulated" if "simulated" in source else source.get("bundled")
+
+
+def record(plan: StudyPlan) -> dict[str, Any]:
+    """The study in the manifest."""
+    reading = recorded(plan.reading(plan.vintages[-1]))
+    settings = plan.study.model_dump(mode="json", exclude={"data", "groups"})
+    seeds = {f"simulation: {s['simulated']}": s["seed"] for s in reading["sources"] if "seed" in s}
+    if (seed := plan.arguments.get("seed", plan.study.orders.get("seed"))) is not None:
+        seeds["model"] = seed
+    return {
+        "settings": settings | {key: reading[key] for key in ("sources", "attached", "groups")},
+        "arguments": plan.arguments,
+        "seeds": seeds | plan.trials.seeds,
+        "inputs": files_of(plan.all_sources),
+    }

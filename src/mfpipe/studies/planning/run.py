@@ -1,0 +1,61 @@
+"""All that one run of the workflow is to do."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mfpipe.data.download import Downloads
+from mfpipe.studies.config.schema import Paper
+from mfpipe.studies.planning.provenance import origins, record
+from mfpipe.studies.planning.study import StudyPlan
+
+HOW_TO_DOWNLOAD = (
+    "To fetch them: mfpipe run --config 'downloads={enabled: true}'. Without internet, name a "
+    "folder of copies: --config mirror=FOLDER."
+)
+
+
+class Run(NamedTuple):
+    results: Path
+    studies: dict[str, StudyPlan]  # those to run, and those that they stand beside
+    downloads: Downloads
+    left_out: dict[str, str]  # shipped studies that lack data, and what they lack
+    front: Paper = Paper()  # the section `paper`, with its files found
+
+    @property
+    def requests(self) -> dict[str, dict[str, Any]]:
+        """What to download, by the path of its copy."""
+        sources = (source for plan in self.studies.values() for source in plan.all_sources)
+        # Entries that pick different series from one file share it.
+        return {
+            source["path"]: {
+                k: v for k, v in source["request"].items() if k not in ("name", "series")
+            }
+            for source in sources
+            if "request" in source
+        }
+
+    @property
+    def paper(self) -> dict[str, Any]:
+        """What decides the paper, besides the studies' reports."""
+        studies = [{"name": name, **origins(plan)} for name, plan in self.studies.items()]
+        return self.front.model_dump() | {"studies": studies, "left_out": self.left_out}
+
+    @property
+    def paper_inputs(self) -> list[str]:
+        return [*filter(None, [self.front.template]), *self.front.files]
+
+    @property
+    def contents(self) -> dict[str, Any]:
+        """What the index lists."""
+        return {
+            "title": self.front.title,
+            "studies": list(self.studies),
+            "outputs": {name: plan.outputs for name, plan in self.studies.items()},
+            "left_out": self.left_out,
+            "remedy": HOW_TO_DOWNLOAD,
+        }
+
+    @property
+    def records(self) -> dict[str, dict[str, Any]]:
+        """For the manifest."""
+        return {name: record(plan) for name, plan in self.studies.items()}

@@ -1,0 +1,272 @@
+"""One study, checked, and divided into what each job needs to know.
+
+A job is given only its own part, so that a change elsewhere in the config does not rerun it.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mfpipe.data.download import Downloads, checked_request, is_available
+from mfpipe.data.prepare.derived import parse_sum
+from mfpipe.errors import InputError, unknown
+from mfpipe.files import checksum
+from mfpipe.models.arguments import defaults
+from mfpipe.registry import MODELS, PAPERS
+from mfpipe.studies.config.schema import Study
+from mfpipe.studies.config.sources import Source, checked_sources, files_of, pinned
+from mfpipe.studies.config.validation import parse
+from mfpipe.studies.planning.candidates import Candidates, Settings, checked_arguments
+from mfpipe.studies.planning.evaluation import EvaluationPlan
+
+VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
+DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
+MODEL_OF_PAPER = {
+    "mariano-murasawa-factor": "factor",
+    "jungbacker-koopman": "panel",
+    "proietti": "accounts",
+    "aruoba-diebold-scotti": "daily",
+    "aruoba-diebold-scotti-simulation": "daily",
+}
+SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
+
+
+class StudyPlan:
+    def __init__(
+        self, name: str, entry: Mapping[str, Any], results: Path, downloads: Downloads
+    ) -> None:
+        self.name, self._results = name, results
+        self.study = study = parse(
+            Study, {k: v for k, v in entry.items() if k in Study.model_fields}
+        )
+        self.kind = None if study.model in (None, "none") else study.model
+        if self.kind not in (None, *MODELS):
+            raise unknown("model", self.kind, MODELS)
+        self.model = MODELS[self.kind].load() if self.kind else None
+        arguments = self._check_keys(entry)
+
+        self._absent: list[str] = []
+        self._sources = list(self._present(study.data, downloads))
+        self._attached = {
+            key: checked_sources(arguments.pop(key), bool(study.vintages))
+            for key in getattr(self.model, "data_arguments", ())
+            if key in arguments
+        }
+        # Without a model, the keys about the data are those of the default one.
+        self._typical = self.model or MODELS[Study.model_fields["model"].default].load()
+        self._given = checked_arguments(self._typical, arguments)
+        self.target = self._given.get("target")
+        self.candidates = None
+        own_method = None
+        if self.model:
+            self.candidates = Candidates(
+                self.model, self._given, study.orders, study.criterion, self._adapt
+            )
+            study.analyses.check(str(self.kind))
+            for choice in study.figures.compare:
+                checked_arguments(self.model, choice)
+            fixed = {k: v for k, v in self.candidates.settings[0].items() if k != "target"}
+            own_method = {
+                "model": self.kind,
+                **fixed,
+                "orders": self.candidates.grid,
+                "criterion": self.candidates.criterion,
+            }
+        self.trials = EvaluationPlan(
+            study, self._adapt(self._data_arguments), own_method, self.reading
+        )
+        self._check_rest()
+
+    def _check_keys(self, entry: Mapping[str, Any]) -> Settings:
+        """Returns those that are the model's arguments."""
+        own = [*defaults(self.model), *self.model.data_arguments] if self.model else DATA_ARGUMENTS
+        for key in entry:
+            if key not in Study.model_fields and key not in own:
+                if key in DATA_ARGUMENTS:
+                    raise InputError(
+                        f"The model '{self.kind}' takes no `{key}`. Remove it."
+                        + " For logarithms, set `log: true`." * (key == "transform")
+                    )
+                raise unknown("key", key, [*Study.model_fields, "like", *own])
+        return {k: v for k, v in entry.items() if k in own and k not in Study.model_fields}
+
+    def _present(self, entries: Any, downloads: Downloads) -> Iterator[Source]:
+        """Without the optional sources that cannot be had."""
+        for source in checked_sources(entries, bool(self.study.vintages)):
+            if source.get("optional"):
+                request = checked_request(
+                    pinned(source, self.vintages[0], self._results)["request"]
+                )
+                if not is_available(request, downloads):
+                    self._absent += request.series or [request.name or request.code]
+                    continue
+            yield source
+
+    def _check_rest(self) -> None:
+        study = self.study
+        for text in study.derived.values():
+            parse_sum(text)
+        if study.replicates not in (None, *PAPERS):
+            raise unknown("paper", study.replicates, PAPERS, "`replicates`")
+        if (needed := MODEL_OF_PAPER.get(str(study.replicates), self.kind)) != self.kind:
+            raise InputError(
+                f"`replicates: {study.replicates}` needs `model: {needed}`. Change one of them."
+            )
+        if isinstance(study.recessions, list) and not all(map(all, study.recessions)):
+            raise InputError("Each of `recessions` needs a peak and a trough. Give both.")
+        if not (self.model or study.recovery or study.backtest):
+            raise InputError("Without a model, a study needs a `recovery` or a `backtest`.")
+        for vintage in study.vintages:
+            if not re.fullmatch(VINTAGE_NAME, vintage) or study.vintages.count(vintage) > 1:
+                raise InputError(
+                    f"The vintage '{vintage}' names a folder. List it once, and use letters, "
+                    "digits, '_', '-' and '.'."
+                )
+        dated = [
+            vintage for vintage in study.vintages if re.fullmatch(r"\d{4}(-\d\d){1,2}", vintage)
+        ]
+        if dated != sorted(dated):
+            raise InputError("`vintages` must run from the oldest to the newest. Reorder them.")
+        self.reading(self.vintages[0])
+
+    @property
+    def _data_arguments(self) -> Settings:
+        return {key: self._given[key] for key in DATA_ARGUMENTS if key in self._given}
+
+    @property
+    def series(self) -> list[str] | None:
+        """The target joins them unasked."""
+        if self.study.series is None:
+            return None
+        names = [name for name in self.study.series if name not in self._absent]
+        return names if self.target in (None, *names) else [str(self.target), *names]
+
+    def _adapt(self, settings: Settings) -> Settings:
+        """Keep the entries by series of those that reach the model."""
+        names = self.series
+        if self.study.components:
+            names = [*filter(None, [self.target]), *self.study.keep]
+            settings = settings | {"outliers": None}  # the components have seen to them
+        for key in self._typical.by_series if names is not None else ():
+            value = settings.get(key)
+            if isinstance(value, dict):
+                settings = settings | {key: {k: v for k, v in value.items() if k in (names or ())}}
+            elif self.study.components and value is not None:
+                settings = settings | {key: dict.fromkeys(names or (), value)}
+        return settings
+
+    @property
+    def vintages(self) -> list[str | None]:
+        """The base, then the updates."""
+        return [*self.study.vintages] or [None]
+
+    def reading(self, vintage: str | None) -> Settings:
+        """What decides the levels of one vintage."""
+        study, by_series = (
+            self.study,
+            [self._given.get(k) for k in self._typical.by_series],
+        )
+        mentioned = [name for entry in by_series if isinstance(entry, dict) for name in entry]
+        return {
+            "sources": [pinned(source, vintage, self._results) for source in self._sources],
+            "attached": {
+                key: [pinned(source, vintage, self._results) for source in sources]
+                for key, sources in self._attached.items()
+            },
+            "derived": study.derived,
+            "series": self.series,
+            "drop": study.drop,
+            "groups": study.groups and checked_sources(study.groups, has_vintages=False)[:1],
+            "mentioned": [name for name in mentioned if name not in self._absent],
+            "sample": study.sample,
+            "components": study.components
+            and {"count": study.components, "keep": study.keep, **self._data_arguments},
+        }
+
+    def update(self, vintage: str) -> Settings:
+        reading = self.reading(vintage) | {"renamed": self.study.renamed}
+        facts = self.study.model_dump(include={"model", "horizon", "reestimate"})
+        return {"vintage": vintage, "reading": reading, **facts}
+
+    def folder_of(self, vintage: str | None) -> Path:
+        """Of a vintage's results."""
+        folder = self._results / self.name
+        return folder if vintage == self.vintages[0] else folder / "vintages" / str(vintage)
+
+    def before(self, vintage: str) -> str | None:
+        return self.vintages[self.vintages.index(vintage) - 1]
+
+    def fit_of(self, vintage: str | None) -> Path:
+        return self.folder_of(vintage if self.study.reestimate else self.vintages[0]) / "fit.nc"
+
+    @property
+    def all_sources(self) -> list[Source]:
+        readings = [*map(self.reading, self.vintages), *self.trials.readings]
+        return [source for reading in readings for source in sources_of(reading)]
+
+    @property
+    def stored(self) -> Settings:
+        """What says where the chosen fit's results are."""
+        vintages = self.study.model_dump(include={"vintages", "reestimate"})
+        return {"name": self.name, "model": self.kind, **vintages}
+
+    @property
+    def presentation(self) -> Settings:
+        """What decides the figures, tables and report."""
+        batches = self.candidates.own_batches if self.candidates else []
+        return self.study.model_dump(include=SHOWN) | self.stored | {"batches": batches}
+
+    @property
+    def arguments(self) -> Settings:
+        """Those that all the candidates share, with their defaults."""
+        return self.candidates.fixed if self.candidates else self._given
+
+    @property
+    def estimates(self) -> list[str]:
+        """The files in the study's folder that `stored` finds."""
+        files = ["data.nc"]
+        if self.candidates:
+            files += ["selection.nc", "fit.nc", "estimate.nc", "nowcast.nc"]
+            names = ("data.nc", "estimate.nc", "nowcast.nc", "news.csv")
+            files += [f"vintages/{own}/{name}" for own in self.vintages[1:] for name in names]
+        return files
+
+    @property
+    def results(self) -> list[str]:
+        """The files in the study's folder that its report reads."""
+        fits = [f"fits/{batch}.nc" for batch in self.presentation["batches"]]
+        return [*self.estimates, *fits, *self.trials.results]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The files in the study's folder that a finished run has."""
+        files = [*self.results, "figures", "tables", "report.html", "summary.json"]
+        if self.model:
+            files += ["estimate.csv", "estimate.xlsx", "nowcasts.csv"]
+            files += ["factors.csv"] * self.model.has_factors
+            files += [f"vintages/{vintage}/estimate.csv" for vintage in self.vintages[1:]]
+        return files
+
+
+def sources_of(reading: Settings) -> list[Source]:
+    return list(
+        itertools.chain(reading["sources"], reading["groups"] or (), *reading["attached"].values())
+    )
+
+
+def inputs_of(*readings: Settings) -> list[str]:
+    return files_of([source for reading in readings for source in sources_of(reading)])
+
+
+def checksums_of(*readings: Settings) -> list[str]:
+    """Of the user's own files. Stored downloads never change."""
+    sources = [source for reading in readings for source in sources_of(reading)]
+    return list(
+        map(_checksum, files_of([s for s in sources if "path" in s and "request" not in s]))
+    )
+
+
+_checksum = cache(checksum)  # many jobs may read one large file

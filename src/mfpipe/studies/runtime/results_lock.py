@@ -1,0 +1,43 @@
+"""Keep a run from spoiling a folder of results that is not its to write."""
+
+from pathlib import Path
+from typing import Any
+
+from mfpipe.errors import InputError
+from mfpipe.files import read_json
+from mfpipe.report import SUMMARY
+from mfpipe.studies.steps.build_paper import MANIFEST
+from mfpipe.versions import refuse_newer
+
+
+def refuse_newer_results(results: Path) -> None:
+    """The code differs, so Snakemake would otherwise replace them all."""
+    for file in (*results.glob(MANIFEST), *results.glob(f"*/{SUMMARY}")):
+        try:
+            version = int(read_json(file)["format_version"])
+        except (ValueError, KeyError, TypeError):  # not ours, or damaged: no claim to be newer
+            continue
+        try:
+            refuse_newer(version, file)
+        except InputError as error:
+            raise InputError(f"{error} Or write elsewhere: --config results=FOLDER.") from None
+
+
+def lock(results: Path) -> Any:
+    """Held for as long as the returned object lives, and never longer than the process."""
+    from filelock import FileLock, Timeout
+
+    held = FileLock(results / ".lock", thread_local=False)
+    try:
+        held.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {results}. Wait for it to end, or write elsewhere: "
+            "--config results=FOLDER."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{results} cannot be written to ({error.strerror}). Mend that, or write elsewhere: "
+            "--config results=FOLDER."
+        ) from None
+    return held

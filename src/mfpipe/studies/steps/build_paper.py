@@ -1,0 +1,62 @@
+"""What is made from all the studies of a run: the paper, the macros and the manifest."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import mfpipe
+from mfpipe.files import checksum, read_json, write_text
+from mfpipe.report import SUMMARY
+from mfpipe.report.formats import latex, typeset
+from mfpipe.versions import FORMAT_VERSION, installed_packages, refuse_newer
+
+MANIFEST, INDEX = "manifest.json", "index.html"
+
+
+def read_summary(results: Path, study: str) -> dict[str, Any]:
+    summary = read_json(path := results / study / SUMMARY)
+    refuse_newer(summary["format_version"], path)
+    return summary
+
+
+def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) -> None:
+    """`paper` is `Run.paper`."""
+    studies = [read_summary(pdf.parent, own["name"]) | own for own in paper["studies"]]
+    run = {
+        "title": paper["title"],
+        "authors": paper["authors"],
+        "mfpipe_version": mfpipe.__version__,
+        "studies": studies,
+        "left_out": paper["left_out"],
+    }
+    typeset.write_paper(run, paper["template"], paper["files"], sources, pdf)
+    write_text(macros, latex.macros({study["name"]: study["numbers"] for study in studies}))
+
+
+def manifest(
+    records: Mapping[str, Mapping[str, Any]], results: Path, outputs: Sequence[str]
+) -> dict[str, Any]:
+    """`records` is `Run.records`. The manifest names no time, and no folder of this machine."""
+    files = [own for path in map(Path, outputs) for own in (path, *path.glob("[!.]*"))]
+    return {
+        "format_version": FORMAT_VERSION,
+        "mfpipe_version": mfpipe.__version__,
+        "packages": installed_packages(),
+        "studies": {
+            name: {
+                **record,
+                "inputs": [
+                    {"file": _short(Path(file), results), "sha256": checksum(file)}
+                    for file in record["inputs"]
+                ],
+            }
+            for name, record in records.items()
+        },
+        "outputs": {
+            _short(file, results): checksum(file) for file in sorted(files) if file.is_file()
+        },
+    }
+
+
+def _short(file: Path, results: Path) -> str:
+    return file.relative_to(results).as_posix() if file.is_relative_to(results) else file.name
