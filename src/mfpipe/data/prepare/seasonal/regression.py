@@ -1,0 +1,181 @@
+"""The regression with airline errors: its calendar effects and outliers, in logs or levels.
+
+Outliers are found as by Chen and Liu (1993), but they compete with the calendar effects in one
+stepwise search. So an early Easter is not taken for an outlier, nor a strike for a holiday.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.arrays import Flags, Floats
+from mfpipe.data.prepare.seasonal.airline import TINY_VARIANCE, USUAL, Airline, estimate
+from mfpipe.data.prepare.seasonal.calendar_effects import Effect
+
+KINDS = ("outlier", "level shift", "temporary change")
+MONTHLY_DECAY = 0.7  # of a temporary change
+CRITICAL = 3.5  # the |t| that an outlier needs
+# Shocks come in clusters, as in 2020. In the year after a huge one, less evidence is enough.
+HUGE, CRITICAL_AFTER_HUGE = 7.0, 2.5
+ROUNDS = 3  # of choosing the regressors and estimating θ and Θ
+LARGEST_SHARE = 0.25  # of the degrees of freedom that the regressors may use
+MOST_ZEROS = 0.03  # the share of zeros, as in a lockdown, that a model in logs can pass over
+LEVELS_MARGIN = 2.0  # the log-likelihood by which levels must beat logs
+NORMAL_MEDIAN = 0.6745  # of |z|
+
+
+class Outlier(NamedTuple):
+    time: int
+    kind: str
+    size: float
+
+
+class Regression(NamedTuple):
+    """A fitted model. Its arrays run over time, and are in logs if the model is."""
+
+    logs: bool
+    model: Airline
+    effects: list[Effect]
+    outliers: list[Outlier]
+    calendar: Floats  # the sum of the calendar effects
+    shocks: Floats  # the sum of the outliers
+    errors: Floats  # the series without either, and with the gaps filled
+
+
+class _Candidates(NamedTuple):
+    """The calendar effects come first, and then the outliers of each kind at each time."""
+
+    columns: Floats  # (time, candidate)
+    critical: Floats  # (candidate,); infinite for one that may not be chosen
+    effects: int
+
+
+def fit(values: Floats, seasons: int, effects: Sequence[Effect], logs: bool) -> Regression:
+    """Choose the regressors and estimate the model. `values` has NaN in its gaps."""
+    gaps = ~(values > 0) if logs else np.isnan(values)
+    series = _bridged(np.log(np.where(gaps, 1.0, values)) if logs else values, gaps)
+    unit = float(np.std(series)) or 1.0
+    standard = (series - series.mean()) / unit
+    candidates = _candidates(effects, gaps, seasons)
+    model, chosen = Airline(USUAL, seasons, gaps), None
+    for _ in range(ROUNDS):
+        before, chosen = chosen, _select(model, standard, candidates)
+        if chosen == before:
+            break
+        model = estimate(model, standard, candidates.columns[:, chosen])
+
+    indices = np.array(chosen, dtype=int)
+    regressors, is_calendar = candidates.columns[:, indices], indices < len(effects)
+    sizes = unit * model.coefficients(standard, regressors)
+    kinds, times = np.divmod(indices[~is_calendar] - len(effects), len(values))
+    outliers = zip(times.tolist(), kinds, sizes[~is_calendar].tolist(), strict=True)
+    return Regression(
+        logs,
+        model,
+        [effects[index] for index in indices[is_calendar]],
+        sorted(Outlier(time, KINDS[kind], size) for time, kind, size in outliers),
+        regressors[:, is_calendar] @ sizes[is_calendar],
+        regressors[:, ~is_calendar] @ sizes[~is_calendar],
+        model.filled(series - regressors @ sizes),
+    )
+
+
+def allows_logs(values: Floats) -> bool:
+    seen = values[~np.isnan(values)]
+    return bool(seen.min() >= 0 and np.mean(seen == 0) <= MOST_ZEROS)
+
+
+def levels_fit_better(values: Floats, in_logs: Regression) -> bool:
+    """Compare the likelihoods with the same regressors, so that no outlier decides."""
+    model = in_logs.model
+    shapes = _outlier_shapes(len(values), model.seasons)
+    columns = [effect.values for effect in in_logs.effects]
+    ordinary = ~model.gaps
+    for time, kind, _ in in_logs.outliers:
+        columns.append(shapes[:, KINDS.index(kind) * len(values) + time])
+        ordinary[time] = False
+    regressors = np.reshape(columns, (-1, len(values))).T
+    logs = in_logs.errors + in_logs.calendar + in_logs.shocks
+    levels = np.exp(logs - logs[ordinary].mean())  # in these units the Jacobian is one
+    in_levels = estimate(model, levels, regressors).loglike(levels, regressors)
+    return in_levels > model.loglike(logs, regressors) + LEVELS_MARGIN
+
+
+def _bridged(values: Floats, gaps: Flags) -> Floats:
+    times = np.arange(len(values))
+    return np.interp(times, times[~gaps], values[~gaps])
+
+
+def _outlier_shapes(count: int, seasons: int) -> Floats:
+    """(time, kind · time)"""
+    since = np.subtract.outer(np.arange(count), np.arange(count))
+    decay = MONTHLY_DECAY ** (np.arange(count) * 12 / seasons)
+    decay[decay < 1e-12] = 0.0  # subnormal numbers would slow the arithmetic
+    return np.hstack([since == 0, since >= 0, np.where(since >= 0, decay[since], 0.0)])
+
+
+def _candidates(effects: Sequence[Effect], gaps: Flags, seasons: int) -> _Candidates:
+    critical = np.tile(np.where(gaps, np.inf, CRITICAL), (len(KINDS), 1))
+    seen = np.flatnonzero(~gaps)
+    critical[1:, seen[-1]] = critical[1, seen[:2]] = np.inf  # these equal a single outlier
+    columns = [*(effect.values for effect in effects), _outlier_shapes(len(gaps), seasons)]
+    return _Candidates(
+        np.column_stack(columns),
+        np.concatenate([[effect.critical for effect in effects], critical.ravel()]),
+        len(effects),
+    )
+
+
+def _select(model: Airline, values: Floats, candidates: _Candidates) -> list[int]:
+    """Add the best candidate while any is significant, and drop those that no longer are."""
+    whitened = model.whiten(np.column_stack([candidates.columns, values]))
+    columns, target = whitened[:, :-1], whitened[:, -1]
+    lengths = np.einsum("ij,ij->j", columns, columns)
+    critical, chosen = candidates.critical.copy(), list[int]()
+    most = int(LARGEST_SHARE * model.degrees_of_freedom)
+    dropped = np.zeros(len(critical), dtype=bool)  # none may return, so the search ends
+    explained = np.zeros(len(critical))
+    basis, residuals = np.empty((len(target), 0)), target
+    while True:
+        scale = _robust_scale(residuals, model.degrees_of_freedom - len(chosen))
+        left = lengths - explained
+        is_free = (left > 1e-4 * lengths + 100 / 1e7) & ~dropped
+        scores = (residuals @ columns / scale) ** 2 / np.where(is_free, left, np.inf)
+        best = int(np.argmax(scores - critical**2))
+        if len(chosen) < most and scores[best] > critical[best] ** 2:
+            chosen.append(best)
+            direction = columns[:, best] - basis @ (columns[:, best] @ basis)
+            direction /= np.linalg.norm(direction)
+            basis = np.column_stack([basis, direction])
+            explained += (direction @ columns) ** 2
+            residuals = residuals - direction * (direction @ residuals)
+            if best >= candidates.effects and scores[best] > HUGE**2:
+                _expect_aftershocks(critical, best, candidates.effects, model.seasons)
+            continue
+        if not chosen:
+            return chosen
+        inverse = np.linalg.inv(basis.T @ columns[:, chosen])
+        scores = (inverse @ (target @ basis) / scale) ** 2 / (inverse**2).sum(axis=1)
+        worst = int(np.argmin(scores - critical[chosen] ** 2))
+        if scores[worst] >= critical[chosen[worst]] ** 2:
+            return sorted(chosen)
+        dropped[chosen.pop(worst)] = True
+        basis = np.linalg.qr(columns[:, chosen])[0]
+        explained = ((basis.T @ columns) ** 2).sum(axis=0)
+        residuals = target - basis @ (target @ basis)
+
+
+def _expect_aftershocks(critical: Floats, shock: int, effects: int, seasons: int) -> None:
+    by_time = critical[effects:].reshape(len(KINDS), -1)
+    time = (shock - effects) % by_time.shape[1]
+    window = by_time[:, max(time - 1, 0) : time + seasons]
+    window[np.isfinite(window)] = CRITICAL_AFTER_HUGE
+
+
+def _robust_scale(residuals: Floats, degrees_of_freedom: int) -> float:
+    """Each gap and each regressor leaves about one residual at zero; those do not count."""
+    sizes = np.sort(np.abs(residuals))[-degrees_of_freedom:]
+    rough = sizes[len(sizes) // 2] / NORMAL_MEDIAN
+    ordinary = sizes[sizes <= CRITICAL * rough]  # their root mean square is the more precise
+    return float(np.sqrt(np.mean(ordinary**2) + TINY_VARIANCE))
