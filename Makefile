@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run install test lint bench lock
+.PHONY: run install test quick lint bench measured lock
 
 run: $(RUNNABLE)  ## run the shipped studies
 	$(BIN)/snakemake --cores all
@@ -24,7 +25,10 @@ $(INSTALLED): $(RUNNABLE)
 	touch $@
 
 test: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+quick: $(INSTALLED)  ## the tests that need no workflow, browser or long fit
+	$(PYTEST) -m "not slow"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -40,6 +44,10 @@ bench: $(INSTALLED) .venv-peer/.installed  ## speed beside the peers, and scale;
 	$(PYTHON) -m venv .venv-peer
 	.venv-peer/bin/python -m pip install --quiet --constraint envs/requirements.txt --requirement $<
 	touch $@
+
+measured: $(RUNNABLE)  ## renew the scores that the reports and the manual quote
+	$(BIN)/mfpipe run --config run=recovery
+	$(BIN)/python -m benchmarks.record
 
 lock:  ## pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear .venv

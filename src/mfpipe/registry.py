@@ -38,3 +38,8 @@ PAPERS = {
 SIMULATIONS = {
     "ads": Entry("mfpipe.models.daily.simulation", "simulated_data"),
 }
+
+
+def models_with(attribute: str, name: str) -> list[str]:
+    """The models that state `name` among their `analyses` or `papers`. This imports them all."""
+    return [kind for kind, entry in MODELS.items() if name in getattr(entry.load(), attribute)]

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from mfpipe.errors import InputError
 from mfpipe.files import checksum
+from mfpipe.measured import RECOVERY_TABLE
 from mfpipe.registry import MODELS, PAPERS
 from mfpipe.studies.runtime import results_lock
 from mfpipe.studies.config.loading import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
@@ -166,7 +167,8 @@ def newest_reading(wildcards):
 
 
 def report_code(wildcards):
-    return fingerprint("mfpipe.report.formats.page", "mfpipe.studies.steps.build_report", *PAPERS.values())
+    modules = ("mfpipe.report.formats.page", "mfpipe.studies.steps.build_report")
+    return [fingerprint(*modules, *PAPERS.values()), checksum(RECOVERY_TABLE)]
 
 
 def presentation(wildcards):

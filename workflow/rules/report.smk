@@ -47,6 +47,7 @@ rule export_results:
     params:
         stored=lambda wildcards: plan(wildcards).stored,
         code=fingerprint("mfpipe.report.formats.workbook", "mfpipe.studies.steps.build_report"),
+        measured=checksum(RECOVERY_TABLE),
     log:
         STUDY / "logs/export_results.log",
     threads: 1

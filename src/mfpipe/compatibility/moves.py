@@ -107,6 +107,13 @@ NAMES = {
     "Stencils": "statespace.panel.ar_precision.ARPrecision",
     "TrialPlan": "studies.planning.evaluation.EvaluationPlan",
     "find_stencils": "statespace.panel.ar_precision.build_ar_precision",
+    "TargetQuarters": "models.common.projection.TargetQuarters",
+    "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
+    "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",
+    # Names that a module imported from another, and no longer needs.
+    "Series": "data.dataset.Series",
+    "Transform": "data.prepare.transforms.Transform",
+    "calendar": "data.calendar",
     # Modules that others imported by name.
     "analysis_exhibits": "report.sections.analyses",
     "backtest_exhibits": "report.sections.backtest",

@@ -4,10 +4,11 @@ A week is numbered by the day that ends it, so weekly series live on the daily c
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from mfpipe.arrays import Dates, Integers
+from mfpipe.arrays import Dates, Flags, Integers
 from mfpipe.errors import InputError
 
 FREQUENCIES = ("D", "W", "M", "Q", "Y")  # fastest first
@@ -72,3 +73,14 @@ def window_of(window: tuple[object, object], key: str) -> tuple[np.datetime64, n
     if start > end:
         raise InputError(f"`{key}` starts ({window[0]}) after it ends ({window[1]}). Swap the two.")
     return start, end
+
+
+def in_windows(
+    periods: Integers, frequency: str, windows: Sequence[tuple[object, object]], key: str
+) -> Flags:
+    """Which of `periods` overlap any of the `windows`. `key` names the setting in an error."""
+    inside = np.zeros(len(periods), bool)
+    for window in windows:
+        start, end = period_of(np.array(window_of(window, key)), frequency)
+        inside |= (periods >= start) & (periods <= end)
+    return inside

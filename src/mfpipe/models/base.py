@@ -18,7 +18,7 @@ from mfpipe.models.common.projection import Projection, to_nowcast
 
 
 def narrow_bands(coverage: str, known: str = "the parameters") -> str:
-    """`bands` of a likelihood model. The `coverage` is that measured in docs/recovery.md."""
+    """`bands` of a likelihood model. The `coverage` comes from `mfpipe.measured`."""
     return (
         f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
         f"data, these 95% bands held {coverage} of the true months."
@@ -35,6 +35,10 @@ class Model(ABC):
     # Arguments that are data themselves. A study passes them as variables of `data`.
     data_arguments: ClassVar[tuple[str, ...]] = ()
     has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`
+    # The `analyses` that a study may ask of it. Dating cycles needs only an estimate and draws.
+    analyses: ClassVar[tuple[str, ...]] = ("turning_points", "contractions")
+    # The papers that a study of it may name under `replicates`. This one suits any model.
+    papers: ClassVar[tuple[str, ...]] = ("mariano-murasawa-var",)
     # What the bands allow for, in a sentence for the report.
     bands: ClassVar[str] = "The bands take the parameters as known, so they are too narrow."
 
@@ -68,6 +72,13 @@ class Model(ABC):
     @abstractmethod
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Levels and growth with 95% bands, up to `horizon` periods past the last observation."""
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """Draws of the levels in `estimate`, as `level(draw, time, series)`."""
+        raise InputError(
+            f"{self.label} gives no draws of its path. Give its class a method `sample`, or "
+            "choose another model."
+        )
 
     @property
     @abstractmethod
@@ -132,6 +143,12 @@ class Model(ABC):
     def prepared(self) -> xr.Dataset:
         """Further variables for `data.nc`, on the time axis of `transformed`."""
         return xr.Dataset()
+
+    def to_fit(self, *parts: xr.Dataset) -> xr.Dataset:
+        """Join the variables and attributes of `parts`, and label them as a fit of this model."""
+        fit = xr.merge(parts, combine_attrs="no_conflicts")
+        unless_given = {"converged": 1, "stop_reason": "there is nothing to search for"}
+        return fit.assign_attrs(unless_given | fit.attrs | self.provenance())
 
     def provenance(self) -> dict[str, str]:
         """The attributes that say which model made a result."""

@@ -18,6 +18,7 @@ from mfpipe.report.papers import (
     mariano_murasawa_var,
 )
 from mfpipe.report.results import StudyResults
+from mfpipe.report.sections import analyses
 from mfpipe.studies.config.analyses import Analyses, Dating
 from mfpipe.studies.config.validation import parse
 from mfpipe.studies.steps.fit_model import fit_batch, rebuild
@@ -45,8 +46,8 @@ def by_name(exhibits):
     return {(type(own).__name__, own.name): own for own in exhibits}
 
 
-def analysed(results, **analyses):
-    settings = {**results.settings, "analyses": parse(Analyses, analyses).model_dump()}
+def analysed(results, **asked):
+    settings = {**results.settings, "analyses": parse(Analyses, asked).model_dump()}
     return by_name(analyses.exhibits(replace(results, settings=settings)))
 
 
@@ -138,7 +139,7 @@ def test_components_are_drawn_unasked():
 
 
 @pytest.mark.parametrize(
-    ("analyses", "message"),
+    ("asked", "message"),
     [
         ({"turning_point": True}, "Did you mean 'turning_points'"),
         ({"turning_points": None}, "write true, false or its settings"),
@@ -147,9 +148,9 @@ def test_components_are_drawn_unasked():
         ({"impulse_responses": True}, "'factor' cannot give the analysis `impulse_responses`"),
     ],
 )
-def test_a_wrong_setting_is_refused_before_any_job(analyses, message):
+def test_a_wrong_setting_is_refused_before_any_job(asked, message):
     with pytest.raises(mfpipe.InputError, match=message):
-        parse(Analyses, analyses).check("factor")
+        parse(Analyses, asked).check("factor")
 
 
 def test_the_config_and_the_library_date_by_the_same_rules():

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
+from mfpipe.data.growth import growth_between
 from mfpipe.errors import InputError
 from mfpipe.models.common.bands import BAND_WIDTH, SIDES
 from mfpipe.models.common.limits import check_memory
@@ -139,7 +140,7 @@ def _labelled(data: MonthlyData, centre: Floats, margin: Floats, months: int) ->
         levels = column.transform.restore(centre + sign * margin[:3]) / column.summed
         for name, values in zip(INDICES, levels, strict=True):
             variables[name + end] = ("time", values, {"units": "the series' own units"})
-        growth = 100 * np.log(ahead / now) + sign * growth_margin
+        growth = growth_between(now, ahead) + sign * growth_margin
         variables["leading_growth" + end] = ("time", growth, growth_units)
     time = calendar.time_axis(data.months[-centre.shape[1]], data.months[-1], "M")
     return xr.Dataset(variables, coords={"time": time}, attrs={"frequency": "M"})

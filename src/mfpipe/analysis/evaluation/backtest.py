@@ -13,6 +13,7 @@ from mfpipe.analysis.evaluation.methods import Method, apply_to, checked_methods
 from mfpipe.analysis.evaluation.schedule import Schedule, month_label, quarter_label
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
+from mfpipe.data.growth import growth_over
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.common.bands import COVERAGE
 
@@ -152,7 +153,7 @@ def target_of(data: xr.Dataset, target: str) -> Series:
 
 def _growth(target: Series) -> pd.Series:
     adjacent = np.diff(target.periods) == 1
-    return pd.Series(400 * np.diff(np.log(target.values)), target.periods[1:])[adjacent]
+    return pd.Series(4 * growth_over(target.values)[1:], target.periods[1:])[adjacent]
 
 
 def _long_enough(data: xr.Dataset, target: str) -> tuple[xr.Dataset, list[str]]:

@@ -4,7 +4,6 @@ It may also have `orders` and `criterion`, as a study does, and `indicators`: fa
 model the target alone, or the names of those to use.
 """
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from mfpipe.data.dataset import select
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.arguments import validate
 from mfpipe.models.base import Model, checked_criterion, settings_of
+from mfpipe.models.common.grid import best, combinations, fit_in_turn
 from mfpipe.registry import MODELS
 
 Method = Mapping[str, Any]
@@ -61,17 +61,13 @@ def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr
     if indicators is not True:
         data = select(data, [target, *(indicators or ())])
     fixed = {key: value for key, value in method.items() if key not in METHOD_KEYS}
-    candidates: list[tuple[Model, xr.Dataset]] = []
-    for values in itertools.product(*orders.values()):
-        model = _build(
-            kind, data, {**fixed, **dict(zip(orders, values, strict=True)), "target": target}
-        )
-        smaller = kind.nested(model.settings)
-        candidates.append((model, model.fit([f for m, f in candidates if m.settings in smaller])))
-    if len(candidates) == 1:
-        return candidates[0]
-    criterion = checked_criterion(kind, method.get("criterion"), several=True)
-    return max(candidates, key=lambda candidate: float(candidate[1][criterion]))
+    models = [
+        _build(kind, data, fixed | choice | {"target": target}) for choice in combinations(orders)
+    ]
+    fits = list(fit_in_turn(models))
+    criterion = checked_criterion(kind, method.get("criterion"), True) if models[1:] else None
+    winner = best(fits, criterion)
+    return models[winner], fits[winner]
 
 
 def apply_to(model: Model, fit: xr.Dataset, data: xr.Dataset) -> Model:

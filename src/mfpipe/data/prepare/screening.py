@@ -1,6 +1,6 @@
 """Checks of series before any fitting."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,28 @@ MOST_COMPARED_IN_PAIRS = 200
 SEASONAL_P_VALUE, SEASONAL_SHARE = 1e-4, 0.25
 TREND_CORRELATION = 0.85
 COLLINEAR = 1e-6  # the variance of a unit combination of standardised series
+
+
+def screen(
+    levels: Sequence[Series],
+    changes: Sequence[Series],
+    outliers: float | None,
+    estimated: Collection[str] = (),
+    with_trend: Collection[str] = (),
+) -> list[Series]:
+    """Check the transformed series, `changes`, and return them without their outliers.
+
+    The series named in `estimated` keep all their values, as their months must add up to them.
+    The model has a trend for those in `with_trend`, so they need not be stationary.
+    """
+    refuse_uninformative(changes, " after its transform")
+    warn_if_seasonal(levels)
+    warn_if_trending([column for column in changes if column.name not in with_trend])
+    if outliers is None:
+        return list(changes)
+    indicators = [column for column in changes if column.name not in estimated]
+    cleaned = {column.name: column for column in without_outliers(indicators, outliers)}
+    return [cleaned.get(column.name, column) for column in changes]
 
 
 def refuse_uninformative(columns: Sequence[Series], when: str = "") -> None:

@@ -9,11 +9,11 @@ import xarray as xr
 from pydantic import AfterValidator, BeforeValidator
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.data import calendar
 from mfpipe.errors import FitWarning, InputError, warn
 from mfpipe.estimation.components import BaiNg, bai_ng
 from mfpipe.estimation.multistart import warn_unless_converged
 from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.measured import coverage_of
 from mfpipe.models.accounts import fits, outputs
 from mfpipe.models.accounts.fitting import Estimator, Rounds
 from mfpipe.models.accounts.identities import parse_identity, read_identities
@@ -33,7 +33,7 @@ from mfpipe.models.arguments import (
 )
 from mfpipe.models.base import check_horizon, narrow_bands
 from mfpipe.models.common.limits import check_memory
-from mfpipe.models.common.projection import Projection
+from mfpipe.models.common.projection import Projection, quarter_ends
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
 
@@ -84,7 +84,8 @@ class Accounts(MonthlyModel):
     criteria = ("bic", "aic")
     data_arguments = ("current_prices",)
     has_factors = True
-    bands = narrow_bands("85%")
+    papers = (*MonthlyModel.papers, "proietti")
+    bands = narrow_bands(coverage_of("Accounts"))
 
     @checked
     def __init__(
@@ -264,7 +265,7 @@ class Accounts(MonthlyModel):
         """Each case is smoothed afresh, since the model is not linear in the data."""
         parameters, standard = self._parameters(fit)[0], self.monthly.location_and_scale(fit)
         system = System.of(self.monthly, *standard)
-        ends = (quarters + 1) * calendar.MONTHS_IN["Q"] - 1 - self.monthly.first_level
+        ends = quarter_ends(quarters, "M", self.monthly.first_level)
         ahead = max(ends.max() + 1 - system.lead - values.shape[1], 0)
         on_grid = cells + np.array([system.lead, 0])
         growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))

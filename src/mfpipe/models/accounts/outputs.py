@@ -5,10 +5,11 @@ import xarray as xr
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.growth import growth_between, growth_over
 from mfpipe.models.accounts.identities import Identities
 from mfpipe.models.accounts.smoother import Smoothed
 from mfpipe.models.common.bands import banded
-from mfpipe.models.common.levels import Path, monthly_estimate
+from mfpipe.models.common.levels import Path, growth_per_change, monthly_estimate
 from mfpipe.models.monthly.data import MonthlyData
 
 YEAR = 12
@@ -36,13 +37,10 @@ def to_estimate(
     ]
     estimate = monthly_estimate(data, paths, horizon)
 
-    positive = np.where(levels > 0, levels, np.nan)
-    growth, deviations = np.full((2, *levels.shape), np.nan)
-    growth[YEAR:] = 100 * np.log(positive[YEAR:] / positive[:-YEAR])
-    for own, latent in enumerate(latents):
-        between = np.sqrt(positive[YEAR:, own] * positive[:-YEAR, own])
-        per_unit = latent.transform.growth_per_unit(between)
-        deviations[YEAR:, own] = np.sqrt(of_year[YEAR:, own]) * per_unit
+    growth, deviations = growth_over(levels, YEAR), np.full(levels.shape, np.nan)
+    for index, latent in enumerate(latents):
+        per_change = growth_per_change(levels[:, index], latent.transform, YEAR)
+        deviations[YEAR:, index] = np.sqrt(of_year[YEAR:, index]) * per_change
     factor_variances = (basis @ smoothed.factor_covariances() * basis).sum(axis=2)
     valued = estimate["level"].values * identities.monthly_prices(len(levels))
 
@@ -75,8 +73,7 @@ def _banded(name: str, dimension: str, mean: Floats, deviations: Floats) -> dict
 
 def target_growth(smoothed: Smoothed, ends: Integers) -> Floats:
     """100·Δlog of the target's totals that end in these months; NaN unless they are positive."""
-    now, before = (_totals(smoothed, 0, own) for own in (ends, ends - 3))
-    return 100 * np.log(np.where((now > 0) & (before > 0), now / before, np.nan))
+    return growth_between(_totals(smoothed, 0, ends - 3), _totals(smoothed, 0, ends))
 
 
 def target_growth_deviation(smoothed: Smoothed, ends: Integers) -> Floats:

@@ -11,6 +11,7 @@ from pydantic import Field
 from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.parallel import one_blas_thread, run_all
+from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import (
     Aggregations,
     Count,
@@ -65,9 +66,10 @@ class BayesianMFVAR(MonthlyModel):
     """
 
     orders = ("order",)
+    analyses = (*MonthlyModel.analyses, "leading_lagging", "impulse_responses")
     bands = (
         "The bands include the uncertainty of the parameters: in the recovery test on US data, "
-        "these 95% bands held 97% of the true months."
+        f"these 95% bands held {coverage_of('Bayesian VAR')} of the true months."
     )
 
     @checked

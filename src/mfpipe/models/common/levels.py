@@ -9,6 +9,7 @@ import xarray as xr
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
+from mfpipe.data.growth import growth_over, positive
 from mfpipe.data.prepare.aggregation import Aggregation, weights_of
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import FitWarning, listed, warn
@@ -196,9 +197,19 @@ def with_growth(
             f"growth rate there.{remedy}",
             FitWarning,
         )
-    positive = np.where(levels[0] > 0, levels[0], np.nan)
-    growth = 100 * np.diff(np.log(positive))
-    between = np.sqrt(positive[1:] * positive[:-1]) * per_period
-    down, up = change_margin * transform.growth_per_unit(between)
-    growths = np.array([growth, growth - down, growth + up])
-    return np.vstack([levels, np.pad(growths, ((0, 0), (1, 0)), constant_values=np.nan)])
+    growth = growth_over(levels[0])
+    down, up = change_margin * growth_per_change(levels[0], transform, 1, per_period)
+    margins = np.pad([np.zeros_like(down), -down, up], ((0, 0), (1, 0)))
+    return np.vstack([levels, growth + margins])
+
+
+def growth_per_change(
+    level: Floats, transform: Transform, periods: int = 1, rate: Floats | float = 1.0
+) -> Floats:
+    """The growth over `periods` that a change of one unit on the transform's scale brings.
+
+    It turns the band of a change into the band of a growth rate. `rate` brings the level to the
+    rate at which the change is measured.
+    """
+    level = positive(level)
+    return transform.growth_per_unit(np.sqrt(level[periods:] * level[:-periods]) * rate)

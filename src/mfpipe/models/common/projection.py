@@ -8,6 +8,9 @@ import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
+from mfpipe.data.dataset import Series
+from mfpipe.data.growth import growth_between
+from mfpipe.data.prepare.transforms import Transform
 from mfpipe.models.common.bands import COVERAGE
 
 
@@ -17,6 +20,84 @@ class Projection(NamedTuple):
     growth: Floats  # (draw, case, quarter): the target's 100·Δlog on the quarter before
     growth_sd: Floats  # (draw, quarter), in the first case
     expected: Floats  # (draw, case, cell), in the units of `changes`
+
+
+class TargetQuarters:
+    """The target's growth in some quarters, from its transformed values since a published one."""
+
+    def __init__(self, levels: Series, transform: Transform, quarters: Integers) -> None:
+        self._transform, differences = transform, transform.differences
+        # Start from the last run of published levels that comes before the quarters.
+        earlier = levels.periods[levels.periods < quarters.min()]
+        runs = earlier[np.isin(earlier + max(differences - 1, 0), earlier)]
+        every = np.arange(runs[-1] if len(runs) else levels.periods[0], quarters.max() + 1)
+        self.periods = every[differences:]  # whose values `growth` takes
+
+        first_levels = transform.rescale(levels.values[levels.periods >= every[0]][:differences])
+        self._first = np.diff(np.pad(first_levels, (differences, 0)), differences)
+        cumulator = np.linalg.matrix_power(np.tri(len(every)), differences)
+        self._before, self._after = (
+            cumulator[quarters - every[0] - 1],
+            cumulator[quarters - every[0]],
+        )
+        self.change_weights = (self._after - self._before)[:, differences:]
+
+    def growth(self, values: Floats) -> tuple[Floats, Floats]:
+        """From `values(case, cell)`: growth, and its change for a unit of `change_weights`."""
+        values = np.hstack([np.tile(self._first, (len(values), 1)), values])
+        before, after = (
+            self._transform.restore(values @ rows.T) for rows in (self._before, self._after)
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return growth_between(before, after), self._transform.growth_per_unit(after)
+
+
+def quarter_ends(quarters: Integers, frequency: str, first: int) -> Integers:
+    """The index of each quarter's last period, on a calendar that starts in period `first`."""
+    return calendar.period_of(calendar.last_day(quarters, "Q"), frequency) - first
+
+
+class ProjectionPlan(NamedTuple):
+    """What a model must forecast in order to answer `Model.project`."""
+
+    target: TargetQuarters
+    periods: int  # the length of the calendar that this needs
+    asked: Integers  # (cell, 2): the (time, series) cells that the caller wants
+    of_target: Integers  # (cell, 2): the target's values that give its growth
+
+    @classmethod
+    def of(
+        cls,
+        levels: Series,
+        transform: Transform,
+        frequency: str,
+        first: int,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+    ) -> "ProjectionPlan":
+        """For a target with these `levels`, on a calendar that starts in period `first`."""
+        target = TargetQuarters(levels, transform, quarters)
+        ends = quarter_ends(target.periods, frequency, first)
+        periods = max(values.shape[1], ends.max() + 1, cells[:, 0].max(initial=0) + 1)
+        return cls(target, int(periods), cells, np.column_stack([ends, np.zeros_like(ends)]))
+
+    @property
+    def cells(self) -> Integers:
+        return np.vstack([self.asked, self.of_target]).astype(np.int64)
+
+    def change_design(self, design: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
+        """From the map of a path to `cells`, its map to the target's change in each quarter."""
+        return scipy.sparse.csr_array(self.target.change_weights) @ design[len(self.asked) :]
+
+    def projection(self, expected: Floats, variances: Floats) -> Projection:
+        """From `expected(draw, case, cell)` and the `variances(draw, quarter)` of the changes."""
+        count = len(self.asked)
+        growth, per_unit = zip(
+            *(self.target.growth(draw[:, count:]) for draw in expected), strict=True
+        )
+        deviations = np.sqrt(np.abs(variances)) * np.array(per_unit)[:, 0]
+        return Projection(np.array(growth), deviations, expected[:, :, :count])
 
 
 def to_nowcast(projection: Projection, quarters: Integers) -> xr.Dataset:

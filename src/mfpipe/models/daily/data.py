@@ -96,10 +96,8 @@ class DailyData:
             own[self.places(change)] = change.values
         screening.refuse_duplicates(self.names, self.values[~np.isnan(self.values).all(axis=1)])
 
-        dates = (self.origin + np.arange(self.days)).astype("datetime64[D]")
-        self.excluded: Flags = np.zeros(self.days, bool)
-        for start, end in (calendar.window_of(own, "exclude") for own in settings["exclude"]):
-            self.excluded |= (dates >= start) & (dates <= end)
+        days = self.origin + np.arange(self.days)
+        self.excluded: Flags = calendar.in_windows(days, "D", settings["exclude"], "exclude")
 
     def _transform(self, target: str | None, outliers: float | None) -> list[Series]:
         for own in self.indicators:
@@ -108,16 +106,13 @@ class DailyData:
                     f"The days of '{target}' cannot be recovered under the transform "
                     f"'{own.transform.name}'. Set its `transform` to 'dlog'."
                 )
-        changes = [_transformed(own.levels, own.transform) for own in self.indicators]
-        screening.refuse_uninformative(changes, " after its transform")
-        screening.warn_if_seasonal([own.levels for own in self.indicators])
-        screening.warn_if_trending(
-            [change for change, own in zip(changes, self.indicators, strict=True) if not own.trend]
+        return screening.screen(
+            [series.levels for series in self.indicators],
+            [_transformed(series.levels, series.transform) for series in self.indicators],
+            outliers,
+            estimated=[target] if target else [],
+            with_trend=[series.name for series in self.indicators if series.trend],
         )
-        if outliers is not None:
-            others = slice(int(target is not None), None)
-            changes[others] = screening.without_outliers(changes[others], outliers)
-        return changes
 
     def places(self, column: Series) -> Integers:
         """Where on the calendar each period ends."""

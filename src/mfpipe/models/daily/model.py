@@ -72,6 +72,8 @@ class DailyIndex(Model):
     criteria = ("bic", "aic")
     by_series = tuple(DEFAULTS)
     has_factors = True
+    analyses = ("turning_points",)
+    papers = (*Model.papers, "aruoba-diebold-scotti", "aruoba-diebold-scotti-simulation")
     frequency = "D"
 
     @checked
@@ -152,14 +154,11 @@ class DailyIndex(Model):
             errors = variables.errors_of(likelihood, found.best.point)
 
         count = len(found.best.point) + sum(len(own.start) for own in likelihood.regressions)
-        fit = xr.merge(
-            [
-                variables.to_fit(daily, parameters, errors),
-                found.record(),
-                stages.record(climbed),
-                criteria(found.best.loglik + self._loglike_of_lags(), count, periods),
-            ],
-            combine_attrs="no_conflicts",
+        fit = self.to_fit(
+            variables.to_fit(daily, parameters, errors),
+            found.record(),
+            stages.record(climbed),
+            criteria(found.best.loglik + self._loglike_of_lags(), count, periods),
         )
         warn_unless_converged(fit, self.label)
         if np.isnan(errors["factor_phi"]).any():
@@ -168,7 +167,7 @@ class DailyIndex(Model):
         checks.warn_of_copies(parameters, self._equations, self._fitted)
         checks.warn_of_dynamics(parameters)
         checks.warn_of_outliers(daily, self._equations, self._one_step_errors(fit))
-        return fit.assign_attrs(self.provenance(), periods=periods)
+        return fit.assign_attrs(periods=periods)
 
     def _could_have_made(self, fit: xr.Dataset) -> bool:
         same_series = sorted(fit["series"].values.tolist()) == sorted(self.daily.names)

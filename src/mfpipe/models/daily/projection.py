@@ -4,12 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.data import calendar
-from mfpipe.models.common.projection import Projection
+from mfpipe.models.common.projection import Projection, ProjectionPlan
 from mfpipe.models.daily.data import DailyData
 from mfpipe.models.daily.equation import Equation, Parameters
 from mfpipe.models.daily.smoothing import Smoother, daily_signal, expected_values
-from mfpipe.models.monthly.projection import TargetQuarters
 from mfpipe.statespace.autoregression import recurse
 
 
@@ -20,9 +18,10 @@ def project_days(
         values.transpose(1, 2, 0), ((data.lead, 0), (0, 0), (0, 0)), constant_values=np.nan
     )
     levels, transform = data.indicators[0].levels, data.indicators[0].transform
-    target = TargetQuarters(levels, transform, quarters)
-    ends = calendar.last_day(target.periods, "Q").astype(np.int64) - data.origin
-    days = max(len(by_day), ends[-1] + 1)
+    plan = ProjectionPlan.of(
+        levels, transform, "D", data.origin + data.lead, values, quarters, cells
+    )
+    days, ends = plan.periods + data.lead, plan.of_target[:, 0] + data.lead
     equations = [Equation(data, indicator, days) for indicator in data.indicators]
     owns = [equation.values_in(by_day) for equation in equations]
 
@@ -30,7 +29,7 @@ def project_days(
     first, coefficients = equations[0], parameters.series[levels.name]
     rows, missing = np.searchsorted(first.ends, ends), np.isnan(owns[0][:, :1])
     weights = np.zeros((len(first.ends), len(quarters)))
-    weights[rows] = target.change_weights.T
+    weights[rows] = plan.target.change_weights.T
     weights = missing * recurse(missing * coefficients.lags, weights, transposed=True)
     unknown = weights.any(axis=0)
     totals = sparse.csr_array(coefficients.loadings[0] * weights.T[unknown]) @ first.windows
@@ -46,6 +45,5 @@ def project_days(
         variable = daily_signal(equation, parameters, latent) + trend[:, None]
         completed = expected_values(equation, coefficients.lags, own, variable)
         expected[equation.ends, equation.place] = completed
-    growth, per_unit = target.growth(expected[ends, 0].T)
-    wanted = expected[cells[:, 0] + data.lead, cells[:, 1]].T
-    return Projection(growth[None], (np.sqrt(variances) * per_unit[0])[None], wanted[None])
+    wanted = expected[data.lead :][tuple(plan.cells.T)].T
+    return plan.projection(wanted[None], variances[None])

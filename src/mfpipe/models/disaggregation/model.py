@@ -12,14 +12,16 @@ from scipy import sparse
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset
+from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare import screening, transforms
 from mfpipe.data.prepare.aggregation import weights_of
 from mfpipe.errors import InputError, listed
 from mfpipe.estimation.criteria import criteria
+from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
 from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
 from mfpipe.models.common.levels import Path, Published, to_estimate
-from mfpipe.models.common.projection import Projection
+from mfpipe.models.common.projection import Projection, quarter_ends
 from mfpipe.models.disaggregation import regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
@@ -62,7 +64,10 @@ class Disaggregation(Model):
     """
 
     criteria = ("bic", "aic")
-    bands = narrow_bands("91% (Chow–Lin) and 86% (Fernández)", "the error's parameters")
+    bands = narrow_bands(
+        f"{coverage_of('Chow-Lin')} (Chow–Lin) and {coverage_of('Fernández in logs')} (Fernández)",
+        "the error's parameters",
+    )
 
     @checked
     def __init__(
@@ -171,12 +176,10 @@ class Disaggregation(Model):
         return Regression(Aggregated(cells[:, -1], weights * unit[cells], remainder), design)
 
     def _fitted_totals(self) -> Series:
-        totals = self._aligned.totals
-        for window in self.settings["exclude"]:
-            days = np.array(calendar.window_of(window, "exclude"))
-            start, end = calendar.period_of(days, totals.frequency)
-            totals = totals.where((totals.periods < start) | (totals.periods > end))
-        return totals
+        totals, windows = self._aligned.totals, self.settings["exclude"]
+        return totals.where(
+            ~calendar.in_windows(totals.periods, totals.frequency, windows, "exclude")
+        )
 
     def check_size(self) -> None:
         totals, unknowns = self._fitted_totals(), len(self._regressors) + self._free_values
@@ -232,9 +235,9 @@ class Disaggregation(Model):
                 ),
             },
             coords={"regressor": np.array(self._regressors, str), "series": names},
-            attrs={"converged": 1, "stop_reason": reason, "periods": count, **self.provenance()},
+            attrs={"stop_reason": reason, "periods": count},
         )
-        return fit.assign(criteria(loglik, len(coefficients) + 1 + searched, count))
+        return self.to_fit(fit, criteria(loglik, len(coefficients) + 1 + searched, count))
 
     def _coefficients(self, fit: xr.Dataset) -> Floats:
         if (names := fit["regressor"].values.tolist()) != self._regressors:
@@ -288,11 +291,11 @@ class Disaggregation(Model):
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
     ) -> Projection:
         first, transform = self._aligned.first, self._published.transform
-        periods = max(values.shape[1], 3 * quarters.max() + 3 - first)
+        ends = quarter_ends(quarters, "M", first)
+        periods = max(values.shape[1], ends.max() + 1)
         weights = weights_of("last" if self._published.aggregation == "last" else "mean", 3)
         # Row t averages the quarter that ends in month t.
         averages = sparse.diags_array(weights, offsets=[-2, -1, 0], shape=(periods,) * 2).tocsr()
-        ends = 3 * quarters + 2 - first
         growth, deviations, expected = [], [], []
         for case in values:
             seen = np.flatnonzero(~np.isnan(case[:, 0]))
@@ -305,9 +308,7 @@ class Disaggregation(Model):
             path = self._at_published_rate(Path(split.level, deviation, deviation))
             quarterly = averages @ path.level
             before, after = transform.restore(quarterly[[ends - 3, ends]])
-            growth.append(
-                100 * np.log(np.where((before > 0) & (after > 0), after / before, np.nan))
-            )
+            growth.append(growth_between(before, after))
             deviations.append(path.level_margin * transform.growth_per_unit(after))
             expected.append(np.column_stack([quarterly, split.indicators])[tuple(cells.T)])
         return Projection(np.array([growth]), np.array(deviations[:1]), np.array([expected]))

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import sparse
 
 from mfpipe.arrays import Floats
+from mfpipe.data.growth import growth_over
 from mfpipe.models.common.bands import banded
 from mfpipe.models.factor.parameters import Parameters
 from mfpipe.models.monthly.data import MonthlyData
@@ -51,10 +52,9 @@ def common_component(
         path = known + scale[place] * (loadings @ posterior.free - specific)
         levels.append(column.transform.restore(path[-months:]) / column.summed)
     level = np.column_stack(levels)
-    growth = 100 * np.diff(np.log(np.where(level > 0, level, np.nan)), axis=0, prepend=np.nan)
     return xr.Dataset(
         {
             "common_level": estimate["level"].copy(data=level),
-            "common_growth": estimate["growth"].copy(data=growth),
+            "common_growth": estimate["growth"].copy(data=growth_over(level)),
         }
     )

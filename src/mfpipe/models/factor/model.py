@@ -11,6 +11,7 @@ from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.estimation.multistart import Plan, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import (
     Aggregations,
     Count,
@@ -66,7 +67,8 @@ class MFFactor(GaussianModel):
     batched = ("factor_order", "error_order")
     criteria = ("bic", "aic")
     has_factors = True
-    bands = narrow_bands("91%")
+    papers = (*GaussianModel.papers, "mariano-murasawa-factor")
+    bands = narrow_bands(coverage_of("Factor"))
 
     @checked
     def __init__(

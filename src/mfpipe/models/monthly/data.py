@@ -89,10 +89,7 @@ class MonthlyData:
             self.values[column.last_months(change.periods) - first, place] = change.values
         screening.refuse_duplicates(self.names, self.values)
 
-        self.excluded = np.zeros(len(self.months), bool)
-        for window in exclude:
-            start, end = calendar.period_of(np.array(calendar.window_of(window, "exclude")), "M")
-            self.excluded |= (self.months >= start) & (self.months <= end)
+        self.excluded = calendar.in_windows(self.months, "M", exclude, "exclude")
         self.fitted_values = np.where(self._touching(self.excluded), np.nan, self.values)
         screening.refuse_uninformative(
             [
@@ -121,16 +118,9 @@ class MonthlyData:
                     f"The target '{self.target}' is monthly already, so only its gaps and its "
                     "future are estimated. For monthly GDP, a quarterly target is needed."
                 )
+        levels = [column.levels for column in self.columns]
         changes = [column.transform.apply(column.levels) for column in self.columns]
-        screening.refuse_uninformative(changes, " after its transform")
-        screening.warn_if_seasonal([column.levels for column in self.columns])
-        screening.warn_if_trending(changes)
-        if outliers is not None:  # an estimated series must still add up to all its values
-            places = [place for place in range(len(changes)) if place not in self.estimated]
-            cleaned = screening.without_outliers([changes[place] for place in places], outliers)
-            for place, change in zip(places, cleaned, strict=True):
-                changes[place] = change
-        return changes
+        return screening.screen(levels, changes, outliers, [self.names[i] for i in self.estimated])
 
     def path_weights(self, place: int) -> Floats:
         """The weights of a series' path in one of its values, newest month first."""

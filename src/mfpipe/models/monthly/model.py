@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import xarray as xr
 
@@ -40,14 +41,14 @@ class MonthlyModel(Model):
         return self.monthly.labelled()
 
     def to_fit(self, *parts: xr.Dataset) -> xr.Dataset:
-        """The variables and attributes of `parts`, with what else every fit has."""
-        fit = xr.merge([*parts, self.monthly.describe()], combine_attrs="no_conflicts")
-        unless_given = {"converged": 1, "stop_reason": "there is nothing to search for"}
-        return fit.assign_attrs(unless_given | fit.attrs | self.provenance())
+        """Also stores the means and scales, so that the fit applies to a later vintage."""
+        return super().to_fit(*parts, self.monthly.describe())
 
 
 class GaussianModel(MonthlyModel):
     """Given a fit, the monthly path is a Gaussian VAR. All but `fit` follows from `as_var`."""
+
+    analyses: ClassVar[tuple[str, ...]] = (*Model.analyses, "leading_lagging")
 
     @abstractmethod
     def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.lbfgs import LimitedMemoryPlan
 from mfpipe.estimation.multistart import Optimizer, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
+from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import (
     Aggregations,
     Count,
@@ -86,7 +87,8 @@ class PanelFactor(MonthlyModel):
     orders = ("factors", "factor_order", "error_order")
     criteria = ("bic", "aic")
     has_factors = True
-    bands = narrow_bands("91%", "the loadings and the dynamics")
+    papers = (*MonthlyModel.papers, "jungbacker-koopman")
+    bands = narrow_bands(coverage_of("Panel"), "the loadings and the dynamics")
     monthly: PanelData
 
     @checked

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.common.projection import Projection
-from mfpipe.models.monthly.projection import TargetQuarters, as_observed, cell_design
+from mfpipe.models.monthly.projection import as_observed, cell_design, plan_months
 from mfpipe.models.panel.data import Describe, PanelData
 from mfpipe.models.panel.independent_errors import IndependentErrors
 from mfpipe.models.panel.parameters import Parameters
@@ -27,16 +27,12 @@ def project_panel(
         return lambda place: as_observed(panel, place, case[:, place])
 
     (mean, scale), orders = standard, parameters.orders
-    periods, lead = max(values.shape[1], 3 * quarters.max() + 3 - panel.months[0]), orders.lead
-    periods = max(periods, cells[:, 0].max(initial=0) + 1)
+    plan = plan_months(panel, values, quarters, cells)
+    periods, lead = plan.periods, orders.lead
     layout = panel.layout(orders, standard, values[0], describe(values[0]), periods)
     posterior, slow = PanelPosterior(layout, parameters), np.flatnonzero(panel.slow)
 
-    column = panel.columns[0]
-    target = TargetQuarters(column.levels, column.transform, quarters)
-    months = column.last_months(target.periods) - panel.months[0]
-    wanted = np.vstack([cells, np.column_stack([months, 0 * months])]).astype(np.int64)
-    wanted[:, 0] += lead
+    wanted = plan.cells + np.array([lead, 0])
     design = cell_design(panel, wanted, scale, layout.values.shape)
     own_errors = _error_design(posterior, wanted, scale)
     regression = layout.regression(parameters.coefficients)
@@ -54,13 +50,11 @@ def project_panel(
         row[:] = design @ (fitted + regression).ravel() + own_errors @ weighted.ravel()
     seen += mean[wanted[:, 1]]
 
-    growth, per_unit = target.growth(seen[:, len(cells) :])
     # The target is the first row of the panel and of the path alike.
-    changes = sparse.csr_array(target.change_weights) @ design[len(cells) :]
+    changes = plan.change_design(design)
     changes.resize(len(quarters), layout.observations.known.size)
     variance = posterior.covariance(layout.observations.loadings(changes)).diagonal()
-    deviation = np.sqrt(np.abs(variance)) * per_unit[0]
-    return Projection(growth[None], deviation[None], seen[None, :, : len(cells)])
+    return plan.projection(seen[None], variance[None])
 
 
 def _error_design(posterior: PanelPosterior, cells: Integers, scale: Floats) -> sparse.csr_array:

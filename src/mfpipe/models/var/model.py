@@ -14,6 +14,7 @@ from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, Search, search
 from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.estimation.standard_errors import covariance_root, standard_errors
+from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import (
     Aggregations,
     Count,
@@ -71,7 +72,8 @@ class MFVAR(GaussianModel):
 
     orders = ("order",)
     criteria = ("bic", "aic", "aicc")
-    bands = narrow_bands("77%")
+    analyses = (*GaussianModel.analyses, "impulse_responses")
+    bands = narrow_bands(coverage_of("VAR"))
 
     @checked
     def __init__(

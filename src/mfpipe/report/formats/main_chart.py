@@ -10,6 +10,7 @@ from mfpipe.data import calendar
 from mfpipe.report.elements.chart import middles
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import daily
+from mfpipe.report.sections.estimate import level_decimals, published
 
 DAYS_IN_MONTH = daily.DAYS_IN_MONTH
 
@@ -38,12 +39,12 @@ def _views(results: StudyResults) -> list[dict[str, Any]]:
         return [_view("Index", daily.INDEX_AXIS, index, "factors", 2)]
     if results.estimated:
         name, period = results.estimated[0], calendar.PERIOD_NAMES[results.model.frequency]
-        own, published = estimate.sel(series=name), estimate.published(results, name)
-        decimals = estimate.level_decimals(own["level"].values[-1:])
-        steps = zip(_days(published.first), _days(published.last), published.values, strict=True)
+        own, totals = estimate.sel(series=name), published(results, name)
+        decimals = level_decimals(own["level"].values[-1:])
+        steps = zip(_days(totals.first), _days(totals.last), totals.values, strict=True)
         level = _view("Level", f"{name}, level in its own units", own, "level", decimals) | {
             "published": [[first, last, round(value, decimals)] for first, last, value in steps],
-            "publishedLabel": published.label,
+            "publishedLabel": totals.label,
         }
         return [level, _view("Growth", f"{name}, % on previous {period}", own, "growth", 2)]
     if "factors" not in estimate:

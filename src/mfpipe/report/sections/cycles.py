@@ -57,13 +57,17 @@ def turning_points(
     yield Table("turning_points", caption, pd.concat(parts)[columns], 0)
 
 
-def _estimated_level(results: StudyResults) -> xr.DataArray:
-    """The target's, without its forecasts."""
+def _check_monthly(results: StudyResults, analysis: str) -> None:
     if not results.estimated or results.estimate.attrs["frequency"] != "M":
         raise InputError(
-            "`turning_points` needs a monthly estimate of a `target`, and this study has none. "
+            f"`{analysis}` needs a monthly estimate of a `target`, and this study has none. "
             "Remove it from `analyses`."
         )
+
+
+def _estimated_level(results: StudyResults) -> xr.DataArray:
+    """The target's level, without its forecasts."""
+    _check_monthly(results, "turning_points")
     last = results.model.transformed["time"].values[-1]
     return results.estimate["level"].isel(series=0).sel(time=slice(None, last))
 
@@ -102,8 +106,8 @@ def _turns_chart(
 
 
 def contractions(results: StudyResults, **settings: Any) -> Iterator[Exhibit]:
-    model: Any = results.model
-    draws = model.sample(results.fit, MONTHS_DRAWN_AHEAD).isel(series=0)
+    _check_monthly(results, "contractions")
+    draws = results.model.sample(results.fit, MONTHS_DRAWN_AHEAD).isel(series=0)
     probability = dating.contraction_probability(draws, Rules(**settings))[:-MONTHS_DRAWN_AHEAD]
     times, name = probability["time"].values, results.estimated[0]
     figure, (axes,) = panels(height=3.0)

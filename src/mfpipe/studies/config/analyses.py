@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from mfpipe.errors import InputError
 from mfpipe.models.arguments import Count, Positive, PositiveNumber, Windows
+from mfpipe.registry import MODELS, models_with
 from mfpipe.studies.config.validation import Names, Section
 
 
@@ -57,16 +58,9 @@ class Analyses(Section):
 
     def check(self, kind: str) -> None:
         """Refuse an analysis that the model of this name cannot give."""
-        for name, models in MODELS_THAT_GIVE.items():
-            if getattr(self, name) is not None and kind not in models:
+        for name, settings in self:
+            if settings is not None and name not in MODELS[kind].load().analyses:
                 raise InputError(
                     f"The model '{kind}' cannot give the analysis `{name}`. Remove it, or choose "
-                    f"from the models {', '.join(models)}."
+                    f"from the models {', '.join(models_with('analyses', name))}."
                 )
-
-
-MODELS_THAT_GIVE = {
-    "contractions": ("bvar", "var", "factor"),
-    "leading_lagging": ("bvar", "var", "factor"),
-    "impulse_responses": ("bvar", "var"),
-}

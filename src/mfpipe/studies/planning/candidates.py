@@ -1,6 +1,5 @@
 """The models that a study fits, and the batches in which it fits them."""
 
-import itertools
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -10,6 +9,7 @@ from mfpipe.errors import InputError
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import defaults, validate
 from mfpipe.models.base import checked_criterion
+from mfpipe.models.common.grid import combinations
 
 Settings = dict[str, Any]
 MOST_CANDIDATES, MOST_FITS, MOST_NESTED = 1000, 5000, 300
@@ -40,10 +40,7 @@ class Candidates:
             self.grid[name] = self._distinct(name, values)
         if (count := math.prod(map(len, self.grid.values()))) > MOST_CANDIDATES:
             raise InputError(f"`orders` has {count} candidates; the limit is {MOST_CANDIDATES}.")
-        self.settings = [
-            adapt(base | dict(zip(self.grid, values, strict=True)))
-            for values in itertools.product(*self.grid.values())
-        ]
+        self.settings = [adapt(base | choice) for choice in combinations(self.grid)]
         self.criterion = checked_criterion(model, criterion, len(self.settings) > 1)
         # The candidates and all that they start from, each after those nested in it.
         self.batches: dict[str, list[Settings]] = {}

@@ -15,7 +15,7 @@ from mfpipe.data.prepare.derived import parse_sum
 from mfpipe.errors import InputError, unknown
 from mfpipe.files import checksum
 from mfpipe.models.arguments import defaults
-from mfpipe.registry import MODELS, PAPERS
+from mfpipe.registry import MODELS, PAPERS, models_with
 from mfpipe.studies.config.schema import Study
 from mfpipe.studies.config.sources import Source, checked_sources, files_of, pinned
 from mfpipe.studies.config.validation import parse
@@ -24,13 +24,6 @@ from mfpipe.studies.planning.evaluation import EvaluationPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
-MODEL_OF_PAPER = {
-    "mariano-murasawa-factor": "factor",
-    "jungbacker-koopman": "panel",
-    "proietti": "accounts",
-    "aruoba-diebold-scotti": "daily",
-    "aruoba-diebold-scotti-simulation": "daily",
-}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
 
 
@@ -111,7 +104,8 @@ class StudyPlan:
             parse_sum(text)
         if study.replicates not in (None, *PAPERS):
             raise unknown("paper", study.replicates, PAPERS, "`replicates`")
-        if (needed := MODEL_OF_PAPER.get(str(study.replicates), self.kind)) != self.kind:
+        if study.replicates not in (None, *self._typical.papers):
+            needed = " or ".join(models_with("papers", str(study.replicates)))
             raise InputError(
                 f"`replicates: {study.replicates}` needs `model: {needed}`. Change one of them."
             )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from mfpipe.errors import DataWarning
 from mfpipe.models.base import Model, settings_of
+from mfpipe.models.common.grid import fit_in_turn
 from mfpipe.registry import MODELS
 
 
@@ -29,9 +30,4 @@ def fit_batch(
     workers: int,
 ) -> Iterator[xr.Dataset]:
     """Each candidate starts from the fits nested in it: `earlier` ones, or those of this batch."""
-    fits = list(earlier)
-    for settings in batch:
-        model = build(kind, data, settings)
-        wanted = model.nested(settings)
-        fits.append(model.fit([f for f in fits if settings_of(f, type(model)) in wanted], workers))
-        yield fits[-1]
+    return fit_in_turn((build(kind, data, settings) for settings in batch), earlier, workers)

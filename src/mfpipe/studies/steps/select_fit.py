@@ -1,6 +1,5 @@
 """Choose among the fits of a grid of candidates."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from mfpipe.estimation.criteria import likelihood_ratios
 from mfpipe.models.base import find
+from mfpipe.models.common.grid import best, combinations
 
 SUMMARIES = ("loglik", "parameters", "aic", "aicc", "bic")
 
@@ -23,9 +23,8 @@ def select(
 
     `nested` says that the grid is a row of models each inside the next, which can be tested.
     """
-    choices = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    candidates = [fit for choice in choices if (fit := find(fits, choice)) is not None]
-    winner = int(np.argmax([float(fit[criterion]) for fit in candidates])) if criterion else 0
+    candidates = [fit for choice in combinations(grid) if (fit := find(fits, choice)) is not None]
+    winner = best(candidates, criterion)
     dimensions, shape = tuple(grid), [len(values) for values in grid.values()]
 
     def column(values: Sequence[Any], units: str) -> xr.Variable:

@@ -1,0 +1,34 @@
+"""Fit a grid of candidates, and choose the best. Studies and evaluations both do it this way."""
+
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.models.base import Model, settings_of
+
+
+def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every choice of one value for each argument. The last argument changes fastest."""
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def fit_in_turn(
+    models: Iterable[Model], earlier: Sequence[xr.Dataset] = (), workers: int = 1
+) -> Iterator[xr.Dataset]:
+    """Each model starts from the fits nested in it: `earlier` ones, or those made here."""
+    fits = list(earlier)
+    for model in models:
+        settings = json.loads(model.provenance()["settings"])  # as a fit stores them
+        smaller = model.nested(settings)
+        starts = [fit for fit in fits if settings_of(fit, type(model)) in smaller]
+        fits.append(model.fit(starts, workers))
+        yield fits[-1]
+
+
+def best(fits: Sequence[xr.Dataset], criterion: str | None) -> int:
+    """The index of the fit with the largest `criterion`; without one, the first."""
+    return int(np.argmax([float(fit[criterion]) for fit in fits])) if criterion else 0
