@@ -9,14 +9,13 @@ from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare.seasonal import regression, x13
-from mfpipe.data.prepare.seasonal.calendar_effects import SEASONS, calendar_effects
+from mfpipe.data.prepare.seasonal.calendar_effects import FEWEST_YEARS, SEASONS, calendar_effects
 from mfpipe.data.prepare.seasonal.countries import check_holidays
 from mfpipe.data.prepare.seasonal.regression import Outlier, Regression
 from mfpipe.errors import InputError, unknown
 
 Method = Literal["built-in", "x13"]
 METHODS = ("built-in", "x13")
-FEWEST_YEARS = 3
 # An economy changes, so a long series is adjusted in overlapping spans, each with its own model.
 SPAN_YEARS, OVERLAP_YEARS = 20, 6
 

@@ -15,6 +15,7 @@ from mfpipe.data import calendar
 from mfpipe.data.prepare.seasonal.countries import country_of, easter
 
 SEASONS = {"M": 12, "Q": 4}
+FEWEST_YEARS = 3  # of values, for a seasonal pattern to be estimated
 WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
 # The first and last day of each window, counted from a feast's first day.
 WINDOWS = {
@@ -26,8 +27,7 @@ WINDOWS = {
 CARNIVAL = (-48, -44)  # Saturday to Ash Wednesday, counted from Good Friday
 # Singapore keeps Chinese New Year, both Eids and Diwali, so it stands in for an unnamed country.
 ANY_COUNTRY = "SG"
-# The |t| that an effect needs. The first is Akaike's criterion.
-LIKELY, POSSIBLE, UNLIKELY = 2**0.5, 2.5, 4.0
+POSSIBLE, UNLIKELY = 2.7, 4.0  # the |t| that an effect needs
 LARGEST_SHARE = 0.6  # of a regressor's variance in one year; with more it is an outlier's dummy
 
 
@@ -35,7 +35,7 @@ class Effect(NamedTuple):
     name: str
     values: Floats  # (period,), with mean zero in each season
     critical: float  # the |t| that it needs to be kept
-    is_feast: bool = False
+    counts_days: bool = True  # False for a feast, and for the weekday of the last day
 
 
 @lru_cache(maxsize=64)
@@ -49,7 +49,7 @@ def calendar_effects(first: int, count: int, frequency: str, holidays: str | Non
         values = _centred(effect.values, seasons)
         by_year = np.bincount(np.arange(count) // seasons, values**2)
         if by_year.sum() > 1e-9 and (
-            not effect.is_feast or by_year.max() < LARGEST_SHARE * by_year.sum()
+            effect.counts_days or by_year.max() < LARGEST_SHARE * by_year.sum()
         ):
             effects.append(effect._replace(values=values))
     return effects
@@ -67,22 +67,22 @@ def _weekdays(edges: Integers, holidays: str | None) -> Iterator[Effect]:
         days_off = country.holidays[~np.isin(_weekday(country.holidays), weekend)]
         lost = _count(days_off, edges) - _count(country.extra_workdays, edges)
         lost = _where_known(lost, country.holidays, edges)
-        yield Effect("public holidays", lost, LIKELY)
-    yield Effect("working days", working, LIKELY)
-    yield Effect("leap years", lengths.astype(float), LIKELY)
+        yield Effect("public holidays", lost, POSSIBLE)
+    yield Effect("working days", working, POSSIBLE)
+    yield Effect("leap years", lengths.astype(float), POSSIBLE)
     for name, values in zip(WEEKDAYS, surplus, strict=True):
-        yield Effect(name, values, LIKELY)
+        yield Effect(name, values, POSSIBLE)
     # Stocks, such as deposits, are measured on the last day.
     ends_on_weekend = np.isin(_weekday(edges[1:] - 1), weekend).astype(float)
-    yield Effect("a weekend at the period's end", ends_on_weekend, UNLIKELY)
+    yield Effect("a weekend at the period's end", ends_on_weekend, UNLIKELY, False)
 
 
 def _feasts(edges: Integers, holidays: str | None) -> Iterator[Effect]:
-    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), POSSIBLE, True)
+    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), POSSIBLE, False)
     for name, days in {"Easter": easter(), **country_of(holidays or ANY_COUNTRY).feasts}.items():
         critical = POSSIBLE if holidays or name == "Easter" else UNLIKELY
         for label, window in WINDOWS.items():
-            yield Effect(label.format(name), _share(days, window, edges), critical, True)
+            yield Effect(label.format(name), _share(days, window, edges), critical, False)
 
 
 def _weekday(days: Integers) -> Integers:

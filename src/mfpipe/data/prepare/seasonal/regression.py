@@ -5,6 +5,7 @@ stepwise search. So an early Easter is not taken for an outlier, nor a strike fo
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import numpy as np
 from mfpipe.arrays import Flags, Floats
 from mfpipe.data.prepare.seasonal.airline import TINY_VARIANCE, USUAL, Airline, estimate
 from mfpipe.data.prepare.seasonal.calendar_effects import Effect
+from mfpipe.data.prepare.seasonal.stepwise import Stepwise
 
 KINDS = ("outlier", "level shift", "temporary change")
 MONTHLY_DECAY = 0.7  # of a temporary change
 CRITICAL = 3.5  # the |t| that an outlier needs
 # Shocks come in clusters, as in 2020. In the year after a huge one, less evidence is enough.
 HUGE, CRITICAL_AFTER_HUGE = 7.0, 2.5
+AKAIKE = 2**0.5  # enough for any count of days, once one of them has a clear effect
 ROUNDS = 3  # of choosing the regressors and estimating θ and Θ
 LARGEST_SHARE = 0.25  # of the degrees of freedom that the regressors may use
 MOST_ZEROS = 0.03  # the share of zeros, as in a lockdown, that a model in logs can pass over
@@ -48,7 +51,7 @@ class _Candidates(NamedTuple):
 
     columns: Floats  # (time, candidate)
     critical: Floats  # (candidate,); infinite for one that may not be chosen
-    effects: int
+    effects: Sequence[Effect]
 
 
 def fit(values: Floats, seasons: int, effects: Sequence[Effect], logs: bool) -> Regression:
@@ -107,6 +110,7 @@ def _bridged(values: Floats, gaps: Flags) -> Floats:
     return np.interp(times, times[~gaps], values[~gaps])
 
 
+@lru_cache(maxsize=2)
 def _outlier_shapes(count: int, seasons: int) -> Floats:
     """(time, kind · time)"""
     since = np.subtract.outer(np.arange(count), np.arange(count))
@@ -123,59 +127,46 @@ def _candidates(effects: Sequence[Effect], gaps: Flags, seasons: int) -> _Candid
     return _Candidates(
         np.column_stack(columns),
         np.concatenate([[effect.critical for effect in effects], critical.ravel()]),
-        len(effects),
+        effects,
     )
 
 
 def _select(model: Airline, values: Floats, candidates: _Candidates) -> list[int]:
     """Add the best candidate while any is significant, and drop those that no longer are."""
-    whitened = model.whiten(np.column_stack([candidates.columns, values]))
-    columns, target = whitened[:, :-1], whitened[:, -1]
-    lengths = np.einsum("ij,ij->j", columns, columns)
-    critical, chosen = candidates.critical.copy(), list[int]()
-    most = int(LARGEST_SHARE * model.degrees_of_freedom)
-    dropped = np.zeros(len(critical), dtype=bool)  # none may return, so the search ends
-    explained = np.zeros(len(critical))
-    basis, residuals = np.empty((len(target), 0)), target
+    search = Stepwise(model.whiten(candidates.columns), model.whiten(values[:, None])[:, 0])
+    critical, chosen = candidates.critical.copy(), search.chosen
     while True:
-        scale = _robust_scale(residuals, model.degrees_of_freedom - len(chosen))
-        left = lengths - explained
-        is_free = (left > 1e-4 * lengths + 100 / 1e7) & ~dropped
-        scores = (residuals @ columns / scale) ** 2 / np.where(is_free, left, np.inf)
+        variance = _robust_variance(search.residuals, model.degrees_of_freedom - len(chosen))
+        scores = search.gains() / variance  # these are squared t statistics
         best = int(np.argmax(scores - critical**2))
-        if len(chosen) < most and scores[best] > critical[best] ** 2:
-            chosen.append(best)
-            direction = columns[:, best] - basis @ (columns[:, best] @ basis)
-            direction /= np.linalg.norm(direction)
-            basis = np.column_stack([basis, direction])
-            explained += (direction @ columns) ** 2
-            residuals = residuals - direction * (direction @ residuals)
-            if best >= candidates.effects and scores[best] > HUGE**2:
-                _expect_aftershocks(critical, best, candidates.effects, model.seasons)
+        has_room = len(chosen) < LARGEST_SHARE * model.degrees_of_freedom
+        if has_room and scores[best] > critical[best] ** 2:
+            search.add(best)
+            _expect_related(critical, best, scores[best] ** 0.5, candidates, model.seasons)
             continue
-        if not chosen:
-            return chosen
-        inverse = np.linalg.inv(basis.T @ columns[:, chosen])
-        scores = (inverse @ (target @ basis) / scale) ** 2 / (inverse**2).sum(axis=1)
-        worst = int(np.argmin(scores - critical[chosen] ** 2))
-        if scores[worst] >= critical[chosen[worst]] ** 2:
+        margins = search.losses() / variance - critical[chosen] ** 2
+        if (margins >= 0).all():
             return sorted(chosen)
-        dropped[chosen.pop(worst)] = True
-        basis = np.linalg.qr(columns[:, chosen])[0]
-        explained = ((basis.T @ columns) ** 2).sum(axis=0)
-        residuals = target - basis @ (target @ basis)
+        search.drop(chosen[int(np.argmin(margins))])
 
 
-def _expect_aftershocks(critical: Floats, shock: int, effects: int, seasons: int) -> None:
-    by_time = critical[effects:].reshape(len(KINDS), -1)
-    time = (shock - effects) % by_time.shape[1]
-    window = by_time[:, max(time - 1, 0) : time + seasons]
-    window[np.isfinite(window)] = CRITICAL_AFTER_HUGE
+def _expect_related(
+    critical: Floats, found: int, t_value: float, candidates: _Candidates, seasons: int
+) -> None:
+    """Lower the critical values of those candidates that a clear finding makes likely."""
+    effects = len(candidates.effects)
+    if found >= effects and t_value > HUGE:
+        by_time = critical[effects:].reshape(len(KINDS), -1)
+        time = (found - effects) % by_time.shape[1]
+        window = by_time[:, max(time - 1, 0) : time + seasons]
+        window[np.isfinite(window)] = CRITICAL_AFTER_HUGE
+    elif found < effects and t_value > CRITICAL and candidates.effects[found].counts_days:
+        critical[:effects][[effect.counts_days for effect in candidates.effects]] = AKAIKE
 
 
-def _robust_scale(residuals: Floats, degrees_of_freedom: int) -> float:
+def _robust_variance(residuals: Floats, degrees_of_freedom: int) -> float:
     """Each gap and each regressor leaves about one residual at zero; those do not count."""
     sizes = np.sort(np.abs(residuals))[-degrees_of_freedom:]
     rough = sizes[len(sizes) // 2] / NORMAL_MEDIAN
     ordinary = sizes[sizes <= CRITICAL * rough]  # their root mean square is the more precise
-    return float(np.sqrt(np.mean(ordinary**2) + TINY_VARIANCE))
+    return float(ordinary @ ordinary) / len(ordinary) + TINY_VARIANCE
