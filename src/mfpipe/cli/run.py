@@ -11,20 +11,14 @@ from itertools import takewhile
 from pathlib import Path
 
 from mfpipe.errors import InputError
+from mfpipe.shipped import workflow_folder
 from mfpipe.studies.config.files import read_config
 from mfpipe.studies.runtime.final_message import FAILURE, FOLDER_VARIABLE, SUCCESS
 
-PACKAGE = Path(__file__).parents[1]
 CONFIG = Path("config.yaml")
 # `python -m snakemake`, but with the collector paused from the start; see common.smk.
 SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
-
-
-def workflow_folder() -> Path:
-    """Inside an installed wheel, or the root of a checkout."""
-    packaged = PACKAGE / "packaged_workflow"
-    return packaged if packaged.is_dir() else PACKAGE.parents[1]
 
 
 def _slurm_profile() -> str:

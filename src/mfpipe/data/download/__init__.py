@@ -1,8 +1,9 @@
-"""Data by publisher and id: fetched once, checked, and kept by vintage.
+"""Download data by publisher and id. Each file is fetched once, checked, and stored by vintage.
 
-`fetching.fetch` asks the `store`, then the `mirrors`, then the publishers' `services`, which
-talk through `transfer`. `replies` checks what came before it is stored, and reads it afterwards.
-Those modules load pandas and requests; the names here do not, as checking a config needs them.
+`library.download` does it all in one call. `fetching.fetch` tries the `store`, then the `mirrors`,
+then the publishers' `services`, which use HTTP through `transfer`. `replies` checks a file before
+it is stored, and reads it afterwards. Those modules load pandas and requests. The names exported
+here do not, because checking a config needs them and must be fast.
 """
 
 from mfpipe.data.download.failures import DownloadError

@@ -4,7 +4,21 @@ from mfpipe.errors import InputError
 
 
 class DownloadError(InputError):
-    """The data could not be had. The message names the address, the cause and the remedy."""
+    """A download failed. The message names the address, the cause and the remedy.
+
+    It is an `InputError`. Nothing of the failed download is stored.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mfpipe
+    >>> with tempfile.TemporaryDirectory() as empty:
+    ...     try:
+    ...         mfpipe.download("fred", "GDPC1", mirror=empty, store=empty)
+    ...     except mfpipe.DownloadError as error:
+    ...         print(str(error).split(".")[0])
+    The mirror does not have fred GDPC1
+    """
 
 
 class NotThereError(DownloadError):

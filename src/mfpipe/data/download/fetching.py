@@ -77,18 +77,18 @@ def _fetch_once(request: Request, settings: Downloads, today: date) -> Path:
             f"{request.vintage} is not over, so {request} holds what was known on {today}, and "
             "will stay so. For later releases, add a vintage that is a day."
         )
-    # A mirror's newest copy may be older than the store's own.
+    # The store may already hold a newer copy than the one that the mirror gave.
     return store.locate(request, settings.model_copy(update={"refresh": False}), today) or path
 
 
 def _obtain(request: Request, settings: Downloads, today: date) -> Raw:
-    own, *folders = mirrors.local_places(settings)
-    if raw := mirrors.find_archived(request, own, settings):
+    store_folder, *folders = mirrors.local_places(settings)
+    if raw := mirrors.find_archived(request, store_folder, settings):
         return raw
     address = settings.mirror_address
-    places: list[mirrors.Place] = [_Site(address, settings)] if address else [*folders]
-    for place in places:
-        if raw := mirrors.find(request, place, settings, today):
+    sources: list[mirrors.Place] = [_Site(address, settings)] if address else [*folders]
+    for source in sources:
+        if raw := mirrors.find(request, source, settings, today):
             return raw
     misses = []
     for addresses in _mirrored_addresses(settings):
@@ -106,7 +106,7 @@ def _obtain(request: Request, settings: Downloads, today: date) -> Raw:
 
 
 def _mirrored_addresses(settings: Downloads) -> Iterator[dict[Service, str]]:
-    """The mirror in place of each publisher's host, and then in place of its whole base."""
+    """Yield the addresses to try on a mirror: it replaces each host, then each whole address."""
     if mirror := settings.mirror_address:
         as_base = dict.fromkeys(get_args(Service), mirror)
         paths = {name: urlsplit(base).path for name, base in settings.addresses.items()}

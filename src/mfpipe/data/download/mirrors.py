@@ -1,4 +1,4 @@
-"""Find a request's file in a folder that stands in for the publishers, or in a served one."""
+"""Find a request's file in a mirror: a local folder, or a folder on a web server."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _HEAD_BYTES = 20_000
 
 
 class Place(Protocol):
-    """A tree of files."""
+    """A tree of files, on disk or on a web server."""
 
     def names(self, folder: PurePosixPath) -> list[str]:
         """The files that a folder is known to hold."""
@@ -30,7 +30,7 @@ class Place(Protocol):
 
 
 class Folder:
-    """A place on this machine."""
+    """A tree of files on this machine."""
 
     def __init__(self, root: Path, settings: Downloads) -> None:
         self.root, self.settings = root, settings
@@ -48,7 +48,7 @@ class Folder:
         return Raw(file.read_bytes(), str(file))
 
     def holds(self, request: Request, today: date) -> bool:
-        """What `find` would say, from names and first lines alone."""
+        """Tell whether `find` would succeed, reading only file names and first lines."""
         for lead in leads(request, self, today):
             with (self.root / lead.path).open("rb") as file:
                 if _is_meant(request, lead, file.read(_HEAD_BYTES)):
@@ -65,7 +65,7 @@ class Lead(NamedTuple):
 
 
 def local_places(settings: Downloads) -> list[Folder]:
-    """The store, whose archives hold more vintages than were asked for, and a mirror folder."""
+    """Return the store and any mirror folder. The store's zip archives hold further vintages."""
     mirror = settings.mirror_folder
     if mirror and not mirror.is_dir():
         raise DownloadError(
@@ -76,13 +76,13 @@ def local_places(settings: Downloads) -> list[Folder]:
 
 
 def is_available(request: Request, settings: Downloads, today: date | None = None) -> bool:
-    """Whether `fetch` has a source. No server is asked: one that may be asked counts as one."""
+    """Tell whether `fetch` has a source. A permitted server counts, but is not contacted."""
     today = today or date.today()
     if store.locate(request, settings, today):
         return True
-    places = local_places(settings)
+    folders = local_places(settings)
     may_ask = settings.enabled or settings.mirror_address is not None
-    return may_ask or any(place.holds(request, today) for place in places)
+    return may_ask or any(folder.holds(request, today) for folder in folders)
 
 
 def find(request: Request, place: Place, settings: Downloads, today: date) -> Raw | None:
@@ -103,7 +103,7 @@ def find_archived(request: Request, place: Place, settings: Downloads) -> Raw | 
 
 
 def leads(request: Request, place: Place, today: date) -> Iterator[Lead]:
-    """The layout of a store first, then the names that people give to files."""
+    """Yield the paths to try: first in the layout of a store, then under common file names."""
     if name := store.best_copy(request, place.names(request.folder), today):
         yield Lead(request.folder / name, vouched=True, in_store=True)
     for folder in _folders(request):
@@ -145,22 +145,22 @@ def _panel_names(request: Request, names: list[str]) -> list[str]:
     return found or [f"{request.edition}.csv"]
 
 
-def _archives(request: Request, place: Place) -> list[PurePosixPath]:
+def _archives(request: Request, source: Place) -> list[PurePosixPath]:
     folders = [request.folder / ARCHIVES, *_folders(request)] if request.is_panel else []
-    paths = (folder / name for folder in folders for name in place.names(folder))
+    paths = (folder / name for folder in folders for name in source.names(folder))
     return [path for path in paths if packing.may_hold(path.name, request)]
 
 
 def _is_meant(request: Request, lead: Lead, head: bytes) -> bool:
-    """Pass over a file that has the right name only because other data share it."""
+    """Tell from its first bytes whether a file with a matching name holds the requested data."""
     if request.is_panel:
         is_quarterly = re.search(rb"[\r\n]factors,", head) is not None
         return b"sasdate" not in head or is_quarterly == (request.family == "fred-qd")
     return lead.vouched or re.search(rb"_\d{8}\b", head) is not None
 
 
-def _checked_file(place: Place, path: PurePosixPath) -> Raw | None:
-    raw = place.get(path)
-    if raw and (record := place.get(path.with_name(path.name + store.CHECKSUM))):
+def _checked_file(source: Place, path: PurePosixPath) -> Raw | None:
+    raw = source.get(path)
+    if raw and (record := source.get(path.with_name(path.name + store.CHECKSUM))):
         store.verify(raw.content, record.content, raw.origin)
     return raw

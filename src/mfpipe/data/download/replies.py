@@ -32,7 +32,7 @@ Rows = list[list[str]]
 
 
 class _WrongError(Exception):
-    """What a reply is, in place of the data."""
+    """A reply is not the requested data. The message says what it is instead."""
 
 
 def is_json(content: bytes) -> bool:
@@ -129,8 +129,8 @@ def _check_json(request: Request, reply: dict[str, Any], raw: Raw) -> None:
     if {"error", "error_message", "warning"} & set(reply):
         raise _WrongError(f"it is an error message{complaint_in(raw.content)}. Check the entry.")
     if request.family != "fred":
-        places = [name for name in reply["id"] if name != "time"]
-        codes = {name: set(reply["dimension"][name]["category"]["index"]) for name in places}
+        dimensions = [name for name in reply["id"] if name != "time"]
+        codes = {name: set(reply["dimension"][name]["category"]["index"]) for name in dimensions}
         _check_dataset(request, reply.get("extension", {}).get("id", request.id))
         _check_key(request, codes)
         return
@@ -165,13 +165,13 @@ def _check_sdmx(request: Request, rows: Rows, raw: Raw) -> None:
     header, *body = rows
     if "\\" in header[0]:  # TSV, whose first column holds the key
         header, body = header[0].partition("\\")[0].split(","), [row[0].split(",") for row in body]
-        places = range(len(header))
+        columns = range(len(header))
     else:
         # SDMX-CSV 1 has DATAFLOW and LAST UPDATE before the key; 2 has STRUCTURE and its id.
         _check_dataset(request, re.findall(r":(.+)\(", " ".join(body[0][:2]))[0])
         end = header.index("TIME_PERIOD")
-        places = range(3, end, 2) if "STRUCTURE_NAME" in header else range(2, end)
-    codes = {header[place]: {row[place].partition(":")[0] for row in body} for place in places}
+        columns = range(3, end, 2) if "STRUCTURE_NAME" in header else range(2, end)
+    codes = {header[column]: {row[column].partition(":")[0] for row in body} for column in columns}
     _check_key(request, codes)
 
 
@@ -183,16 +183,16 @@ def _check_dataset(request: Request, dataset: str) -> None:
 def _check_key(request: Request, codes: dict[str, set[str]]) -> None:
     if not request.key:
         return
-    places, order = request.key.split("."), f"The key of this dataset is {'.'.join(codes)}."
-    if len(places) != len(codes):
-        raise _WrongError(f"its key has {len(codes)} places, not {len(places)}. {order}")
-    for place, (dimension, found) in zip(places, codes.items(), strict=True):
-        asked = set(place.split("+"))
+    parts, order = request.key.split("."), f"The key of this dataset is {'.'.join(codes)}."
+    if len(parts) != len(codes):
+        raise _WrongError(f"its key has {len(codes)} places, not {len(parts)}. {order}")
+    for part, (dimension, found) in zip(parts, codes.items(), strict=True):
+        asked = set(part.split("+"))
         # A file from the web portal may have labels for codes, and those can only be counted.
         has_codes = all(map(_CODE.fullmatch, found))
-        if place and (found != asked if has_codes else len(found) != len(asked)):
+        if part and (found != asked if has_codes else len(found) != len(asked)):
             raise _WrongError(
-                f"its {dimension} is {listed(sorted(found))}, not {place}. {order} Check the "
+                f"its {dimension} is {listed(sorted(found))}, not {part}. {order} Check the "
                 "order, and drop codes that have no data."
             )
 
@@ -206,7 +206,7 @@ def _check_values(request: Request, raw: Raw) -> None:
             data = _read(request, path)
         except InputError as error:
             raise _WrongError(str(error).replace(str(path), "the file")) from None
-    # Where only the name of a file states its vintage, later values give a wrong name away.
+    # If only the file's name states its vintage, a value after that date shows the name is wrong.
     if request.vintage and raw.vouched and not (raw.stored_as or _has_vintages(raw.content)):
         last = data["time"].values[data["value"].notnull().any("series").values][-1]
         if (day := last.astype("datetime64[D]")) > np.datetime64(request.span[1]):

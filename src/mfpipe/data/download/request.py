@@ -96,7 +96,7 @@ class Request(BaseModel):
 
     @property
     def edition(self) -> str | None:
-        """The vintage as the publisher dates it. A panel is known at the end of its month."""
+        """The vintage as the publisher names it. FRED-MD and FRED-QD count from a month's end."""
         if not (self.vintage and self.is_panel):
             return self.vintage
         tomorrow = self.span[1] + timedelta(1)
@@ -146,7 +146,7 @@ def checked_request(entry: Mapping[str, Any]) -> Request:
 
 
 def _in_one_spelling(given: dict[str, Any]) -> dict[str, Any]:
-    """Entries that mean the same file must be equal, or it would be fetched twice."""
+    """Normalise an entry, so that two spellings of one request do not fetch the file twice."""
     if "dataset" in given:
         if "id" in given:
             raise InputError("`dataset` is another word for `id`. Put Eurostat's codes in `key`.")

@@ -1,4 +1,4 @@
-"""How each publisher is asked, at its own address or at a mirror that answers in its place."""
+"""How to request a file from each publisher, or from a mirror that has the same paths."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -53,7 +53,7 @@ class Publishers:
         return self._get("fred", "/graph/fredgraph.csv", id=request.id)
 
     def _panel(self, request: Request) -> Raw:
-        """Vintages change their names over time, and old ones move into archives."""
+        """Get FRED-MD or FRED-QD. File names vary by vintage, and old ones move to zip archives."""
         edition, kind = request.edition, request.family[-2:]
         stems = [edition, f"{edition}-{kind}", f"{edition}-{kind.upper()}"]
         paths = [
@@ -89,7 +89,7 @@ class Publishers:
         return raw
 
     def _archive_links(self, request: Request) -> Iterator[str]:
-        """The names in the settings, then those on the publisher's page, as the newest moves."""
+        """Yield the archives in the settings, then those on the publisher's page, which change."""
         if request.edition is None:
             return
         named = [name for name in self.settings.archives if packing.may_hold(name, request)]

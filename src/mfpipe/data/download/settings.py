@@ -20,7 +20,44 @@ def _checked_address(address: str) -> str:
 
 
 class Downloads(BaseModel):
-    """Where data come from and where they are kept. The defaults contact nobody."""
+    """Where data are downloaded from and stored: the `downloads` section of a config.
+
+    With the defaults, no server is contacted. `download` takes the same settings as keywords.
+
+    Parameters
+    ----------
+    enabled
+        Whether the publishers may be contacted.
+    mirror
+        A folder or a base address that is tried before the publishers.
+    store
+        The folder in which the downloaded files are kept.
+    refresh
+        Whether to fetch entries without a vintage again, unless they were fetched today.
+    addresses
+        The base address of each service: "fred", "alfred", "fred-api", "fred-md", "fred-md-page"
+        and "eurostat".
+    archives
+        The names of the zip files of old vintages, under the address of "fred-md".
+    key_variable
+        The environment variable that may hold a key to FRED's API.
+    timeout, deadline
+        The seconds for which a server may be silent, and that one whole reply may take.
+    retries, pause
+        The number of further attempts after a temporary failure, and the seconds before the first
+        of them. The pause doubles each time.
+    max_wait
+        The longest wait in seconds, for a retry or in Eurostat's queue.
+    max_bytes
+        The size of the largest reply, both as sent and when unpacked.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> settings = mfpipe.Downloads(mirror="copies", retries=5)
+    >>> settings.enabled, settings.store, settings.retries
+    (False, 'downloads', 5)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -66,7 +103,7 @@ class Downloads(BaseModel):
         return None if self.mirror_folder else self.mirror
 
     def anchored(self, folder: str | Path) -> "Downloads":
-        """These settings with their relative paths taken from `folder`, that of the config."""
+        """Return these settings with relative paths resolved from `folder`, the config's folder."""
         paths = {"store": Path(self.store), "mirror": self.mirror_folder}
         moved = {key: str(folder / path.expanduser()) for key, path in paths.items() if path}
         return self.model_copy(update=moved)

@@ -17,15 +17,15 @@ from mfpipe.files import atomic, safe_name, write_text
 
 CHECKSUM = ".sha256"
 _COPY = re.compile(rf"({SNAPSHOT})?\d{{4}}-\d\d(-\d\d)?\.(csv|json)")
-_LONGEST_TURN = 86_400  # seconds; the job that holds a lock has limits of its own
+_LOCK_TIMEOUT = 86_400  # seconds; the job that holds the lock has its own time limits
 
 
 class Raw(NamedTuple):
-    """A file as it came."""
+    """A file as it was received."""
 
     content: bytes
     origin: str  # an address without secrets, or a path
-    vouched: bool = False  # its name in a mirror states its vintage
+    vouched: bool = False  # True if its file name in a mirror states its vintage
     stored_as: str | None = None  # its name in the store that it came from
 
 
@@ -34,14 +34,14 @@ def names_in(folder: Path) -> list[str]:
 
 
 def best_copy(request: Request, names: Iterable[str], today: date) -> str | None:
-    """Of the files in the request's folder of a store, the one that answers it."""
+    """Choose the file that matches the request, among the `names` in its folder of a store."""
     by_stem = {name.rpartition(".")[0]: name for name in names if _COPY.fullmatch(name)}
     snapshots = sorted((stem for stem in by_stem if stem.startswith(SNAPSHOT)), reverse=True)
     if request.vintage is None:
         wanted = snapshots
     else:
         wanted = [f"{SNAPSHOT}{request.vintage}", str(request.edition)]
-        # Eurostat has no archive, so a month that is over is what was last fetched in it.
+        # Eurostat has no archive, so a past month's vintage is the last copy fetched in that month.
         if request.publisher == "eurostat" and request.span[1] < today:
             wanted += [stem for stem in snapshots if stem.startswith(wanted[0])]
     return next((by_stem[stem] for stem in wanted if stem in by_stem), None)
@@ -91,11 +91,11 @@ def keep(path: Path, raw: Raw, today: date) -> None:
     line = f"{_digest(raw.content)}  {path.name}\n"  # as `sha256sum --check` reads it
     if record.is_file() and record.read_bytes() != line.encode():
         warn(f"{path} was stored once before with other contents, so results may change.")
-    with atomic(path) as scratch:  # the file comes last: if it is there, so is the rest
+    with atomic(path) as scratch:  # the data appear last, so they never lack a checksum
         scratch.write_bytes(raw.content)
         write_text(record, line)
         write_text(f"{path}.origin", f"{today} {raw.origin}\n")
-    # With this, any static server can offer the store as a mirror.
+    # This listing lets any static web server offer the store as a mirror.
     copies = [name for name in names_in(path.parent) if Path(path.parent, name + CHECKSUM).exists()]
     links = "".join(f'<a href="{name}">{name}</a><br>\n' for name in copies)
     write_text(path.with_name("index.html"), links)
@@ -108,7 +108,7 @@ def locked(settings: Downloads, folder: PurePosixPath) -> Iterator[None]:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     # SQLite's lock is portable, and ends with its process however that ends.
-    with closing(sqlite3.connect(path, timeout=_LONGEST_TURN)) as lock:
+    with closing(sqlite3.connect(path, timeout=_LOCK_TIMEOUT)) as lock:
         lock.execute("BEGIN EXCLUSIVE")
         yield
 

@@ -1,4 +1,4 @@
-"""One GET within limits of time, size and attempts, which keeps the API key to itself."""
+"""One HTTP GET, with limits on time, size and attempts. Messages never show the API key."""
 
 import logging
 import os
@@ -40,7 +40,7 @@ class _Reply(NamedTuple):
 
 
 class _PassingError(Exception):
-    """A failure that another attempt may not meet."""
+    """A temporary failure, after which the request is tried again."""
 
     def __init__(self, cause: str, wait: float = 0) -> None:
         super().__init__(cause)
