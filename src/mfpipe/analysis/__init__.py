@@ -1,1 +1,1 @@
-"""Questions asked of fits and estimates."""
+"""Analyses of a fitted model: news, evaluation, business cycles and impulse responses."""

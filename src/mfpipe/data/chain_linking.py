@@ -1,7 +1,8 @@
-"""Between chain-linked volumes and the previous year's prices, by annual overlap.
+"""Convert between chain-linked volumes and the previous year's prices, by annual overlap.
 
-A volume of year y is worth, at the prices of year y − 1, itself times that year's deflator: its
-total at current prices over its total in volume. Only at those prices do the accounts add up.
+To value a volume of year y at the prices of year y − 1, multiply it by the deflator of year y − 1:
+that year's total at current prices divided by its total in volume. Chain-linked components do not
+add up to their total, but at the previous year's prices they do.
 """
 
 from collections.abc import Iterator
@@ -22,10 +23,33 @@ Flow = Literal["sum", "mean"]
 def dechain(
     volumes: xr.Dataset, current_prices: xr.Dataset, aggregation: Flow = "sum"
 ) -> xr.Dataset:
-    """Chain-linked `volumes` at the average prices of the year before.
+    """Convert chain-linked volumes to the average prices of the previous year.
 
-    A value is NaN where that year is not complete in both, as in the first year. `aggregation`
-    matters only if the two differ in frequency: "sum" for totals, "mean" for annual rates.
+    Parameters
+    ----------
+    volumes
+        Chain-linked volumes, as `read` returns them: monthly, quarterly or annual.
+    current_prices
+        The same series, under the same names, at current prices.
+    aggregation
+        "sum" if a year is the sum of its periods, "mean" if the values are at annual rates. It
+        matters only if the two datasets differ in frequency.
+
+    Returns
+    -------
+    xarray.Dataset
+        The series at the previous year's prices. A value is NaN if the previous year is not
+        complete in both datasets, as in the first year.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> import pandas as pd
+    >>> years = pd.period_range("2020", periods=3, freq="Y")
+    >>> volumes = mfpipe.read(pd.DataFrame({"GDP": [100.0, 110.0, 120.0]}, years))
+    >>> current = mfpipe.read(pd.DataFrame({"GDP": [100.0, 121.0, 150.0]}, years))
+    >>> mfpipe.dechain(volumes, current)["value"].dropna("time").values.round(1).ravel()
+    array([110., 132.])
     """
     columns = []
     for volume, current in _pairs(volumes, current_prices, aggregation):
@@ -42,9 +66,35 @@ def chain_link(
     reference_year: int | None = None,
     aggregation: Flow = "sum",
 ) -> xr.Dataset:
-    """The inverse of `dechain`: volumes whose `reference_year` equals its value at current prices.
+    """Chain-link values at the previous year's prices into volumes. This inverts `dechain`.
 
-    By default that is the year before each series' first value. The last year may be unfinished.
+    Parameters
+    ----------
+    previous_year_prices
+        Series at the previous year's prices, as `read` returns them. The last year may be
+        incomplete.
+    current_prices
+        The same series, under the same names, at current prices.
+    reference_year
+        The year in which the volume equals the value at current prices. By default, the year before
+        each series' first value.
+    aggregation
+        As in `dechain`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The chain-linked volumes.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> import pandas as pd
+    >>> years = pd.period_range("2021", periods=3, freq="Y")
+    >>> previous = mfpipe.read(pd.DataFrame({"GDP": [110.0, 132.0, 160.0]}, years))
+    >>> current = mfpipe.read(pd.DataFrame({"GDP": [121.0, 150.0, 170.0]}, years))
+    >>> mfpipe.chain_link(previous, current)["value"].dropna("time").values.round(1).ravel()
+    array([110., 120., 128.])
     """
     columns = []
     for valued, current in _pairs(previous_year_prices, current_prices, aggregation):
@@ -93,6 +143,7 @@ def _refuse_zero_years(name: str, ratios: pd.Series) -> None:
 def _pairs(
     data: xr.Dataset, current_prices: xr.Dataset, aggregation: Flow
 ) -> Iterator[tuple[Series, Series]]:
+    """Yield each series with its counterpart at current prices, after checking both."""
     if aggregation not in ("sum", "mean"):
         raise unknown("aggregation", aggregation, ("sum", "mean"))
     nominal = {column.name: column for column in to_series(current_prices)}

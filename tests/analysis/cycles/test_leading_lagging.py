@@ -41,13 +41,13 @@ def test_the_indices_equal_estimates_from_the_data_known_then(transform, aggrega
     indices = leading_and_lagging(model, fit, months=4, delay=delay)
     per_month = 3 if aggregation == "sum" else 1
     for month in pd.date_range("1902-08", periods=4, freq="MS"):
-        path, own = known_at(data, fit, month, delay, settings)
+        path, transform = known_at(data, fit, month, delay, settings)
         found = indices.sel(time=month)
-        for name, place in {"leading": -1, "coincident": -5, "lagging": -9}.items():
-            level = own.rescale(found[name].item() * per_month)
-            upper = own.rescale(found[f"{name}_upper"].item() * per_month)
-            assert level == pytest.approx(path.level[place], abs=1e-4)
-            assert upper - level == pytest.approx(path.level_margin[1, place], abs=1e-2, rel=1e-4)
+        for name, index in {"leading": -1, "coincident": -5, "lagging": -9}.items():
+            level = transform.rescale(found[name].item() * per_month)
+            upper = transform.rescale(found[f"{name}_upper"].item() * per_month)
+            assert level == pytest.approx(path.level[index], abs=1e-4)
+            assert upper - level == pytest.approx(path.level_margin[1, index], abs=1e-2, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
@@ -58,9 +58,9 @@ def test_at_the_last_date_they_agree_with_the_models_own_estimate(kind):
     model = getattr(mfpipe, kind)(data, **quick)
     fit = model.fit()
     last, estimate = leading_and_lagging(model, fit).isel(time=-1), model.estimate(fit, 6)
-    for name, place in {"leading": -1, "coincident": -7, "lagging": -13}.items():
+    for name, index in {"leading": -1, "coincident": -7, "lagging": -13}.items():
         lower, level, upper = (
-            estimate[f"level{end}"][place, 0] for end in ("_lower", "", "_upper")
+            estimate[f"level{end}"][index, 0] for end in ("_lower", "", "_upper")
         )
         assert abs(last[name] - level) < 0.1 * (upper - lower)
 

@@ -23,7 +23,8 @@ def test_nothing_after_the_forecast_date_reaches_a_nowcast():
     altered["value"].loc["2009-07":] *= np.linspace(1.5, 3, 30)[:, None]
     altered["value"].loc["2009-06", "GDP"] *= 1.2  # published in August
     first, second = (
-        mfpipe.backtest(own, "GDP", ("2009Q1", "2009Q2"), METHODS) for own in (data, altered)
+        mfpipe.backtest(version, "GDP", ("2009Q1", "2009Q2"), METHODS)
+        for version in (data, altered)
     )
     assert first["vintage"].max() == "2009-07"
     pd.testing.assert_frame_equal(

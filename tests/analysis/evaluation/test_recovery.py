@@ -27,7 +27,7 @@ def test_the_shipped_targets_follow_the_stated_rule(us):
             for first, last in runs
             for name in names[names.index(first) : names.index(last) + 1]
         ]
-        chosen = [field[round(place)] for place in np.linspace(0, len(field) - 1, 4)]
+        chosen = [field[round(index)] for index in np.linspace(0, len(field) - 1, 4)]
         targets += chosen
         development += chosen[number % 2 :: 2]
     shipped = yaml.safe_load((ROOT / "config.yaml").read_bytes())["studies"]["recovery"]["recovery"]
@@ -44,15 +44,17 @@ def test_scores_equal_those_worked_out_directly():
     scores = mfpipe.recovery_test(data, methods={name: METHODS[name] for name in list(METHODS)[:2]})
     _, x1, x2 = data["value"].values.T
     model = mfpipe.Disaggregation(dataset({"x1": published(x1), "x2": x2}, "QM"))
-    own, truth = (
+    estimated, truth = (
         model.estimate(model.fit()).isel(series=0, time=slice(1, None)),
         100 * np.diff(np.log(x1)),
     )
     found = scores.sel(estimator="Chow-Lin", target="x1")
-    assert found["rmse"] == pytest.approx(np.sqrt(np.mean((own["growth"].values - truth) ** 2)))
+    assert found["rmse"] == pytest.approx(
+        np.sqrt(np.mean((estimated["growth"].values - truth) ** 2))
+    )
     assert (
         found["coverage"]
-        == ((own["growth_lower"] <= truth) & (truth <= own["growth_upper"])).mean()
+        == ((estimated["growth_lower"] <= truth) & (truth <= estimated["growth_upper"])).mean()
     )
     np.testing.assert_allclose(relative_errors(scores)[0], scores["rmse"][0] / scores["rmse"][1])
 

@@ -38,11 +38,11 @@ def test_a_surprise_in_december_moves_the_fourth_quarter(name):
     december = changed(economy(months=240)[0], "GDP", "2019-12-01")
     december["value"][-1, 1:] *= 1.02
     news, change = explained(name, december.isel(time=slice(-1)), december)
-    own = news[(news["quarter"] == "2019Q4") & (news["kind"] == "release")]
-    assert own[["series", "period"]].values.tolist() == [["x1", "2019-12"], ["x2", "2019-12"]]
-    assert (own["actual"] > own["expected"]).all()
+    releases = news[(news["quarter"] == "2019Q4") & (news["kind"] == "release")]
+    assert releases[["series", "period"]].values.tolist() == [["x1", "2019-12"], ["x2", "2019-12"]]
+    assert (releases["actual"] > releases["expected"]).all()
     assert change["2019Q4"] > 0.1
-    assert own["impact"].sum() == pytest.approx(change["2019Q4"], rel=0.2)
+    assert releases["impact"].sum() == pytest.approx(change["2019Q4"], rel=0.2)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -8,7 +8,9 @@ def test_varimax_is_that_of_statsmodels():
     loadings = np.random.default_rng(0).normal(size=(30, 3)) ** 3
     expected = rotate_factors(loadings, "varimax")[0]
     # Neither the order of the factors nor their signs are determined.
-    ours, theirs = (np.sort(np.abs(own)) for own in (loadings @ varimax(loadings), expected))
+    ours, theirs = (
+        np.sort(np.abs(rotated)) for rotated in (loadings @ varimax(loadings), expected)
+    )
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
 

@@ -43,7 +43,7 @@ def visit(browser, odd, tmp_path):
         page = browser.new_page(offline=True, **device)
         for event in ("console", "pageerror", "dialog", "requestfailed"):
             page.on(event, troubles.append)
-        page.on("request", lambda own: own.is_navigation_request() or troubles.append(own.url))
+        page.on("request", lambda sent: sent.is_navigation_request() or troubles.append(sent.url))
         page.goto(files[name].as_uri())
         return page
 
@@ -82,7 +82,7 @@ def test_hovering_shows_the_stored_values(visit, odd):
         page.locator("#chart svg").hover()
         first, second = page.locator("#chart .tip").inner_text().replace("−", "-").splitlines()
         month, value = first.split(": ")
-        shown = [float(own) for own in (value, *second.split(": ")[1].split(" to "))]
+        shown = [float(figure) for figure in (value, *second.split(": ")[1].split(" to "))]
         stored = [
             estimate[variable + end].sel(time=month).item() for end in ("", "_lower", "_upper")
         ]

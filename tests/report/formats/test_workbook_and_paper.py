@@ -59,8 +59,8 @@ def test_a_users_template_draws_on_the_results_and_its_own_files(odd, tmp_path):
         '#import "mfpipe.typ": *\n#read("words.txt") In #value("my study_2", "nowcast_quarter").'
         '#show-table("my study_2", "nowcast") #show-figure("my study_2", "news")'
     )
-    own = {"template": str(tmp_path / "mine.typ"), "files": str(tmp_path / "words.txt")}
-    text = paper(odd[0], **configured(tmp_path, run=[], paper=own).front.model_dump())
+    custom = {"template": str(tmp_path / "mine.typ"), "files": str(tmp_path / "words.txt")}
+    text = paper(odd[0], **configured(tmp_path, run=[], paper=custom).front.model_dump())
     assert text.startswith(squeezed("From the annex. In 2012Q3."))
     assert "Table1" in text and squeezed("What moved the nowcast") in text
 

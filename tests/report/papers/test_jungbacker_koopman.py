@@ -23,8 +23,10 @@ def test_the_exhibits_at_the_papers_size_give_its_counts():
     second = study("second", data, factors=4)
     with house_style():
         shown = {
-            own.name: own
-            for own in exhibits(study("first", data, {"second": second}, factors=7, error_order=0))
+            exhibit.name: exhibit
+            for exhibit in exhibits(
+                study("first", data, {"second": second}, factors=7, error_order=0)
+            )
         }
     assert all(isinstance(shown[f"figure{number}"], Chart) for number in (1, 2, 3))
 
@@ -38,8 +40,8 @@ def test_the_exhibits_at_the_papers_size_give_its_counts():
     assert roots.sum() == pytest.approx(np.trace(second.fit["factor_phi"].values[0]))
 
     # The rotated factors are uncorrelated, so their R² add up to that of all of them together.
-    own = shown["by_series"].rows.query("Model == 'Model II'").filter(like="R2").sum(axis=1)
+    explained = shown["by_series"].rows.query("Model == 'Model II'").filter(like="R2").sum(axis=1)
     factors = np.column_stack([second.estimate["factors"], np.ones(59)])
     np.testing.assert_allclose(
-        own, 1 - np.linalg.lstsq(factors, second.model.transformed.values)[1] / 58
+        explained, 1 - np.linalg.lstsq(factors, second.model.transformed.values)[1] / 58
     )

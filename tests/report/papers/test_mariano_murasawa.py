@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
 
 def study(kind, data, grid, batch, recessions="nber", starts=2):
     base = defaults(MODELS[kind].load()) | {"starts": starts, "exclude": []}
-    fits = list(fit_batch(kind, data, [base | own for own in batch], [], 1))
+    fits = list(fit_batch(kind, data, [base | orders for orders in batch], [], 1))
     selection, fit = select(fits, grid, "bic")
     settings = {"name": kind, "model": kind, "recessions": recessions}
     settings["figures"] = {"recent_months": 24}
@@ -43,7 +43,7 @@ def var_study(data, **settings):
 
 
 def by_name(exhibits):
-    return {(type(own).__name__, own.name): own for own in exhibits}
+    return {(type(exhibit).__name__, exhibit.name): exhibit for exhibit in exhibits}
 
 
 def analysed(results, **asked):
@@ -72,8 +72,8 @@ def test_on_the_papers_data_the_var_index_has_its_trough_in_january_1982(shared)
 def test_the_data_are_said_to_differ_only_where_they_do(shared, var):
     closest = var_study(mfpipe.read(shared / "us/mm2010/mm2010_closest.csv"))
     near, far = (
-        by_name(islice(mariano_murasawa_var.exhibits(own), 3))["Finding", "statistics"].text
-        for own in (closest, var)
+        by_name(islice(mariano_murasawa_var.exhibits(results), 3))["Finding", "statistics"].text
+        for results in (closest, var)
     )
     assert near == "These data meet 20 of the paper's 20 statistics within 0.01."
     assert "widest gap is for CMRMTSPLx" in far and "not the authors' own" in far
@@ -121,8 +121,8 @@ def test_each_analysis_has_a_figure_and_a_table(var):
 
 
 def test_the_user_can_give_a_chronology_or_none(var):
-    own = {"chronology": [["1973Q4", "1975-01"]], "average": 1}
-    rows = analysed(var, turning_points=own)["Table", "turning_points"].rows
+    settings = {"chronology": [["1973Q4", "1975-01"]], "average": 1}
+    rows = analysed(var, turning_points=settings)["Table", "turning_points"].rows
     assert rows.dropna()[["Month", "Reference", "Lag"]].to_numpy().tolist() == [
         ["1973-11", "1973Q4", 0],
         ["1975-03", "1975-01", 2],

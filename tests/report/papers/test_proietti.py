@@ -28,11 +28,11 @@ def shown(name, changes):
         fit,
         model.estimate(fit),
         [fit],
-        lambda *own: rebuild("accounts", *own),
+        lambda *arguments: rebuild("accounts", *arguments),
         {},
     )
     with house_style():
-        found = {own.name: own for own in exhibits(results)}
+        found = {exhibit.name: exhibit for exhibit in exhibits(results)}
     assert {f"figure{number}" for number in range(1, 7)} <= set(found)
     estimators = found["estimators"].rows
     assert (estimators["Converged"] == "yes").all() and (estimators["Rounds"] < 200).all()

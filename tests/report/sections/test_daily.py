@@ -28,7 +28,7 @@ def study(sample, horizon=0, **options):
 
 def shown(exhibits):
     with house_style():
-        return {own.name: own for own in exhibits}
+        return {exhibit.name: exhibit for exhibit in exhibits}
 
 
 @pytest.fixture(scope="module")

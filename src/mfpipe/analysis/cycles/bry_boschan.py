@@ -1,6 +1,7 @@
 """Bry and Boschan's (1971) dating of the peaks and troughs of a monthly series.
 
-Turns are found in a heavily smoothed curve, and followed through ever lighter ones to the series.
+Turning points are first found in a heavily smoothed curve. Their dates are then refined on less
+smoothed curves, and finally on the series itself.
 """
 
 from collections.abc import Callable
@@ -15,9 +16,9 @@ from mfpipe.arrays import Floats
 PEAK, TROUGH = 1, -1
 SPENCER = np.array([-3, -6, -5, 3, 21, 46, 67, 74, 67, 46, 21, 3, -5, -6, -3]) / 320
 YEAR = np.convolve(np.ones(12), np.ones(2)) / 24  # a 12-month average, centred on a month
-EXTREME = 3.5  # standard deviations from the Spencer curve
+EXTREME = 3.5  # an outlier lies this many standard deviations from the Spencer curve
 REACH, FINAL_REACH = 5, 4  # months on either side in which a turn is sought
-END_MARGIN = 6  # months at either end that get no turn
+END_MARGIN = 6  # no turn is accepted within this many months of either end
 FEWEST_MONTHS = 2 * END_MARGIN + len(SPENCER)
 
 
@@ -27,48 +28,55 @@ class Turn(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """The defaults are Bry and Boschan's, but for `sharp_fall`, which they do not have."""
+    """The rules for dating. The defaults are Bry and Boschan's, and `sharp_fall` is an addition."""
 
     shortest_phase: int = 5
     shortest_cycle: int = 15
-    # A contraction counts however brief, if it is deeper than so many ordinary monthly changes.
+    # A contraction shorter than `shortest_phase` still counts if it is deeper than this many robust
+    # standard deviations of the monthly changes.
     sharp_fall: float | None = 10.0
     # False takes the candidates from the series itself, which also finds shallow contractions.
     smoothing: bool = True
 
 
 def find_turns(values: Floats, rules: Rules) -> list[Turn]:
-    """Alternating peaks and troughs of `values`, which should be logarithms where they can be."""
+    """Find alternating peaks and troughs. Pass logarithms if the series is positive."""
     changes = np.diff(values)
-    ordinary = 1.4826 * np.median(np.abs(changes - np.median(changes)))  # a robust s.d.
-    sharp = rules.sharp_fall * ordinary if rules.sharp_fall and ordinary else np.inf
-    turns = _through_curves(values, rules) if rules.smoothing else _local_extremes(values)
+    robust_sd = 1.4826 * np.median(np.abs(changes - np.median(changes)))  # a robust s.d.
+    sharp_depth = rules.sharp_fall * robust_sd if rules.sharp_fall and robust_sd else np.inf
+    turns = _turns_by_smoothing(values, rules) if rules.smoothing else _local_extremes(values)
     turns = [turn for turn in turns if END_MARGIN <= turn.month < len(values) - END_MARGIN]
-    turns = _censor(turns, values, lambda own: _outdone_at_an_end(own, values))
-    turns = _censor(turns, values, lambda own: _short_cycle(own, values, rules.shortest_cycle))
-    turns = _censor(turns, values, lambda own: _false_phase(own, values, rules, sharp))
-    return _censor(turns, values, lambda own: _outdone_at_an_end(own, values))
+    turns = _censor(turns, values, lambda found: _exceeded_near_an_end(found, values))
+    turns = _censor(turns, values, lambda found: _short_cycle(found, values, rules.shortest_cycle))
+    turns = _censor(turns, values, lambda found: _invalid_phase(found, values, rules, sharp_depth))
+    return _censor(turns, values, lambda found: _exceeded_near_an_end(found, values))
 
 
 def moving_average(values: Floats, weights: Floats) -> Floats:
-    """Centred. Past each end, the series goes on at the pace of its last four months."""
+    """Take a centred moving average, which has the length of `values`.
+
+    The series is extended at each end by the average change of the nearest four months.
+    """
     steps = np.arange(1, len(weights) // 2 + 1)
     before = values[0] - (values[4] - values[0]) / 4 * steps[::-1]
     after = values[-1] + (values[-1] - values[-5]) / 4 * steps
     return np.convolve(np.concatenate([before, values, after]), weights, "valid")[: len(values)]
 
 
-def _through_curves(values: Floats, rules: Rules) -> list[Turn]:
+def _turns_by_smoothing(values: Floats, rules: Rules) -> list[Turn]:
+    """Date the turns on a 12-month average, and refine them on ever less smoothed curves."""
     spencer = moving_average(values, SPENCER)
     irregular = values - spencer
     is_extreme = np.abs(irregular - irregular.mean()) > EXTREME * irregular.std()
-    tamed = np.where(is_extreme, spencer, values)
-    spencer = moving_average(tamed, SPENCER)
-    turns = _follow(_local_extremes(moving_average(tamed, YEAR)), spencer, REACH)
-    turns = _censor(turns, spencer, lambda own: _short_cycle(own, spencer, rules.shortest_cycle))
+    without_outliers = np.where(is_extreme, spencer, values)
+    spencer = moving_average(without_outliers, SPENCER)
+    turns = _refine(_local_extremes(moving_average(without_outliers, YEAR)), spencer, REACH)
+    turns = _censor(
+        turns, spencer, lambda found: _short_cycle(found, spencer, rules.shortest_cycle)
+    )
     span = _months_for_cyclical_dominance(spencer, values - spencer)
-    turns = _follow(turns, moving_average(values, np.full(span, 1 / span)), REACH)
-    return _follow(turns, values, max(FINAL_REACH, span))
+    turns = _refine(turns, moving_average(values, np.full(span, 1 / span)), REACH)
+    return _refine(turns, values, max(FINAL_REACH, span))
 
 
 def _months_for_cyclical_dominance(cycle: Floats, irregular: Floats) -> int:
@@ -81,7 +89,7 @@ def _months_for_cyclical_dominance(cycle: Floats, irregular: Floats) -> int:
 
 
 def _local_extremes(curve: Floats) -> list[Turn]:
-    """Of equal values, the last is the turn."""
+    """Find the extremes within `REACH` months on either side. In a tie, the last month wins."""
     turns = []
     for kind in (PEAK, TROUGH):
         windows = sliding_window_view(kind * curve, 2 * REACH + 1)[:, ::-1]
@@ -90,8 +98,8 @@ def _local_extremes(curve: Floats) -> list[Turn]:
     return _alternating(turns, curve)
 
 
-def _follow(turns: list[Turn], curve: Floats, reach: int) -> list[Turn]:
-    """Move each turn to the most extreme month of `curve` within reach."""
+def _refine(turns: list[Turn], curve: Floats, reach: int) -> list[Turn]:
+    """Move each turn to the highest or lowest month of `curve` within `reach` months."""
     moved = []
     for month, kind in turns:
         first = max(month - reach, 0)
@@ -118,13 +126,14 @@ def _height(turn: Turn, curve: Floats) -> float:
 def _censor(
     turns: list[Turn], curve: Floats, offenders: Callable[[list[Turn]], list[Turn]]
 ) -> list[Turn]:
-    """Remove turns, keeping the alternation, until none offends."""
+    """Remove the turns that `offenders` returns until it returns none, keeping the alternation."""
     while found := offenders(turns):
         turns = _alternating([turn for turn in turns if turn not in found], curve)
     return turns
 
 
-def _outdone_at_an_end(turns: list[Turn], curve: Floats) -> list[Turn]:
+def _exceeded_near_an_end(turns: list[Turn], curve: Floats) -> list[Turn]:
+    """Return the first or last turn if a value nearer that end of the sample is more extreme."""
     if not turns:
         return []
     ends = ((turns[0], curve[: turns[0].month + 1]), (turns[-1], curve[turns[-1].month :]))
@@ -139,14 +148,17 @@ def _short_cycle(turns: list[Turn], curve: Floats, shortest: int) -> list[Turn]:
     return []
 
 
-def _false_phase(turns: list[Turn], curve: Floats, rules: Rules, sharp: float) -> list[Turn]:
-    """The end of the first phase that is too short, or that moves the wrong way.
+def _invalid_phase(
+    turns: list[Turn], curve: Floats, rules: Rules, sharp_depth: float
+) -> list[Turn]:
+    """Return the turn that ends the first phase that is too short or moves the wrong way.
 
-    The last phase loses its start too, or it would be taken to go on to the end of the sample.
+    If that is the last phase, its start is returned too. Otherwise the phase would seem to last
+    until the end of the sample.
     """
     for start, end in pairwise(turns):
         amplitude = _height(start, curve) + _height(end, curve)
-        is_sharp_fall = start.kind == PEAK and amplitude > sharp
+        is_sharp_fall = start.kind == PEAK and amplitude > sharp_depth
         if amplitude <= 0 or (end.month - start.month < rules.shortest_phase and not is_sharp_fall):
             return [start, end] if end == turns[-1] else [end]
     return []

@@ -33,7 +33,7 @@ CHRONOLOGIES = {
 
 
 def cycles_of(chronology: str | Sequence[Sequence[str | None]]) -> Sequence[Sequence[str | None]]:
-    """The (peak, trough) pairs of a named or a listed chronology."""
+    """Return the (peak, trough) pairs of a chronology, given by name or as a list."""
     if isinstance(chronology, str) and chronology not in CHRONOLOGIES:
         raise unknown("chronology", chronology, CHRONOLOGIES)
     return CHRONOLOGIES[chronology] if isinstance(chronology, str) else chronology
@@ -42,6 +42,6 @@ def cycles_of(chronology: str | Sequence[Sequence[str | None]]) -> Sequence[Sequ
 def peaks_and_troughs(
     chronology: str | Sequence[Sequence[str]] | None,
 ) -> list[tuple[np.datetime64, np.datetime64]]:
-    """The last day of each peak and trough period, of a named or a listed chronology."""
+    """Return the last day of the month or quarter of each peak and trough."""
     cycles = cycles_of(chronology or ())
     return [(calendar.span_of(peak)[1], calendar.span_of(trough)[1]) for peak, trough in cycles]

@@ -1,7 +1,7 @@
 """Leading and lagging indices: the target some months ahead and behind, as known at each date.
 
-One pass of the Kalman filter gives them all. Its state is the model's own, followed by the
-target's level and the lags of that level.
+One pass of the Kalman filter gives them all. The model's state vector is extended by the target's
+level and the lags of that level.
 """
 
 import math
@@ -29,16 +29,44 @@ class Autoregressive(Protocol):
     monthly: MonthlyData
 
     def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """`phi` and `sigma` of the series, followed by any latent ones."""
+        """Return `phi` and `sigma` of a VAR in the series, followed by any latent variables."""
 
 
 def leading_and_lagging(
     model: Autoregressive, fit: xr.Dataset, months: int = 6, delay: int = 0
 ) -> xr.Dataset:
-    """The target's level `months` ahead, now and `months` ago, given the data up to each month.
+    """Compute leading, coincident and lagging indices of the target.
 
-    A quarter or year counts as known `delay` months after its last. `leading_growth` runs from
-    the coincident index to the leading one. Each has 95% bands, with the parameters as known.
+    In month t, the leading index is E[level at t + h | data up to t], where h is `months`. The
+    coincident index has h = 0, and the lagging index has −h.
+
+    Parameters
+    ----------
+    model
+        An `MFVAR`, a `BayesianMFVAR` or an `MFFactor`.
+    fit
+        The result of `model.fit()`.
+    months
+        How many months the leading index looks ahead, and the lagging index back.
+    delay
+        How many months after its last month a quarterly or annual value becomes known.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over time: `leading`, `coincident` and `lagging` in the target's units, and
+        `leading_growth`, the growth expected from t to t + h in percent (100·Δlog). Each has a 95%
+        band (`_lower`, `_upper`), which treats the parameters as known.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"])
+    >>> model = mfpipe.MFVAR(mfpipe.cut(data, ("1990-01", "2019-12")), target="GDPC1", starts=1)
+    >>> indices = mfpipe.leading_and_lagging(model, model.fit(), months=6, delay=1)
+    >>> last = indices.isel(time=-1)
+    >>> bool(last["lagging"] < last["coincident"] < last["leading"])
+    True
     """
     if months < 1 or delay < 0:
         raise InputError(
@@ -57,19 +85,19 @@ def leading_and_lagging(
         )
 
     def trend(month: Integers) -> Floats:
-        """The level that the mean change alone leads to."""
+        """Return the deterministic trend of the level, which the mean change implies."""
         power = transform.differences
         return mean[0] * (month / column.width) ** power / math.factorial(power)
 
     cells = totals.ends[:, None] + np.arange(1 - column.width, 1)
     detrended = totals.totals - (trend(cells) * totals.weights).sum(axis=1)
     origin = detrended[0] if transform.differences else 0.0
-    seen = _as_published(data, (data.values - mean) / scale, delay)
-    seen[:, 0] = np.nan
-    seen[ends[ends < periods], 0] = (detrended[ends < periods] - origin) / scale[0]
+    observed = _as_published(data, (data.values - mean) / scale, delay)
+    observed[:, 0] = np.nan
+    observed[ends[ends < periods], 0] = (detrended[ends < periods] - origin) / scale[0]
 
     system, level = _with_level(data, *model.as_var(fit), months, delay)
-    centre, variance = _moments(system, seen, level, months)
+    centre, variance = _moments(system, observed, level, months)
     dates = np.arange(first, periods)
     centre = scale[0] * centre[:3, first:] + origin + trend(dates + months * np.c_[[1, 0, -1]])
     margin = BAND_WIDTH * scale[0] * np.sqrt(np.maximum(variance[:, first:], 0.0))
@@ -77,6 +105,7 @@ def leading_and_lagging(
 
 
 def _as_published(data: MonthlyData, values: Floats, delay: int) -> Floats:
+    """Move the quarterly and annual values `delay` months later, to when they become known."""
     late = np.pad(values, ((delay, 0), (0, 0)), constant_values=np.nan)[: len(values)]
     return np.where(data.slow, late, values)
 
@@ -84,55 +113,66 @@ def _as_published(data: MonthlyData, values: Floats, delay: int) -> Floats:
 def _with_level(
     data: MonthlyData, phi: Floats, sigma: Floats, months: int, delay: int
 ) -> tuple[StateSpace, int]:
-    """The system in which the target is seen as levels, and where its level is in the state."""
+    """Build the system that observes the target in levels. Also return the level's state index."""
     size, column = len(sigma), data.columns[0]
-    reach = delay + max(len(data.path_weights(place)) for place in range(len(data.names)))
+    reach = delay + max(len(data.path_weights(index)) for index in range(len(data.names)))
     padded = np.pad(phi, ((0, max(reach - len(phi), 0)), (0, 0), (0, 0)))
     base = state_space(data, padded, sigma, stationary=False)
     level, differences = len(base.transition), column.transform.differences
-    kept = max(months + 1, delay + column.width, differences)
+    level_states = max(months + 1, delay + column.width, differences)
     check_memory(
-        f"Indices over {len(data.months)} months, with a state of {level + kept},",
-        len(data.months) * (level + kept) ** 2,
+        f"Indices over {len(data.months)} months, with a state of {level + level_states},",
+        len(data.months) * (level + level_states) ** 2,
         "Lower `months` or `delay`.",
     )
 
-    cumulator = np.eye(kept, k=-1)
+    cumulator = np.eye(level_states, k=-1)
     cumulator[0, :differences] = ([], [1], [2, -1])[differences]
     transition = linalg.block_diag(base.transition, cumulator)
     transition[level, :level] = base.transition[0]
-    impact = np.eye(level + kept, level)
+    impact = np.eye(level + level_states, level)
     impact[level, 0] = 1.0
     shock_cov = impact @ base.shock_cov @ impact.T
     before = transition[:, level : level + differences]
 
-    design = np.pad(base.design, ((0, 0), (0, kept)))
+    design = np.pad(base.design, ((0, 0), (0, level_states)))
     design[0] = 0.0
     design[0, level : level + column.width] = data.aggregated(0).weights[0, ::-1]
-    for place, own in enumerate(data.columns):
-        if own.width > 1:
-            design[place] = np.roll(design[place], delay * (size if place else 1))
+    for index, series in enumerate(data.columns):
+        if series.width > 1:
+            design[index] = np.roll(design[index], delay * (size if index else 1))
     initial_cov = shock_cov + UNKNOWN_LEVEL * sigma[0, 0] * before @ before.T
     return StateSpace(design, base.noise, transition, shock_cov, initial_cov), level
 
 
-def _moments(system: StateSpace, seen: Floats, level: int, months: int) -> tuple[Floats, Floats]:
-    """(4, time): means and variances of the three indices, and of leading less coincident."""
-    picks = np.eye(len(system.transition))
-    ahead, to_come = picks[level], 0.0
+def _moments(
+    system: StateSpace, observed: Floats, level: int, months: int
+) -> tuple[Floats, Floats]:
+    """Return the means and the variances, each of shape (4, time).
+
+    The rows are the leading, coincident and lagging index, and leading minus coincident.
+    """
+    identity = np.eye(len(system.transition))
+    ahead, future_shock_var = identity[level], 0.0
     for _ in range(months):
-        to_come += ahead @ system.shock_cov @ ahead
+        future_shock_var += ahead @ system.shock_cov @ ahead
         ahead = ahead @ system.transition
-    rows = np.array([ahead, picks[level], picks[level + months], ahead - picks[level]])
-    filtered = run_filter(system, seen, keep_covariances=True)
-    before = ((rows @ filtered.predicted_cov) * rows).sum(axis=2)
-    learnt = (filtered.gain @ rows.T) ** 2 * np.nan_to_num(filtered.innovation_var)[..., None]
-    return rows @ filtered.mean.T, (before - learnt.sum(axis=1) + [to_come, 0, 0, to_come]).T
+    rows = np.array([ahead, identity[level], identity[level + months], ahead - identity[level]])
+    filtered = run_filter(system, observed, keep_covariances=True)
+    predicted_var = ((rows @ filtered.predicted_cov) * rows).sum(axis=2)
+    var_reduction = (filtered.gain @ rows.T) ** 2 * np.nan_to_num(filtered.innovation_var)[
+        ..., None
+    ]
+    return rows @ filtered.mean.T, (
+        predicted_var - var_reduction.sum(axis=1) + [future_shock_var, 0, 0, future_shock_var]
+    ).T
 
 
 def _labelled(data: MonthlyData, centre: Floats, margin: Floats, months: int) -> xr.Dataset:
     column = data.columns[0]
-    ahead, now, _ = (np.where(own > 0, own, np.nan) for own in column.transform.restore(centre))
+    ahead, now, _ = (
+        np.where(level > 0, level, np.nan) for level in column.transform.restore(centre)
+    )
     growth_margin = margin[3] * column.transform.growth_per_unit(now)
     growth_units = {"units": f"percent over the next {months} months (100·Δlog), not annualised"}
     variables = {}

@@ -1,4 +1,4 @@
-"""Business cycles in a monthly estimate: their dates, their lags, and their probability."""
+"""Business cycles in a monthly estimate: turning points, their lags, and contractions."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -26,7 +26,7 @@ from mfpipe.errors import InputError
 Chronology = str | Sequence[Sequence[str | None]]
 Row = tuple[str, str | None, str | None, int | None]  # kind, reference, month, lag
 KINDS = {PEAK: "peak", TROUGH: "trough"}
-FURTHEST_MATCH = 12  # months between a turn and the reference date that it stands for
+FURTHEST_MATCH = 12  # a turn matches a reference date at most this many months away
 BRY_BOSCHAN = Rules()
 
 
@@ -45,7 +45,32 @@ class Reference(NamedTuple):
 def turning_points(
     level: xr.DataArray, average: int = 1, rules: Rules = BRY_BOSCHAN
 ) -> pd.DataFrame:
-    """The `month` and `kind` of each turn of `level(time)`, or of its centred moving `average`."""
+    """Date the peaks and troughs of a monthly series by Bry and Boschan's (1971) procedure.
+
+    Parameters
+    ----------
+    level
+        One series over `time`, with a value in every month, such as the `level` of an estimate. Its
+        logarithm is used if all values are positive.
+    average
+        The length of a centred moving average to take first. It must be odd; 1 means none.
+    rules
+        The shortest phase and cycle and the other rules, as a `bry_boschan.Rules`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each turning point, with its `month` and its `kind`, "peak" or "trough".
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> payrolls = mfpipe.bundled()["value"].sel(series="PAYEMS", time=slice("2004", "2015"))
+    >>> mfpipe.turning_points(payrolls)
+         month    kind
+    0  2007-12    peak
+    1  2010-02  trough
+    """
     months, (values,) = _curves(level, average)
     turns = find_turns(values, rules)
     rows = [(month_label(months[turn.month]), KINDS[turn.kind]) for turn in turns]
@@ -55,20 +80,43 @@ def turning_points(
 def leads_and_lags(
     level: xr.DataArray, chronology: Chronology, average: int = 1, rules: Rules = BRY_BOSCHAN
 ) -> pd.DataFrame:
-    """Each `reference` date in the sample, with the `month` of its turn and its `lag` in months.
+    """Compare the turning points of a monthly series with reference dates.
 
-    A missed turn has no `month`, and a turn that the chronology lacks has no `reference`.
+    Each reference date is matched to the nearest turn of the same kind within 12 months.
+
+    Parameters
+    ----------
+    level, average, rules
+        As in `turning_points`.
+    chronology
+        "nber", "euro-area", or a list of (peak, trough) pairs in months or quarters.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `reference` date in the sample, with its `kind`, the `month` of the matching
+        turn, and the `lag` in months, which is negative for a lead. A missed turn has no `month`.
+        A turn that is not in the chronology gets a row without a `reference`.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> payrolls = mfpipe.bundled()["value"].sel(series="PAYEMS", time=slice("2004", "2015"))
+    >>> mfpipe.leads_and_lags(payrolls, "nber")
+         kind reference    month  lag
+    0    peak   2007-12  2007-12    0
+    1  trough   2009-06  2010-02    8
     """
     months, (values,) = _curves(level, average)
     references = _references(chronology, months)
     turns = [Turn(int(months[turn.month]), turn.kind) for turn in find_turns(values, rules)]
-    pairs = [(own, turn) for own in references for turn in turns if own.kind == turn.kind]
+    pairs = [(date, turn) for date in references for turn in turns if date.kind == turn.kind]
     matched: dict[Reference, Turn] = {}
-    for own, turn in sorted(pairs, key=lambda pair: abs(pair[0].lag(pair[1].month))):
-        is_free = own not in matched and turn not in matched.values()
-        if is_free and abs(own.lag(turn.month)) <= FURTHEST_MATCH:
-            matched[own] = turn
-    rows = [_row(own, matched.get(own)) for own in references]
+    for date, turn in sorted(pairs, key=lambda pair: abs(pair[0].lag(pair[1].month))):
+        is_free = date not in matched and turn not in matched.values()
+        if is_free and abs(date.lag(turn.month)) <= FURTHEST_MATCH:
+            matched[date] = turn
+    rows = [_row(date, matched.get(date)) for date in references]
     rows += [
         (KINDS[turn.kind], None, month_label(turn.month), None)
         for turn in turns
@@ -78,38 +126,63 @@ def leads_and_lags(
 
 
 def deepest_falls(level: xr.DataArray, chronology: Chronology, average: int = 1) -> pd.DataFrame:
-    """As `leads_and_lags`, for the ends of the largest fall around each reference contraction.
+    """Date the largest fall around each reference contraction. The table is as `leads_and_lags`'s.
 
     This takes the contractions as given, so it also dates those too mild to count as a cycle.
     """
     months, (values,) = _curves(level, average)
     references = _references(chronology, months)
     rows = []
-    for place, (peak, trough) in enumerate(pairwise(references)):
+    for index, (peak, trough) in enumerate(pairwise(references)):
         if peak.kind != PEAK:
             continue
         first, last = max(peak.first - FURTHEST_MATCH, months[0]), trough.last + FURTHEST_MATCH
-        if place:  # an expansion is shared between the contractions at its ends
-            first = max(first, (references[place - 1].last + peak.first) // 2)
-        if place + 2 < len(references):
-            last = min(last, (trough.last + references[place + 2].first) // 2)
+        if index:  # search no further than the middle of the expansions before and after
+            first = max(first, (references[index - 1].last + peak.first) // 2)
+        if index + 2 < len(references):
+            last = min(last, (trough.last + references[index + 2].first) // 2)
         window = values[first - months[0] : last - months[0] + 1]
         end = int((np.maximum.accumulate(window) - window).argmax())
         start = int(window[: end + 1].argmax())
-        for own, month in ((peak, start), (trough, end)):
-            rows.append(_row(own, Turn(int(first + month), own.kind) if end else None))
+        for reference, month in ((peak, start), (trough, end)):
+            rows.append(_row(reference, Turn(int(first + month), reference.kind) if end else None))
     return _table(rows)
 
 
 def contraction_probability(draws: xr.DataArray, rules: Rules = BRY_BOSCHAN) -> xr.DataArray:
-    """The share of `draws(draw, time)` in which a month lies after a peak, up to its trough."""
+    """Estimate the probability that each month belongs to a contraction.
+
+    Each drawn path is dated as in `turning_points`. A contraction runs from the month after a peak
+    to the month of the next trough.
+
+    Parameters
+    ----------
+    draws
+        Monthly levels of one series over (draw, time), such as those of `model.sample(fit)`.
+    rules
+        As in `turning_points`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over time, the share of the paths that are in a contraction.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"])
+    >>> model = mfpipe.MFVAR(mfpipe.cut(data, ("2004-01", "2015-12")), target="GDPC1", starts=1)
+    >>> probability = mfpipe.contraction_probability(model.sample(model.fit()))
+    >>> (probability.sel(time=["2005-06-01", "2008-11-01"]) > 0.5).values.tolist()
+    [False, True]
+    """
     months, curves = _curves(draws, 1, ("draw", "time"))
     contracting = np.zeros(curves.shape)
-    for own, curve in zip(contracting, curves, strict=True):
+    for in_contraction, curve in zip(contracting, curves, strict=True):
         for number, (month, kind) in enumerate(find_turns(curve, rules)):
-            own[month + 1 :] = kind == PEAK
+            in_contraction[month + 1 :] = kind == PEAK
             if number == 0:
-                own[: month + 1] = kind == TROUGH
+                in_contraction[: month + 1] = kind == TROUGH
     return xr.DataArray(
         contracting.mean(axis=0),
         coords={"time": calendar.time_axis(months[0], months[-1], "M")},
@@ -121,7 +194,7 @@ def contraction_probability(draws: xr.DataArray, rules: Rules = BRY_BOSCHAN) -> 
 def _curves(
     level: xr.DataArray, average: int, dimensions: tuple[str, ...] = ("time",)
 ) -> tuple[Integers, Floats]:
-    """The months, and a row for each path: its logarithm, unless some level is not positive."""
+    """Return the month numbers and a row for each path, in logs if all levels are positive."""
     level = level.squeeze(
         [name for name in level.dims if name not in dimensions and level.sizes[name] == 1]
     )
@@ -146,7 +219,7 @@ def _curves(
 
 
 def _references(chronology: Chronology, months: Integers) -> list[Reference]:
-    """Those inside the sample, in order of time."""
+    """Return the reference dates inside the sample, in order of time."""
     references = [
         Reference(
             str(date), kind, *calendar.period_of(np.array(calendar.span_of(date)), "M").tolist()
@@ -155,8 +228,12 @@ def _references(chronology: Chronology, months: Integers) -> list[Reference]:
         for date, kind in zip(cycle, (PEAK, TROUGH), strict=True)
         if date is not None
     ]
-    inside = (own for own in references if own.last >= months[0] and own.first <= months[-1])
-    return sorted(inside, key=lambda own: own.first)
+    inside = (
+        reference
+        for reference in references
+        if reference.last >= months[0] and reference.first <= months[-1]
+    )
+    return sorted(inside, key=lambda reference: reference.first)
 
 
 def _row(reference: Reference, turn: Turn | None) -> Row:

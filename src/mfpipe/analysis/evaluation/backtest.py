@@ -1,4 +1,4 @@
-"""Replay history: nowcast each quarter from what was known at the time."""
+"""The backtest: nowcast each past quarter from the data that were known at the time."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -23,8 +23,8 @@ METHODS: dict[str, Method] = {
     "Bayesian VAR": {"model": "bvar", "draws": 500},
     "Panel": {"model": "panel", "factors": 1, "factor_order": 2, "error_order": 1},
 }
-PUBLICATION_LAGS = {"D": 0, "W": 0, "M": 1, "Q": 2, "Y": 4}  # months after a period's last
-FEWEST_MONTHS = 36  # a series with a shorter history sits a year out
+PUBLICATION_LAGS = {"D": 0, "W": 0, "M": 1, "Q": 2, "Y": 4}  # months after the period ends
+FEWEST_MONTHS = 36  # a series with a shorter history is left out of that year's fit
 COLUMNS = ("method", "vintage", "quarter", "horizon", "nowcast", "lower", "upper")
 RELEASED = "released"  # the `method` of the rows that hold the target's published growth
 
@@ -32,7 +32,10 @@ RELEASED = "released"  # the `method` of the rows that hold the target's publish
 def as_published(
     data: xr.Dataset, vintage: str, lags: Mapping[str, int] | None = None
 ) -> xr.Dataset:
-    """Pseudo real time: today's values, cut to those that were out by the end of `vintage`."""
+    """Make a pseudo real-time vintage: drop the values that were published after `vintage`.
+
+    The publication dates follow from `lags`. The values that remain include all later revisions.
+    """
     month = calendar.period_of(np.array([calendar.span_of(vintage)[1]]), "M")[0]
     columns = []
     for column in to_series(data):
@@ -61,11 +64,51 @@ def backtest(
     truth: str = "first",
     lags: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
-    """Nowcasts beside the truth, in annualised percent (400·Δlog).
+    """Nowcast past quarters from the data known at the time, and compare with the outcome.
 
-    `data` gives the vintage of a month such as "2020-04", as `Archive.at` does; a Dataset is cut
-    by publication `lags` instead. A horizon is the vintage's month, counted from the quarter's
-    first: 4 is the month after it.
+    Each method is fitted once a year, and its parameters are kept for the next twelve vintages.
+    An AR(1) benchmark is always added. With several methods, so is their mean, "Combination".
+
+    Parameters
+    ----------
+    data
+        For real time, a function that returns the vintage of a month such as "2020-04", as
+        `Archive.at` does. For pseudo real time, a Dataset, which is cut by publication `lags`.
+    target
+        The name of the series to nowcast. It must be quarterly and positive.
+    quarters
+        The first and the last quarter to nowcast, such as ("2005Q1", "2019Q4").
+    methods
+        Names of built-in methods ("Bayesian VAR" and "Panel"), or a mapping from a name to a model
+        and its arguments, such as {"Mine": {"model": "var", "order": 2}}.
+    horizons
+        The months in which each quarter is nowcast. 1 is the quarter's first month, and 4 is the
+        month after the quarter.
+    refit_month
+        The month of the year, 1 to 12, in which the parameters are estimated again.
+    truth
+        Whether to compare with the "first" release of the target or the "latest".
+    lags
+        By series, the months from the end of a period to its publication. The default is 0 for
+        daily and weekly series, 1 for monthly, 2 for quarterly and 4 for annual ones. It is used
+        only if `data` is a Dataset.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `method`, `vintage` and `quarter`, with the `horizon`, the `nowcast`, its 95%
+        band (`lower`, `upper`) and the `truth`. Growth is in percent at an annual rate (400·Δlog).
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"])
+    >>> methods = {"VAR": {"model": "var", "starts": 1}}
+    >>> rows = mfpipe.backtest(data, "GDPC1", ("2015Q2", "2015Q2"), methods, horizons=[3])
+    >>> rows[["method", "vintage", "quarter", "horizon"]]
+      method  vintage quarter  horizon
+    0  AR(1)  2015-06  2015Q2        3
+    1    VAR  2015-06  2015Q2        3
     """
     if truth not in ("first", "latest"):
         raise unknown("truth", truth, ("first", "latest"))
@@ -89,10 +132,10 @@ def replay(
     schedule: Schedule,
     year: int,
 ) -> pd.DataFrame:
-    """One year: fit each method on its first vintage, and apply the fits to the twelve."""
+    """Backtest one year: fit each method on the first vintage, and nowcast from all twelve."""
     rows: list[tuple[Any, ...]] = []
     fitted: dict[str, Any] = {}
-    already: list[str] = []
+    already_published: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # twelve vintages would repeat each warning
         for month in schedule.months(year):
@@ -102,8 +145,10 @@ def replay(
             rows += [
                 (RELEASED, vintage, quarter_label(q), 0, g, g, g) for q, g in released[-4:].items()
             ]
-            already += [f"{quarter_label(q)} in {vintage}" for q in due if q in released.index]
-            due = {quarter: own for quarter, own in due.items() if quarter not in released.index}
+            already_published += [
+                f"{quarter_label(q)} in {vintage}" for q in due if q in released.index
+            ]
+            due = {q: horizon for q, horizon in due.items() if q not in released.index}
             if not due:
                 continue
             if not fitted:
@@ -118,27 +163,29 @@ def replay(
                 bands[name] = 4 * nowcast[["growth", "lower", "upper"]].to_dataarray().values.T
             if len(fitted) > 1:
                 bands[COMBINATION] = np.mean([bands[name] for name in fitted], axis=0)
-            for name, own in bands.items():
+            for name, method_bands in bands.items():
                 rows += [
                     (name, vintage, *key, *band)
-                    for *key, band in zip(labels, due.values(), own, strict=True)
+                    for *key, band in zip(labels, due.values(), method_bands, strict=True)
                 ]
-    if already:
-        warn(f"Not nowcast in the backtest, being published by then: {listed(already, 4)}.")
+    if already_published:
+        warn(
+            f"Not nowcast in the backtest, being published by then: {listed(already_published, 4)}."
+        )
     if fitted and short:
         warn(f"The backtest's fit of {year} leaves out as too short: {listed(short)}.")
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def with_truth(rows: pd.DataFrame, latest: Series | None) -> pd.DataFrame:
-    """Add `truth`: the first release that the replay met or, given the series, the latest."""
+    """Add the column `truth`: the first release in `rows`, or the growth of `latest` if given."""
     is_release = rows["method"] == RELEASED
     first = rows[is_release].sort_values("vintage").groupby("quarter")
     nowcasts = rows[~is_release].reset_index(drop=True)
     truth = first["nowcast"].first() if latest is None else _growth(latest).rename(quarter_label)
     nowcasts["truth"] = nowcasts["quarter"].map(truth)
-    if len(open_ := nowcasts["quarter"][nowcasts["truth"].isna()].unique()):
-        warn(f"Not scored in the backtest, as they were not yet published: {listed(open_)}.")
+    if len(unpublished := nowcasts["quarter"][nowcasts["truth"].isna()].unique()):
+        warn(f"Not scored in the backtest, as they were not yet published: {listed(unpublished)}.")
     return nowcasts
 
 
@@ -157,13 +204,14 @@ def _growth(target: Series) -> pd.Series:
 
 
 def _long_enough(data: xr.Dataset, target: str) -> tuple[xr.Dataset, list[str]]:
+    """Return the data without the indicators that are too short, and the names of those."""
     columns = to_series(data)
     short = [c.name for c in columns if c.name != target and _months_of(c) < FEWEST_MONTHS]
     return to_dataset([column for column in columns if column.name not in short]), short
 
 
 def _months_of(column: Series) -> int:
-    """Those that its values cover."""
+    """Count the months that the values of a series cover."""
     if column.frequency in calendar.MONTHS_IN:
         return len(column.values) * calendar.MONTHS_IN[column.frequency]
     days = calendar.last_day(column.periods, column.frequency)
@@ -171,18 +219,20 @@ def _months_of(column: Series) -> int:
 
 
 def _autoregression(growth: pd.Series, quarters: Sequence[int]) -> np.ndarray:
-    """(quarter, 3): least-squares AR(1) forecasts with bands, refitted on every vintage."""
+    """Forecast with a least-squares AR(1). A row holds a quarter's mean, lower and upper bound."""
     if len(growth) < 8:
         raise InputError("A backtest needs two years of the target before it starts. Start later.")
     past, present = growth.to_numpy()[:-1], growth.to_numpy()[1:]
     slope, intercept = np.polyfit(past, present, 1)
-    freedom = len(present) - 2
-    variance = np.sum((present - intercept - slope * past) ** 2) / freedom
+    degrees_of_freedom = len(present) - 2
+    variance = np.sum((present - intercept - slope * past) ** 2) / degrees_of_freedom
     bands = []
     for quarter in quarters:
-        mean, spread = growth.get(quarter, growth.iloc[-1]), 0.0
+        mean, forecast_var = growth.get(quarter, growth.iloc[-1]), 0.0
         for _ in range(quarter - growth.index[-1]):
-            mean, spread = intercept + slope * mean, variance + slope**2 * spread
-        margin = scipy.special.stdtrit(freedom, (1 + COVERAGE) / 2) * np.sqrt(spread)
+            mean, forecast_var = intercept + slope * mean, variance + slope**2 * forecast_var
+        margin = scipy.special.stdtrit(degrees_of_freedom, (1 + COVERAGE) / 2) * np.sqrt(
+            forecast_var
+        )
         bands.append([mean, mean - margin, mean + margin])
     return np.array(bands)

@@ -1,4 +1,4 @@
-"""Checks of a fit against its data."""
+"""Tests of a fitted model's residuals."""
 
 import numpy as np
 import scipy
@@ -7,7 +7,7 @@ from mfpipe.arrays import Floats
 
 
 def ljung_box(residuals: Floats, lags: int) -> tuple[float, float]:
-    """The statistic and its p-value, over the residuals that are not missing."""
+    """Return the Ljung–Box statistic and its p-value. Missing residuals are skipped."""
     values = residuals[~np.isnan(residuals)]
     values, count = values - values.mean(), len(values)
     if count <= lags:

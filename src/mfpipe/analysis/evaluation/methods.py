@@ -1,7 +1,7 @@
-"""A method, as the tests of methods take it: `model`, and that model's arguments.
+"""The methods that the backtest and the recovery test compare.
 
-It may also have `orders` and `criterion`, as a study does, and `indicators`: false to give the
-model the target alone, or the names of those to use.
+A method is a mapping with the key `model` and that model's arguments. It may also have `orders` and
+`criterion`, as a study does, and `indicators`: a list of the series to use, or false for none.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ METHOD_KEYS = ("model", "indicators", "orders", "criterion")
 def checked_methods(
     given: Mapping[str, Method] | Sequence[str] | None, built_in: Mapping[str, Method]
 ) -> dict[str, dict[str, Any]]:
-    """Methods by name, from a mapping or from the names of built-in ones."""
+    """Validate the methods, which are given as a mapping or as names of built-in ones."""
     if isinstance(given, Mapping):
         return {name: _checked(name, method) for name, method in given.items()}
     for name in given or ():
@@ -33,55 +33,61 @@ def checked_methods(
 
 
 def _checked(name: str, method: Method) -> dict[str, Any]:
-    place = f"the method '{name}'"
+    where = f"the method '{name}'"
     if method.get("model") not in list(MODELS):
-        raise unknown("model", method.get("model"), MODELS, place)
+        raise unknown("model", method.get("model"), MODELS, where)
     if "target" in method:
-        raise InputError(f"The test sets the `target`. Remove it from {place}.")
+        raise InputError(f"The test sets the `target`. Remove it from {where}.")
     if not isinstance(method.get("indicators", True), bool | list | tuple):
-        raise InputError(f"In {place}, `indicators` must be false or a list of series.")
-    orders, kind = method.get("orders", {}), MODELS[method["model"]].load()
+        raise InputError(f"In {where}, `indicators` must be false or a list of series.")
+    orders, model_class = method.get("orders", {}), MODELS[method["model"]].load()
     lists = isinstance(orders, Mapping) and all(
         isinstance(v, list | tuple) and v for v in orders.values()
     )
     if not lists:
-        raise InputError(f"In {place}, write `orders` as lists, such as {{order: [1, 2]}}.")
-    validate(kind.__init__, {key: value for key, value in method.items() if key not in METHOD_KEYS})
+        raise InputError(f"In {where}, write `orders` as lists, such as {{order: [1, 2]}}.")
+    validate(
+        model_class.__init__,
+        {key: value for key, value in method.items() if key not in METHOD_KEYS},
+    )
     for key, values in orders.items():
         for value in values:
-            validate(kind.__init__, {key: value})
+            validate(model_class.__init__, {key: value})
     several = any(len(values) > 1 for values in orders.values())
-    return {**method, "criterion": checked_criterion(kind, method.get("criterion"), several)}
+    return {**method, "criterion": checked_criterion(model_class, method.get("criterion"), several)}
 
 
 def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr.Dataset]:
-    """The model and fit of the best candidate, chosen on these data alone."""
-    kind, orders = MODELS[method["model"]].load(), method.get("orders", {})
+    """Fit each candidate order on `data`, and return the best model with its fit."""
+    model_class, orders = MODELS[method["model"]].load(), method.get("orders", {})
     indicators = method.get("indicators", True)
     if indicators is not True:
         data = select(data, [target, *(indicators or ())])
     fixed = {key: value for key, value in method.items() if key not in METHOD_KEYS}
     models = [
-        _build(kind, data, fixed | choice | {"target": target}) for choice in combinations(orders)
+        _build(model_class, data, fixed | choice | {"target": target})
+        for choice in combinations(orders)
     ]
     fits = list(fit_in_turn(models))
-    criterion = checked_criterion(kind, method.get("criterion"), True) if models[1:] else None
+    criterion = (
+        checked_criterion(model_class, method.get("criterion"), True) if models[1:] else None
+    )
     winner = best(fits, criterion)
     return models[winner], fits[winner]
 
 
 def apply_to(model: Model, fit: xr.Dataset, data: xr.Dataset) -> Model:
-    """The same model, on the same series of other data."""
+    """Build the same model on another vintage of the same series."""
     data = select(data, model.data["series"].values.tolist())
     return _build(type(model), data, settings_of(fit, type(model)))
 
 
-def _build(kind: Any, data: xr.Dataset, arguments: Mapping[str, Any]) -> Model:
-    """An early vintage may lack a series that the arguments name."""
+def _build(model_class: Any, data: xr.Dataset, arguments: Mapping[str, Any]) -> Model:
+    """Build a model, without the settings of series that an early vintage does not have yet."""
     names = data["series"].values.tolist()
     present = {
-        key: {name: own for name, own in value.items() if name in names}
+        key: {name: setting for name, setting in value.items() if name in names}
         for key, value in arguments.items()
-        if key in kind.by_series and isinstance(value, Mapping)
+        if key in model_class.by_series and isinstance(value, Mapping)
     }
-    return kind(data, **{**arguments, **present})
+    return model_class(data, **{**arguments, **present})

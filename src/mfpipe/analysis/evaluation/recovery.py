@@ -1,4 +1,4 @@
-"""The recovery test: hide a monthly series behind its quarterly means, and estimate it back."""
+"""The recovery test: estimate a monthly series from its quarterly means, and compare."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -30,13 +30,15 @@ FEWEST_QUARTERS = 8
 
 
 class Case(NamedTuple):
+    """One test: the true months, their quarterly means, and the indicators that a method gets."""
+
     truth: Series
     quarters: Series
     indicators: list[Series]
 
 
 def cases(data: xr.Dataset, targets: Sequence[str] | None, indicators: int) -> list[Case]:
-    """Each target with its indicators, which are chosen from quarterly figures alone."""
+    """Build a case for each target. Its indicators are chosen from quarterly means only."""
     monthly = {column.name: column for column in to_series(data) if column.frequency == "M"}
     usable = [name for name, column in monthly.items() if _can_be_hidden(column)]
     for name in targets or ():
@@ -51,14 +53,14 @@ def cases(data: xr.Dataset, targets: Sequence[str] | None, indicators: int) -> l
     changes = pd.DataFrame({name: _changes(column) for name, column in quarters.items()})
     result = []
     for name in targets or usable:
-        closeness = changes.corrwith(changes[name]).abs().fillna(0)
+        correlation = changes.corrwith(changes[name]).abs().fillna(0)
         complete = changes[changes[name].notna()].notna().all()
         ranked = sorted(
             (other for other in monthly if other != name),
             key=lambda other: (
                 not (complete[other] and other in usable),
-                closeness[other] > NEAR_COPY,
-                -closeness[other],
+                correlation[other] > NEAR_COPY,
+                -correlation[other],
             ),
         )
         result.append(
@@ -78,16 +80,17 @@ def _quarterly_means(column: Series) -> Series:
 
 
 def _changes(column: Series) -> pd.Series:
-    """100·Δlog where that is defined, else the plain change."""
+    """Return growth (100·Δlog) if the series is positive, and first differences otherwise."""
     values = 100 * np.log(column.values) if (column.values > 0).all() else column.values
     levels = pd.Series(values, column.periods)
     return levels - levels.set_axis(levels.index + 1).reindex(levels.index)
 
 
 def score(case: Case, growth: pd.DataFrame) -> tuple[float, float]:
-    """RMSE and coverage of `growth` (and its `_lower`, `_upper`) by month number.
+    """Return the RMSE of the estimated monthly growth, and the coverage of its band.
 
-    Only months of hidden quarters count: the rest would be forecasts.
+    The table `growth` is indexed by month number, and has the columns `growth`, `growth_lower` and
+    `growth_upper`. Only months of quarters with a mean are scored, since the others are forecasts.
     """
     truth = _changes(case.truth).dropna()
     hidden = [
@@ -100,13 +103,13 @@ def score(case: Case, growth: pd.DataFrame) -> tuple[float, float]:
 
 
 def run_case(method: Method, case: Case) -> tuple[float, float, str]:
-    """RMSE, coverage and, if the method cannot do the case, why not."""
+    """Return the RMSE, the coverage and an error message, which is empty on success."""
     columns = [case.quarters, *case.indicators]
-    # Every series in growth rates, whatever code its file gives it.
+    # Whatever the file says, use the FRED-MD code 5 (Δlog), or 2 (Δ) if a value is not positive.
     data = to_dataset([c._replace(code=5 if (c.values > 0).all() else 2) for c in columns])
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the score says what the fit is worth
+            warnings.simplefilter("ignore")  # a poor fit shows in its score
             model, fit = fit_method(method, data, case.truth.name)
             if model.frequency != "M":
                 raise InputError(f"{model.label} does not estimate months. Choose another model.")
@@ -126,9 +129,45 @@ def recovery_test(
     indicators: int = 4,
     workers: int = 1,
 ) -> xr.Dataset:
-    """`rmse` and `coverage` of monthly growth, over (estimator, target).
+    """Measure how well each method estimates months whose true values are known.
 
-    By default each positive monthly series is hidden in turn.
+    A monthly series is replaced by its quarterly means. Each method estimates the months from these
+    means and from indicators, and the estimated monthly growth is compared with the true one.
+
+    Parameters
+    ----------
+    data
+        The series, as `read` returns them. Only the monthly ones are used.
+    targets
+        The series to test on, one at a time. By default, every positive monthly series with at
+        least eight complete quarters.
+    methods
+        Names of built-in methods, such as "Chow-Lin" and "Bayesian VAR", or a mapping from a name
+        to a model and its arguments, such as {"Mine": {"model": "bvar", "order": 3}}. By default,
+        all the built-in methods.
+    indicators
+        The number of indicators for each target. The series whose quarterly growth is most
+        correlated with the target's come first, but those with a correlation above 0.9 are avoided.
+    workers
+        The number of targets to run in parallel.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (estimator, target): `rmse`, the error of monthly growth in percent, and `coverage`,
+        the share of true months inside the 95% band. Where a method fails, both are NaN and a
+        warning gives the cause. The coordinate `indicators` names the indicators of each target.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["INDPRO", "PAYEMS", "CMRMTSPLx"])
+    >>> data = mfpipe.cut(data, ("1990-01", "2019-12"))
+    >>> scores = mfpipe.recovery_test(data, ["INDPRO"], ["Smooth interpolation", "Chow-Lin"])
+    >>> dict(scores["rmse"].sizes)
+    {'estimator': 2, 'target': 1}
+    >>> float(scores["rmse"].sel(estimator="Chow-Lin", target="INDPRO").round(1))
+    0.5
     """
     methods = checked_methods(methods, METHODS)
     tasks = cases(data, targets, indicators)
@@ -163,7 +202,7 @@ def recovery_test(
 
 
 def relative_errors(scores: xr.Dataset) -> xr.DataArray:
-    """RMSE over that of Chow–Lin or, if that was not run, of the first method."""
+    """Divide each RMSE by that of Chow–Lin or, if that was not run, by the first method's."""
     baseline = BASELINE if BASELINE in scores["estimator"] else scores["estimator"].values[0]
     return (scores["rmse"] / scores["rmse"].sel(estimator=baseline, drop=True)).assign_attrs(
         baseline=baseline

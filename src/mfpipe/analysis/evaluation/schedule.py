@@ -8,7 +8,7 @@ import numpy as np
 from mfpipe.data import calendar
 from mfpipe.errors import InputError
 
-MONTHS_FOR_TRUTH = 6  # after the last quarter, in which its first release is looked for
+MONTHS_FOR_TRUTH = 6  # how long after the last quarter to look for its first release
 
 
 def month_label(month: int) -> str:
@@ -20,7 +20,10 @@ def quarter_label(quarter: int) -> str:
 
 
 class Schedule(NamedTuple):
-    """Months and quarters are numbered as in `calendar`. A year runs from one refit to the next."""
+    """The dates of a backtest.
+
+    Months and quarters are numbered as in `calendar`. A year runs from one refit to the next.
+    """
 
     quarters: frozenset[int]
     horizons: tuple[int, ...]
@@ -42,6 +45,7 @@ class Schedule(NamedTuple):
 
     @property
     def _needed(self) -> list[int]:
+        """The months whose vintages are read, for a nowcast or for a first release."""
         nowcasts = {
             3 * quarter + horizon - 1 for quarter in self.quarters for horizon in self.horizons
         }
@@ -65,10 +69,10 @@ class Schedule(NamedTuple):
         return [month for month in self._needed if self._year_of(month) == year]
 
     def due(self, month: int) -> dict[int, int]:
-        """The horizon of each quarter that is nowcast in this month."""
-        places = ((*divmod(month - horizon + 1, 3), horizon) for horizon in self.horizons)
+        """Map each quarter that is nowcast in this month to its horizon."""
+        candidates = ((*divmod(month - horizon + 1, 3), horizon) for horizon in self.horizons)
         return {
             quarter: horizon
-            for quarter, rest, horizon in places
-            if not rest and quarter in self.quarters
+            for quarter, remainder, horizon in candidates
+            if not remainder and quarter in self.quarters
         }

@@ -1,4 +1,4 @@
-"""How good a backtest's nowcasts were."""
+"""The accuracy of a backtest's nowcasts."""
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ from mfpipe.errors import unknown
 
 
 def diebold_mariano(errors: Floats, rival_errors: Floats, steps: int = 1) -> tuple[float, float]:
-    """The statistic, negative if `errors` have the smaller squares, and its two-sided p-value.
+    """Test for equal mean squared errors. Return the statistic and its two-sided p-value.
 
-    For forecasts `steps` ahead, with Harvey, Leybourne and Newbold's correction for short samples.
+    The statistic is negative if `errors` are smaller than `rival_errors`. The forecasts are `steps`
+    periods ahead. Harvey, Leybourne and Newbold's correction for short samples is applied.
     """
     losses, count = errors**2 - rival_errors**2, len(errors)
     centred = losses - losses.mean()
@@ -29,17 +30,18 @@ def diebold_mariano(errors: Floats, rival_errors: Floats, steps: int = 1) -> tup
 
 
 def score(nowcasts: pd.DataFrame, rival: str = AUTOREGRESSION) -> pd.DataFrame:
-    """By horizon and method: error, coverage, and the test against the `rival` method."""
+    """Tabulate the RMSE, bias, coverage and test against `rival`, by horizon and method."""
     if len(nowcasts) and rival not in (methods := nowcasts["method"].unique().tolist()):
         raise unknown("method", rival, methods, "`rival`")
     known = nowcasts.dropna(subset="truth").sort_values("quarter", kind="stable")
     known = known.assign(error=known["nowcast"] - known["truth"])
     rows = []
-    for horizon, own in known.groupby("horizon"):
-        rival_errors = own["error"][own["method"] == rival].to_numpy()
-        for method, cases in own.groupby("method", sort=False):
+    for horizon, at_horizon in known.groupby("horizon"):
+        rival_errors = at_horizon["error"][at_horizon["method"] == rival].to_numpy()
+        for method, cases in at_horizon.groupby("method", sort=False):
             errors = cases["error"].to_numpy()
-            # Until the quarter's second month, the one before it is usually unpublished too.
+            # Before a quarter's second month, the previous quarter is usually not published yet,
+            # so the nowcast is two steps ahead.
             test = diebold_mariano(errors, rival_errors, steps=1 + (horizon < 2))
             inside = cases["truth"].between(cases["lower"], cases["upper"])
             rmse = np.sqrt(np.mean(errors**2))

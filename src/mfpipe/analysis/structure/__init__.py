@@ -1,1 +1,1 @@
-"""What a fit says about the economy: impulse responses and rotated factors."""
+"""Structural analysis of a fit: impulse responses and rotated factors."""

@@ -22,11 +22,41 @@ UNITS = {
 def impulse_responses(
     model: Any, fit: xr.Dataset, months: int = 36, ordering: Sequence[str] = ()
 ) -> xr.Dataset:
-    """`response` and `share` over (month, series, shock), of an `MFVAR` or a `BayesianMFVAR`.
+    """Compute a VAR's monthly impulse responses and forecast error variance decomposition.
 
-    Shocks are recursive: within a month, each moves only its own series and those after it.
-    `ordering` names the series that come first. Bands come from the posterior draws or, for
-    maximum likelihood, from draws of the estimator's large-sample distribution.
+    The shocks are recursive (Cholesky) and of one standard deviation. Within a month, each moves
+    only its own series and those after it. The responses are cumulated to levels.
+
+    Parameters
+    ----------
+    model
+        An `MFVAR` or a `BayesianMFVAR`.
+    fit
+        The result of `model.fit()`.
+    months
+        The longest horizon.
+    ordering
+        The series to put first. The others follow in the model's order, which starts with the
+        target.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (month, series, shock): `response`, in percent under a log transform and otherwise in
+        the units of the series, and `share`, in percent of the forecast error variance. Their 95%
+        bands (`_lower`, `_upper`) come from the posterior draws or, for maximum likelihood, from
+        draws of the estimator's large-sample distribution.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"])
+    >>> model = mfpipe.MFVAR(mfpipe.cut(data, ("1990-01", "2019-12")), target="GDPC1", starts=1)
+    >>> responses = mfpipe.impulse_responses(model, model.fit(), months=12, ordering=["PAYEMS"])
+    >>> dict(responses["response"].sizes)
+    {'month': 13, 'series': 2, 'shock': 2}
+    >>> float(responses["response"].sel(month=0, series="PAYEMS", shock="GDPC1"))
+    0.0
     """
     if "phi" not in fit:
         raise InputError("Impulse responses need a VAR. Choose the model 'var' or 'bvar'.")
@@ -48,26 +78,26 @@ def impulse_responses(
     def summaries(draws: xr.Dataset) -> tuple[Floats, Floats]:
         phi, sigma = data.parameters(draws, DIMENSIONS)
         responses = _responses(phi, sigma, order, months)
-        for place, column in enumerate(data.columns):
+        for index, column in enumerate(data.columns):
             for _ in range(column.transform.differences):
-                responses[:, :, place] = responses[:, :, place].cumsum(axis=1)
+                responses[:, :, index] = responses[:, :, index].cumsum(axis=1)
             in_a_sum = column.aggregation == "sum" and column.transform.power is None
-            responses[:, :, place] *= scale[place] / (column.width if in_a_sum else 1)
+            responses[:, :, index] *= scale[index] / (column.width if in_a_sum else 1)
         variances = (responses**2).cumsum(axis=1)
         return responses, 100 * variances / variances.sum(axis=3, keepdims=True)
 
     parameters = fit[list(DIMENSIONS)]
     if "draw" in parameters.dims:
         drawn = summaries(parameters.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS))))
-        centres = [np.median(drawn[0], axis=0), drawn[1].mean(axis=0)]  # mean shares add up
+        centres = [np.median(drawn[0], axis=0), drawn[1].mean(axis=0)]  # mean shares sum to 100
     else:
         drawn = summaries(model.parameter_draws(fit, DRAWS, model.settings["seed"]))
-        centres = [own[0] for own in summaries(parameters.expand_dims("draw"))]
+        centres = [summary[0] for summary in summaries(parameters.expand_dims("draw"))]
 
     variables = {}
     for (name, units), centre, draws in zip(UNITS.items(), centres, drawn, strict=True):
         lower, upper = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
-        # A share next to 0 or 100 can lie outside nearly all its draws.
+        # A share close to 0 or 100 can lie outside the quantiles, so widen the band to include it.
         bands = {
             "": centre,
             "_lower": np.minimum(lower, centre),
@@ -81,7 +111,7 @@ def impulse_responses(
 
 
 def _responses(phi: Floats, sigma: Floats, order: list[int], months: int) -> Floats:
-    """(draw, month, series, shock), of the monthly changes."""
+    """Return the responses of the monthly changes, of shape (draw, month, series, shock)."""
     responses = np.zeros((len(sigma), months + 1, *sigma.shape[1:]))
     responses[:, 0, order] = np.linalg.cholesky(sigma[:, order][:, :, order])
     for month in range(1, months + 1):

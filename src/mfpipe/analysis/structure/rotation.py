@@ -1,4 +1,4 @@
-"""Factors turned so that each stands for its own group of series."""
+"""Varimax rotation, after which each factor loads mainly on one group of series."""
 
 import numpy as np
 
@@ -8,30 +8,59 @@ MOST_ITERATIONS, TOLERANCE = 1000, 1e-12
 
 
 def varimax(loadings: Floats) -> Floats:
-    """The rotation of `loadings(series, factor)` under which their squares vary most."""
-    rotation, reached = np.eye(loadings.shape[1]), 0.0
+    """Return the orthogonal matrix that maximises the variance of the squared loadings.
+
+    `loadings` has the shape (series, factor).
+    """
+    rotation, criterion = np.eye(loadings.shape[1]), 0.0
     for _ in range(MOST_ITERATIONS):
-        turned = loadings @ rotation
-        slope = loadings.T @ (turned * (turned**2 - (turned**2).mean(axis=0)))
-        left, sizes, right = np.linalg.svd(slope)
-        if sizes.sum() <= reached * (1 + TOLERANCE):
+        rotated = loadings @ rotation
+        gradient = loadings.T @ (rotated * (rotated**2 - (rotated**2).mean(axis=0)))
+        left, singular_values, right = np.linalg.svd(gradient)
+        if singular_values.sum() <= criterion * (1 + TOLERANCE):
             break
-        rotation, reached = left @ right, sizes.sum()
+        rotation, criterion = left @ right, singular_values.sum()
     return rotation
 
 
 def rotated_factors(factors: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-    """`factors(time, factor)` and their loadings after varimax, with the same product.
+    """Rotate factors by varimax, without changing the common component `factors @ loadings.T`.
 
-    They are uncorrelated, of variance 1, in order of the variance that they explain, and signed
-    so that large loadings are positive. So the result owes nothing to how a fit was identified.
+    The new factors are uncorrelated, have variance 1, are ordered by the variance that they
+    explain, and are signed so that large loadings are positive. So the result does not depend on
+    how the fit was identified.
+
+    Parameters
+    ----------
+    factors
+        A NumPy array of shape (time, factor).
+    loadings
+        A NumPy array of shape (series, factor).
+
+    Returns
+    -------
+    factors, loadings : numpy.ndarray
+        The rotated arrays, in the same shapes.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> import numpy as np
+    >>> random = np.random.default_rng(0)
+    >>> factors, loadings = random.normal(size=(100, 2)), random.normal(size=(6, 2))
+    >>> new_factors, new_loadings = mfpipe.rotated_factors(factors, loadings)
+    >>> np.allclose(new_factors @ new_loadings.T, factors @ loadings.T)
+    True
+    >>> np.allclose(np.cov(new_factors.T), np.eye(2))
+    True
     """
     deviations = factors.std(axis=0, ddof=1)
     correlation = np.atleast_2d(np.corrcoef(factors, rowvar=False))
     mixing = deviations[:, None] * np.linalg.cholesky(correlation)
-    mixing = mixing @ np.linalg.svd(loadings @ mixing, full_matrices=False)[2].T  # a fixed start
+    # Start from the principal axes, which are the same under every identification.
+    mixing = mixing @ np.linalg.svd(loadings @ mixing, full_matrices=False)[2].T
     mixing = mixing @ varimax(loadings @ mixing)
-    turned = loadings @ mixing
-    signs = np.where((turned**3).sum(axis=0) < 0, -1, 1)
-    mixing = (mixing * signs)[:, np.argsort(-(turned**2).sum(axis=0))]
+    rotated = loadings @ mixing
+    signs = np.where((rotated**3).sum(axis=0) < 0, -1, 1)
+    mixing = (mixing * signs)[:, np.argsort(-(rotated**2).sum(axis=0))]
     return factors @ np.linalg.inv(mixing).T, loadings @ mixing

@@ -30,7 +30,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
 GREY = "#555555"
-# Tried in turn, where installed, for letters that the first lacks.
+# The later fonts, if installed, supply the letters that the first one lacks.
 FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
 STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -56,7 +56,7 @@ UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Da
 
 
 class Chart(NamedTuple):
-    name: str  # of its files
+    name: str  # the file name, without its extension
     caption: str
     figure: Figure
 
@@ -67,7 +67,7 @@ class Chart(NamedTuple):
         return buffer.getvalue()
 
     def write(self, folder: Path, formats: Sequence[str], dpi: int) -> bytes:
-        """Returns the PNG, for the page."""
+        """Write the chart in each format, and return it as PNG for the HTML report."""
         images = {form: self.image(form, dpi) for form in dict.fromkeys(["png", *formats])}
         for file_format in formats:
             write_bytes(folder / f"{self.name}.{file_format}", images[file_format])
@@ -76,7 +76,7 @@ class Chart(NamedTuple):
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save charts inside this."""
+    """Apply the common style. Charts must be both drawn and saved inside this context."""
     installed = set(font_manager.get_font_names())
     with mpl.rc_context(STYLE | {"font.family": [font for font in FONTS if font in installed]}):
         yield
@@ -91,14 +91,14 @@ def panels(
 
 
 def middles(times: Dates, frequency: str) -> Dates:
-    """A value is drawn in the middle of its period."""
+    """Return the middle day of each period, which is where its value is drawn."""
     periods = calendar.period_of(times, frequency)
     first = calendar.first_day(periods, frequency)
     return first + (calendar.last_day(periods, frequency) - first) // 2
 
 
 def draw_band(axes: Axes, estimate: xr.Dataset, name: str, label: str, colour: str = BLUE) -> None:
-    """One series' variable `name` over time, with its 95% band."""
+    """Plot the variable `name` of one series over time, with its 95% band."""
     times = middles(estimate["time"].values, estimate.attrs["frequency"])
     lower, upper = estimate[f"{name}_lower"].values, estimate[f"{name}_upper"].values
     axes.plot(
@@ -122,7 +122,7 @@ def finish_time_axes(
         axes.axvspan(peak, trough, color="#000000", alpha=0.09, lw=0, zorder=0, label=label)
     axes.set_xlim(left, right)
     locator = dates.AutoDateLocator(minticks=4)
-    is_one_year = dates.num2date(left).year == dates.num2date(right).year  # no tick names it
+    is_one_year = dates.num2date(left).year == dates.num2date(right).year  # no tick shows the year
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=is_one_year))
     if legend:

@@ -1,4 +1,4 @@
-"""What a report is made of."""
+"""An exhibit is one item of a report: a chart, a table or a computed sentence."""
 
 from mfpipe.report.elements.chart import Chart
 from mfpipe.report.elements.finding import Finding

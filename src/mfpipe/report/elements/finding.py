@@ -9,7 +9,7 @@ TOO_MANY_DIGITS = 1e17
 class Finding(NamedTuple):
     name: str
     text: str
-    numbers: Mapping[str, str] = {}  # those that an author may want to quote, by name
+    numbers: Mapping[str, str] = {}  # key numbers by name, for a paper to quote
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -18,7 +18,7 @@ def number(value: float, decimals: int = 2) -> str:
 
 
 def joined(words: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
@@ -27,4 +27,5 @@ def counted(count: int, noun: str) -> str:
 
 
 def beside_printed(ours: object, printed: object) -> str:
+    """Phrase our result together with the one printed in the replicated paper."""
     return f"{ours}, as in the paper" if ours == printed else f"{ours} (the paper: {printed})"

@@ -1,4 +1,4 @@
-"""A table, and its forms: CSV in full precision, the others rounded."""
+"""A table. Its CSV file has full precision; the HTML, Typst and LaTeX versions are rounded."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,12 +13,12 @@ from mfpipe.storage import save_table
 
 
 class Table(NamedTuple):
-    name: str  # of its files
+    name: str  # the file name, without its extension
     caption: str
     rows: pd.DataFrame  # the index is not shown
     decimals: int = 2
     decimals_by_column: Mapping[str, int] = {}
-    in_page: bool = True  # False for one too long to read there
+    in_page: bool = True  # False for a long table, which the report only links to
 
     def cells(self) -> list[list[str]]:
         decimals = [self.decimals_by_column.get(name, self.decimals) for name in self.rows]
@@ -28,7 +28,7 @@ class Table(NamedTuple):
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.rows.dtypes]
 
     def shown(self) -> dict[str, Any]:
-        """As text, for a page or a paper."""
+        """Return the table with its cells as text, for the HTML report and the paper."""
         numeric = self.numeric()
         cells = [
             [
@@ -50,7 +50,7 @@ class Table(NamedTuple):
         write_text(folder / f"{self.name}.tex", self.latex())
 
     def latex(self) -> str:
-        """A booktabs tabular, to be put inside the author's own float."""
+        """Return a booktabs `tabular`, for the author to put inside a `table` environment."""
         numeric = self.numeric()
 
         def line(cells: list[str]) -> str:

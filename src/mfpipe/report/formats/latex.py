@@ -31,7 +31,7 @@ ESCAPES = str.maketrans(
     }
 )
 
-# A command's own name may hold only letters, and a study's name may hold more.
+# A LaTeX command's name may hold only letters, so the study and the number are passed as arguments.
 MACROS_HEAD = r"""% Key numbers, written by mfpipe. \input this file, then: \mfpipe{STUDY}{NAME}
 \providecommand{\mfpipeset}[3]{\expandafter\def\csname mfpipe/\detokenize{#1/#2}\endcsname{#3}}
 \providecommand{\mfpipe}[2]{\ifcsname mfpipe/\detokenize{#1/#2}\endcsname
@@ -45,7 +45,7 @@ def escaped(text: str) -> str:
 
 
 def stacked(heading: str, side: str) -> str:
-    """A long heading over several lines, which keeps its column narrow."""
+    """Break a long heading over several lines, to keep its column narrow."""
     lines = list(map(escaped, textwrap.wrap(heading, 12, break_long_words=False)))
     if len(lines) < 2:
         return escaped(heading)
@@ -53,9 +53,9 @@ def stacked(heading: str, side: str) -> str:
 
 
 def macros(numbers: Mapping[str, Mapping[str, str]]) -> str:
-    """`numbers` are by study, then by name."""
+    """Return the text of macros.tex. `numbers` is keyed by study, and then by name."""
     return MACROS_HEAD + "".join(
         f"\\mfpipeset{{{study}}}{{{name}}}{{{escaped(value)}}}\n"
-        for study, own in numbers.items()
-        for name, value in own.items()
+        for study, study_numbers in numbers.items()
+        for name, value in study_numbers.items()
     )

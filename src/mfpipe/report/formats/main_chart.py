@@ -1,4 +1,4 @@
-"""The numbers behind the chart that a page's reader can zoom. web/chart.js draws them."""
+"""The data of the interactive chart in the HTML report. web/chart.js draws it."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ DAYS_IN_MONTH = daily.DAYS_IN_MONTH
 
 
 def main_chart(results: StudyResults) -> dict[str, Any] | None:
-    """Times are days since 1970."""
+    """Return the chart's data for JSON, or None if there is none. Times are days since 1970."""
     results = results.latest
     if not (views := _views(results)):
         return None
@@ -39,32 +39,34 @@ def _views(results: StudyResults) -> list[dict[str, Any]]:
         return [_view("Index", daily.INDEX_AXIS, index, "factors", 2)]
     if results.estimated:
         name, period = results.estimated[0], calendar.PERIOD_NAMES[results.model.frequency]
-        own, totals = estimate.sel(series=name), published(results, name)
-        decimals = level_decimals(own["level"].values[-1:])
+        selected, totals = estimate.sel(series=name), published(results, name)
+        decimals = level_decimals(selected["level"].values[-1:])
         steps = zip(_days(totals.first), _days(totals.last), totals.values, strict=True)
-        level = _view("Level", f"{name}, level in its own units", own, "level", decimals) | {
+        level = _view("Level", f"{name}, level in its own units", selected, "level", decimals) | {
             "published": [[first, last, round(value, decimals)] for first, last, value in steps],
             "publishedLabel": totals.label,
         }
-        return [level, _view("Growth", f"{name}, % on previous {period}", own, "growth", 2)]
+        return [level, _view("Growth", f"{name}, % on previous {period}", selected, "growth", 2)]
     if "factors" not in estimate:
         return []
     units = estimate["factors"].attrs["units"]
     return [
-        _view(f"Factor {label}", f"Factor {label}, {units}", own, "factors", 2)
+        _view(f"Factor {label}", f"Factor {label}, {units}", selected, "factors", 2)
         for label in estimate["factor"].values
-        for own in [estimate.sel(factor=label)]
+        for selected in [estimate.sel(factor=label)]
     ]
 
 
-def _view(name: str, axis: str, own: xr.Dataset, variable: str, decimals: int) -> dict[str, Any]:
+def _view(
+    name: str, axis: str, estimate: xr.Dataset, variable: str, decimals: int
+) -> dict[str, Any]:
     ends = {"value": "", "lower": "_lower", "upper": "_upper"}
-    lines = {key: _rounded(own[variable + end].values, decimals) for key, end in ends.items()}
+    lines = {key: _rounded(estimate[variable + end].values, decimals) for key, end in ends.items()}
     return {"name": name, "axis": axis, "decimals": decimals, **lines}
 
 
 def _rounded(values: Floats, decimals: int) -> list[float | None]:
-    """Two digits more than are shown, so that a zoomed line has no steps. JSON has no NaN."""
+    """Keep two extra decimals, so that a zoomed line is smooth. NaN becomes None, for JSON."""
     return [round(value, decimals + 2) if np.isfinite(value) else None for value in values.tolist()]
 
 

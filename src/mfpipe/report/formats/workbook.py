@@ -1,4 +1,4 @@
-"""A study's results as an Excel workbook, with real dates, and names that stay text."""
+"""A study's results as an Excel workbook. Dates are Excel dates, and names are never formulas."""
 
 import io
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from mfpipe.report.results import StudyResults
 from mfpipe.storage import long_table, nowcast_table
 
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_383  # Excel's limits, less the headings and the dates
-FIRST_DATE = datetime(1900, 3, 1)  # Excel has no dates before 1900, and miscounts its February
+FIRST_DATE = datetime(1900, 3, 1)  # Excel starts in 1900, and wrongly makes that a leap year
 CREATED = datetime(2000, 1, 1)  # the true time would make each run's file differ
 ENDS = {"_lower": "lower", "_upper": "upper"}
 QUARTERLY, ANNUAL = "% on previous quarter", "% at an annual rate"
@@ -39,7 +39,7 @@ class Sheet(NamedTuple):
 
 
 def write_workbook(results: StudyResults, path: str | Path) -> None:
-    """Of the newest vintage, as the report is."""
+    """Write the results of the newest vintage, which are those of the report."""
     sheets = [part for sheet in _sheets(results) for part in _within_limits(sheet)]
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
@@ -78,21 +78,21 @@ def _long(estimate: xr.Dataset, across: str, period: str) -> pd.DataFrame:
         return stem.replace("_", " ").capitalize() + rates.get(stem, "") + end
 
     rows = long_table(estimate, across)
-    place = {name: index for index, name in enumerate(rows[across].unique())}
-    together = rows.sort_values(across, key=lambda own: own.map(place), kind="stable")
+    position = {name: index for index, name in enumerate(rows[across].unique())}
+    together = rows.sort_values(across, key=lambda labels: labels.map(position), kind="stable")
     return together.rename(columns=heading)
 
 
 def _within_limits(sheet: Sheet) -> Iterator[Sheet]:
-    """Nothing of an empty one, and several of one that is too large for Excel."""
+    """Split a sheet that is too large for Excel into several. An empty sheet yields nothing."""
     rows, (length, width) = sheet.rows, sheet.rows.shape
     parts = [
         rows.iloc[top : top + MOST_ROWS, [0, *range(left, min(left + MOST_COLUMNS, width))]]
         for top in range(0, length, MOST_ROWS)
         for left in range(1, width, MOST_COLUMNS)
     ]
-    for place, part in enumerate(parts, start=1):
-        yield sheet._replace(name=sheet.name + f" {place}" * (place > 1), rows=part)
+    for number, part in enumerate(parts, start=1):
+        yield sheet._replace(name=sheet.name + f" {number}" * (number > 1), rows=part)
 
 
 def _about(results: StudyResults, sheets: list[Sheet]) -> list[tuple[str, str]]:

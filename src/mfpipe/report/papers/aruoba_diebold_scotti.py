@@ -44,8 +44,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
 
     ours = (model.transformed.sizes["time"], results.fit["parameters"].item(), correlation)
     rows = [
-        (name, *(f"{value:,g}" for value in (round(own, 2), printed)))
-        for (name, printed), own in zip(PRINTED.items(), ours, strict=True)
+        (name, *(f"{value:,g}" for value in (round(here, 2), printed)))
+        for (name, printed), here in zip(PRINTED.items(), ours, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["Quantity", "Here", "Printed"])
     yield Table("printed", "The numbers in the paper's section 4.3.", table)
@@ -68,9 +68,9 @@ def _both_factors(
 
 
 def _distributed_lag(fit: xr.Dataset, name: str) -> Chart:
-    own = fit.sel(series=name)
-    days, weights = own["days_before"], own["lag_weights"]
-    margin = BAND_WIDTH * own["lag_weights_se"]
+    parameters = fit.sel(series=name)
+    days, weights = parameters["days_before"], parameters["lag_weights"]
+    margin = BAND_WIDTH * parameters["lag_weights_se"]
     figure, (axes,) = panels()
     axes.plot(days, weights, label="Estimate")
     axes.fill_between(

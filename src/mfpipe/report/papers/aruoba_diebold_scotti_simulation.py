@@ -87,7 +87,9 @@ def _truth(results: StudyResults) -> Truth:
     sources = json.loads(results.data.attrs["settings"])["sources"]
     seeds = [source["seed"] for source in sources if source.get("simulated") == "ads"]
     indicators = daily_model(results).daily.indicators
-    forms = {own.name: (own.trend, own.lags, own.distributed_lag) for own in indicators}
+    forms = {
+        series.name: (series.trend, series.lags, series.distributed_lag) for series in indicators
+    }
     if not seeds or forms != dict.fromkeys(NAMES, (1, 0, 0)):
         raise InputError(
             "The paper's simulation needs the three series of `{simulated: ads}`, with `trend: 1`, "
@@ -105,13 +107,13 @@ def _column(fit: xr.Dataset, loglik: float, ending: str = "") -> Floats:
 
 
 def _auxiliary(model: DailyIndex, factor: pd.Series) -> Sequence[float]:
-    """The quarterly flow on the first stage's factor: the paper's equation 30."""
+    """Regress the quarterly flow on the first stage's factor: the paper's equation 30."""
     daily = model.daily
     equation = Equation(daily, daily.indicators[daily.names.index(NAMES[-1])], daily.days)
-    own = equation.fitted_values(daily)
+    values = equation.fitted_values(daily)
     path = factor.reindex(daily.time_axis(daily.days), fill_value=0).to_numpy()
-    found = auxiliary_regression(equation, own, path)
-    variances = found.error_var * equation.noise[equation.usable(own)]
+    found = auxiliary_regression(equation, values, path)
+    variances = found.error_var * equation.noise[equation.usable(values)]
     known = {
         "c3": found.trend[0],
         "beta3": found.loadings[0],

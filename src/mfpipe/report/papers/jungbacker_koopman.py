@@ -1,6 +1,6 @@
 """Tables 2 to 4 and Figures 1 to 3 of Jungbacker and Koopman (2008).
 
-Each sets the study's model beside the panel models of the studies named under `beside`.
+Each compares the study's model with the panel models of the studies named under `beside`.
 """
 
 from collections import Counter
@@ -90,7 +90,7 @@ class Shown:
 
     @cached_property
     def r_squared(self) -> Floats:
-        """(factor, series), each over the months in which the series is seen."""
+        """The R² of each series on each factor, of shape (factor, series). Gaps are skipped."""
         panel = pd.DataFrame(self.model.transformed.values)
         return np.array([panel.corrwith(pd.Series(factor)) ** 2 for factor in self.factors.T])
 
@@ -107,11 +107,11 @@ class Shown:
     @cached_property
     def ljung_box(self) -> Floats:
         errors = self.model.filter(self.fit)["innovation"].values
-        return np.array([ljung_box(own, LJUNG_BOX_LAGS)[0] for own in errors.T])
+        return np.array([ljung_box(column, LJUNG_BOX_LAGS)[0] for column in errors.T])
 
 
 def exhibits(results: StudyResults) -> Iterator[Exhibit]:
-    models = [Shown(own) for own in (results, *results.beside.values())]
+    models = [Shown(study) for study in (results, *results.beside.values())]
     yield _size(models[0])
     yield _sectors(models[0])
     yield _dimensions(models)
@@ -139,7 +139,7 @@ def _persistence(model: Shown) -> Finding | None:
         return None
     ours, printed = model.roots, np.array(PRINTED_EIGENVALUES[model.name])
     gap = np.abs(np.sort(np.abs(ours)) - np.sort(np.abs(printed))).max()
-    largest = beside_printed(*(number(np.abs(own).max()) for own in (ours, printed)))
+    largest = beside_printed(*(number(np.abs(roots).max()) for roots in (ours, printed)))
     text = (
         f"In {model.name}, the largest eigenvalue of the factors' VAR has modulus {largest}. Taken "
         f"in order, the moduli differ from the printed ones by at most {number(gap)}."
@@ -148,7 +148,9 @@ def _persistence(model: Shown) -> Finding | None:
 
 
 def _rejections(models: Sequence[Shown]) -> Finding:
-    counts = [f"{own.rejected} of {len(own.series)} series under {own.name}" for own in models]
+    counts = [
+        f"{model.rejected} of {len(model.series)} series under {model.name}" for model in models
+    ]
     return Finding("rejections", f"At 5%, the one-step errors are correlated for {joined(counts)}.")
 
 
@@ -158,7 +160,7 @@ def _sectors(model: Shown) -> Table:
     rows = [
         (name, counts.get(name), PRINTED_SECTORS.get(name))
         for name in dict.fromkeys(
-            [*(own for own in counts if own.casefold() not in spelt), *PRINTED_SECTORS]
+            [*(label for label in counts if label.casefold() not in spelt), *PRINTED_SECTORS]
         )
     ]
     rows.append(("All", len(model.series), sum(PRINTED_SECTORS.values())))
@@ -197,9 +199,9 @@ def _dimensions(models: Sequence[Shown]) -> Table:
 
 def _dynamics(models: Sequence[Shown]) -> Table:
     parts = []
-    for model in (own for own in models if own.fit.sizes["lag"]):
+    for model in (shown for shown in models if shown.fit.sizes["lag"]):
         phi = model.fit["factor_phi"].values
-        part = pd.DataFrame(phi[0], columns=[f"On {own + 1}" for own in range(phi.shape[1])])
+        part = pd.DataFrame(phi[0], columns=[f"On {factor + 1}" for factor in range(phi.shape[1])])
         part.insert(0, "Factor", part.index + 1)
         part.insert(0, "Model", model.name)
         printed = PRINTED_EIGENVALUES.get(model.name)
@@ -220,11 +222,11 @@ def _dynamics(models: Sequence[Shown]) -> Table:
 def _grid(models: Sequence[Shown], height: float) -> tuple[Figure, list[tuple[Shown, int, Axes]]]:
     """A column of axes for each model, and a row for each of its factors."""
     rows = max(model.orders[0] for model in models)
-    figure, every = panels(rows, len(models), height)
+    figure, all_axes = panels(rows, len(models), height)
     figure.set_figheight(height * rows + 0.8)
     cells = []
-    for place, axes in enumerate(every):
-        factor, column = divmod(place, len(models))
+    for index, axes in enumerate(all_axes):
+        factor, column = divmod(index, len(models))
         if factor < (model := models[column]).orders[0]:
             axes.set_title(f"{model.name}, factor {factor + 1}", fontsize="medium")
             cells.append((model, factor, axes))
@@ -249,7 +251,7 @@ def _factors(models: Sequence[Shown]) -> Chart:
 
 
 def _sector_styles(models: Sequence[Shown]) -> dict[str, dict[str, Any]]:
-    """Seven colours, then the same hatched, then lighter."""
+    """Give each sector a style: seven colours, which are then reused hatched, and then lighter."""
     sectors = dict.fromkeys(sector for model in models for sector in model.sectors)
     shades: Any = ({}, {"hatch": "//////", "edgecolor": "white"}, {"alpha": 0.45})
     styles = cycle(
@@ -262,10 +264,10 @@ def _bars(axes: Axes, model: Shown, heights: Floats, styles: dict[str, dict[str,
     """A bar for each series, sector by sector."""
     first = 1
     for sector, style in styles.items():
-        own = heights[np.array(model.sectors) == sector]
-        edges = first - 0.5 + np.arange(len(own) + 1)
-        axes.stairs(np.nan_to_num(own), edges, fill=True, linewidth=0, **style)
-        first += len(own)
+        in_sector = heights[np.array(model.sectors) == sector]
+        edges = first - 0.5 + np.arange(len(in_sector) + 1)
+        axes.stairs(np.nan_to_num(in_sector), edges, fill=True, linewidth=0, **style)
+        first += len(in_sector)
 
 
 def _sector_legend(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
@@ -286,8 +288,8 @@ def _r_squared(models: Sequence[Shown]) -> Chart:
 
 
 def _serial_correlation(models: Sequence[Shown]) -> Chart:
-    (figure, every), styles = panels(len(models), height=2.7), _sector_styles(models)
-    for model, axes in zip(models, every, strict=True):
+    (figure, all_axes), styles = panels(len(models), height=2.7), _sector_styles(models)
+    for model, axes in zip(models, all_axes, strict=True):
         _bars(axes, model, np.minimum(model.ljung_box, TALLEST_BAR), styles)
         axes.axhline(critical_value(), color="black", lw=1, ls="--")
         axes.set_title(
@@ -307,7 +309,7 @@ def _by_series(models: Sequence[Shown]) -> Table:
         pd.DataFrame(
             {"Model": model.name, "Series": model.series, "Sector": model.sectors}
             | {"Ljung–Box": model.ljung_box}
-            | {f"R2, factor {place}": own for place, own in enumerate(model.r_squared, 1)}
+            | {f"R2, factor {factor}": values for factor, values in enumerate(model.r_squared, 1)}
         )
         for model in models
     ]

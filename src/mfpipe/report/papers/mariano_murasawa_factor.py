@@ -29,15 +29,20 @@ PRINTED_CHOICES = {
 
 
 def exhibits(results: StudyResults) -> Iterator[Exhibit]:
-    var = next((own for own in results.beside.values() if _is_comparable_var(own, results)), None)
+    var = next(
+        (study for study in results.beside.values() if _is_comparable_var(study, results)), None
+    )
     choices = _choices(results, var)
     yield _agreement(choices.rows)
     yield choices
 
     target, label = results.estimated[0], results.fit.attrs["label"]
     estimate = results.estimate.isel(series=0)
-    if (own := indices.one_factor_index(results)) is not None:
-        levels = {indices.OWN_INDEX: own, f"Published {target}": _published(results, own["time"])}
+    if (factor_index := indices.one_factor_index(results)) is not None:
+        levels = {
+            indices.OWN_INDEX: factor_index,
+            f"Published {target}": _published(results, factor_index["time"]),
+        }
         caption = f"Figure 1. An index without {target}, and {target}. {indices.OWN_INDEX_NOTE}"
         yield indices.double_dip_chart(results, "figure1", caption, levels, base="Q")
 
@@ -97,11 +102,12 @@ def _choices(results: StudyResults, var: StudyResults | None) -> Table:
 
 def _agreement(rows: pd.DataFrame) -> Finding:
     families = {"Factor": "Among the factor models", BOTH: "With the VARs beside them"}
+    columns = ["Criterion", "Choice", "Choice, printed"]
     sentences = []
-    for family, own in rows[rows["Family"].isin(families)].groupby("Family", sort=False):
+    for family, family_rows in rows[rows["Family"].isin(families)].groupby("Family", sort=False):
         choices = [
             f"{criterion} chooses {beside_printed(ours, printed)}"
-            for criterion, ours, printed in own[["Criterion", "Choice", "Choice, printed"]].values
+            for criterion, ours, printed in family_rows[columns].values
         ]
         sentences.append(f"{families[family]}, {joined(choices)}.")
     same = int((rows["Choice"] == rows["Choice, printed"]).sum())
@@ -110,7 +116,7 @@ def _agreement(rows: pd.DataFrame) -> Finding:
 
 
 def _searched(results: StudyResults) -> list[xr.Dataset]:
-    """The fits of the grid, without the smaller ones that only gave them their starts."""
+    """Return the fits of the grid, without smaller models fitted only for starting values."""
     grid = results.selection["loglik"].coords
     return [
         fit

@@ -1,4 +1,4 @@
-"""What the figures of both of Mariano and Murasawa's papers share: indices, side by side."""
+"""Charts that compare monthly indices, for both of Mariano and Murasawa's papers."""
 
 import warnings
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ DOUBLE_DIP, WINDOW_MONTHS = slice("1979-01", "1983-12"), 60
 
 
 def var1_level(results: StudyResults) -> xr.DataArray | None:
-    """The target's months under VAR(1), if that is among the study's candidates."""
+    """Return the target's monthly level under VAR(1), or None if that is not a candidate."""
     fit = find(results.candidates, {"order": 1})
     return None if fit is None else results.model_of(fit).estimate(fit)["level"].isel(series=0)
 
@@ -44,7 +44,7 @@ def one_factor_index(results: StudyResults) -> xr.DataArray | None:
     if len(names) < FEWEST_INDICATORS:
         return None
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # that no series is quarterly
+        warnings.simplefilter("ignore", DataWarning)  # it would warn that no series is quarterly
         model = MFFactor(select(results.data, names), None, 1, 2, 2, transform="dlog", starts=4)
     factor = model.estimate(model.fit())["factors"].isel(factor=0, drop=True)
     average = model.changes.weighted(1 / model.changes.std("time")).mean("series")
@@ -55,7 +55,7 @@ def one_factor_index(results: StudyResults) -> xr.DataArray | None:
 def whole_sample_chart(
     results: StudyResults, name: str, caption: str, levels: Mapping[str, xr.DataArray]
 ) -> Chart:
-    """The levels as indices of their first month."""
+    """Chart the levels as indices, with the first month equal to 1."""
     return _chart(results, name, caption, levels, slice(0, 1), linewidth=0.8)
 
 

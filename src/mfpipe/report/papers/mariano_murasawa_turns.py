@@ -37,9 +37,9 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     level = indices.var1_level(results)
     if level is None:
         return
-    own = indices.one_factor_index(results)
-    levels = {"VAR(1)": level} | ({} if own is None else {indices.OWN_INDEX: own})
-    note = "" if own is None else f" {indices.OWN_INDEX_NOTE}"
+    factor_index = indices.one_factor_index(results)
+    levels = {"VAR(1)": level} | ({} if factor_index is None else {indices.OWN_INDEX: factor_index})
+    note = "" if factor_index is None else f" {indices.OWN_INDEX_NOTE}"
     yield indices.whole_sample_chart(
         results, "figure1_2004", "Figure 1 of 2004. The VAR(1) index.", {"VAR(1)": level}
     )
@@ -57,7 +57,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
             f"A blank is a missed turn.{note}",
             leads_and_lags,
             level,
-            own,
+            factor_index,
             chronology,
         )
         yield _agreement(dated.rows)
@@ -68,7 +68,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
             f"names no procedure, and finds a turn for every date, as this does. {lags}",
             deepest_falls,
             level,
-            own,
+            factor_index,
             chronology,
         )
 
@@ -92,16 +92,16 @@ def _lags(
     caption: str,
     date: Callable[[xr.DataArray, Chronology, int], pd.DataFrame],
     level: xr.DataArray,
-    own: xr.DataArray | None,
+    factor_index: xr.DataArray | None,
     chronology: Chronology,
 ) -> Table:
     curves = [
-        (indices.OWN_INDEX, own, 1),
+        (indices.OWN_INDEX, factor_index, 1),
         ("VAR(1)", level, 1),
         ("VAR(1) averaged", level, AVERAGED_MONTHS),
     ]
     columns, extra = {}, []
-    for place, (heading, curve, average) in enumerate(curves):
+    for position, (heading, curve, average) in enumerate(curves):
         if curve is None:
             continue
         found = date(curve, chronology, average)
@@ -110,10 +110,10 @@ def _lags(
         columns[heading] = found[~unmatched].set_index(["kind", "reference"])["lag"]
         if chronology == "nber":
             printed = {
-                key: PRINTED_LAGS[key[1]][place]
+                key: PRINTED_LAGS[key[1]][position]
                 for key in columns[heading].index
                 if key[1] in PRINTED_LAGS
             }
-            columns[PRINTED_COLUMNS[place]] = pd.Series(printed, columns[heading].index, "Int64")
+            columns[PRINTED_COLUMNS[position]] = pd.Series(printed, columns[heading].index, "Int64")
     rows = pd.DataFrame(columns).sort_index().reset_index(names=["Turn", "Reference"])
     return Table(name, caption + f" Extra turns: {'; '.join(extra)}." * bool(extra), rows, 0)

@@ -73,9 +73,9 @@ def _indicators(results: StudyResults, in_paper: dict[str, str]) -> Table:
             "Series": name,
             "Frequency": calendar.ADJECTIVES[results.series[name].frequency],
             "Description": results.series[name].description,
-            "In the paper": f"{own}: {PRINTED_UNITS[own]}" if own in PRINTED_UNITS else "",
+            "In the paper": f"{alias}: {PRINTED_UNITS[alias]}" if alias in PRINTED_UNITS else "",
         }
-        for name, own in in_paper.items()
+        for name, alias in in_paper.items()
     ]
     return Table("table1", "Table 1. The coincident indicators.", pd.DataFrame(rows))
 
@@ -84,14 +84,14 @@ def _statistics(results: StudyResults, in_paper: dict[str, str]) -> Iterator[Exh
     changes = results.model.changes
     rows: list[dict[str, object]] = []
     gaps = []
-    for name, own in in_paper.items():
+    for name, alias in in_paper.items():
         values = changes.sel(series=name).dropna("time").values
         ours = (values.mean(), values.std(ddof=1), values.min(), values.max())
-        printed = PRINTED_STATISTICS.get(own, (np.nan,) * 4)
+        printed = PRINTED_STATISTICS.get(alias, (np.nan,) * 4)
         rows.append({"Series": name})
         for heading, one, other in zip(STATISTICS, ours, printed, strict=True):
             rows[-1] |= {heading: one, f"{heading}, printed": other}
-            if own in PRINTED_STATISTICS:
+            if alias in PRINTED_STATISTICS:
                 subject = f"{name} ({heading.lower()} {number(one)}, printed {number(other)})"
                 gaps.append((abs(one - other), subject))
     if gaps:
@@ -114,11 +114,11 @@ def _selection(results: StudyResults, same_series: bool) -> Iterator[Exhibit]:
     per_period = filler / results.fit.attrs["periods"]
     rows = ours[["order"]].assign(**{"True log-likelihood": ours["Log-likelihood"]})
     shifts = (filler, 0, per_period, per_period, per_period)
-    for place, (heading, shift) in enumerate(zip(SELECTION_COLUMNS, shifts, strict=True)):
+    for column, (heading, shift) in enumerate(zip(SELECTION_COLUMNS, shifts, strict=True)):
         if heading in ours:
             rows[heading] = ours[heading] - shift
         if same_series:
-            printed = {order: row[place] for order, row in PRINTED_SELECTION.items()}
+            printed = {order: row[column] for order, row in PRINTED_SELECTION.items()}
             rows[f"{heading}, printed"] = rows["order"].map(printed)
     caption = (
         "Table 3. Choice of the order. All columns but the true log-likelihood follow the paper, "

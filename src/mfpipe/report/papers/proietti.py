@@ -51,9 +51,11 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     yield _factors(results)
     yield _cycles(results)
     yield _biplot(results)
-    for place, (names, subject) in enumerate(_groups(results, model.identities.texts), start=5):
+    for figure_number, (names, subject) in enumerate(
+        _groups(results, model.identities.texts), start=5
+    ):
         if names:
-            yield _levels(results, names[:MOST_ROWS], place, subject)
+            yield _levels(results, names[:MOST_ROWS], figure_number, subject)
     estimators = _estimators(results, model, fits)
     yield _likelier(estimators.rows.set_index("Estimator"), str(model.target))
     yield estimators
@@ -90,7 +92,7 @@ def _likelier(table: pd.DataFrame, target: str) -> Finding:
 
 
 def _fit_by(estimator: str, results: StudyResults, model: Accounts) -> xr.Dataset:
-    """The study's own fit, or one that differs from it in the estimator alone."""
+    """Return the fit by `estimator`. All other settings are the study's."""
     if estimator == model.settings["estimator"]:
         return results.fit
     settings = json.dumps(model.settings | {"estimator": estimator})
@@ -103,10 +105,10 @@ def _criteria_and_convergence(fit: xr.Dataset, fits: dict[str, xr.Dataset]) -> C
         counts, values = fit["factor_count"].values, fit[name].values
         (line,) = left.plot(counts, values, marker="o", ms=3, label=label)
         left.plot(counts[values.argmin()], values.min(), "o", ms=10, mfc="none", c=line.get_color())
-    for (name, own), colour in zip(fits.items(), COLOURS[2:], strict=False):
-        rounds = np.arange(own.sizes["iteration"]) + 1
-        middle.plot(rounds, own["trace"], label=ESTIMATORS[name], color=colour)
-        right.semilogy(rounds, own["change"], color=colour)
+    for (name, estimator_fit), colour in zip(fits.items(), COLOURS[2:], strict=False):
+        rounds = np.arange(estimator_fit.sizes["iteration"]) + 1
+        middle.plot(rounds, estimator_fit["trace"], label=ESTIMATORS[name], color=colour)
+        right.semilogy(rounds, estimator_fit["change"], color=colour)
     left.set(title="Bai and Ng's criteria", xlabel="Factors", ylabel="Smaller is better")
     middle.set(title="Likelihood", xlabel="Round", ylabel="Diffuse log-likelihood")
     right.set(title="Convergence", xlabel="Round", ylabel="Largest change in the round")
@@ -127,17 +129,17 @@ def _factor_panels(results: StudyResults) -> tuple[Figure, list[Axes]]:
     figure, all_axes = panels(-(-count // columns), columns, height=2.0, sharex=True)
     for axes in all_axes[count:]:
         axes.remove()
-    for place, name in enumerate(results.fit["anchor"].values):
-        all_axes[place].set_title(f"Factor {place + 1} ({name})")
-        all_axes[place].axhline(0, color=GREY, lw=0.6)
+    for index, name in enumerate(results.fit["anchor"].values):
+        all_axes[index].set_title(f"Factor {index + 1} ({name})")
+        all_axes[index].axhline(0, color=GREY, lw=0.6)
     figure.supylabel("Standard deviations of that series", fontsize="medium")
     return figure, all_axes[:count]
 
 
 def _factors(results: StudyResults) -> Chart:
     figure, all_axes = _factor_panels(results)
-    for place, axes in enumerate(all_axes):
-        draw_band(axes, results.estimate.isel(factor=place), "factors", "Estimate")
+    for index, axes in enumerate(all_axes):
+        draw_band(axes, results.estimate.isel(factor=index), "factors", "Estimate")
         _date(axes, results)
     return Chart("figure2", "Figure 2. The monthly factors, with 95% bands.", figure)
 
@@ -158,7 +160,7 @@ def _cycles(results: StudyResults) -> Chart:
 
 
 def _date(axes: Axes, results: StudyResults) -> None:
-    """Small panels have room for few dates."""
+    """Format the time axis with few ticks, to suit a small panel."""
     finish_time_axes(axes, results.recessions, legend=False)
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
@@ -166,7 +168,7 @@ def _date(axes: Axes, results: StudyResults) -> None:
 
 def _biplot(results: StudyResults) -> Chart:
     left, sizes, right = np.linalg.svd(results.fit["loadings"].values, full_matrices=False)
-    points, lines = (np.pad(own, ((0, 0), (0, 1)))[:, :2] for own in (left * sizes, right.T))
+    points, lines = (np.pad(matrix, ((0, 0), (0, 1)))[:, :2] for matrix in (left * sizes, right.T))
     groups = np.array(
         [
             "National accounts"
@@ -176,13 +178,13 @@ def _biplot(results: StudyResults) -> Chart:
         ]
     )
     figure, (axes,) = panels(height=6.2)
-    for place, group in enumerate(dict.fromkeys(groups)):
-        marker, colour = "os^Dv"[place % 5], COLOURS[place % len(COLOURS)]
+    for index, group in enumerate(dict.fromkeys(groups)):
+        marker, colour = "os^Dv"[index % 5], COLOURS[index % len(COLOURS)]
         axes.plot(*points[groups == group].T, marker, ms=4.5, color=colour, label=group, alpha=0.85)
     stretch = np.abs(points).max()
-    for place, (across, up) in enumerate(lines * stretch, start=1):
+    for index, (across, up) in enumerate(lines * stretch, start=1):
         axes.plot([0, across], [0, up], color=GREY, lw=0.9)
-        axes.annotate(f"F{place}", (across, up), weight="bold")
+        axes.annotate(f"F{index}", (across, up), weight="bold")
     shares = np.pad(sizes**2 / (sizes**2).sum(), (0, 1))
     axes.set(
         title="Loadings of the series (points) and the factors (lines)",
@@ -197,13 +199,16 @@ def _biplot(results: StudyResults) -> Chart:
 
 
 def _groups(results: StudyResults, identities: Sequence[str]) -> list[tuple[list[str], str]]:
-    """The series of Figures 5 and 6.
+    """Choose the series of Figures 5 and 6.
 
-    The first identity gives the components, and those with none of its series the branches.
+    The components of GDP are the series of the first identity. The branches of activity are the
+    series of the identities that contain no component.
     """
     terms = [list(parse_identity(text)) for text in identities] or [results.estimated]
     components = [name for name in terms[0] if name in results.estimated]
-    branches = [name for own in terms if set(own).isdisjoint(components) for name in own]
+    branches = [
+        name for identity in terms if set(identity).isdisjoint(components) for name in identity
+    ]
     if branches:
         return [(components, "GDP and its components"), (list(dict.fromkeys(branches)), "Branches")]
     components.sort(key=lambda name: -results.series[name].values.mean())
@@ -213,26 +218,28 @@ def _groups(results: StudyResults, identities: Sequence[str]) -> list[tuple[list
     ]
 
 
-def _levels(results: StudyResults, names: Sequence[str], place: int, subject: str) -> Chart:
+def _levels(results: StudyResults, names: Sequence[str], figure_number: int, subject: str) -> Chart:
     figure, all_axes = panels(len(names), 3, height=1.2 + 1.8 / len(names), sharex=True)
     for row, name in enumerate(names):
-        own = all_axes[3 * row : 3 * row + 3]
-        for axes, (variable, title) in zip(own, COLUMNS.items(), strict=True):
+        row_axes = all_axes[3 * row : 3 * row + 3]
+        for axes, (variable, title) in zip(row_axes, COLUMNS.items(), strict=True):
             draw_band(axes, results.estimate.sel(series=name), variable, "_")
             axes.set_title("" if row else title, fontsize="medium")
             axes.tick_params(labelsize="small")
             if variable != "level":
                 axes.axhline(0, color=GREY, lw=0.6)
             _date(axes, results)
-        own[0].set_ylabel(textwrap.fill(name, 16))
+        row_axes[0].set_ylabel(textwrap.fill(name, 16))
     figure.align_ylabels()
-    caption = f"Figure {place}. {subject}: monthly volumes and their growth, with 95% bands."
-    return Chart(f"figure{place}", caption, figure)
+    caption = (
+        f"Figure {figure_number}. {subject}: monthly volumes and their growth, with 95% bands."
+    )
+    return Chart(f"figure{figure_number}", caption, figure)
 
 
 def _beside_the_paper(results: StudyResults, model: Accounts) -> Table:
-    fit, trial = results.fit, model.prepared()["start"].values[~model.monthly.excluded]
-    variances = np.linalg.svd(trial / trial.std(axis=0), compute_uv=False) ** 2
+    fit, start = results.fit, model.prepared()["start"].values[~model.monthly.excluded]
+    variances = np.linalg.svd(start / start.std(axis=0), compute_uv=False) ** 2
     shares = 100 * variances / variances.sum()
     slower = len(results.estimated)
     rows = [
@@ -252,7 +259,7 @@ def _beside_the_paper(results: StudyResults, model: Accounts) -> Table:
 
 
 def _estimators(results: StudyResults, model: Accounts, fits: dict[str, xr.Dataset]) -> Table:
-    rows, own = [], results.estimate["growth"].sel(series=model.target)
+    rows, study_growth = [], results.estimate["growth"].sel(series=model.target)
     for name, fit in fits.items():
         target = model.estimate(fit).sel(series=model.target)
         rows.append(
@@ -266,7 +273,7 @@ def _estimators(results: StudyResults, model: Accounts, fits: dict[str, xr.Datas
                 "Half-width of its band": float(
                     (target["growth_upper"] - target["growth"]).median()
                 ),
-                "Correlation with the study's": float(xr.corr(target["growth"], own)),
+                "Correlation with the study's": float(xr.corr(target["growth"], study_growth)),
             }
         )
     caption = f"The two estimators. Growth is that of {model.target}, in % on the previous month."

@@ -43,10 +43,12 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     windows = {}
     for window in results.settings["backtest"]["quarters"]:
         quarters = list(map(quarter_label, sorted(Schedule.of([window], (), 1).quarters)))
-        if len(own := rows[rows["quarter"].isin(quarters)].dropna(subset="truth")):
-            windows[f"{quarters[0]}–{quarters[-1]}"] = own
+        if len(window_rows := rows[rows["quarter"].isin(quarters)].dropna(subset="truth")):
+            windows[f"{quarters[0]}–{quarters[-1]}"] = window_rows
     if windows:
-        scores = pd.concat([score(own).assign(window=name) for name, own in windows.items()])
+        scores = pd.concat(
+            [score(window_rows).assign(window=name) for name, window_rows in windows.items()]
+        )
         yield _best(scores, facts)
         truth = "latest" if facts["kind"] == "pseudo real time" else facts["truth"]
         caption = (
@@ -67,8 +69,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
 def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
     sentences = []
     numbers: dict[str, str] = {}
-    for window, own in scores.groupby("window", sort=False):
-        errors = own.groupby("method", sort=False)["rmse"].mean()
+    for window, window_scores in scores.groupby("window", sort=False):
+        errors = window_scores.groupby("method", sort=False)["rmse"].mean()
         best, least = errors.idxmin(), number(errors.min())
         sentences.append(f"Over {window}, {best} has the least error, {least}")
         if best != AUTOREGRESSION:
@@ -86,18 +88,20 @@ def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
 def _errors(scores: pd.DataFrame, kind: str) -> Chart:
     windows = scores.groupby("window")
     figure, all_axes = panels(1, len(windows))
-    for axes, (name, own) in zip(all_axes, windows, strict=True):
-        for place, (method, rows) in enumerate(own.groupby("method", sort=False)):
-            colour = GREY if method == AUTOREGRESSION else COLOURS[(place - 1) % len(COLOURS)]
+    for axes, (name, window_scores) in zip(all_axes, windows, strict=True):
+        for index, (method, rows) in enumerate(window_scores.groupby("method", sort=False)):
+            colour = GREY if method == AUTOREGRESSION else COLOURS[(index - 1) % len(COLOURS)]
             axes.plot(
                 rows["horizon"],
                 rows["rmse"],
-                marker="os^Dv"[place % 5],
+                marker="os^Dv"[index % 5],
                 color=colour,
                 label=method,
             )
-        axes.set(title=str(name), xlabel="Month of the vintage", xticks=own["horizon"].unique())
-        axes.set_ylim(0, 1.1 * own["rmse"].max())
+        axes.set(
+            title=str(name), xlabel="Month of the vintage", xticks=window_scores["horizon"].unique()
+        )
+        axes.set_ylim(0, 1.1 * window_scores["rmse"].max())
         axes.margins(x=0.08)
     all_axes[0].set_ylabel(f"RMSE, {RATE}")
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
@@ -106,9 +110,16 @@ def _errors(scores: pd.DataFrame, kind: str) -> Chart:
 
 def _paths(results: StudyResults, windows: dict[str, pd.DataFrame]) -> Chart:
     figure, all_axes = panels(len(windows), height=2.7)
-    for axes, (name, own) in zip(all_axes, windows.items(), strict=True):
-        method = COMBINATION if COMBINATION in set(own["method"]) else own["method"].iloc[-1]
-        rows = own[(own["method"] == method) & (own["horizon"] == own["horizon"].max())]
+    for axes, (name, window_rows) in zip(all_axes, windows.items(), strict=True):
+        method = (
+            COMBINATION
+            if COMBINATION in set(window_rows["method"])
+            else window_rows["method"].iloc[-1]
+        )
+        rows = window_rows[
+            (window_rows["method"] == method)
+            & (window_rows["horizon"] == window_rows["horizon"].max())
+        ]
         times = middles(np.array(pd.PeriodIndex(rows["quarter"], freq="Q").to_timestamp()), "Q")
         axes.plot(times, rows["nowcast"], color=BLUE, label=method)
         axes.fill_between(

@@ -13,7 +13,7 @@ from mfpipe.report.results import StudyResults
 
 
 def exhibits(results: StudyResults, name: str = "comparison", opening: str = "") -> Iterator[Chart]:
-    """An index of the target, a panel for each entry of `figures.compare`."""
+    """Chart the target's level as an index, with a panel for each entry of `figures.compare`."""
     fits = []
     for choice in results.settings["figures"]["compare"]:
         fit = find(results.candidates, choice)

@@ -1,4 +1,4 @@
-"""The parts of a study's report, in the order in which a reader wants them."""
+"""The sections of a study's report, in their order."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -24,20 +24,20 @@ from mfpipe.report.sections import (
 
 
 class Section(NamedTuple):
-    key: str  # by which a paper's template asks for it
+    key: str  # the name that a Typst template uses for the section
     title: str
     exhibits: Iterable[Exhibit]
 
 
 def sections(results: StudyResults) -> list[Section]:
-    """Some will turn out empty."""
-    trials = [
+    """List the sections. Their exhibits are computed lazily, and some sections have none."""
+    evaluations = [
         Section("recovery", "The recovery test", recovery.exhibits(results)),
         Section("backtest", "The backtest", backtest.exhibits(results)),
     ]
     latest = results.latest
     if results.settings["model"] is None:
-        return [*trials, Section("data", "The data", data.exhibits(latest))]
+        return [*evaluations, Section("data", "The data", data.exhibits(latest))]
     paper, is_daily = results.settings["replicates"], results.model.frequency == "D"
     levels = daily if is_daily else estimate
     answer = chain(nowcast.nowcast(results), levels.answer(latest), factors.answer(latest))
@@ -53,5 +53,5 @@ def sections(results: StudyResults) -> list[Section]:
         Section("factors", "The factors", () if is_daily else factors.exhibits(latest)),
         Section("replication", "Beside the paper", beside_paper),
         Section("analyses", "Analyses", analyses.exhibits(latest)),
-        *trials,
+        *evaluations,
     ]

@@ -26,7 +26,7 @@ from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 
-# The last months can be dated only along with the months to come, so those are drawn too.
+# Dating a turn needs the months after it, so the simulated paths run past the end of the data.
 MONTHS_DRAWN_AHEAD = 12
 WIDE_RANGE = 2.0  # a level that grows by this factor is drawn on a logarithmic axis
 
@@ -45,7 +45,7 @@ def turning_points(
     for span, heading in headings.items():
         found = dating.leads_and_lags(level, chronology or [], span, rules)
         in_time = found.sort_values(
-            "month", key=lambda own, found=found: own.fillna(found["reference"])
+            "month", key=lambda months, found=found: months.fillna(found["reference"])
         )
         parts.append(in_time.rename(columns=str.capitalize).assign(Series=heading))
     columns = ["Series", "Kind", "Month", *["Reference", "Lag"] * bool(chronology)]

@@ -1,4 +1,4 @@
-"""The answer of a daily model: its index, and the daily levels of its series."""
+"""The main result of a daily model: its index, and the daily levels of its series."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
@@ -55,9 +55,9 @@ def daily_model(results: StudyResults) -> "DailyIndex":
 
 
 def standardised(index: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
-    """The factor's own unit, a daily shock, is too small to mean much to a reader."""
-    own = index.drop_dims("series", errors="ignore").isel(factor=0)
-    return (own / fit["factor_sd"].item()).assign_attrs(index.attrs)
+    """Express the index in its standard deviations, which are easier to read than daily shocks."""
+    factor = index.drop_dims("series", errors="ignore").isel(factor=0)
+    return (factor / fit["factor_sd"].item()).assign_attrs(index.attrs)
 
 
 def _last_day(results: StudyResults) -> np.datetime64:
@@ -152,7 +152,7 @@ def _recessions(results: StudyResults) -> Table:
 
 def _levels(results: StudyResults) -> Chart:
     names = results.estimated[:MOST_SERIES_DRAWN]
-    indicators = {own.name: own for own in daily_model(results).daily.indicators}
+    indicators = {indicator.name: indicator for indicator in daily_model(results).daily.indicators}
     recent = results.estimate.isel(time=slice(-LEVEL_DAYS, None))
     figure, all_axes = panels(len(names), height=1.9 if len(names) > 1 else 3.4, sharex=True)
     for axes, name in zip(all_axes, names, strict=True):

@@ -20,7 +20,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
 
 def _extent(results: StudyResults) -> Finding:
     names = results.model.transformed["series"].values if results.fit else results.series
-    columns = [own for name in names if len((own := results.series[name]).periods)]
+    columns = [series for name in names if len((series := results.series[name]).periods)]
     counts = Counter(column.frequency for column in columns)
     kinds = [f"{counts[f]} {calendar.ADJECTIVES[f]}" for f in calendar.FREQUENCIES if counts[f]]
     if results.fit:
@@ -36,7 +36,7 @@ def _extent(results: StudyResults) -> Finding:
             min(counts, key=calendar.FREQUENCIES.index),
         )
     first, last = (calendar.label(time, frequency) for time in times.values[[0, -1]])
-    vintage = "".join(f", as of vintage {own}" for own in results.settings["vintages"][-1:])
+    vintage = "".join(f", as of vintage {label}" for label in results.settings["vintages"][-1:])
     text = f"{opening} {joined(kinds)} series, from {first} to {last}{vintage}."
     if results.fit and (windows := results.model.settings.get("exclude")):
         spans = [f"{start or 'the start'} to {end or 'the end'}" for start, end in windows]

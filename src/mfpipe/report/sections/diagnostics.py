@@ -1,4 +1,4 @@
-"""How far a fit can be trusted."""
+"""Diagnostics of a fit: convergence, the mixing of the sampler, and the one-step errors."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The answer: levels and growth of the estimated series."""
+"""The main result: the levels and growth of the estimated series."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def history(results: StudyResults) -> Iterator[Exhibit]:
 
 
 def level_decimals(levels: Floats) -> int:
-    """Enough to show five digits."""
+    """Return the number of decimals that shows the largest level with five digits."""
     return int(np.clip(5 - np.log10(np.abs(levels).max() + 1e-9), 0, 8))
 
 
@@ -84,15 +84,15 @@ def _last_period(results: StudyResults, name: str) -> Finding:
     last = known.isel(time=-1)
     period, decimals = calendar.PERIOD_NAMES[frequency], level_decimals(last["level"].values)
     numbers = {"period": calendar.label(known["time"].values[-1], frequency)} | {
-        variable + ending: number(last[variable + ending].item(), places)
-        for variable, places in (("level", decimals), ("growth", 2))
+        variable + ending: number(last[variable + ending].item(), digits)
+        for variable, digits in (("level", decimals), ("growth", 2))
         for ending in ("", "_lower", "_upper")
     }
     text = (
         "In {period}, the last {unit} with data, {name} is estimated at {level} "
         "(95% band {level_lower} to {level_upper})"
     )
-    if np.isfinite(last["growth"].item()):  # a level below zero has none
+    if np.isfinite(last["growth"].item()):  # a negative level has no growth rate
         text += (
             ", a change of {growth}% on the previous {unit} ({growth_lower}% to {growth_upper}%)"
         )
@@ -101,12 +101,12 @@ def _last_period(results: StudyResults, name: str) -> Finding:
 
 
 def _status(results: StudyResults, name: str, times: np.ndarray) -> np.ndarray:
-    """What each period rests on."""
+    """Label each period by its basis: a published total, indicators only, or a forecast."""
     series = results.series[name]
-    is_out = np.isin(calendar.period_of(times, series.frequency), series.periods)
+    is_published = np.isin(calendar.period_of(times, series.frequency), series.periods)
     beyond = times > results.model.transformed["time"].values[-1]
     total = f"{calendar.PERIOD_NAMES[series.frequency]} published"
-    return np.where(is_out, total, np.where(beyond, "forecast", "indicators only"))
+    return np.where(is_published, total, np.where(beyond, "forecast", "indicators only"))
 
 
 def _latest(results: StudyResults, name: str) -> Table:
@@ -136,16 +136,16 @@ def _latest(results: StudyResults, name: str) -> Table:
 def _chart(
     results: StudyResults, estimate: xr.Dataset, name: str, file: str, opening: str
 ) -> Chart:
-    own, frequency = estimate.sel(series=name), estimate.attrs["frequency"]
+    selected, frequency = estimate.sel(series=name), estimate.attrs["frequency"]
     adjective, period = calendar.ADJECTIVES[frequency], calendar.PERIOD_NAMES[frequency]
     figure, (top, bottom) = panels(2, height=2.7, sharex=True)
-    draw_band(top, own, "level", f"{adjective.capitalize()} estimate")
-    draw_band(bottom, own, "growth", "_")
-    if own.sizes["time"] < 200:  # over decades, the steps would hide the months
+    draw_band(top, selected, "level", f"{adjective.capitalize()} estimate")
+    draw_band(bottom, selected, "growth", "_")
+    if selected.sizes["time"] < 200:  # over decades, the published values would hide the months
         _draw_published(top, published(results, name))
     bottom.axhline(0, color=GREY, lw=0.6)
     last_data = results.model.transformed["time"].values[-1:]
-    if own["time"].values[-1] > last_data[0]:
+    if selected["time"].values[-1] > last_data[0]:
         edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
         for axes in (top, bottom):
             mark_end_of_data(axes, edge)

@@ -89,10 +89,10 @@ def _by_shock(target: xr.Dataset, variable: str, units: str, caption: str) -> Ch
     across = min(len(shocks), PANELS_ACROSS) if len(shocks) != 4 else 2
     figure, all_axes = panels(-(-len(shocks) // across), across, height=2.4, sharey=True)
     for axes, shock in zip(all_axes, shocks, strict=False):
-        own = target.sel(shock=shock)
-        axes.plot(own["month"], own[variable])
-        lower, upper = (own[f"{variable}_{end}"] for end in ("lower", "upper"))
-        axes.fill_between(own["month"], lower, upper, alpha=0.22, lw=0)
+        for_shock = target.sel(shock=shock)
+        axes.plot(for_shock["month"], for_shock[variable])
+        lower, upper = (for_shock[f"{variable}_{end}"] for end in ("lower", "upper"))
+        axes.fill_between(for_shock["month"], lower, upper, alpha=0.22, lw=0)
         axes.axhline(0, color=GREY, lw=0.6)
         axes.set_title(f"Shock to {shock}")
     for axes in all_axes[len(shocks) :]:
@@ -103,7 +103,7 @@ def _by_shock(target: xr.Dataset, variable: str, units: str, caption: str) -> Ch
 
 
 def components(results: StudyResults) -> Iterator[Chart]:
-    """Drawn whenever the study's indicators are principal components."""
+    """Chart the principal components, if the study uses them as its indicators."""
     found = [column for column in results.series.values() if column.group == GROUP][:MOST_PANELS]
     if not found:
         return

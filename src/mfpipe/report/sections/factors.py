@@ -10,7 +10,7 @@ MOST_FACTORS_DRAWN = 8
 
 
 def answer(results: StudyResults) -> Iterator[Finding]:
-    """Of a model that estimates no series."""
+    """Give the headline of a model that estimates factors but no series."""
     if "factors" in results.estimate and not results.estimated and results.model.frequency != "D":
         factors = counted(results.estimate.sizes["factor"], "factor")
         series = results.model.transformed.sizes["series"]

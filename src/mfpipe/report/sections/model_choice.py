@@ -1,4 +1,4 @@
-"""Behind the answer: the choice of model, and its parameters."""
+"""The choice of model among the candidates, and its parameters."""
 
 from collections.abc import Iterator
 
@@ -52,7 +52,7 @@ def _choice(results: StudyResults) -> Finding:
 
 
 def selection_rows(selection: xr.Dataset) -> pd.DataFrame:
-    """A row a candidate: its orders, then what is known of its fit, under readable headings."""
+    """Tabulate the candidates, with their orders, likelihoods and information criteria."""
     known = selection[[name for name in HEADINGS if name in selection]]
     rows = known.to_dataframe().reset_index() if known.dims else pd.DataFrame([known.to_pandas()])
     for flag in ("converged", "is_chosen"):
@@ -92,7 +92,9 @@ def _parameters(fit: xr.Dataset) -> Table:
             labels = [fit[dimension].values for dimension in fit[name].dims]
             values, errors = fit[name].values, fit[f"{name}_se"].values
             for cell in np.ndindex(values.shape):
-                where = ", ".join(str(own[place]) for own, place in zip(labels, cell, strict=True))
+                where = ", ".join(
+                    str(axis[index]) for axis, index in zip(labels, cell, strict=True)
+                )
                 rows.append((f"{name}[{where}]", values[cell], errors[cell]))
     table = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Standard error"])
     return Table("parameters", "The chosen fit's parameters.", table, 4, in_page=len(rows) <= 20)

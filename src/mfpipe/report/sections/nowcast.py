@@ -1,4 +1,4 @@
-"""The nowcast, how it evolved, and what moved it last."""
+"""The nowcast, its history over the vintages, and the news in the latest vintage."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def nowcast(results: StudyResults) -> Iterator[Exhibit]:
 
 
 def _with_growth(rows: pd.DataFrame) -> pd.DataFrame:
-    """A level below zero has no growth rate, which a warning has said."""
+    """Drop the quarters without a growth rate. A warning has reported their negative levels."""
     return rows.dropna(subset=["growth", "lower", "upper"])
 
 
@@ -52,7 +52,7 @@ def _headline(row: pd.Series, target: str) -> Finding:
     )
     numbers = {"quarter": row["quarter"], "growth": growth, "lower": lower, "upper": upper}
     numbers["annualised"] = annual
-    return Finding("nowcast", text, {f"nowcast_{name}": own for name, own in numbers.items()})
+    return Finding("nowcast", text, {f"nowcast_{name}": value for name, value in numbers.items()})
 
 
 def news(results: StudyResults) -> Iterator[Exhibit]:
@@ -64,7 +64,7 @@ def news(results: StudyResults) -> Iterator[Exhibit]:
     after = history[history["vintage"] == new]["quarter"]
     if (items := items[items["quarter"].isin(before.index.intersection(after))]).empty:
         return
-    # The quarter to explain is the first that the vintage before had to estimate.
+    # Explain the first quarter that was not yet published in the previous vintage.
     open_quarters = before.index[~_is_published(before) & before.index.isin(items["quarter"])]
     quarter = open_quarters[0] if len(open_quarters) else items["quarter"].iloc[-1]
     items = items[items["quarter"] == quarter]
@@ -130,15 +130,15 @@ def _waterfall(steps: pd.Series, start: float, title: str, vintages: tuple[str, 
 def _evolution(history: pd.DataFrame) -> Chart:
     vintages = list(history["vintage"].unique())
     figure, (axes,) = panels(height=3.8)
-    for place, (quarter, rows) in enumerate(history.groupby("quarter")):
-        places = rows["vintage"].map(vintages.index) + 0.06 * (place % 4 - 1.5)
-        colour, published = COLOURS[place % len(COLOURS)], _is_published(rows)
-        marker = "osD^"[place // len(COLOURS) % 4]
+    for index, (quarter, rows) in enumerate(history.groupby("quarter")):
+        positions = rows["vintage"].map(vintages.index) + 0.06 * (index % 4 - 1.5)
+        colour, published = COLOURS[index % len(COLOURS)], _is_published(rows)
+        marker = "osD^"[index // len(COLOURS) % 4]
         axes.plot(
-            places, rows["growth"], marker=marker, color=colour, mfc="white", ms=5, label=quarter
+            positions, rows["growth"], marker=marker, color=colour, mfc="white", ms=5, label=quarter
         )
-        axes.plot(places[published], rows["growth"][published], marker, color=colour, ms=5)
-        axes.vlines(places, rows["lower"], rows["upper"], color=colour, alpha=0.4, lw=2)
+        axes.plot(positions[published], rows["growth"][published], marker, color=colour, ms=5)
+        axes.vlines(positions, rows["lower"], rows["upper"], color=colour, alpha=0.4, lw=2)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.set_xticks(range(len(vintages)), vintages, rotation=45 * (len(vintages) > 9))
     axes.set(title="Each quarter's nowcast, vintage by vintage", xlabel="Vintage", ylabel=RATE)

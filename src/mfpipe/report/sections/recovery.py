@@ -35,7 +35,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     yield _by_target(halves)
 
 
-def _typical(relative: xr.DataArray) -> xr.DataArray:
+def _geometric_mean(relative: xr.DataArray) -> xr.DataArray:
+    """Take the geometric mean over the targets."""
     return xr.apply_ufunc(np.exp, xr.apply_ufunc(np.log, relative).mean("target"))
 
 
@@ -46,7 +47,7 @@ def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
                 "Targets": name,
                 "Method": half["estimator"].values,
                 "Scored": half["rmse"].count("target").values,
-                "Relative error": _typical(half["relative"]).values,
+                "Relative error": _geometric_mean(half["relative"]).values,
                 "Worst": half["relative"].max("target").values,
                 "Coverage, %": 100 * half["coverage"].mean("target").values,
                 "Lowest, %": 100 * half["coverage"].min("target").values,
@@ -63,7 +64,7 @@ def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
 
 
 def _ranking(rows: pd.DataFrame, half: str, baseline: str) -> Iterator[Finding]:
-    """Of the first half, which is the held-out one if there are two."""
+    """Rank the methods in words, on one `half` of the targets: the held-out one if there is one."""
     rows = rows[rows["Targets"] == half].dropna(subset="Relative error").set_index("Method")
     if rows.empty:
         return
@@ -85,7 +86,9 @@ def _ranking(rows: pd.DataFrame, half: str, baseline: str) -> Iterator[Finding]:
     sentences = [f"Next comes {name}, at {number(errors[name], 3)}." for name in second]
     if worse := rows.index[errors > 1 + 1e-9].tolist():
         sentences.append(f"Less accurate than {baseline}: {joined(worse)}.")
-    if narrow := [f"{name} ({own:.0f}%)" for name, own in coverage.items() if own < TOO_NARROW]:
+    if narrow := [
+        f"{name} ({share:.0f}%)" for name, share in coverage.items() if share < TOO_NARROW
+    ]:
         sentences.append(f"Bands that hold under {TOO_NARROW}% of the months: {joined(narrow)}.")
     if sentences:
         yield Finding("recovery_rest", " ".join(sentences))
@@ -112,21 +115,21 @@ def _by_target(halves: dict[str, xr.Dataset]) -> Table:
 
 
 def _chart(halves: dict[str, xr.Dataset], baseline: str) -> Chart:
-    order = np.argsort(-_typical(next(iter(halves.values()))["relative"]).values)
+    order = np.argsort(-_geometric_mean(next(iter(halves.values()))["relative"]).values)
     figure, (left, right) = panels(1, 2, height=1.5 + 0.42 * len(order), sharey=True)
-    for place, ((name, half), colour) in enumerate(
+    for index, ((name, half), colour) in enumerate(
         zip(halves.items(), (BLUE, ORANGE), strict=False)
     ):
         half, rows = (
             half.isel(estimator=order),
-            np.arange(len(order)) + 0.3 * (len(halves) / 2 - 0.5 - place),
+            np.arange(len(order)) + 0.3 * (len(halves) / 2 - 0.5 - index),
         )
         for axes, values, centre in (
-            (left, half["relative"], _typical(half["relative"])),
+            (left, half["relative"], _geometric_mean(half["relative"])),
             (right, 100 * half["coverage"], 100 * half["coverage"].mean("target")),
         ):
             axes.plot(values.transpose("estimator", ...), rows, ".", color=colour, alpha=0.4, ms=5)
-            axes.plot(centre, rows, "Ds"[place], color=colour, mec="white", ms=7, label=name)
+            axes.plot(centre, rows, "Ds"[index], color=colour, mec="white", ms=7, label=name)
     left.set_xscale("log")
     low, high = left.get_xlim()
     ticks = [tick for tick in (0.1, 0.25, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30) if low < tick < high]

@@ -17,7 +17,10 @@ MAIN, RESULTS = "paper.typ", "results.json"
 def write_paper(
     run: Mapping[str, Any], template: str | None, files: Sequence[str], sources: Path, pdf: Path
 ) -> None:
-    """`sources` gets all that the paper is made from, and lies beside the studies' folders."""
+    """Copy the paper's inputs to `sources`, and compile them to `pdf`.
+
+    The folder `sources` must lie beside the studies' folders, from which the figures are copied.
+    """
     with atomic_folder(sources) as folder:
         for file in (*TEMPLATES.glob("*.typ"), *map(Path, files)):
             shutil.copyfile(file, folder / file.name)
@@ -49,10 +52,11 @@ def _compiled(folder: Path, template: str | None, files: Sequence[str]) -> bytes
     except typst.TypstError as error:
         if template is None:
             raise
-        own = {MAIN: template} | {Path(file).name: file for file in files}
-        places = re.findall(r"([^/\\\s]+\.typ):(\d+)", error.diagnostic)  # the innermost first
+        user_files = {MAIN: template} | {Path(file).name: file for file in files}
+        locations = re.findall(r"([^/\\\s]+\.typ):(\d+)", error.diagnostic)  # the innermost first
         where = next(
-            (f"{own[name]}, line {line}" for name, line in places if name in own), template
+            (f"{user_files[name]}, line {line}" for name, line in locations if name in user_files),
+            template,
         )
         message = error.message.replace(f"{folder}{os.sep}", "")
         remedy = "List it under `paper: {files: [...]}`" if "not found" in message else "Mend that"

@@ -3,29 +3,29 @@
 #import "mfpipe.typ": *
 #import "methods.typ": data-sources, methods, references, replications
 
-#let fitted = run.studies.filter(own => own.model != none)
-#let backtested = run.studies.filter(own => has-section(own, "backtest"))
-#let recovered = run.studies.filter(own => has-section(own, "recovery"))
-#let used = methods.pairs().filter(((name, _)) => fitted.any(own => own.model == name)).map(array.last)
-#let replicated = fitted.filter(own => own.replicates != none)
-#let beside(own) = fitted.filter(other => other.name in own.beside and other.replicates == none)
-#let supporting = replicated.map(own => beside(own).map(other => other.name)).flatten()
-#let estimated = fitted.filter(own => own.replicates == none and own.name not in supporting)
+#let fitted = run.studies.filter(summary => summary.model != none)
+#let backtested = run.studies.filter(summary => has-section(summary, "backtest"))
+#let recovered = run.studies.filter(summary => has-section(summary, "recovery"))
+#let used = methods.pairs().filter(((name, _)) => fitted.any(summary => summary.model == name)).map(array.last)
+#let replicated = fitted.filter(summary => summary.replicates != none)
+#let beside(summary) = fitted.filter(other => other.name in summary.beside and other.replicates == none)
+#let supporting = replicated.map(summary => beside(summary).map(other => other.name)).flatten()
+#let estimated = fitted.filter(summary => summary.replicates == none and summary.name not in supporting)
 #let listed(words) = words.join(", ", last: " and ")
 #let counted(things, one, many) = [#things.len() #if things.len() == 1 { one } else { many }]
 #let is-finding(item) = item.kind == "finding"
 
-#let origins(own) = {
-  let credits = own.publishers.filter(name => name in data-sources).map(name => data-sources.at(name).credit)
-  let others = own.publishers.filter(name => name not in data-sources)
-  let files = if own.files.len() > 4 { (counted(own.files, "file", "files"),) } else { own.files.map(raw) }
+#let origins(summary) = {
+  let credits = summary.publishers.filter(name => name in data-sources).map(name => data-sources.at(name).credit)
+  let others = summary.publishers.filter(name => name not in data-sources)
+  let files = if summary.files.len() > 4 { (counted(summary.files, "file", "files"),) } else { summary.files.map(raw) }
   [The data come from #listed(credits.dedup() + others + files).]
 }
 
-#let warnings(own) = if own.warnings.len() > 0 {
-  block(breakable: own.warnings.len() > 4)[
-    The run gave #if own.warnings.len() == 1 [a warning] else [these warnings]:
-    #text(size: 9.5pt, list(..own.warnings))
+#let warnings(summary) = if summary.warnings.len() > 0 {
+  block(breakable: summary.warnings.len() > 4)[
+    The run gave #if summary.warnings.len() == 1 [a warning] else [these warnings]:
+    #text(size: 9.5pt, list(..summary.warnings))
   ]
 }
 
@@ -45,8 +45,8 @@
 
   A slow series is treated as a fast one that is never seen, except through its published totals.
   Growth is #box[100·Δlog] in percent over the previous period, unless it is said to be annual, and bands are at 95%.
-  #if fitted.any(own => own.model != "bvar") [Those of a likelihood model take its estimated parameters as known.]
-  #if fitted.any(own => own.model in ("bvar", "var", "factor", "panel")) [
+  #if fitted.any(summary => summary.model != "bvar") [Those of a likelihood model take its estimated parameters as known.]
+  #if fitted.any(summary => summary.model in ("bvar", "var", "factor", "panel")) [
     For a monthly model of growth rates, the change in a quarter is taken to be
     $ 1/3 (x_t + 2 x_(t-1) + 3 x_(t-2) + 2 x_(t-3) + x_(t-4)). $
     That is exact for a geometric mean, so we then scale each published quarter's months to its published level.
@@ -58,23 +58,23 @@
   ]
 ]
 
-#let opening(own) = [
-  #show-section(own, "data", only: is-finding) #origins(own)
-  #show-finding(own, "choice") #show-finding(own, "convergence")
+#let opening(summary) = [
+  #show-section(summary, "data", only: is-finding) #origins(summary)
+  #show-finding(summary, "choice") #show-finding(summary, "convergence")
 
-  #warnings(own)
+  #warnings(summary)
 ]
 
 #if estimated.len() > 0 [
   = Estimates
-  #for own in estimated [
-    == #own.title
-    #opening(own)
-    #show-section(own, "answer", only: is-finding)
-    #show-section(own, "answer", only: item => not is-finding(item))
-    #show-section(own, "news")
-    #show-section(own, "estimate", only: item => item.name in ("estimate", "index"))
-    #if not own.sections.any(section => section.key == "estimate") { show-section(own, "factors") }
+  #for summary in estimated [
+    == #summary.title
+    #opening(summary)
+    #show-section(summary, "answer", only: is-finding)
+    #show-section(summary, "answer", only: item => not is-finding(item))
+    #show-section(summary, "news")
+    #show-section(summary, "estimate", only: item => item.name in ("estimate", "index"))
+    #if not summary.sections.any(section => section.key == "estimate") { show-section(summary, "factors") }
   ]
 ]
 
@@ -83,14 +83,14 @@
 
   In this section “the paper” is the one replicated, and “printed” marks its figures.
 
-  #for own in replicated [
-    == #own.title
-    #replications.at(own.replicates, default: none)
-    #opening(own)
-    #for other in beside(own) [
+  #for summary in replicated [
+    == #summary.title
+    #replications.at(summary.replicates, default: none)
+    #opening(summary)
+    #for other in beside(summary) [
       Beside it stands “#other.title”. #opening(other)
     ]
-    #show-section(own, "replication")
+    #show-section(summary, "replication")
   ]
 ]
 
@@ -101,11 +101,11 @@
   #list(..run.left_out.pairs().map(((name, lacking)) => [#raw(name) needs #lacking.]))
 ]
 
-#let trial(studies, key) = for own in studies [
-  #if studies.len() > 1 [== #own.title]
-  #if own.model == none [#show-section(own, "data", only: is-finding) #origins(own)]
-  #show-section(own, key)
-  #if own.model == none { warnings(own) }
+#let evaluation(studies, key) = for summary in studies [
+  #if studies.len() > 1 [== #summary.title]
+  #if summary.model == none [#show-section(summary, "data", only: is-finding) #origins(summary)]
+  #show-section(summary, key)
+  #if summary.model == none { warnings(summary) }
 ]
 
 #if backtested.len() > 0 [
@@ -113,7 +113,7 @@
 
   Each method is fitted once a year, and nowcasts from data that stop where they did at each date.
 
-  #trial(backtested, "backtest")
+  #evaluation(backtested, "backtest")
 ]
 
 #if recovered.len() > 0 [
@@ -123,12 +123,12 @@
   But many series are published monthly.
   The test keeps only the quarterly means of such a series, estimates its months from other series, and compares them with the truth.
 
-  #trial(recovered, "recovery")
+  #evaluation(recovered, "recovery")
 ]
 
 #let cited = (
   used.map(method => method.sources),
-  run.studies.map(own => own.publishers.map(name => data-sources.at(name, default: (sources: ())).sources)),
+  run.studies.map(summary => summary.publishers.map(name => data-sources.at(name, default: (sources: ())).sources)),
   if recovered.len() > 0 { methods.disaggregation.sources.filter(key => key in ("chow", "fernandez")) } else { () },
 ).flatten()
 

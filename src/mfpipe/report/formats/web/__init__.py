@@ -1,4 +1,4 @@
-"""The pages' templates. A page carries its style and its script, and asks for nothing else."""
+"""The HTML templates. Each page embeds its style and script, so it works offline."""
 
 from pathlib import Path
 from typing import Any

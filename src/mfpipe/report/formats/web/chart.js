@@ -61,8 +61,8 @@
 
   function draw() {
     const points = pointsInRange(), banded = points.filter((i) => view.lower[i] !== null && view.upper[i] !== null);
-    const least = points.reduce((own, i) => Math.min(own, view.lower[i] ?? view.value[i]), Infinity);
-    const most = points.reduce((own, i) => Math.max(own, view.upper[i] ?? view.value[i]), -Infinity);
+    const least = points.reduce((bound, i) => Math.min(bound, view.lower[i] ?? view.value[i]), Infinity);
+    const most = points.reduce((bound, i) => Math.max(bound, view.upper[i] ?? view.value[i]), -Infinity);
     const room = 0.04 * (most - least) || 1, [low, high] = points.length ? [least - room, most + room] : [-1, 1];
     const ticks = valueTicks(low, high);
     const left = 12 + 7.5 * Math.max(...ticks.map(([, text]) => text.length)), right = svg.clientWidth - 4;
@@ -120,7 +120,7 @@
   }
 
   const pixelOf = (event) => event.clientX - svg.getBoundingClientRect().left;
-  const nearest = (day) => days.reduce((best, own, i) => Math.abs(own - day) < Math.abs(days[best] - day) ? i : best, 0);
+  const nearest = (day) => days.reduce((best, other, i) => Math.abs(other - day) < Math.abs(days[best] - day) ? i : best, 0);
 
   function endDrag() {
     dragFrom = null;
@@ -158,10 +158,10 @@
   function addButton(group, text, choose, isChosen) {
     Object.assign(add(part(group), "button", { type: "button" }, text), { onclick: () => { choose(); draw(); }, isChosen });
   }
-  for (const own of chart.views.length > 1 ? chart.views : []) addButton(".views", own.name, () => { view = own; }, () => view === own);
+  for (const choice of chart.views.length > 1 ? chart.views : []) addButton(".views", choice.name, () => { view = choice; }, () => view === choice);
   for (const years of [2, 5, 20, Infinity]) {
-    const own = lastDays(years * YEAR), isChosen = () => Math.abs(range[0] - own[0]) < 2 && range[1] === own[1];
-    if (years === Infinity || own[0] > whole[0]) addButton(".ranges", years === Infinity ? "All" : `${years} years`, () => { range = own; }, isChosen);
+    const span = lastDays(years * YEAR), isChosen = () => Math.abs(range[0] - span[0]) < 2 && range[1] === span[1];
+    if (years === Infinity || span[0] > whole[0]) addButton(".ranges", years === Infinity ? "All" : `${years} years`, () => { range = span; }, isChosen);
   }
 
   document.querySelectorAll(".without-script").forEach((node) => { node.hidden = true; });
