@@ -18,15 +18,15 @@ def test_three_lags_follow_the_papers_equations_26_to_28():
 
 
 @given(partials)
-def test_partials_and_coefficients_are_inverses(own):
-    found = autoregression.partials_of(autoregression.coefficients_of(own))
-    np.testing.assert_allclose(found, own, atol=1e-8)
+def test_partials_and_coefficients_are_inverses(partial):
+    found = autoregression.partials_of(autoregression.coefficients_of(partial))
+    np.testing.assert_allclose(found, partial, atol=1e-8)
 
 
 @given(partials)
-def test_simulated_paths_are_stationary_from_the_first_period(own):
-    root = autoregression.simulate(autoregression.predictors(own, 2.0), np.eye(9))
-    expected = arma_acovf(np.r_[1, -autoregression.coefficients_of(own)], [1], 9, 2.0)
+def test_simulated_paths_are_stationary_from_the_first_period(partial):
+    root = autoregression.simulate(autoregression.predictors(partial, 2.0), np.eye(9))
+    expected = arma_acovf(np.r_[1, -autoregression.coefficients_of(partial)], [1], 9, 2.0)
     np.testing.assert_allclose(root @ root.T, linalg.toeplitz(expected), atol=1e-7 * expected[0])
 
 

@@ -43,9 +43,9 @@ def partials_of(phi: Floats) -> Floats:
 
 
 def ring_steps(order: int, periods: int, ring: range, table: int) -> Steps:
-    """Keep the process in the elements `ring`, period t in `ring[t % len(ring)]`.
+    """Steps that keep the process in a ring buffer: period t in element `ring[t % len(ring)]`.
 
-    Its flattened `predictors` start at the place `table` among the coefficients.
+    Its flattened `predictors` start at the index `table` among the coefficients.
     """
     time, lags = np.arange(periods), np.arange(1, order + 1)
     row = table + np.minimum(time, order) * (order + 1)
@@ -69,7 +69,7 @@ def simulate(table: Floats, normals: Floats) -> Floats:
 def recurse(phi: Floats, inputs: Floats, transposed: bool = False) -> Floats:
     """Solve yₜ = Σ phi[t, l] yₜ₋₁₋ₗ + inputs[t] from zeros, for each column of `inputs`.
 
-    `transposed` gives, for weights on y, the weights on the inputs.
+    `transposed` solves the transposed system, which maps weights on y to weights on the inputs.
     """
     band = np.zeros((phi.shape[1] + 1, len(phi)))
     for lag in range(1, min(len(band), len(phi))):

@@ -1,7 +1,7 @@
 """How every kernel is compiled, and where the compiled code is kept.
 
 Numba's cache notices a change only in the file that defines a kernel. So a kernel never calls
-one from another file: Python does the joining.
+one from another file; Python code calls both instead.
 """
 
 import getpass
@@ -30,7 +30,7 @@ def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _Kernel:
-    """Stands in for the compiled function, so that a job that calls none never loads Numba."""
+    """A function that is compiled at its first call, so Numba is imported only if needed."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.py_func, self._options = function, options
@@ -41,19 +41,19 @@ class _Kernel:
     @cached_property
     def compiled(self) -> Any:
         module = self.py_func.__globals__
-        for name in self.py_func.__code__.co_names:  # Numba must find its own kind there
+        for name in self.py_func.__code__.co_names:  # compile the kernels that this one calls
             if isinstance(called := module.get(name), _Kernel):
                 module[name] = called.compiled
         return _in_turns(_cached(self.py_func, self._options))
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """Numba tries NUMBA_CACHE_DIR, the package's folder and the user's cache; we add a fourth."""
+    """Cache in NUMBA_CACHE_DIR, the package's folder, the user's cache or a temporary folder."""
     import numba
 
     try:
         return numba.njit(**options)(function)
-    except RuntimeError:  # none of them can be written to
+    except RuntimeError:  # none of the first three, which Numba tries, can be written to
         numba.config.CACHE_DIR = str(_private_folder())
         return numba.njit(**options)(function)
 
@@ -73,7 +73,7 @@ def _private_folder() -> Path:
 
 
 def _in_turns(dispatcher: Any) -> Any:
-    """One process compiles a kernel, and those that started with it load the result.
+    """Let one process compile a kernel, while the others wait and then load the result.
 
     Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
     """

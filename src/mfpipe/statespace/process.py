@@ -13,8 +13,8 @@ STABLE_RADIUS = 0.98
 class Process(NamedTuple):
     """A₀ xₜ + A₁ xₜ₋₁ + … + Aₚ xₜ₋ₚ = eₜ ~ N(0, I), with A₀ lower triangular.
 
-    `filters[t]` is [A₀ … Aₚ] of period t, of shape (series, (order + 1) · series). The last
-    one serves all later periods; the earlier ones describe the start. Values before the first
+    `filters[t]` is [A₀ … Aₚ] of period t, of shape (series, (order + 1) · series). The last one
+    applies to all later periods; the earlier ones describe the start. Values before the first
     period are zero. A row of zeros is an equation left out, which makes the start diffuse.
     """
 
@@ -61,7 +61,7 @@ def spectral_radius(phi: Floats) -> float:
 
 
 def stable(phi: Floats) -> Floats:
-    """Pull an explosive `phi` in: shrinking lag l by cˡ shrinks every root by c."""
+    """Make an explosive `phi` stable. Multiplying lag l by cˡ multiplies every root by c."""
     radius = spectral_radius(phi)
     if radius < 1:
         return phi
@@ -77,11 +77,15 @@ def stationary_covariance(phi: Floats, sigma: Floats) -> Floats:
 
 
 def start_at_zero(structure: Floats) -> Process:
+    """The process whose values before the first period are zero."""
     return Process(np.ascontiguousarray(structure)[None])
 
 
 def start_stationary(structure: Floats) -> Process:
-    """The first p periods get the filters of their regressions on the periods before them."""
+    """The process that starts from its stationary distribution.
+
+    The filter of each of the first p periods is its regression on the periods before it.
+    """
     size = len(structure)
     phi, sigma = reduced_form(structure)
     order = len(phi)
@@ -112,7 +116,7 @@ def stationary_start_score(structure: Floats, moment: Floats) -> Floats:
 
 
 def cholesky(covariance: Floats) -> Floats:
-    """The lower factor. LAPACK directly: for small matrices NumPy's checks cost far more."""
+    """The lower Cholesky factor, from LAPACK: for small matrices NumPy's checks cost far more."""
     factor, failure = linalg.lapack.dpotrf(covariance, lower=True)
     if failure:
         raise np.linalg.LinAlgError("the covariance matrix is not positive definite")

@@ -133,7 +133,7 @@ def test_all_routes_reach_one_maximum(data, fitted):
 def test_units_and_workers_do_not_matter(data, fitted):
     xr.testing.assert_identical(fitted[0].fit(workers=2), fitted[1])
     scaled = data.assign(value=data["value"] * [1, 1e6, 1e-6, 1, 1])
-    one, other = (PanelFactor(own, "GDP", transform="diff").fit() for own in (data, scaled))
+    one, other = (PanelFactor(units, "GDP", transform="diff").fit() for units in (data, scaled))
     np.testing.assert_allclose(one["loadings"], other["loadings"], atol=1e-4)
 
 
@@ -196,7 +196,7 @@ def test_a_fit_serves_a_newer_vintage_and_starts_its_refit(data):
         for end in ("2011-11", "2011-12", "2012-01")
     )
     fit = november.fit()
-    before, after = (own.nowcast(fit, ["2011Q4"]) for own in (november, december))
+    before, after = (model.nowcast(fit, ["2011Q4"]) for model in (november, december))
     assert after["upper"] - after["lower"] < before["upper"] - before["lower"]
     assert abs(after["growth"] - before["growth"]) > 1e-3
     assert "2012Q1" in january.nowcast(fit)["quarter"]

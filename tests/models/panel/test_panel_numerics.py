@@ -129,7 +129,7 @@ def test_the_score_equals_finite_differences(name, objective):
     score, step = likelihood.score(point)[1], 1e-6
     # A wrong entry shows along any random direction.
     for direction in np.random.default_rng(1).normal(size=(4, len(point))):
-        up, down = (likelihood.evaluate(point + own * direction)[0] for own in (step, -step))
+        up, down = (likelihood.evaluate(point + size * direction)[0] for size in (step, -step))
         assert score @ direction == pytest.approx((up - down) / (2 * step), abs=2e-5)
 
 
@@ -202,9 +202,10 @@ def test_monthly_growth_and_its_band(lags):
     likelihood, starts = model.likelihood_and_starts()
     fit = to_variables(likelihood.unpack(starts["paper"] + 0.1), model.monthly, ["1"])
     reference, panel = dense(model, fit), model.monthly
-    own = slice(LEAD * len(panel.names), None, len(panel.names))
+    first_series = slice(LEAD * len(panel.names), None, len(panel.names))
     mean, cov = reference.given_data(
-        (reference.months @ reference.cells.T)[own], reference.months[own, own]
+        (reference.months @ reference.cells.T)[first_series],
+        reference.months[first_series, first_series],
     )
     growth = (mean + fit["intercept"].values[0] / 3) * panel.deviation[0] + panel.mean[0] / 3
     estimate = model.estimate(fit).sel(series="GDP").isel(time=slice(1, None))

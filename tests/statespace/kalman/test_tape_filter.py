@@ -38,8 +38,10 @@ def covariance_of(steps, coefficients):
     state, results = np.zeros((9, STEPS)), np.zeros((STEPS, STEPS))
     owner = np.repeat(np.arange(STEPS), steps.terms)
     for step in np.argsort(steps.time):
-        own = owner == step
-        results[step] = (steps.weight * coefficients[steps.source])[own] @ state[steps.element[own]]
+        terms = owner == step
+        results[step] = (steps.weight * coefficients[steps.source])[terms] @ state[
+            steps.element[terms]
+        ]
         results[step, step] = np.sqrt(steps.noise[step] * coefficients[steps.noise_source[step]])
         if steps.target[step] >= 0:
             state[steps.target[step]] = results[step]
@@ -101,5 +103,5 @@ def test_a_large_state_defers_its_updates_to_the_same_results(seed):
     found = tape_filter.innovations(large, coefficients, values).loglike()
     assert found == pytest.approx(dense_loglike(steps, coefficients, values[:, 0]), rel=1e-9)
     readings = (tape_filter.smooth(tape, coefficients, values) for tape in (small, large))
-    for expected, own in zip(*readings, strict=True):
-        np.testing.assert_allclose(own, expected, rtol=1e-8, atol=1e-9)
+    for expected, actual in zip(*readings, strict=True):
+        np.testing.assert_allclose(actual, expected, rtol=1e-8, atol=1e-9)

@@ -166,8 +166,8 @@ def test_the_likelihood_without_a_path_equals_brute_force(case):
 def test_the_likelihood_without_a_path_survives_a_wild_known_path():
     """Any path that agrees with the data will do, but this one's squares cancel all digits."""
     case = Case(4, 3, 2, False, 0.15)
-    known, moves, *_ = case.observations
-    wild = kernels.displace(known, np.full(len(moves.start), 1e6), *moves)
+    known, basis, *_ = case.observations
+    wild = kernels.displace(known, np.full(len(basis.start), 1e6), *basis)
     found = loglike(start_at_zero(case.structure), case.observations.with_known(wild))
     assert found == pytest.approx(case.loglike, rel=1e-9)
 

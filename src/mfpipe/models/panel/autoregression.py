@@ -39,14 +39,18 @@ class Moments(NamedTuple):
 
 
 class Autoregression:
-    """Its free parameters are the allowed coefficients, and the Cholesky factor of what the
-    shocks' covariance has above `floor` times the identity, with its diagonal in logarithms.
+    """A VAR as a vector of free parameters.
 
-    Methods take the `Moments` of order + 1 periods, and raise LinAlgError if it is not stationary.
+    They are the allowed coefficients, and the Cholesky factor of Σ − `floor`·I with its diagonal in
+    logarithms. Methods take the `Moments` of order + 1 periods, and raise LinAlgError if the VAR is
+    not stationary.
     """
 
     def __init__(self, order: int, effects: Flags, correlations: Flags, floor: float = 0.0) -> None:
-        """`correlations` must be block diagonal, and allow no fewer pairs than `effects`."""
+        """`effects` marks the free coefficients of each lag, and `correlations` those of Σ.
+
+        `correlations` must be block diagonal, and allow every pair that `effects` allows.
+        """
         self.order, self.size, self._correlations = order, len(effects), correlations
         self._rows, self._columns = np.nonzero(np.tile(effects, order))
         self._lower = np.tril(correlations)
@@ -80,7 +84,10 @@ class Autoregression:
         return Gradient(np.append(by_phi, by_root), precondition)
 
     def improve(self, phi: Floats, covariance: Floats, moments: Moments) -> tuple[Floats, Floats]:
-        """Least squares, corrected for the stationary start, and shortened until it gains."""
+        """The M-step: least squares, corrected for the stationary start.
+
+        The step is halved until the expected log-likelihood does not fall.
+        """
         by_phi, by_covariance, information = self._slopes(phi, covariance, moments)
         step = self._wide(np.linalg.solve(information, by_phi).astype(float))
         lagged = moments.split(self.order)[-1, self.size :, self.size :]
@@ -109,7 +116,7 @@ class Autoregression:
     def _slopes(
         self, phi: Floats, covariance: Floats, moments: Moments
     ) -> tuple[Floats, Floats, Floats]:
-        """The score in the free coefficients and in Σ, and the information of the former."""
+        """The score in the free coefficients and in Σ, and the coefficients' information."""
         size, structure = self.size, structural_form(phi, covariance)
         parts = moments.split(self.order)
         score = -structure @ parts[-1]

@@ -1,4 +1,4 @@
-"""Which factors there are: their number, and the series that each may move."""
+"""The number of factors, and the series that load on each."""
 
 from collections.abc import Mapping, Sequence
 
@@ -24,7 +24,10 @@ def count_criteria(panel: PanelData, most: int) -> xr.Dataset:
         )
     units = {"units": "penalised log of the unexplained variance; smaller is better"}
     return xr.Dataset(
-        {name: ("count", own, units) for name, own in bai_ng(values, most)._asdict().items()},
+        {
+            name: ("count", criterion, units)
+            for name, criterion in bai_ng(values, most)._asdict().items()
+        },
         coords={"count": np.arange(1, most + 1)},
     )
 
@@ -57,7 +60,7 @@ def build_blocks(
                 f"The block '{name}' has {inside.sum()} series for {count} factors. It needs more "
                 "series than factors: add some, or lower `block_factors`."
             )
-        names += [name] if count == 1 else [f"{name} {own + 1}" for own in range(count)]
+        names += [name] if count == 1 else [f"{name} {index + 1}" for index in range(count)]
         numbers += [number] * count
         members += [inside] * count
     _check_count(len(names), len(everything))

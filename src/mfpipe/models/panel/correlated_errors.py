@@ -1,6 +1,6 @@
-"""A full Σε. The errors are one VAR with diagonal coefficients, and every series is carried.
+"""Errors with a full Σε: one VAR with diagonal coefficients. Every series is carried.
 
-Observed months are no unknowns, so a balanced panel still leaves only the factors to solve for.
+Observed months are not unknowns, so in a balanced panel only the factors must be solved for.
 """
 
 import numpy as np
@@ -56,11 +56,13 @@ class CorrelatedErrors(Errors):
 
 
 class PathMoments(Summary):
+    """The sufficient statistics of correlated errors: the second moments of the path."""
+
     def __init__(self, errors: CorrelatedErrors, path: Moments) -> None:
         self._errors, self._path, layout = errors, path, errors.layout
         self._lags = len(errors.phi) + 1
         self._series = layout.path_cells(self._lags, drivers=False)
-        # (lag of the error, driver): where the drivers of each lagged error lie in the stack.
+        # (lag of the error, driver): the indices of each error's drivers in the stacked path.
         shifts = len(layout.observations.known) * np.arange(self._lags)[:, None]
         self._drivers = shifts + layout.path_cells(layout.orders.lead + 1, drivers=True)
 

@@ -1,4 +1,4 @@
-"""The panel as the model sees it: cut to a window, clipped, standardised and laid out."""
+"""The data of the panel model: cut to a window, clipped and standardised."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from mfpipe.models.panel.parameters import Orders
 from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
 
 Covariates = Mapping[str, str | Mapping[str, str]]
-Describe = Callable[[int], Floats | Aggregated]  # the data of the series in a place
+Describe = Callable[[int], Floats | Aggregated]  # from the index of a series to its observations
 
 
 class PanelData(MonthlyData):
@@ -31,13 +31,13 @@ class PanelData(MonthlyData):
         names = [column.name for column in to_series(data)]
         regressors = _regressor_names(covariates, names, settings["target"])
 
-        def part(own: Sequence[str]) -> tuple[xr.Dataset, Any, Any]:
+        def part(chosen: Sequence[str]) -> tuple[xr.Dataset, Any, Any]:
             choices = (
                 dict(zip(names, for_each_series(settings[key], names, key, default), strict=True))
                 for key, default in (("transform", None), ("aggregation", "mean"))
             )
-            transform, aggregation = ({name: every[name] for name in own} for every in choices)
-            return select(data, own) if regressors else data, transform, aggregation
+            transform, aggregation = ({name: every[name] for name in chosen} for every in choices)
+            return select(data, chosen) if regressors else data, transform, aggregation
 
         panel, transform, aggregation = part([name for name in names if name not in regressors])
         target, outliers, exclude = (settings[key] for key in ("target", "outliers", "exclude"))
@@ -49,7 +49,7 @@ class PanelData(MonthlyData):
         self._entries: list[tuple[int, int, int]] = []  # covariate, series, regressor
         if regressors:
             given, transform, aggregation = part(regressors)
-            self._place_covariates(
+            self._assign_covariates(
                 covariates, MonthlyData(given, None, transform, aggregation, needs_target=False)
             )
 
@@ -63,32 +63,32 @@ class PanelData(MonthlyData):
         return self._clipped(changes) if self._clip else changes
 
     def _clipped(self, changes: list[Series]) -> list[Series]:
-        moved = {}
-        for place, change in enumerate(changes):
+        counts = {}
+        for index, change in enumerate(changes):
             centre, limit = change.values.mean(), self._clip * change.values.std(ddof=1)
             far = np.abs(change.values - centre) > limit
-            if far.any() and place not in self.estimated:
-                moved[change.name] = int(far.sum())
-                changes[place] = change._replace(
+            if far.any() and index not in self.estimated:
+                counts[change.name] = int(far.sum())
+                changes[index] = change._replace(
                     values=np.clip(change.values, centre - limit, centre + limit)
                 )
-        if moved:
+        if counts:
             warn(
-                f"`clip` moved {sum(moved.values())} values to {self._clip:g} standard deviations "
-                f"from their mean, in {listed(moved)}."
+                f"`clip` moved {sum(counts.values())} values to {self._clip:g} standard deviations "
+                f"from their mean, in {listed(counts)}."
             )
         return changes
 
     def _drop_months_before_window(self) -> None:
-        """They hold only the levels that the first changes were taken from."""
+        """They hold only the levels from which the first changes were computed."""
         first = min(c.levels.periods[0] * c.width + c.transform.periods_lost for c in self.columns)
         kept = self.months >= first
         self.months, self.excluded = self.months[kept], self.excluded[kept]
         self.values, self.fitted_values = self.values[kept], self.fitted_values[kept]
-        lost = [self.columns[place].transform.differences for place in self.estimated]
+        lost = [self.columns[index].transform.differences for index in self.estimated]
         self.first_level = first - min(lost, default=0)
 
-    def _place_covariates(self, covariates: Covariates, given: MonthlyData) -> None:
+    def _assign_covariates(self, covariates: Covariates, given: MonthlyData) -> None:
         if slow := [column.levels.name for column in given.columns if column.width > 1]:
             raise InputError(f"`covariates` must be monthly or faster, unlike {listed(slow)}.")
         self._regressors = given
@@ -97,17 +97,17 @@ class PanelData(MonthlyData):
             for series, regressor in pairs.items():
                 if series not in self.names:
                     raise unknown("series", series, self.names, f"the covariate '{name}'")
-                place, source = self.names.index(series), given.names.index(regressor)
+                index, source = self.names.index(series), given.names.index(regressor)
                 known = given.months[~np.isnan(given.values[:, source])]
-                span = self.path_weights(place) != 0
+                span = self.path_weights(index) != 0
                 lacking = np.convolve(~np.isin(self.months, known), span)[: len(self.months)]
-                if len(months := self.months[lacking & ~np.isnan(self.values[:, place])]):
+                if len(months := self.months[lacking & ~np.isnan(self.values[:, index])]):
                     dates = (calendar.label(day, "M") for day in calendar.first_day(months, "M"))
                     raise InputError(
                         f"'{series}' needs the covariate '{regressor}', which is missing for "
                         f"{listed(dates)}. Fill it in, or narrow the `window`."
                     )
-                self._entries.append((number, place, source))
+                self._entries.append((number, index, source))
         self._refuse_collinear_covariates()
 
     def _refuse_collinear_covariates(self) -> None:
@@ -123,24 +123,27 @@ class PanelData(MonthlyData):
             )
 
     def covariates(self, lead: int, periods: int) -> Floats:
-        """(covariate, series, time). Where no observation needs one, it may stand at its mean."""
+        """(covariate, series, time). A value that is missing and not needed is set to the mean."""
         values = np.zeros((len(self.covariate_names), len(self.names), lead + periods))
-        for number, place, source in self._entries:
-            given, own = self._regressors, values[number, place]
+        for number, index, source in self._entries:
+            given, row = self._regressors, values[number, index]
             times = given.months - self.months[0] + lead
-            inside = (times >= 0) & (times < len(own)) & ~np.isnan(given.values[:, source])
-            own[:] = given.mean[source]
-            own[times[inside]] = given.values[inside, source]
+            inside = (times >= 0) & (times < len(row)) & ~np.isnan(given.values[:, source])
+            row[:] = given.mean[source]
+            row[times[inside]] = given.values[inside, source]
         return values
 
     def changes_of(self, values: Floats) -> Describe:
-        """Exactly the entries of `values`, which is ours but for more gaps."""
-        return lambda place: (
-            self.aggregated(place, values) if self.slow[place] else values[:, place]
+        """The observations in `values`, which equals `self.values` but may have more gaps."""
+        return lambda index: (
+            self.aggregated(index, values) if self.slow[index] else values[:, index]
         )
 
     def levels_of(self, place: int) -> Floats | Aggregated:
-        """With every published level of an estimated series, across gaps too."""
+        """The observations of the series with the index `place`.
+
+        For an estimated series they are all its published levels, also those after a gap.
+        """
         return self.aggregated(place) if place in self.estimated else self.values[:, place]
 
     def layout(
@@ -152,20 +155,23 @@ class PanelData(MonthlyData):
         periods: int,
         lead: int = 0,
     ) -> Layout:
-        """Of `values(time, series)` over `periods` months, after `orders.lead` + `lead` more."""
+        """The layout of `values(time, series)` over `periods` months.
+
+        `orders.lead` + `lead` months without observations are put before them.
+        """
         lead += orders.lead
         padded = self.padded(values, standard, lead, periods)
         carried = self.slow | self.correlated
         carried[self.estimated] = True
         carried |= better_carried(~np.isnan(padded) & ~carried[:, None], orders.error_order)
-        places = np.flatnonzero(carried)
-        observations = self.observed(places, standard, describe, lead, periods, orders.factors)
+        indices = np.flatnonzero(carried)
+        observations = self.observed(indices, standard, describe, lead, periods, orders.factors)
         covariates = self.covariates(lead, periods)
-        return Layout(padded, places, observations, self.constant, covariates, orders)
+        return Layout(padded, indices, observations, self.constant, covariates, orders)
 
     @staticmethod
     def padded(values: Floats, standard: tuple[Floats, Floats], lead: int, periods: int) -> Floats:
-        """(series, time), standardised."""
+        """(series, time): the standardised values, with NaN before and after them."""
         padded = np.full((values.shape[1], lead + periods), np.nan)
         padded[:, lead : lead + len(values)] = ((values - standard[0]) / standard[1]).T
         return padded
@@ -179,7 +185,10 @@ class PanelData(MonthlyData):
         periods: int,
         factors: int = 0,
     ) -> Observations:
-        """The standardised path of the series in these places, and of `factors` unseen ones."""
+        """The standardised observations of the series with the indices `places`.
+
+        The path has `factors` further rows, which are never observed.
+        """
         columns = [
             column._replace(ends=column.ends + lead)
             if isinstance(column, Aggregated)
@@ -187,14 +196,14 @@ class PanelData(MonthlyData):
             for column in map(describe, places)
         ]
         observations = observe(columns, lead + periods, factors)
-        own = observations.known[: len(places)]
-        own -= (standard[0] * self.constant)[places, None]
-        own /= standard[1][places, None]
+        known = observations.known[: len(places)]
+        known -= (standard[0] * self.constant)[places, None]
+        known /= standard[1][places, None]
         return observations
 
 
 def _inside(column: Column, first: int, last: int) -> Column:
-    """The levels behind the changes whose periods lie between two months."""
+    """Keep the levels that are needed for the changes from month `first` to month `last`."""
     periods = column.levels.periods
     opens = (periods + column.transform.periods_lost) * column.width
     keep = (opens >= first) & (column.last_months(periods) <= last)

@@ -1,4 +1,4 @@
-"""What the likelihood asks of the idiosyncratic errors, be they independent or correlated."""
+"""The interface of the idiosyncratic errors, which may be independent or correlated."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,13 +8,13 @@ from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import Gradient, Moments
 from mfpipe.models.panel.layout import Layout
 
-# The likelihood often peaks where the factors fit a series exactly, and the precision is infinite.
-# So fits keep above this share of a series' variance.
+# The likelihood is often highest where the factors fit a series exactly. The precision is infinite
+# there, so an error variance must stay above this share of the series' variance.
 LEAST_VARIANCE = 1e-6
 
 
 class Scenario(NamedTuple):
-    """A posterior mean, or a deviation from it that adds its outer product to the covariance."""
+    """A posterior mean; or a deviation from it, whose outer product adds to the covariance."""
 
     free: Floats  # the unknowns
     values: Floats  # (series, time), less μ + Xβ, with the carried series' months filled in
@@ -33,7 +33,7 @@ class LoadingEquations(NamedTuple):
     """The expected log-likelihood, as a quadratic in the drivers' loadings(series, lag·factor)."""
 
     slope: Floats  # at zero
-    blocks: Floats  # (series, ·, ·): each series' own part of the curvature
+    blocks: Floats  # (series, ·, ·): the curvature's diagonal block for each series
     curve: Callable[[Floats], Floats]  # multiplies by the whole curvature
 
 
@@ -61,7 +61,7 @@ class Errors(ABC):
 
     @abstractmethod
     def add_information(self, band: Floats, loadings: Floats) -> None:
-        """Add what the collapsed series say about the drivers to the precision of the path."""
+        """Add the collapsed series' information on the drivers to the precision of the path."""
 
     @abstractmethod
     def summarise(self, expectations: Expectations) -> "Summary": ...
@@ -75,7 +75,7 @@ class Summary(ABC):
 
     @abstractmethod
     def gradient(self, loadings: Floats) -> Gradient:
-        """In the packed parameters of the errors."""
+        """The score in the packed parameters of the errors."""
 
     @abstractmethod
     def improve(self, loadings: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Between the parameters and the variables of a fit."""
+"""Conversion between `Parameters` and the labelled variables of a fit."""
 
 import numpy as np
 import xarray as xr
@@ -35,7 +35,7 @@ LAGS = ("loading_lag", "lag", "ma_lag", "error_lag")
 
 
 def to_variables(parameters: Parameters, panel: PanelData, factors: list[str]) -> xr.Dataset:
-    """Variables of options that are not in use are left out."""
+    """Label the parameters. Variables of options that are not in use are left out."""
     phi, theta = from_drivers(parameters.factor_phi, parameters.ma)
     variance, correlation = parameters.error_cov, np.empty((0, 0))
     if variance.ndim == 2:
@@ -77,7 +77,7 @@ def _labelled(arrays: dict[str, Floats]) -> xr.Dataset:
 
 
 def from_variables(fit: xr.Dataset, panel: PanelData) -> Parameters:
-    """The orders are those of the fit. Raises LinAlgError for a VARMA that cannot be used."""
+    """The parameters of a fit, at its orders. Raises LinAlgError for an unusable VARMA."""
     needed = ["loadings", "factor_cov", "error_var"]
     needed += ["beta"] * bool(panel.covariate_names) + ["error_corr"] * panel.correlated
     wanted = {

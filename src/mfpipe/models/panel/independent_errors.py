@@ -1,4 +1,4 @@
-"""A diagonal Σε: each series has its own autoregression, and no matrix is N × N."""
+"""Errors with a diagonal Σε: one autoregression for each series, so no matrix is N × N."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,21 +22,21 @@ COMPLEX_STEP = 1e-30
 
 
 class IndependentErrors(Errors):
-    """Packed as the inverse tanh of the partial autocorrelations, then log deviations."""
+    """The packed parameters are artanh of the partial autocorrelations, then log σ."""
 
     def __init__(self, layout: Layout, phi: Floats, covariance: Floats) -> None:
         super().__init__(layout, phi, covariance)
         if not (covariance > 0).all():
             raise np.linalg.LinAlgError("the variance of an error is not positive")
-        stencils, carried, lags = layout.stencils, layout.carried, len(phi) + 1
+        patterns, carried, lags = layout.stencils, layout.carried, len(phi) + 1
         self.partial = to_partial(phi)
-        self.filters = stencils.filters(self.partial) / np.sqrt(covariance)[stencils.series, None]
-        self.weights = stencils.products(self.filters, self.filters)
-        uses = stencils.uses * layout.collapsed[stencils.series]
+        self.filters = patterns.filters(self.partial) / np.sqrt(covariance)[patterns.series, None]
+        self.weights = patterns.products(self.filters, self.filters)
+        uses = patterns.uses * layout.collapsed[patterns.series]
         self.log_normaliser = float(uses @ (np.log(self.filters[:, 0]) - LOG_2PI / 2))
-        self.constant_weights = stencils.total(self.filters.sum(axis=1) ** 2)
-        own = self.filters[stencils.of_cell[carried, :lags].T, :lags]
-        self.carried_filters = own[..., None] * np.eye(len(carried))[:, None]
+        self.constant_weights = patterns.total(self.filters.sum(axis=1) ** 2)
+        carried_rows = self.filters[patterns.of_cell[carried, :lags].T, :lags]
+        self.carried_filters = carried_rows[..., None] * np.eye(len(carried))[:, None]
 
     @staticmethod
     def pack(phi: Floats, covariance: Floats) -> Floats:
@@ -81,12 +81,12 @@ class TermMoments(Summary):
     """`moments(term, ·, ·)` holds the expected products of (series, drivers and their lags)."""
 
     def __init__(self, errors: IndependentErrors, moments: Floats) -> None:
-        self._errors, self._moments, self._stencils = errors, moments, errors.layout.stencils
-        self._counts = self._stencils.total(np.ones(len(self._stencils.uses)))
+        self._errors, self._moments, self._patterns = errors, moments, errors.layout.stencils
+        self._counts = self._patterns.total(np.ones(len(self._patterns.uses)))
 
     def loading_equations(self) -> LoadingEquations:
         weighted = self._moments.reshape(len(self._moments), -1) * self._errors.weights[:, None]
-        summed = (self._stencils.by_series @ weighted).reshape(-1, *self._moments.shape[1:])
+        summed = (self._patterns.by_series @ weighted).reshape(-1, *self._moments.shape[1:])
         blocks = summed[:, 1:, 1:]
         return LoadingEquations(
             summed[:, 0, 1:], blocks, lambda step: np.einsum("iab,ib->ia", blocks, step)
@@ -95,7 +95,7 @@ class TermMoments(Summary):
     def gradient(self, loadings: Floats) -> Gradient:
         errors, products = self._errors, self._error_products(loadings)
         by_partial, information = self._partial_slopes(products, errors.covariance)
-        squares = self._stencils.by_series @ (errors.weights * products)
+        squares = self._patterns.by_series @ (errors.weights * products)
         by_deviation = (squares - self._counts) * (1 - LEAST_VARIANCE / errors.covariance)
 
         def precondition(vector: Floats) -> Floats:
@@ -105,7 +105,7 @@ class TermMoments(Summary):
         return Gradient(np.append(by_partial, by_deviation), precondition)
 
     def improve(self, loadings: Floats) -> tuple[Floats, Floats]:
-        """One Gauss–Newton step in each autoregression, halved for the series that it harms."""
+        """One Gauss–Newton step in each autoregression, halved where it lowers the likelihood."""
         partial, products = self._errors.partial, self._error_products(loadings)
         before, variance = self._concentrated(partial, products)
         if not len(partial):
@@ -123,36 +123,36 @@ class TermMoments(Summary):
         return from_partial(partial)[0], np.where(worse, variance, new_variance)
 
     def _error_products(self, loadings: Floats) -> Floats:
-        to_error = np.column_stack([np.ones(len(loadings)), -loadings])[self._stencils.term_series]
+        to_error = np.column_stack([np.ones(len(loadings)), -loadings])[self._patterns.term_series]
         return np.einsum("ta,ta->t", np.einsum("tab,tb->ta", self._moments, to_error), to_error)
 
     def _concentrated(self, partial: Floats, products: Floats) -> tuple[Floats, Floats]:
         """Each series' expected log-likelihood at its best variance, and that variance."""
-        filters = self._stencils.filters(partial)
-        squares = self._stencils.by_series @ (self._stencils.products(filters, filters) * products)
+        filters = self._patterns.filters(partial)
+        squares = self._patterns.by_series @ (self._patterns.products(filters, filters) * products)
         variance = np.maximum(squares / self._counts, LEAST_VARIANCE)
         misfit = self._counts * np.log(variance) + squares / variance
-        return self._stencils.total(np.log(filters[:, 0])) - misfit / 2, variance
+        return self._patterns.total(np.log(filters[:, 0])) - misfit / 2, variance
 
     def _partial_slopes(self, products: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The score (lag, series) and information (series, lag, lag) of the autoregressions.
 
-        An imaginary step gives the derivatives of the filters to full precision.
+        Complex-step differentiation gives the derivatives of the filters to full precision.
         """
-        stencils, partial = self._stencils, self._errors.partial
+        patterns, partial = self._patterns, self._errors.partial
         order, size = partial.shape
         if not order:
             return partial, np.empty((size, 0, 0))
         stretch = MOST_CORRELATION - partial**2 / MOST_CORRELATION
-        nudged = stencils.filters(partial + 1j * COMPLEX_STEP * np.eye(order)[:, :, None])
-        filters, slopes = nudged[0].real, nudged.imag / COMPLEX_STEP
-        scaled = products / variance[stencils.term_series]
-        by_scale = np.array([self._stencils.total(own[:, 0] / filters[:, 0]) for own in slopes])
-        score = by_scale - (stencils.by_series @ (stencils.products(slopes, filters) * scaled).T).T
-        bends = (stencils.products(slopes[:, None], slopes) * scaled).reshape(order**2, -1)
-        information = (stencils.by_series @ bends.T).reshape(size, order, order)
+        perturbed = patterns.filters(partial + 1j * COMPLEX_STEP * np.eye(order)[:, :, None])
+        filters, slopes = perturbed[0].real, perturbed.imag / COMPLEX_STEP
+        scaled = products / variance[patterns.term_series]
+        by_scale = np.array([self._patterns.total(slope[:, 0] / filters[:, 0]) for slope in slopes])
+        score = by_scale - (patterns.by_series @ (patterns.products(slopes, filters) * scaled).T).T
+        curvatures = (patterns.products(slopes[:, None], slopes) * scaled).reshape(order**2, -1)
+        information = (patterns.by_series @ curvatures.T).reshape(size, order, order)
         information *= stretch.T[:, :, None] * stretch.T[:, None]
-        # The start's share of the curvature, which is all that is left next to a unit root.
+        # The identity stands for the stationary start, the only curvature left near a unit root.
         return score * stretch, information + np.eye(order)
 
 

@@ -1,7 +1,9 @@
-"""Everything about a panel that depends on where its data lie, but not on the parameters.
+"""The structure of a panel that depends on which values are observed, not on the parameters.
 
 Most series are *collapsed*: their errors are integrated out. The others are *carried*: their
-unseen months are unknowns beside the factors. The *path* is the carried series and the drivers.
+unobserved months are unknowns, like the factors. The *drivers* are the VAR of which the factors are
+a moving average; without a moving average they are the factors. The *path* holds the carried series
+and then the drivers.
 """
 
 from functools import cached_property
@@ -15,15 +17,16 @@ from mfpipe.statespace.precision import kernels
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import UNWEIGHTED
 
-MOST_EXTRA_LAGS = 8  # in a stencil, beyond the order of the errors
+MOST_EXTRA_LAGS = 8  # in a lag pattern, beyond the order of the errors
 LONG_GAP, MOST_CARRIED_FOR_LONG_GAPS = 12, 8
 
 
 def better_carried(seen: Flags, order: int) -> Flags:
-    """The series whose gaps would widen the band more than carrying them does.
+    """The series whose gaps would widen the band more than carrying the series does.
 
-    Errors of order 2 or more that are seldom seen in a row recall their whole past. And a long gap
-    ties distant months together, which pays only if many series share the cost.
+    There are two cases. An error of order 2 or more that is seldom observed in consecutive months
+    depends on its whole past. And a long gap links distant months, which is worth its cost only if
+    many series have such gaps.
     """
     pattern, lags = lag_patterns(seen, order)
     crowded = ((lags >= 0).sum(axis=1) > order + MOST_EXTRA_LAGS)[pattern].any(axis=1)
@@ -32,7 +35,7 @@ def better_carried(seen: Flags, order: int) -> Flags:
 
 
 class Layout:
-    """Arrays are (series, time). Nothing is seen in the first `orders.lead` periods or more."""
+    """Arrays are (series, time). At least the first `orders.lead` periods have no observation."""
 
     def __init__(
         self,
@@ -43,13 +46,14 @@ class Layout:
         covariates: Floats,
         orders: Orders,
     ) -> None:
-        """`observations` describes the path. `constant(series)` is a month's share of μ."""
+        """`observations` describes the path. `constant(series)` is the share of μ in one month."""
         self.carried, self.observations, self.orders = carried, observations, orders
         self.constant, self.covariates = constant, covariates
         self.size, self.periods = values.shape
         self.collapsed = np.ones(self.size, bool)
         self.collapsed[carried] = False
         self.values = self.filled(values, observations.known)
+        # The lag patterns of the errors, from which their precision is built.
         self.stencils = build_ar_precision(
             ~np.isnan(values) | ~self.collapsed[:, None], orders.error_order
         )
@@ -57,7 +61,7 @@ class Layout:
         self.collapsed_runs = runs[self.collapsed[runs[:, 1]]]
         self.driver_cells = np.flatnonzero(
             observations.moves.series[observations.moves.shape] >= len(carried)
-        ).reshape(self.periods, orders.factors)  # among the unknowns
+        ).reshape(self.periods, orders.factors)  # the index of each driver among the unknowns
         self.depth = self._depth()
         self._locate_blocks()
 
@@ -80,28 +84,32 @@ class Layout:
         return np.append(self.constant * values.sum(axis=1), flat @ values.ravel())
 
     def path_cells(self, lags: int, drivers: bool) -> Integers:
-        """Where the drivers or the carried series lie in a stack of the path and its lags."""
+        """The indices of the drivers, or of the carried series, in the path stacked on its lags."""
         width = len(self.observations.known)
-        own = np.arange(len(self.carried), width) if drivers else np.arange(len(self.carried))
-        return (np.arange(lags)[:, None] * width + own).ravel()
+        rows = np.arange(len(self.carried), width) if drivers else np.arange(len(self.carried))
+        return (np.arange(lags)[:, None] * width + rows).ravel()
 
     @cached_property
     def carried_terms(self) -> tuple[Integers, Integers, Integers, Integers]:
-        """The carried series' terms; the period of each, or the order if it serves all later
-        ones; and where its newer and older (series, drivers, lagged drivers) lie in a stack."""
-        stencils, width = self.stencils, len(self.observations.known)
-        terms = np.flatnonzero(~self.collapsed[stencils.term_series])
-        period = (stencils.lags[stencils.term_stencil[terms]] >= 0).sum(axis=1) - 1
-        own = np.searchsorted(self.carried, stencils.term_series[terms])
+        """The terms of `ARPrecision` that belong to carried series.
+
+        Returns their indices; the period of each, or the errors' order if the term applies to all
+        later periods; and the indices of (series, drivers, lagged drivers) in the stacked path, at
+        the term's newer lag and at its older lag.
+        """
+        patterns, width = self.stencils, len(self.observations.known)
+        terms = np.flatnonzero(~self.collapsed[patterns.term_series])
+        period = (patterns.lags[patterns.term_stencil[terms]] >= 0).sum(axis=1) - 1
+        rows = np.searchsorted(self.carried, patterns.term_series[terms])
         drivers = np.tile(self.path_cells(self.orders.lead + 1, drivers=True), (len(terms), 1))
-        cells = np.column_stack([own, drivers])
+        cells = np.column_stack([rows, drivers])
         newer, older = (
-            cells + width * lag[terms, None] for lag in (stencils.newer, stencils.older)
+            cells + width * lag[terms, None] for lag in (patterns.newer, patterns.older)
         )
         return terms, period, newer, older
 
     def _depth(self) -> Integers:
-        """The path's own band, deepened where a stencil reaches across a gap."""
+        """The depth of the path's band, increased where a lag pattern reaches across a gap."""
         width, order = len(self.observations.known), self.orders.order
         no_process = np.zeros((1, width, (order + 1) * width))
         _, depth = kernels.assemble(no_process, UNWEIGHTED, self.periods, *self.observations.moves)

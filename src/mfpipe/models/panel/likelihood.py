@@ -1,7 +1,7 @@
-"""The likelihood over a vector of parameters: its exact score, and the EM step.
+"""The likelihood as a function of a parameter vector, with its exact score and the EM step.
 
-Loadings and factor covariances are left free, and the rotation is fixed after the fit. The
-surplus directions do no harm, and they speed EM up, as in parameter expansion.
+The loadings and the factors' covariance are unrestricted, and the rotation is fixed after the fit.
+The unidentified directions do no harm, and they make EM faster, as in parameter expansion.
 """
 
 from typing import Literal
@@ -23,7 +23,10 @@ RIDGE = 1e-10  # relative; lagged loadings and a moving average can be collinear
 def evaluate(
     layout: Layout, parameters: Parameters, objective: Objective
 ) -> tuple[float, PanelPosterior]:
-    """The profile and the marginal likelihood take μ and β from GLS, not from `parameters`."""
+    """The log-likelihood and the posterior.
+
+    The profile and the marginal likelihood take μ and β from GLS, not from `parameters`.
+    """
     posterior = PanelPosterior(layout, parameters)
     if objective == "exact":
         return posterior.settle(parameters.coefficients).loglike, posterior
@@ -35,7 +38,7 @@ def evaluate(
 
 
 class PanelLikelihood:
-    """A point holds the loadings, the moving average, the drivers' VAR, the errors, μ and β."""
+    """A *point* is a vector of the loadings, moving average, drivers' VAR, errors, μ and β."""
 
     def __init__(
         self, layout: Layout, blocks: Blocks, correlated: bool, objective: Objective = "exact"
@@ -81,8 +84,8 @@ class PanelLikelihood:
         return evaluate(self.layout, self.unpack(point), self.objective)
 
     def score(self, point: Floats) -> tuple[float, Floats]:
-        """By Fisher's identity, from one pass of the smoother (section 5.1)."""
-        with np.errstate(all="ignore"):  # a line search may try anything
+        """The log-likelihood and its gradient, by Fisher's identity (the paper's section 5.1)."""
+        with np.errstate(all="ignore"):  # a line search may try extreme values
             loglike, posterior = self.evaluate(point)
             now = posterior.parameters
             expectations = posterior.expectations(posterior.response.scenario)
@@ -150,8 +153,10 @@ class PanelLikelihood:
             slope, blocks = slope @ spread.T, spread @ blocks @ spread.T
 
         def precondition(vector: Floats) -> Floats:
-            own = np.where(free[:, :, None] & free[:, None], blocks, np.eye(free.shape[1]))
-            return np.linalg.solve(own, _scatter(vector, free)[:, :, None])[free, 0].astype(float)
+            information = np.where(free[:, :, None] & free[:, None], blocks, np.eye(free.shape[1]))
+            return np.linalg.solve(information, _scatter(vector, free)[:, :, None])[free, 0].astype(
+                float
+            )
 
         return Gradient(slope[free], precondition)
 
@@ -179,7 +184,7 @@ class PanelLikelihood:
         layout, parameters = self.layout, posterior.parameters
 
         def precondition(vector: Floats) -> Floats:
-            # Intercepts also share the error in the factors' sample mean, which EM ignores.
+            # The error in the factors' sample mean affects all intercepts. EM ignores this.
             persistence = np.eye(layout.orders.factors) - parameters.factor_phi.sum(axis=0)
             shared = posterior.loadings.sum(axis=1) / layout.constant[:, None]
             shared = shared @ np.linalg.inv(persistence)
@@ -191,11 +196,13 @@ class PanelLikelihood:
         return Gradient(layout.regressors_times(posterior.response.weighted), precondition)
 
     def _improve_coefficients(self, posterior: PanelPosterior) -> tuple[Floats, Scenario]:
-        """New μ and β, and the posterior mean with those taken out of the series."""
+        """New μ and β, and the posterior mean after subtracting their effect from the series."""
         layout, mean = self.layout, posterior.response.scenario
         slope = layout.regressors_times(posterior.response.weighted)
         step = slope / own_information(posterior)
-        if len(layout.covariates) or posterior.parameters.error_cov.ndim > 1:  # they interact
+        if (
+            len(layout.covariates) or posterior.parameters.error_cov.ndim > 1
+        ):  # X'ΩX is not diagonal
             effect = layout.regression(step) + np.zeros(mean.values.shape)
             step *= _best_length(slope, step, effect, posterior.errors.weigh(effect))
         values = mean.values - layout.regression(step)
@@ -207,7 +214,7 @@ def _flat_loadings(parameters: Parameters) -> Floats:
 
 
 def _best_length(slope: Floats, step: Floats, effect: Floats, curved: Floats) -> float:
-    """How far to go along a step whose `effect` enters a quadratic."""
+    """The step length that maximises a quadratic. `curved` is its curvature times `effect`."""
     curvature = np.vdot(effect, curved)
     return float(slope @ step / curvature) if curvature > 0 else 0.0
 

@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`PanelFactor`: fitting, estimates, draws and nowcasts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -27,7 +27,6 @@ from mfpipe.models.arguments import (
 )
 from mfpipe.models.base import check_horizon, narrow_bands
 from mfpipe.models.common.fit_warnings import defining, warn_of_search
-from mfpipe.models.common.limits import check_memory, check_starts
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.panel.blocks import build_blocks, count_criteria
@@ -39,49 +38,81 @@ from mfpipe.models.panel.parameters import Orders, Parameters, identify
 from mfpipe.models.panel.posterior import PanelPosterior
 from mfpipe.models.panel.projection import project_panel
 from mfpipe.models.panel.regression import Regression
-from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate
+from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate, to_sample
+from mfpipe.models.panel.size import check_panel_size
 from mfpipe.models.panel.starts import starting_parameters
 from mfpipe.models.panel.state_space import filter_panel
 
-MOST_CARRIED_UNSEEN = 100  # slow series; the cost is cubic in their number
-MOST_CORRELATED = 250
-EXACT_FIT = 1e-4  # an error variance below this share of the series' is as good as none
-USUAL_STARTS, STARTS_IF_LARGE, LARGE = 6, 3, 1000  # the last counts parameters
+EXACT_FIT = 1e-4  # an error variance below this share of the series' variance counts as zero
+USUAL_STARTS, STARTS_IF_LARGE, LARGE = 6, 3, 1000  # LARGE is a number of parameters
 LIKELIHOOD_UNITS = {"units": "log-likelihood"}
 
 
 class PanelFactor(MonthlyModel):
     """A dynamic factor model for many series (Jungbacker and Koopman, 2008).
 
-    For the standardised monthly changes, yₜ = μ + Xₜβ + Λ(L) fₜ + uₜ, with VARMA factors f and an
-    autoregression for each error in u, all stationary from the start. A slower series is seen
-    through Mariano and Murasawa's weights.
+    The series are transformed and standardised. Their monthly values follow
+
+        yₜ = μ + Xₜβ + Λ₀ fₜ + … + Λₛ fₜ₋ₛ + uₜ
+        fₜ = Φ₁ fₜ₋₁ + … + Φₚ fₜ₋ₚ + ζₜ + Θ₁ ζₜ₋₁ + … + Θₘ ζₜ₋ₘ,   ζₜ ~ N(0, Σζ)
+        uₜ = Ψ₁ uₜ₋₁ + … + Ψq uₜ₋q + εₜ,                          εₜ ~ N(0, Σε)
+
+    Each Ψ is diagonal, and f and u start from their stationary distributions. The change in a
+    quarterly mean is (yₜ + 2yₜ₋₁ + 3yₜ₋₂ + 2yₜ₋₃ + yₜ₋₄)/3, as in Mariano and Murasawa (2003).
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model. The target is optional.
+    data
+        The series in levels, as `mfpipe.read` gives them.
+    target
+        The series to nowcast. By default there is none.
     factors, most_factors
-        The number of factors of all the series; or the criterion of Bai and Ng that chooses it,
-        and the largest number that it may choose.
+        The number of factors common to all series, or the criterion of Bai and Ng that chooses
+        it ("icp1", "icp2" or "icp3"); and the largest number that the criterion may choose.
     factor_order, ma_order, error_order, loading_lags
-        The lags of Φ, Θ, Ψ and Λ.
+        The orders p, m, q and s.
     blocks, block_factors
-        Further factors, each of the series or groups of series in one named block; and how many
-        for each block.
+        Further factors, as a mapping from the name of a block to its series or groups of series;
+        and the number of factors in each block, as one number or a mapping by block.
     covariates
-        For each coefficient in β, the series that is its regressor: one for the whole panel, or a
-        mapping from the series that it enters to the regressor of each.
+        A mapping from the name of each coefficient in β to its regressor. That is one series,
+        which enters every equation, or a mapping from some series to the regressor of each.
     error_cov
-        Whether the errors' shocks are independent or correlated.
-    window, clip
-        The first and last period after transforming; and the number of standard deviations from
-        the mean at which indicators are clipped.
+        Whether Σε is "diagonal" or "full".
+    transform
+        How to make a series stationary: one value, or a mapping by series. The default is the
+        file's own code, or else "dlog".
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts; also by series.
+    outliers
+        Treat an indicator's values as missing beyond this many interquartile ranges from its
+        median. Off by default.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them. Values that depend on these
+        months do not enter the parameters, but the months are still estimated.
+    window
+        The first and last period to use, after transforming.
+    clip
+        Limit monthly indicators to this many standard deviations from their mean.
     likelihood
-        "profile" concentrates μ and β out, and "marginal" integrates them out.
-    optimizer, starts, seed, max_iterations
-        How to climb, from how many starts, the seed of the random ones, and the limit for each.
-        The default is 6 starts, or 3 for a model of more than 1,000 parameters.
+        "exact" treats μ and β as parameters, "profile" concentrates them out, and "marginal"
+        integrates them out. Only under "marginal" do bands and draws include their uncertainty.
+    optimizer, max_iterations
+        "em", "bfgs" or "em+bfgs" (EM, then BFGS); and the most iterations from each start.
+    starts, seed
+        The number of starting points, by default 6, or 3 above 1,000 parameters; and the seed of
+        the random starting points and of `sample`.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "INDPRO", "PAYEMS", "CMRMTSPLx"])
+    >>> model = mfpipe.PanelFactor(mfpipe.cut(data, ("2000-01", "2019-12")), "GDPC1", starts=1)
+    >>> fit = model.fit()
+    >>> model.estimate(fit, horizon=3)["level"].shape
+    (243, 1)
+    >>> model.sample(fit).dims
+    ('draw', 'time', 'series')
     """
 
     orders = ("factors", "factor_order", "error_order")
@@ -139,12 +170,15 @@ class PanelFactor(MonthlyModel):
         return ", ".join(parts + [f"AR({error_order}) errors"] * bool(error_order))
 
     def bai_ng(self) -> xr.Dataset:
-        """ICp1, ICp2 and ICp3 over the `count` of factors. The smallest wins."""
+        """Return Bai and Ng's `icp1`, `icp2` and `icp3` by `count` of factors. Lower is better."""
         with one_blas_thread():
             return count_criteria(self.monthly, self.settings["most_factors"])
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """A fit of the same model in `nested`, from an earlier vintage, is the only start."""
+        """Maximise the likelihood on up to `workers` cores, and return the parameters as a Dataset.
+
+        If `nested` holds a fit of the same model from an earlier vintage, it is the only start.
+        """
         self.check_size()
         with one_blas_thread():
             likelihood, starts = self.likelihood_and_starts(nested)
@@ -157,13 +191,16 @@ class PanelFactor(MonthlyModel):
     def likelihood_and_starts(
         self, earlier: Sequence[xr.Dataset] = ()
     ) -> tuple[PanelLikelihood, dict[str, Floats]]:
-        """What the optimiser works on."""
+        """Return the function that `fit` maximises, and its starting points by name.
+
+        `earlier` holds fits of earlier vintages, like `nested` in `fit`.
+        """
         panel, settings = self.monthly, self.settings
         layout = self._layout(self._orders, (panel.mean, panel.deviation))
         likelihood = PanelLikelihood(layout, self._blocks, panel.correlated, settings["likelihood"])
         for fit in earlier:
-            # Parameters are of standardised series, so they carry over as they are. A fit of
-            # other series, orders or covariates is passed over.
+            # The parameters describe standardised series, so they need no rescaling. A fit with
+            # other series, orders or covariates is skipped.
             with suppress(InputError, np.linalg.LinAlgError):
                 parameters = from_variables(fit, panel)
                 if parameters.orders == self._orders:
@@ -174,43 +211,8 @@ class PanelFactor(MonthlyModel):
         return likelihood, {name: likelihood.pack(start) for name, start in starts.items()}
 
     def check_size(self) -> None:
-        panel, orders = self.monthly, self._orders
-        size, counts = len(panel.names), panel.counts
-        needs = (
-            self._blocks.members.sum(axis=1) * (orders.loading_lags + 1) + orders.error_order + 2
-        )
-        needs += size * panel.correlated
-        if len(short := np.flatnonzero(counts <= needs)):
-            raise InputError(
-                f"'{panel.names[short[0]]}' has {counts[short[0]]} values for {needs[short[0]]} "
-                f"parameters of its own. Too short: {listed(panel.names[own] for own in short)}. "
-                "Leave such series out with `series`, or choose a smaller model."
-            )
-        dynamics = orders.factors * (orders.factor_order + orders.ma_order + 1) + orders.order
-        if panel.periods <= dynamics:
-            raise InputError(
-                f"{self.label} needs more than {dynamics} months, but there are {panel.periods}. "
-                "Lower `factors` or `factor_order`."
-            )
-        if panel.slow.sum() > MOST_CARRIED_UNSEEN:
-            raise InputError(
-                f"{panel.slow.sum()} series are quarterly or yearly, and the limit is "
-                f"{MOST_CARRIED_UNSEEN}. Choose fewer with `series`."
-            )
-        if panel.correlated and size > MOST_CORRELATED:
-            raise InputError(
-                f"A full `error_cov` of {size} series has {size * (size + 1) // 2} parameters, and "
-                f"the limit is {MOST_CORRELATED} series. Use 'diagonal', or fewer `series`."
-            )
-        # The band of the unknowns' precision; and the slopes of each series' first q stencils,
-        # which are q × q systems, in each of its q autocorrelations.
-        unseen, reach = orders.factors + int(panel.slow.sum()), orders.order + 1
-        check_memory(
-            f"{self.label}, on {size} series of {len(panel.months)} months,",
-            len(panel.months) * unseen**2 * reach + 4 * size * orders.error_order**4,
-            "Lower the orders, or use fewer `series`.",
-        )
-        check_starts(self.settings["starts"] or USUAL_STARTS, int(needs.sum()))
+        starts = self.settings["starts"] or USUAL_STARTS
+        check_panel_size(self.monthly, self._orders, self._blocks, self.label, starts)
 
     def _describe(self, likelihood: PanelLikelihood, found: Search) -> xr.Dataset:
         panel = self.monthly
@@ -230,14 +232,14 @@ class PanelFactor(MonthlyModel):
         if len(exact := np.flatnonzero(fit["error_var"].values < EXACT_FIT * panel.constant**2)):
             warn(
                 f"{self.label} leaves almost no error in "
-                f"{listed(panel.names[own] for own in exact)}. A factor copies such a series; "
+                f"{listed(panel.names[index] for index in exact)}. A factor copies such a series; "
                 "if it is a combination of others, leave it out.",
                 FitWarning,
             )
         return fit
 
     def _layout(self, orders: Orders, standard: tuple[Floats, Floats]) -> Layout:
-        """Of the data that count in a fit. The latest is kept."""
+        """The layout of the data that enter the likelihood. The latest one is cached."""
         key, panel = (orders, np.concatenate(standard).tobytes()), self.monthly
         if key not in self._layouts:
             values = panel.fitted_values
@@ -247,19 +249,22 @@ class PanelFactor(MonthlyModel):
 
     @contextmanager
     def _reading(self, fit: xr.Dataset) -> Iterator[tuple[Parameters, tuple[Floats, Floats]]]:
-        """The parameters, mean and scale of a fit, with a message if they define no model."""
+        """The parameters, mean and scale of a fit. Invalid parameters raise an InputError."""
         with defining("model"), one_blas_thread():
             yield from_variables(fit, self.monthly), self.monthly.location_and_scale(fit)
 
     def loglike(self, fit: xr.Dataset) -> float:
-        """The exact log-likelihood at the fit's parameters; or the marginal, if that is fitted."""
+        """Return the log-likelihood at `fit`: the marginal if that was chosen, else the exact."""
         objective: Objective = "marginal" if self.settings["likelihood"] == "marginal" else "exact"
         with self._reading(fit) as (parameters, standard):
             return evaluate(self._layout(parameters.orders, standard), parameters, objective)[0]
 
     def gls(self, fit: xr.Dataset) -> xr.Dataset:
-        """μ and β by GLS at the fit's other parameters, with their standard errors, and the
-        profile and marginal log-likelihoods."""
+        """Estimate μ and β by generalised least squares, given the other parameters in `fit`.
+
+        Returns `intercept` and any `beta`, their standard errors (`intercept_se`, `beta_se`),
+        `profile_loglik` and `marginal_loglik`.
+        """
         with self._reading(fit) as (parameters, standard):
             posterior = PanelPosterior(self._layout(parameters.orders, standard), parameters)
             regression = Regression(posterior)
@@ -276,21 +281,42 @@ class PanelFactor(MonthlyModel):
         )
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
+        """Smooth at the parameters in `fit`, up to `horizon` months past the data.
+
+        Returns `factors(time, factor)`, and `level` and `growth(time, series)` of the target and
+        of the quarterly and yearly series. Each has a 95% band, as in `level_lower`.
+        """
+        with self._smoothed(fit, horizon) as (posterior, scale):
+            estimate = to_estimate(self.monthly, posterior, scale, horizon, fit["factor"].values)
+        return estimate.assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """Draw the levels of `estimate(fit, horizon)` jointly, from the model's `seed`.
+
+        Returns `level(draw, time, series)`. Every draw adds up to the published values.
+        """
+        if not self.monthly.estimated:
+            raise InputError(
+                f"{self.label} estimates the months of no series, so it has no path to draw. "
+                "Name a `target`, or add a quarterly or yearly series."
+            )
+        with self._smoothed(fit, horizon) as (posterior, scale):
+            return to_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
+
+    @contextmanager
+    def _smoothed(self, fit: xr.Dataset, horizon: int) -> Iterator[tuple[PanelPosterior, Floats]]:
+        """The posterior given all the data, and the scale of each series."""
         panel = self.monthly
-        periods, earlier = (
-            len(panel.months) + check_horizon(horizon),
-            panel.months[0] - panel.first_level,
-        )
+        periods = len(panel.months) + check_horizon(horizon)
+        earlier = panel.months[0] - panel.first_level
         with self._reading(fit) as (parameters, standard):
             layout = panel.layout(
                 parameters.orders, standard, panel.values, panel.levels_of, periods, earlier
             )
             posterior = PanelPosterior(layout, parameters)
             marginal = self.settings["likelihood"] == "marginal"
-            doubt = Regression(posterior).deviations() if marginal else []
-            posterior.settle(parameters.coefficients, doubt)
-            estimate = to_estimate(panel, posterior, standard[1], horizon, fit["factor"].values)
-        return estimate.assign_attrs(self.provenance())
+            uncertainty = Regression(posterior).deviations() if marginal else []
+            yield posterior.settle(parameters.coefficients, uncertainty), standard[1]
 
     def project(
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
@@ -299,7 +325,11 @@ class PanelFactor(MonthlyModel):
             return project_panel(self.monthly, parameters, standard, values, quarters, cells)
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The factors as known at each date, and each series' standardised one-step errors."""
+        """Run the Kalman filter at the parameters in `fit`.
+
+        Returns the `factors` as known at each date, each series' standardised one-step forecast
+        error (`innovation`), and `loglik`.
+        """
         panel = self.monthly
         values, periods = panel.values, len(panel.months)
         with self._reading(fit) as (parameters, standard):

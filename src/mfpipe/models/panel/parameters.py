@@ -16,12 +16,12 @@ class Orders(NamedTuple):
 
     @property
     def lead(self) -> int:
-        """How far back the drivers of the factors reach into an observation."""
+        """The longest lag at which the drivers of the factors enter an observation."""
         return self.loading_lags + self.ma_order
 
     @property
     def order(self) -> int:
-        """Of the autoregression that the series and the drivers form together."""
+        """The order of the VAR that the series and the drivers form together."""
         return max(self.factor_order, self.error_order + self.lead, 1)
 
 
@@ -59,7 +59,7 @@ class Parameters(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Which series each factor may move. Factors of different blocks are independent."""
+    """Which series load on each factor. Factors of different blocks are independent."""
 
     names: list[str]  # of the factors
     block: Integers  # (factor,)
@@ -83,23 +83,23 @@ def multiply(left: Floats, right: Floats) -> Floats:
 
 
 def identify(parameters: Parameters, blocks: Blocks) -> Parameters:
-    """The same model as in Illustration 1 of the paper, block by block.
+    """Rotate the factors of each block to the normalisation of the paper's Illustration 1.
 
     The loadings of the first series form a unit lower triangle, and the shocks are uncorrelated.
     """
     loadings, ma, phi, covariance = parameters[:4]
     mixing, variances = np.zeros_like(covariance), np.ones(len(covariance))  # old = mixing · new
-    for own in blocks.factor_sets:
-        first = np.flatnonzero(blocks.members[:, own[0]])[: len(own)]
-        root = np.linalg.cholesky(covariance[np.ix_(own, own)])
-        rotation, triangle = np.linalg.qr((loadings[first, 0][:, own] @ root).T)
+    for block in blocks.factor_sets:
+        first = np.flatnonzero(blocks.members[:, block[0]])[: len(block)]
+        root = np.linalg.cholesky(covariance[np.ix_(block, block)])
+        rotation, triangle = np.linalg.qr((loadings[first, 0][:, block] @ root).T)
         deviations = np.where(triangle.diagonal() == 0, 1, triangle.diagonal())
-        mixing[np.ix_(own, own)], variances[own] = root @ rotation / deviations, deviations**2
+        mixing[np.ix_(block, block)], variances[block] = root @ rotation / deviations, deviations**2
     unmixing, loadings = np.linalg.inv(mixing), loadings @ mixing
-    for own in blocks.factor_sets:  # clear the rounding error
-        first = np.flatnonzero(blocks.members[:, own[0]])[: len(own), None]
-        top = loadings[first, 0, own]
-        loadings[first, 0, own] = np.tril(top, -1) + np.diag(top.diagonal().round())
+    for block in blocks.factor_sets:  # clear the rounding error
+        first = np.flatnonzero(blocks.members[:, block[0]])[: len(block), None]
+        top = loadings[first, 0, block]
+        loadings[first, 0, block] = np.tril(top, -1) + np.diag(top.diagonal().round())
     return parameters._replace(
         loadings=loadings,
         ma=unmixing @ ma @ mixing,

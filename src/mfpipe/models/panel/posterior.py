@@ -1,4 +1,7 @@
-"""The distribution of the factors and the carried series, given the whole panel."""
+"""The distribution of the factors and the carried series, given the whole panel.
+
+`layout` defines the terms *carried*, *collapsed*, *drivers* and *path*.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ from mfpipe.statespace.process import Process, stack_lags, start_stationary, str
 
 
 class Response(NamedTuple):
-    """What the model makes of some data y, of covariance V."""
+    """The result of smoothing some data y, whose covariance is V."""
 
     scenario: Scenario
     weighted: Floats  # (series, time): Ω times the expected errors, which is V⁻¹y
@@ -33,9 +36,11 @@ def errors_kind(covariance: Floats) -> type[Errors]:
 
 
 class PanelPosterior(Posterior):
-    """The path's own precision, plus what the collapsed series add, in one banded factorisation.
+    """The posterior of the path, from one banded factorisation.
 
-    It holds no data until `settle` is called. Raises LinAlgError where the model is not defined.
+    Its precision K is the prior precision of the path plus the information in the collapsed series.
+    It holds no data until `settle` is called. Raises LinAlgError if the parameters define no valid
+    model.
     """
 
     def __init__(self, layout: Layout, parameters: Parameters) -> None:
@@ -58,14 +63,14 @@ class PanelPosterior(Posterior):
             raise np.linalg.LinAlgError("the precision of the factors is not positive definite")
 
     def _joint_process(self) -> Process:
-        """Filters of the carried series, whose errors are y − Λ(L) g, and of the drivers."""
-        own, drivers = self.errors.carried_filters, self._driver_filters
-        carried, lags, size = own.shape[1], own.shape[2], drivers.shape[1]
+        """One VAR for the carried series, whose errors are y − Λ(L) g, and the drivers g."""
+        error_filters, drivers = self.errors.carried_filters, self._driver_filters
+        carried, lags, size = error_filters.shape[1], error_filters.shape[2], drivers.shape[1]
         width = carried + size
         filters = np.zeros((max(lags, len(drivers)), width, self.layout.orders.order + 1, width))
         loadings = self.loadings[self.layout.carried]
         for t, period in enumerate(filters):
-            errors = own[min(t, lags - 1)]
+            errors = error_filters[min(t, lags - 1)]
             period[:carried, :lags, :carried] = errors
             for lag in range(loadings.shape[1]):
                 period[:carried, lag : lag + lags, carried:] -= errors @ loadings[:, lag]
@@ -74,7 +79,7 @@ class PanelPosterior(Posterior):
         return Process(filters.reshape(len(filters), width, -1))
 
     def settle(self, coefficients: Floats, deviations: Sequence[Scenario] = ()) -> "PanelPosterior":
-        """Condition on the data, given μ and β. `deviations` carry any doubt about those."""
+        """Condition on the data, given μ and β. `deviations` hold any uncertainty about them."""
         self.coefficients, self.deviations = coefficients, deviations
         self.response = self.respond(self.layout.values - self.layout.regression(coefficients))
         self.free = self.response.scenario.free
@@ -82,31 +87,31 @@ class PanelPosterior(Posterior):
         return self
 
     def pull(self, weighted: Floats) -> Floats:
-        """The slope of the log-density in each unknown, at zero, given Ω times some values."""
+        """The gradient of the log-density in the unknowns, at zero. `weighted` is Ω y."""
         carried, slopes = self.layout.carried, np.zeros(self.observations.known.shape)
         slopes[: len(carried)] = weighted[carried]
         for lag in range(self.loadings.shape[1]):
-            own = self.loadings[:, lag].T @ weighted[:, lag:]
-            slopes[len(carried) :, : own.shape[1]] -= own
+            by_drivers = self.loadings[:, lag].T @ weighted[:, lag:]
+            slopes[len(carried) :, : by_drivers.shape[1]] -= by_drivers
         if not len(carried):  # the unknowns are just the drivers, month by month
             return -slopes.T.ravel()
         return kernels.pull(np.eye(len(slopes))[None], UNWEIGHTED, slopes, *self.observations.moves)
 
     def explained(self, pulls: Floats) -> Floats:
-        """P K⁻¹ P' for rows P of `pull`: what the unknowns take out of the values' products."""
+        """P K⁻¹ P', where each row of P is the `pull` of a regressor X. It is X'ΩX − X'V⁻¹X."""
         half, _ = lapack.dtbtrs(self._factor.T, pulls.T, uplo="L", diag="U", overwrite_b=True)
         half *= np.sqrt(self._factor[:, :1])
         return half.T @ half
 
     def respond(self, values: Floats) -> Response:
-        """Smooth any `values(series, time)` that are seen where the data are."""
+        """Smooth any `values(series, time)` that have the same missing cells as the data."""
         carried, path = self.layout.carried, np.zeros(self.observations.known.shape)
         free = banded.solve(self._factor, self._depth, self.pull(self.errors.weigh(values)))
-        moved = kernels.displace(path, free, *self.observations.moves)
-        drivers = moved[len(carried) :]
+        displaced = kernels.displace(path, free, *self.observations.moves)
+        drivers = displaced[len(carried) :]
         if len(carried):
             values = values.copy()
-            values[carried] += moved[: len(carried)]
+            values[carried] += displaced[: len(carried)]
         errors = self.common(drivers)
         np.subtract(values, errors, out=errors)
         weighted = self.errors.weigh(errors)
@@ -124,11 +129,20 @@ class PanelPosterior(Posterior):
         return self.log_normaliser + self.errors.log_normaliser - self.response.squares / 2
 
     def variance(self, loadings: sparse.sparray) -> Floats:
-        doubt = sum((loadings @ deviation.free) ** 2 for deviation in self.deviations)
-        return super().variance(loadings) + doubt
+        from_coefficients = sum((loadings @ deviation.free) ** 2 for deviation in self.deviations)
+        return super().variance(loadings) + from_coefficients
+
+    def draw_free(self, random: np.random.Generator, count: int) -> Floats:
+        """(count, free): antithetic draws. Like `variance`, they include the `deviations`."""
+        draws = super().draw_free(random, count)
+        if not self.deviations:
+            return draws
+        effects = np.array([deviation.free for deviation in self.deviations])
+        spread = random.standard_normal((count // 2, len(effects))) @ effects
+        return draws + np.concatenate([spread, -spread])
 
     def expectations(self, mean: Scenario) -> Expectations:
-        """The E-step, about the mean of `response` or one with other μ and β taken out."""
+        """The E-step. `mean` is that of `response`, or the same net of other values of μ and β."""
         orders, scenarios = self.layout.orders, [mean, *self.deviations]
         nothing, lags = np.zeros(self.mean.shape), orders.order + 1
         spread = (self._covariance, self._depth, *self.observations.moves)

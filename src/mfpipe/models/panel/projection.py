@@ -1,4 +1,4 @@
-"""`Model.project` for the panel: what it expects in any cell of any vintage."""
+"""`Model.project` for the panel: forecasts from several versions of the data."""
 
 import numpy as np
 from scipy import sparse
@@ -21,10 +21,10 @@ def project_panel(
     quarters: Integers,
     cells: Integers,
 ) -> Projection:
-    """`Model.project`. The cases share one factorisation."""
+    """`Model.project`. All cases have the same missing cells, so they share one factorisation."""
 
     def describe(case: Floats) -> Describe:
-        return lambda place: as_observed(panel, place, case[:, place])
+        return lambda index: as_observed(panel, index, case[:, index])
 
     (mean, scale), orders = standard, parameters.orders
     plan = plan_months(panel, values, quarters, cells)
@@ -34,7 +34,7 @@ def project_panel(
 
     wanted = plan.cells + np.array([lead, 0])
     design = cell_design(panel, wanted, scale, layout.values.shape)
-    own_errors = _error_design(posterior, wanted, scale)
+    error_design = _error_design(posterior, wanted, scale)
     regression = layout.regression(parameters.coefficients)
 
     seen = np.empty((len(values), len(wanted)))
@@ -47,10 +47,10 @@ def project_panel(
         scenario, weighted, _ = posterior.respond(filled - regression)
         fitted = posterior.common(scenario.drivers)
         fitted[layout.carried] = scenario.values[layout.carried]
-        row[:] = design @ (fitted + regression).ravel() + own_errors @ weighted.ravel()
+        row[:] = design @ (fitted + regression).ravel() + error_design @ weighted.ravel()
     seen += mean[wanted[:, 1]]
 
-    # The target is the first row of the panel and of the path alike.
+    # The target is the first row of both the panel and the path.
     changes = plan.change_design(design)
     changes.resize(len(quarters), layout.observations.known.size)
     variance = posterior.covariance(layout.observations.loadings(changes)).diagonal()
@@ -58,7 +58,10 @@ def project_panel(
 
 
 def _error_design(posterior: PanelPosterior, cells: Integers, scale: Floats) -> sparse.csr_array:
-    """From V⁻¹y to the expected error of a collapsed series in each cell: its autocovariances."""
+    """The matrix that maps V⁻¹y to the expected errors of the collapsed series in `cells`.
+
+    Its entries are the errors' autocovariances.
+    """
     layout, errors = posterior.layout, posterior.errors
     rows = np.flatnonzero(layout.collapsed[cells[:, 1]])
     shape = (len(cells), layout.values.size)

@@ -1,4 +1,4 @@
-"""What a posterior says of the factors and the monthly levels."""
+"""The estimates and draws of the factors and the monthly levels, from their posterior."""
 
 import numpy as np
 import xarray as xr
@@ -7,8 +7,14 @@ from scipy import sparse
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.models.common.bands import COVERAGE, banded
-from mfpipe.models.common.levels import gaussian_path, monthly_estimate
+from mfpipe.models.common.levels import (
+    SAMPLED_PATHS,
+    gaussian_path,
+    monthly_estimate,
+    monthly_levels,
+)
 from mfpipe.models.panel.data import PanelData
+from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.posterior import PanelPosterior
 
 FACTOR_UNITS = "standard deviations of the series that anchors the factor"
@@ -20,11 +26,8 @@ def to_estimate(
     """The factors, labelled `factors`, and the levels of any estimated series."""
     layout, last = posterior.layout, panel.months[-1] + horizon
     if panel.estimated:
-        rows = np.searchsorted(layout.carried, panel.estimated).tolist()
-        pairs = zip(rows, scale[panel.estimated], strict=True)
-        estimate = monthly_estimate(
-            panel, [gaussian_path(posterior, *own) for own in pairs], horizon
-        )
+        paths = [gaussian_path(posterior, *pair) for pair in _rows_and_scales(panel, layout, scale)]
+        estimate = monthly_estimate(panel, paths, horizon)
     else:
         estimate = xr.Dataset(
             coords={"time": calendar.time_axis(panel.months[0], last, "M")},
@@ -44,8 +47,26 @@ def to_estimate(
     )
     weights.eliminate_zeros()
     mean, variance = (
-        own.reshape(periods, size)
-        for own in (weights @ posterior.free, posterior.variance(weights))
+        moment.reshape(periods, size)
+        for moment in (weights @ posterior.free, posterior.variance(weights))
     )
     bands = banded("factors", ("time", "factor"), mean, np.sqrt(variance), FACTOR_UNITS)
     return estimate.assign(bands).assign_coords(factor=factors)
+
+
+def to_sample(
+    panel: PanelData, posterior: PanelPosterior, scale: Floats, horizon: int, seed: int
+) -> xr.DataArray:
+    """`level(draw, time, series)`: joint draws of the levels of the estimated series."""
+    free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
+    draws = []
+    for row, series_scale in _rows_and_scales(panel, posterior.layout, scale):
+        known, loadings = posterior.observations.levels[row]
+        draws.append(known + series_scale * (loadings @ free.T).T)
+    return monthly_levels(panel, draws, horizon)
+
+
+def _rows_and_scales(panel: PanelData, layout: Layout, scale: Floats) -> list[tuple[int, float]]:
+    """For each estimated series, its row in the path and its scale."""
+    rows = np.searchsorted(layout.carried, panel.estimated).tolist()
+    return list(zip(rows, scale[panel.estimated], strict=True))

@@ -1,4 +1,4 @@
-"""Where the climbs begin."""
+"""Starting values for the maximisation of the likelihood."""
 
 import numpy as np
 
@@ -9,20 +9,23 @@ from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Blocks, Parameters
 
-REFILLS = 3
-LEAST_OWN_SHARE = 0.05  # of a series' variance, so that EM is free to move
+REFILLS = 3  # the most times that the principal components impute the missing values
+LEAST_OWN_SHARE = 0.05  # the errors' least share of the variance; EM is slow near zero
 MOST_CORRELATION = 0.9
-RIDGE = 1e-3  # keeps the covariance of the factors' shocks regular
+RIDGE = 1e-3  # keeps the covariance of the factors' shocks positive definite
 
 
 def starting_parameters(
     panel: PanelData, layout: Layout, blocks: Blocks, count: int, seed: int
 ) -> dict[str, Parameters]:
-    """Principal components; the paper's values; then random mixtures of twice the components."""
+    """Up to `count` starts by name: principal components, the paper's values, then random ones.
+
+    A random start mixes twice as many principal components as there are factors.
+    """
     seen = ~np.isnan(panel.fitted_values)
-    for place in np.flatnonzero(panel.slow):  # each month of a period that is seen
-        span = np.ones(panel.columns[place].width)
-        seen[:, place] = np.convolve(seen[::-1, place], span)[: len(seen)][::-1] > 0
+    for index in np.flatnonzero(panel.slow):  # mark every month of an observed period
+        span = np.ones(panel.columns[index].width)
+        seen[:, index] = np.convolve(seen[::-1, index], span)[: len(seen)][::-1] > 0
     values = np.where(seen, layout.values[:, layout.orders.lead :].T, np.nan)
     random = np.random.default_rng(seed)
     starts = {"principal components": _from_components(values, panel, layout, blocks, None)}
@@ -40,27 +43,27 @@ def _from_components(
     blocks: Blocks,
     random: np.random.Generator | None,
 ) -> Parameters:
-    """Each block takes its components from what the blocks before it leave."""
+    """Each block takes its principal components from the residuals of the blocks before it."""
     size, order = layout.orders.factors, layout.orders.factor_order
     errors, loadings = values.copy(), np.zeros(blocks.members.shape)
     phi, covariance = np.zeros((order, size, size)), np.zeros((size, size))
-    for own in blocks.factor_sets:
-        members = np.flatnonzero(blocks.members[:, own[0]])
-        count = min(2 * len(own), len(members), len(values)) if random else len(own)
+    for block in blocks.factor_sets:
+        members = np.flatnonzero(blocks.members[:, block[0]])
+        count = min(2 * len(block), len(members), len(values)) if random else len(block)
         factors, weights = principal_components(errors[:, members], count, REFILLS)
         if random:
-            mixing = np.linalg.qr(random.normal(size=(count, len(own))))[0]
+            mixing = np.linalg.qr(random.normal(size=(count, len(block))))[0]
             factors, weights = factors @ mixing, weights @ mixing
         errors[:, members] -= factors @ weights.T
-        loadings[members[:, None], own] = weights
-        phi[:, own[:, None], own], covariance[own[:, None], own] = least_squares_var(
+        loadings[members[:, None], block] = weights
+        phi[:, block[:, None], block], covariance[block[:, None], block] = least_squares_var(
             factors.T, order
         )
     covariance += RIDGE * np.eye(size)
 
     squares = np.nansum(errors**2, axis=0)
     persistence = np.nansum(errors[1:] * errors[:-1], axis=0) / np.maximum(squares, 1e-300)
-    # A slow series' months are interpolated, so their smoothness says nothing.
+    # The months of a slower series are interpolated, so their autocorrelation is not informative.
     persistence[panel.ranked_slow] = random.uniform(-1, 1, panel.slow.sum()) if random else 0
     persistence = np.clip(persistence, -MOST_CORRELATION, MOST_CORRELATION)
     persistence *= layout.orders.error_order > 0

@@ -1,4 +1,4 @@
-"""The panel in state space form, for what was known at each date."""
+"""The panel in state space form, for the Kalman filter."""
 
 import numpy as np
 from scipy import linalg
@@ -17,7 +17,7 @@ def filter_panel(
 ) -> tuple[float, Floats, Floats]:
     """The log-likelihood, standardised one-step errors (time, series) and filtered factors.
 
-    `values(series, time)` are the standardised data on the posterior's calendar.
+    `values(series, time)` are the standardised data on the posterior's time axis.
     """
     layout, parameters = posterior.layout, posterior.parameters
     model, data, series, log_jacobian = state_space(panel, posterior, values)
@@ -36,34 +36,35 @@ def state_space(
 ) -> tuple[StateSpace, Floats, np.ndarray, float]:
     """The model; its data(time, row); the series of each row; and the log-Jacobian of the data.
 
-    The state is the drivers and the carried series' errors, with lags. A carried series is one
-    exact row. A collapsed one has a row for each stencil: its filtered values, with unit noise.
+    The state holds the drivers and the carried series' errors, with lags. A carried series has one
+    row without noise. A collapsed series has one row for each lag pattern, which holds its values
+    after whitening, so the noise has variance 1.
     """
     layout, parameters, errors = posterior.layout, posterior.parameters, posterior.errors
-    carried, stencils, orders = layout.carried, layout.stencils, layout.orders
+    carried, patterns, orders = layout.carried, layout.stencils, layout.orders
     regression = layout.regression(posterior.coefficients) + np.zeros(values.shape)
-    weights = [panel.path_weights(place) for place in carried]
-    own = np.flatnonzero(layout.collapsed[stencils.series])
-    span = max([stencils.lags[own].max(initial=0) + 1, *map(len, weights)])
+    weights = [panel.path_weights(index) for index in carried]
+    collapsed = np.flatnonzero(layout.collapsed[patterns.series])
+    span = max([patterns.lags[collapsed].max(initial=0) + 1, *map(len, weights)])
     driver_lags = max(orders.factor_order, span + orders.lead)
     error_lags = max([orders.error_order, 1, *map(len, weights)])
 
-    series = np.append(carried, stencils.series[own])
+    series = np.append(carried, patterns.series[collapsed])
     filters = np.zeros((len(series), span))
     on_errors = np.zeros((len(series), error_lags, len(carried)))
     data, log_jacobian = np.full((len(series), layout.periods), np.nan), 0.0
-    for row, (place, own_weights) in enumerate(zip(carried, weights, strict=True)):
-        filters[row, : len(own_weights)] = on_errors[row, : len(own_weights), row] = own_weights
-        data[row] = values[place] - np.convolve(regression[place], own_weights)[: layout.periods]
-    for row, stencil in enumerate(own, len(carried)):
+    for row, (index, aggregation) in enumerate(zip(carried, weights, strict=True)):
+        filters[row, : len(aggregation)] = on_errors[row, : len(aggregation), row] = aggregation
+        data[row] = values[index] - np.convolve(regression[index], aggregation)[: layout.periods]
+    for row, pattern in enumerate(collapsed, len(carried)):
         assert isinstance(errors, IndependentErrors)
-        place, used = series[row], stencils.lags[stencil] >= 0
+        index, used = series[row], patterns.lags[pattern] >= 0
         lags, times = (
-            stencils.lags[stencil, used],
-            np.flatnonzero(stencils.of_cell[place] == stencil),
+            patterns.lags[pattern, used],
+            np.flatnonzero(patterns.of_cell[index] == pattern),
         )
-        filters[row, lags] = errors.filters[stencil, used]
-        data[row, times] = (values[place] - regression[place])[times[:, None] - lags] @ filters[
+        filters[row, lags] = errors.filters[pattern, used]
+        data[row, times] = (values[index] - regression[index])[times[:, None] - lags] @ filters[
             row, lags
         ]
         log_jacobian += len(times) * np.log(filters[row, 0])

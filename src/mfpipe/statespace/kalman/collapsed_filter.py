@@ -11,7 +11,7 @@ from mfpipe.statespace.precision.posterior import LOG_2PI
 
 
 class Predictions(NamedTuple):
-    """An innovation is given all earlier periods, but no other series of its own."""
+    """An innovation is conditional on earlier periods, not on other series in its period."""
 
     loglike: float
     mean: Floats  # (time, state), given the data up to that time
@@ -22,7 +22,7 @@ class Predictions(NamedTuple):
 def run_collapsed_filter(model: StateSpace, data: Floats) -> Predictions:
     """Filter `data(time, series)`, at a cost linear in the number of noisy series.
 
-    Their whitened design is split as Q R, once for each run of one pattern of missing values.
+    Their whitened design matrix is factorised as Q R whenever the missing series change.
     Q'y has at most as many entries as the state, whatever the rank; the rest is pure noise.
     """
     mean, cov = np.zeros(len(model.transition)), model.initial_cov

@@ -1,8 +1,9 @@
-"""A linear Gaussian model as a list of steps on one state vector, which starts at zero.
+"""A linear Gaussian model as a list of steps, or *tape*, on a state vector that starts at zero.
 
-Each step forms c's + N(0, h) from a few elements of the state s, and then stores the result in
-one element, observes it, or only reads it. A ring buffer of lags and a cumulator are both steps
-that store, so no transition matrix exists, and a calendar may be as irregular as it likes.
+Each step forms c's + N(0, h) from a few elements of the state s. It then stores the result in one
+element, or observes it, or *reads* it, which asks for its estimate and changes nothing. Lags and
+cumulated sums are both kept by steps that store. So there is no transition matrix, and the calendar
+may be irregular.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 
 from mfpipe.arrays import Floats, Integers
 
-OBSERVE, READ = -1, -2  # in place of the element that a step stores to
-ONE = 0  # the place, among the coefficients, of a constant 1
+OBSERVE, READ = -1, -2  # the `target` of a step that stores nothing
+ONE = 0  # the index, among the coefficients, of a constant 1
 
-Places = NDArray[np.uint32]  # unsigned, which spares Numba's test for negative indices
+Places = NDArray[np.uint32]  # indices; unsigned, so Numba does not test for negative ones
 
 
 class Steps(NamedTuple):
@@ -43,7 +44,7 @@ class Tape(NamedTuple):
     observations: int
     readings: int
     target: Integers
-    number: Places  # as listed: among the storing steps, or among observations and then readings
+    number: Places  # before sorting: among the storing steps, or the observations then readings
     first_term: Places  # with one more at the end
     element: Places
     weight: Floats
@@ -57,7 +58,7 @@ def assemble(groups: Sequence[Steps]) -> Tape:
 
     def joined(field: str, like: str) -> np.ndarray:
         return np.concatenate(
-            [np.broadcast_to(getattr(own, field), len(getattr(own, like))) for own in groups]
+            [np.broadcast_to(getattr(group, field), len(getattr(group, like))) for group in groups]
         )
 
     time, target, terms, noise, noise_source = (

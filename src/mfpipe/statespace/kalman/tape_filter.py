@@ -1,9 +1,9 @@
 """The Kalman filter, smoother and exact score of a `Tape`.
 
-The filter keeps [P | a]: the state's covariance, and beside it the mean for each column of
-data. One pass over a step's terms then gives its *row*, [P c | c'a]. The way back keeps de Jong's
-[N | r] in the same layout. It needs only those rows, so no matrix is stored for any date; where
-the score needs P, it undoes the filter step by step.
+The filter keeps [P | a]: the state's covariance, and beside it the mean for each column of data.
+One pass over a step's terms then gives its *row*, [P c | c'a]. The backward pass keeps de Jong's [N
+| r] in the same layout. It needs only those rows, so no matrix is stored for any date. Where the
+score needs P, it recovers P by reversing the filter step by step.
 """
 
 import math
@@ -29,7 +29,7 @@ class Innovations(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """Given the observations before each reading, and given them all."""
+    """The mean and variance of each reading: given the earlier observations, and given all."""
 
     filtered: Floats  # (reading, column)
     filtered_var: Floats  # (reading,)
@@ -38,9 +38,11 @@ class Readings(NamedTuple):
 
 
 class _Record(NamedTuple):
-    rows: Floats  # of observations, with c'a − y for c'a, and readings; maybe only their ends
+    # The rows of the observations (with c'a − y instead of c'a), then those of the readings.
+    # Without `whole_rows`, the part P c is left out.
+    rows: Floats
     variances: Floats
-    replaced: Floats  # the rows of [P | a] that storing steps overwrote; maybe none
+    replaced: Floats  # the rows of [P | a] that storing steps overwrote, if `undoable`
     moments: Floats  # [P | a] at the end, if `replaced` is kept
 
 
@@ -88,7 +90,7 @@ def _record(
 
 
 def _aligned_zeros(rows: int, columns: int) -> Floats:
-    """On a cache line of 64 bytes, which saves a large filter up to a third of its time."""
+    """Zeros aligned to a 64-byte cache line. It saves a large filter up to a third of its time."""
     room = np.zeros(rows * columns + 8)
     return room[-room.ctypes.data % 64 // 8 :][: rows * columns].reshape(rows, columns)
 
@@ -110,24 +112,24 @@ def _forward(
     replaced: Floats,
     moments: Floats,
 ) -> None:
-    """A large [P | a] outgrows the fastest cache, so its updates wait until there are four.
+    """The filter. A large [P | a] exceeds the fastest cache, so four updates are applied at once.
 
     Until then the true matrix is `moments` less the outer product of each row of `waiting`.
     """
     size, width = moments.shape
     row, waiting, waits = np.zeros(width), np.zeros((4, width)), 0
-    patient = size >= LARGE_STATE and not len(replaced)
+    batched = size >= LARGE_STATE and not len(replaced)
 
     def factor(term: Any) -> float:
         return tape.weight[np.uint64(term)] * coefficients[tape.source[np.uint64(term)]]
 
     def term_at(term: Any, stop: Any) -> tuple[float, np.uint32]:
-        """Its factor and element; from `stop` on, a term without effect."""
+        """The term's coefficient and element. From `stop` on, the coefficient is zero."""
         return (factor(term), tape.element[np.uint64(term)]) if term < stop else (0.0, np.uint32(0))
 
     for step in range(len(tape.target)):
         first, last = np.int64(tape.first_term[step]), np.int64(tape.first_term[step + 1])
-        # Four terms to a pass save most reads and writes of `row`. The odd ones go first.
+        # Four terms in one pass save most reads and writes of `row`. The remainder goes first.
         whole = first + (last - first) % 4
         (a, w), (b, x) = term_at(first, whole), term_at(first + 1, whole)
         c, y = term_at(first + 2, whole)
@@ -170,7 +172,7 @@ def _forward(
         if target == OBSERVE:
             for column in range(width - size):
                 row[np.uint64(size + column)] -= values[number, column]
-            if patient:
+            if batched:
                 scale = 1 / np.sqrt(variance)
                 for j in range(width):
                     waiting[waits, j] = row[j] * scale
@@ -292,6 +294,6 @@ def _backward(
             for term in range(first, last):
                 form[tape.element[term]] += tape.weight[term] * coefficients[tape.source[term]]
             for i in range(size):
-                own_form, own_pull = form[i], pull[i]
+                form_i, pull_i = form[i], pull[i]
                 for j in range(width):
-                    adjoint[i, j] -= own_form * pull[j] + own_pull * form[j]
+                    adjoint[i, j] -= form_i * pull[j] + pull_i * form[j]

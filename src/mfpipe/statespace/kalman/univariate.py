@@ -1,7 +1,7 @@
 """The Kalman filter and smoother, one observation at a time (Durbin and Koopman, section 6.4).
 
 The transition is applied through its non-zero entries, so lags are shifted, not multiplied.
-States that are known exactly, such as lags of observed series, drop out of all covariance work.
+States that are known exactly, such as lags of observed series, are skipped in the covariances.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class StateSpace(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """What was known at each date. An innovation is given the series before it, too."""
+    """What was known at each date. An innovation is also conditional on the series before it."""
 
     loglike: float
     mean: Floats  # (time, state), given the data up to that time
@@ -193,10 +193,10 @@ def _absorb(
     for series in range(len(design) - 1, -1, -1):
         if np.isnan(innovation[series]):
             continue
-        loading, own_gain = design[series], gain[series]
-        pushed = (curvature * own_gain).sum(axis=1)
-        surprise = innovation[series] / variance[series] - (own_gain * slope).sum()
-        pushed -= loading * ((own_gain * pushed).sum() + 1 / variance[series]) / 2
+        loading, series_gain = design[series], gain[series]
+        pushed = (curvature * series_gain).sum(axis=1)
+        surprise = innovation[series] / variance[series] - (series_gain * slope).sum()
+        pushed -= loading * ((series_gain * pushed).sum() + 1 / variance[series]) / 2
         for state in _non_zero(loading, 1):
             slope[state] += loading[state] * surprise
             for other in range(len(slope)):
@@ -206,13 +206,13 @@ def _absorb(
 
 @kernel
 def _non_zero(values: Floats, stride: int) -> Integers:
-    """Which of every `stride`-th value are not zero."""
-    places, count = np.empty(len(values) // stride + 1, np.int64), 0
+    """The indices of the non-zero entries of `values[::stride]`."""
+    indices, count = np.empty(len(values) // stride + 1, np.int64), 0
     for cell in range(0, len(values), stride):
         if values[cell] != 0.0:
-            places[count] = cell // stride
+            indices[count] = cell // stride
             count += 1
-    return places[:count]
+    return indices[:count]
 
 
 @kernel

@@ -1,9 +1,10 @@
-"""The exact precision of independent autoregressive errors that are seen with gaps.
+"""The exact precision of independent autoregressive errors with missing values.
 
-Given the series' past, an error depends only on the observed ones back to the last q in a row.
-Those lags are its *stencil*: 0 to q as a rule, others at the start and after a gap. Its shock is
-a filter over the stencil, so the sum of squared shocks is a sum of *terms*, one for each pair of
-lags. No error needs a place in the state.
+Given the series' past, an AR(q) error depends only on the observed errors back to the last q
+consecutive ones. Their lags are its *lag pattern*. This is usually 0 to q, but differs at the start
+and after a gap. The standardised shock is a linear filter of the errors at these lags. So the sum
+of squared shocks is a sum of *terms*, one for each pair of lags, and no error has to be part of the
+state.
 """
 
 from typing import NamedTuple
@@ -16,16 +17,16 @@ from mfpipe.statespace.autoregression import partials_of
 
 
 class ARPrecision(NamedTuple):
-    """Each stencil belongs to one series, and serves it in one or more periods."""
+    """Each lag pattern belongs to one series, and applies in one or more of its periods."""
 
-    of_cell: Integers  # (series, time); −1 where nothing is seen
-    series: Integers  # (stencil,)
-    lags: Integers  # (stencil, place), ascending from 0 and padded with −1
-    uses: Floats  # (stencil,) in how many periods
-    irregular: Integers  # the stencils other than 0 to q
-    term_stencil: Integers  # (term,)
-    newer: Integers  # (term,) a place in the stencil
-    older: Integers  # (term,) the same place, or a later one
+    of_cell: Integers  # (series, time): the lag pattern of each cell; −1 if missing
+    series: Integers  # (pattern,)
+    lags: Integers  # (pattern, position), ascending from 0 and padded with −1
+    uses: Floats  # (pattern,) in how many periods
+    irregular: Integers  # the lag patterns other than 0 to q
+    term_stencil: Integers  # (term,) the lag pattern of each term
+    newer: Integers  # (term,) a position in the lag pattern
+    older: Integers  # (term,) the same position, or a later one
     # A row for each unbroken run of a term: the term, its series, the first period of the newer
     # error, the period after its last, and the distance to the older error.
     runs: Integers
@@ -36,17 +37,17 @@ class ARPrecision(NamedTuple):
         return self.series[self.term_stencil]
 
     def total(self, values: Floats) -> Floats:
-        """The sum of `values(stencil)` over each series' periods."""
+        """The sum of `values(pattern)` over each series' periods."""
         return np.bincount(self.series, self.uses * values, len(self.of_cell)).astype(float)
 
     def products(self, left: Floats, right: Floats) -> Floats:
-        """The weight of each term in Σ (left · errors)(right · errors), for filters as below."""
+        """The weight of each term in Σ (left · errors)(right · errors), for two `filters`."""
         newer, older = (self.term_stencil, self.newer), (self.term_stencil, self.older)
         both = left[..., *newer] * right[..., *older] + left[..., *older] * right[..., *newer]
         return both * np.where(self.newer == self.older, 0.5, 1.0)
 
     def filters(self, partial: Floats) -> Floats:
-        """(…, stencil, place): what turns errors of unit shock variance into white noise.
+        """(…, pattern, position): the filters that whiten errors with unit shock variance.
 
         `partial(…, lag, series)` holds the partial autocorrelations, and may be complex.
         """
@@ -68,7 +69,7 @@ class ARPrecision(NamedTuple):
 
 
 def build_ar_precision(seen: Flags, order: int) -> ARPrecision:
-    """For errors of this autoregressive order that are `seen(series, time)`."""
+    """The lag patterns and terms of AR(`order`) errors, observed where `seen(series, time)`."""
     pattern, patterns = lag_patterns(seen, order)
     keys = np.arange(len(seen))[:, None] * len(patterns) + pattern
     uses = np.bincount(keys[seen], minlength=1)
@@ -78,7 +79,7 @@ def build_ar_precision(seen: Flags, order: int) -> ARPrecision:
     lags = patterns[kind]
 
     newer, older = np.triu_indices(lags.shape[1])
-    term_stencil, pair = np.nonzero(lags[:, older] >= 0)
+    term_pattern, pair = np.nonzero(lags[:, older] >= 0)
     newer, older = newer[pair], older[pair]
 
     edges = np.diff(of_cell, prepend=-1, append=-1) != 0
@@ -86,9 +87,9 @@ def build_ar_precision(seen: Flags, order: int) -> ARPrecision:
     stop = np.nonzero(edges[:, 1:] & seen)[1] + 1
     terms = np.arange(len(pair))
     ones = np.ones(len(terms))
-    terms_of = sparse.csr_array((ones, (term_stencil, terms)), shape=(len(series), len(terms)))
+    terms_of = sparse.csr_array((ones, (term_pattern, terms)), shape=(len(series), len(terms)))
     run, term = terms_of[of_cell[row, first]].nonzero()
-    near, far = (lags[term_stencil[term], place[term]] for place in (newer, older))
+    near, far = (lags[term_pattern[term], position[term]] for position in (newer, older))
     runs = np.column_stack([term, row[run], first[run] - near, stop[run] - near, far - near])
     return ARPrecision(
         of_cell,
@@ -96,16 +97,16 @@ def build_ar_precision(seen: Flags, order: int) -> ARPrecision:
         lags,
         uses[present].astype(float),
         np.flatnonzero(kind),
-        term_stencil,
+        term_pattern,
         newer,
         older,
         runs.astype(np.int64),
-        sparse.csr_array((ones, (series[term_stencil], terms)), shape=(len(seen), len(terms))),
+        sparse.csr_array((ones, (series[term_pattern], terms)), shape=(len(seen), len(terms))),
     )
 
 
 def lag_patterns(seen: Flags, order: int) -> tuple[Integers, Integers]:
-    """For each cell a row of a table of lags, and that table. Row 0 is lags 0 to `order`."""
+    """The index of each cell's lag pattern, and the table of patterns. Row 0 is 0 to `order`."""
     regular = seen.copy()
     for lag in range(1, order + 1):
         regular[:, lag:] &= seen[:, :-lag]
@@ -114,15 +115,15 @@ def lag_patterns(seen: Flags, order: int) -> tuple[Integers, Integers]:
     pattern = np.zeros(seen.shape, np.int64)
     for series in np.flatnonzero((seen & ~regular).any(axis=1)):
         times = np.flatnonzero(seen[series])
-        for place in np.flatnonzero(~regular[series, times]).tolist():
-            oldest = place - order
+        for newest in np.flatnonzero(~regular[series, times]).tolist():
+            oldest = newest - order
             while oldest > 0 and times[oldest + order - 1] - times[oldest] >= order:
                 oldest -= 1
-            lags = times[place] - times[max(oldest, 0) : place + 1][::-1]
-            pattern[series, times[place]] = rows.setdefault(tuple(lags.tolist()), len(rows))
+            lags = times[newest] - times[max(oldest, 0) : newest + 1][::-1]
+            pattern[series, times[newest]] = rows.setdefault(tuple(lags.tolist()), len(rows))
     table = np.full((len(rows), max(map(len, rows))), -1)
-    for row, own in zip(table, rows, strict=True):
-        row[: len(own)] = own
+    for row, pattern_lags in zip(table, rows, strict=True):
+        row[: len(pattern_lags)] = pattern_lags
     return pattern, table
 
 

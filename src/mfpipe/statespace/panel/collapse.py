@@ -2,8 +2,8 @@
 
 Series i is Σⱼ loadings[i, j] · factors[t − j] plus an error of precision Ωᵢ. The data reach the
 factors only through Λ'ΩΛ and Λ'Ωy, as in Jungbacker and Koopman (2008, section 4.1). Λ'ΩΛ is
-never inverted, so its rank is free. `runs` is that of `ARPrecision`, and `weights(term)` gives Ω.
-Products of factors are kept as `(time, distance, factor, factor)`: fₜ times f of `distance` before.
+never inverted, so it may have any rank. `runs` is that of `ARPrecision`; `weights(term)` gives Ω.
+Products of factors are stored as `(time, distance, factor, factor)`: f[t] times f[t − distance].
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from mfpipe.statespace.jit import kernel
 
 @kernel
 def weigh(runs: Integers, weights: Floats, values: Floats) -> Floats:
-    """Ω `values(series, time)`. It is zero where nothing is seen."""
+    """Ω `values(series, time)`. It is zero where a value is missing."""
     weighted = np.zeros(values.shape)
     for run in range(len(runs)):
         term, series, first, stop, distance = runs[run]
@@ -60,8 +60,8 @@ def add_data_moments(runs: Integers, values: Floats, factors: Floats, moments: F
     for run in range(len(runs)):
         term, series, first, stop, distance = runs[run]
         share = 0.5 if distance else 1.0
-        for own, other in ((first - distance, first), (first, first - distance)):
-            data = values[series, own:]
+        for start, other in ((first - distance, first), (first, first - distance)):
+            data = values[series, start:]
             for column in range(moments.shape[2]):
                 lag, factor = divmod(column - 1, size)
                 partner = factors[factor, other - lag :] if column else values[series, other:]
@@ -99,8 +99,11 @@ def add_factor_moments(runs: Integers, products: Floats, moments: Floats) -> Non
 
 @kernel
 def _in_time_order(near: int, far: int, distance: int) -> tuple[int, int, int, int]:
-    """Of lag `near` behind a period and lag `far` behind the one `distance` before it: the lag
-    that falls later, the other, how far back the later one falls, and how far apart they are."""
+    """Sort the two periods t − `near` and t − `distance` − `far`.
+
+    Returns the lag (`near` or `far`) of the later one, the lag of the earlier one, the distance
+    from t back to the later one, and the distance between the two.
+    """
     if near <= distance + far:
         return near, far, near, distance + far - near
     return far, near, distance + far, near - distance - far

@@ -1,11 +1,12 @@
 """Symmetric positive definite matrices with a band of varying depth.
 
-`band[j, r]` holds entry (j + r, j) for r ≤ `depth[j]`; j + depth[j] never falls as j rises.
-Indices are unsigned in the inner loops, which spares Numba's test for negative ones.
+`band[j, r]` holds entry (j + r, j) for r ≤ `depth[j]`; j + depth[j] never falls as j rises. Indices
+are unsigned in the inner loops, so that Numba does not test for negative ones.
 
-Where the data follow a regular calendar, the rows repeat in a cycle, and so in time do those of
-the factor and of the inverse. This is a Kalman filter's steady state: from there on, rows are
-copied. The diagonal tells when, as a semidefinite change is no larger elsewhere than on it.
+Where the data follow a regular calendar, the rows repeat in a cycle. The rows of the factor and of
+the inverse then converge to a cycle too, like a Kalman filter to its steady state. After that, rows
+are copied instead of computed. Only the diagonal is tested for convergence, because the largest
+entry of a semidefinite change is on its diagonal.
 """
 
 import numpy as np
@@ -33,7 +34,7 @@ def factorise(band: Floats, depth: Integers) -> float:
             return np.nan
         inverse = band[j, 0] = 1.0 / band[j, 0]
         end = uint64(depth[j] + 1)
-        while band[j, end - uint64(1)] == 0.0 and end > 1:  # the band is often wider than need be
+        while band[j, end - uint64(1)] == 0.0 and end > 1:  # the band is often wider than needed
             end -= uint64(1)
         for r in range(uint64(1), end):
             multiplier = band[j, r] * inverse
@@ -55,7 +56,7 @@ def factorise(band: Floats, depth: Integers) -> float:
     log_det, product = 0.0, 1.0
     for row in range(count):
         product *= band[row, 0]
-        if not 1e-100 < product < 1e100:  # a logarithm a row would cost as much as the rest
+        if not 1e-100 < product < 1e100:  # a logarithm in every row would double the time
             log_det -= np.log(product)
             product = 1.0
     return log_det - np.log(product)

@@ -43,7 +43,7 @@ def _add_rows(
 ) -> None:
     """Add Σₖ factors[k] · source[rows[k], offsets[k]:] to `target`.
 
-    Zero factors are skipped. The others go four to a pass, which saves most reads and writes.
+    Zero factors are skipped. The others are added four at a time, to save reads and writes.
     """
     a = b = c = waiting = 0
     for d in range(len(factors)):
@@ -76,7 +76,7 @@ def pull(
     length: Integers,
     values: Floats,
 ) -> Floats:
-    """−B'H' shocks: the slope of the log-density along each move."""
+    """−B'H' shocks: the gradient of the log-density in the free values."""
     size, periods = shocks.shape
     order, head = filters.shape[2] // size - 1, min(len(filters) - 1, periods)
     padded = np.zeros((size, periods + order))
@@ -86,7 +86,7 @@ def pull(
         for t in range(weights.shape[1]):
             padded[equation, t] *= weights[equation, t]
     slopes = np.zeros((size, periods))
-    for t in range(head):  # these shocks have filters of their own
+    for t in range(head):  # the first periods have different filters
         for equation in range(size):
             for column in range(min(t + 1, order + 1) * size):
                 effect = filters[t, equation, column] * padded[equation, t]
@@ -97,18 +97,21 @@ def pull(
     for term in range(len(rows)):
         rows[term], lags[term] = term % size, term // size
     factors = np.empty(len(rows))
-    for kind, moved in enumerate(series):
-        if kind == 0 or moved != series[kind - 1]:  # shapes are sorted by series
+    for kind, variable in enumerate(series):
+        if kind == 0 or variable != series[kind - 1]:  # shapes are sorted by series
             for term in range(len(rows)):
-                factors[term] = -filters[-1, rows[term], lags[term] * size + moved]
-            _add_rows(slopes[moved], factors, padded, rows, lags)
+                factors[term] = -filters[-1, rows[term], lags[term] * size + variable]
+            _add_rows(slopes[variable], factors, padded, rows, lags)
     result = np.empty(len(start))
-    for move in range(uint64(len(start))):
-        own, first_period = uint64(shape[move]), uint64(start[move])
+    for vector in range(uint64(len(start))):
+        vector_shape, first_period = uint64(shape[vector]), uint64(start[vector])
         total = 0.0
-        for step in range(uint64(length[own])):
-            total += values[own, step] * slopes[uint64(series[own]), first_period + step]
-        result[move] = total
+        for step in range(uint64(length[vector_shape])):
+            total += (
+                values[vector_shape, step]
+                * slopes[uint64(series[vector_shape]), first_period + step]
+            )
+        result[vector] = total
     return result
 
 
@@ -123,28 +126,30 @@ def displace(
     values: Floats,
 ) -> Floats:
     """path + B amounts."""
-    moved = path.copy()
-    for move in range(uint64(len(start))):
-        own, first_period = uint64(shape[move]), uint64(start[move])
-        for step in range(uint64(length[own])):
-            moved[uint64(series[own]), first_period + step] += amounts[move] * values[own, step]
-    return moved
+    result = path.copy()
+    for vector in range(uint64(len(start))):
+        kind, first_period = uint64(shape[vector]), uint64(start[vector])
+        for step in range(uint64(length[kind])):
+            result[uint64(series[kind]), first_period + step] += (
+                amounts[vector] * values[kind, step]
+            )
+    return result
 
 
 def assemble(
     filters: Floats, weights: Floats, periods: int, *moves: np.ndarray
 ) -> tuple[Floats, Integers]:
-    """K and its depths, as `banded` stores them.
+    """K and its depths, as `banded` stores them. `moves` are the fields of `NullBasis`.
 
-    Entry (i, j) is the inner product of the shocks that moves i and j cause.
+    Entry (i, j) is the inner product of the shocks that basis vectors i and j cause.
     """
     if weights.size:
         return _assemble_by_shocks(filters, weights, *moves)
-    return _assemble_by_moves(filters, periods, *moves)
+    return _assemble_by_shapes(filters, periods, *moves)
 
 
 @kernel
-def _assemble_by_moves(
+def _assemble_by_shapes(
     filters: Floats,
     periods: int,
     start: Integers,
@@ -169,16 +174,16 @@ def _assemble_by_moves(
                 products[early, distance * shapes + late] = _overlap(
                     responses, early, late, distance * size, spans[early] * size
                 )
-    place = np.empty(len(start), np.uint64)  # in a row of `products`, counted from period 0
-    for move in range(len(start)):
-        place[move] = start[move] * shapes + shape[move]
+    position = np.empty(len(start), np.uint64)  # in a row of `products`, counted from period 0
+    for vector in range(len(start)):
+        position[vector] = start[vector] * shapes + shape[vector]
 
     for j in range(uint64(len(start))):
         span = min(spans[shape[j]], periods - start[j])
         if pooling and row[j] < shapes and span == spans[shape[j]]:
-            own, origin = uint64(row[j]), uint64(start[j] * shapes)
+            kind, origin = uint64(row[j]), uint64(start[j] * shapes)
             for r in range(uint64(depth[j] + 1)):
-                band[j, r] = products[own, place[j + r] - origin]
+                band[j, r] = products[kind, position[j + r] - origin]
         else:
             for r in range(uint64(depth[j] + 1)):
                 shift = (start[j + r] - start[j]) * size
@@ -205,7 +210,7 @@ def _assemble_by_shocks(
     length: Integers,
     values: Floats,
 ) -> tuple[Floats, Integers]:
-    """With weights no two periods are alike. Few moves share a shock, so only those are paired."""
+    """With weights, every period differs. Only basis vectors that share a shock are paired."""
     size, periods = weights.shape
     # Weighted paths are only drawn, and need no covariances beyond each series' own lags.
     band, depth, _ = _empty_band(_longest_lags(filters), start, shape, series, length)
@@ -222,21 +227,21 @@ def _assemble_by_shocks(
         for t in range(uint64(periods)):
             squares[t * uint64(size) + uint64(equation)] = weights[equation, t] ** 2
 
-    # For each shock, a linked list of the moves so far that cause it. Entry 0 ends a list.
+    # For each shock, a linked list of the basis vectors so far that cause it. Entry 0 ends a list.
     latest, room = np.zeros(len(squares), np.uint32), 1
     for kind in row:
         room += counts[kind]
-    before, movers, effects = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
+    before, vectors, effects = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
     entries = uint64(0)
-    for move in range(uint64(len(start))):
-        own, origin = uint64(row[move]), uint64(start[move] * size)
-        for k in range(uint64(counts[own])):
-            shock, effect = origin + cells[own, k], responses[own, cells[own, k]]
+    for vector in range(uint64(len(start))):
+        response, origin = uint64(row[vector]), uint64(start[vector] * size)
+        for k in range(uint64(counts[response])):
+            shock, effect = origin + cells[response, k], responses[response, cells[response, k]]
             entries += uint64(1)
-            before[entries], movers[entries], effects[entries] = latest[shock], move, effect
+            before[entries], vectors[entries], effects[entries] = latest[shock], vector, effect
             latest[shock], entry, weighted = entries, entries, effect * squares[shock]
             while entry:
-                band[movers[entry], move - movers[entry]] += weighted * effects[entry]
+                band[vectors[entry], vector - vectors[entry]] += weighted * effects[entry]
                 entry = uint64(before[entry])
     return band, depth
 
@@ -259,19 +264,19 @@ def _longest_lags(filters: Floats) -> Integers:
 def _empty_band(
     lags: Integers, start: Integers, shape: Integers, series: Integers, length: Integers
 ) -> tuple[Floats, Integers, Integers]:
-    """Zeros; the depths; and each shape's span, the periods in which it causes shocks."""
+    """A band of zeros, its depths, and the number of periods in which each shape causes shocks."""
     spans = np.empty(len(series), np.int64)
-    for own in range(len(series)):
-        spans[own] = length[own] + lags[series[own]]
+    for kind in range(len(series)):
+        spans[kind] = length[kind] + lags[series[kind]]
     depth = np.empty(len(start), np.int64)
     last = deepest = 0
-    for move in range(len(start)):
-        beyond = start[move] + spans[shape[move]]
-        last = max(last, move)
+    for vector in range(len(start)):
+        beyond = start[vector] + spans[shape[vector]]
+        last = max(last, vector)
         while last + 1 < len(start) and start[last + 1] < beyond:
             last += 1
-        depth[move] = last - move
-        deepest = max(deepest, last - move)
+        depth[vector] = last - vector
+        deepest = max(deepest, last - vector)
     return np.zeros((len(start), deepest + 1)), depth, spans
 
 
@@ -279,28 +284,28 @@ def _empty_band(
 def _responses(
     filters: Floats, start: Integers, shape: Integers, series: Integers, values: Floats
 ) -> tuple[Floats, Integers]:
-    """The shocks that moves cause, flattened from (period, equation); and each move's row.
+    """The shocks H b of the basis vectors b, flattened from (period, equation); and each b's row.
 
-    There is a row for each shape, and then one for each move under the filters of the start.
+    There is a row for each shape, and then one for each vector under the filters of the start.
     """
     size, head = filters.shape[1], len(filters) - 1
     row, early = np.empty(len(start), np.int64), 0
-    for move in range(len(start)):
-        early += start[move] < head
-        row[move] = len(series) + move if start[move] < head else shape[move]
+    for vector in range(len(start)):
+        early += start[vector] < head
+        row[vector] = len(series) + vector if start[vector] < head else shape[vector]
     reach = values.shape[1] + max(filters.shape[2] // size - 1, 1)
     responses = np.zeros((len(series) + early, reach * size))
-    for own in range(len(series)):
-        _respond(responses[own], filters, series[own], values[own], head)
-    for move in range(early):
-        own = shape[move]
-        _respond(responses[row[move]], filters, series[own], values[own], start[move])
+    for kind in range(len(series)):
+        _respond(responses[kind], filters, series[kind], values[kind], head)
+    for vector in range(early):
+        kind = shape[vector]
+        _respond(responses[row[vector]], filters, series[kind], values[kind], start[vector])
     return responses, row
 
 
 @kernel
 def _respond(response: Floats, filters: Floats, series: int, values: Floats, start: int) -> None:
-    """Add the shocks that a move causes, period by period from its start."""
+    """Add the shocks that a basis vector causes, period by period from its start."""
     size = filters.shape[1]
     for step in range(len(values)):
         for lag in range(filters.shape[2] // size):
@@ -347,7 +352,7 @@ def quadratic(
     """The log-density in z, in one call: K and its depths; the slope and the sum of squared
     shocks at z = 0; and log |det H|."""
     unweighted, periods = np.empty((0, 0)), known.shape[1]
-    band, depth = _assemble_by_moves(filters, periods, start, shape, series, length, values)
+    band, depth = _assemble_by_shapes(filters, periods, start, shape, series, length, values)
     shocks = whiten(filters, unweighted, known)
     slope = pull(filters, unweighted, shocks, start, shape, series, length, values)
     return band, depth, slope, sum_of_squares(shocks), log_determinant(filters, unweighted, periods)

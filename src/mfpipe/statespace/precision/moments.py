@@ -1,7 +1,7 @@
 """Kernels for expected products of a path with its lags: all that EM and the score need.
 
 Xₜ stacks (xₜ, …, xₜ₋ₚ), with zeros before the first period. `covariance` is the band of the
-covariance of the moves; the other arguments are as in `precision`.
+covariance of the free values z; the other arguments are as in `kernels`.
 """
 
 import numpy as np
@@ -39,17 +39,17 @@ def summed_moment(
                     total += recent[t] * lagged[t]
                 moment[now, lag * size + past] = total
 
-    # Covariances are first added up by the two shapes and their distance.
+    # First sum the covariances of all pairs of basis vectors with the same shapes and distance.
     shapes, reach = len(series), values.shape[1] + order
     pooled = np.zeros((shapes, reach * shapes))
-    place = np.empty(len(start), np.uint64)  # in a row of `pooled`, counted from period 0
-    for move in range(len(start)):
-        place[move] = start[move] * shapes + shape[move]
+    position = np.empty(len(start), np.uint64)  # in a row of `pooled`, counted from period 0
+    for vector in range(len(start)):
+        position[vector] = start[vector] * shapes + shape[vector]
     for j in range(uint64(len(start))):
         early, origin = uint64(shape[j]), uint64(start[j] * shapes)
         pooled[early, early] += covariance[j, 0] / 2  # each pair is counted both ways below
         for r in range(uint64(1), uint64(depth[j] + 1)):
-            cell = place[j + r] - origin
+            cell = position[j + r] - origin
             if cell < uint64(reach * shapes):
                 pooled[early, cell] += covariance[j, r]
     for one in range(shapes):
@@ -95,8 +95,8 @@ def window_moment(
     size = len(mean)
     stacked = np.zeros(width * size)
     for lag in range(min(width, newest + 1)):
-        for own in range(size):
-            stacked[lag * size + own] = mean[own, newest - lag]
+        for variable in range(size):
+            stacked[lag * size + variable] = mean[variable, newest - lag]
     moment = np.empty((width * size, width * size))
     for row in range(width * size):
         for column in range(uint64(width * size)):

@@ -1,8 +1,9 @@
-"""What the data fix of a path, and what they leave free.
+"""The paths that agree with exact observations.
 
-Exact observations confine a path to x = known + B z. Each column of B is a short *move* of
-one series that changes no observation, such as shifting output between two months of a quarter.
-Moves are local, so the precision of z is banded, however long the sample.
+They are x = known + B z, where z holds the *free values*. The columns of B are a basis of the null
+space of the observations: adding one to a path changes no observation. For example, a basis vector
+may shift output between two months of a quarter. Each covers a few periods of one series, so the
+precision of z is banded, however long the sample.
 """
 
 from collections.abc import Sequence
@@ -26,16 +27,19 @@ class Aggregated(NamedTuple):
     weights: Floats  # (block, period in the block)
     totals: Floats  # (block,)
     differences: int = 0
-    # (block,) True to forget how a total relates to those before it. A likelihood of changes
-    # does so after a gap. Needs the same weights, summing to one, in every block.
+    # (block,) True where the change from the earlier totals is not an observation, as after a gap
+    # in a likelihood of changes. This needs the same weights, summing to one, in every block.
     unlinked: Flags | None = None
 
 
 class NullBasis(NamedTuple):
-    """The columns of B, in order of `start`. Most share one of a few shapes."""
+    """The columns of B, in order of `start`. A *shape* is a vector apart from its start.
 
-    start: Integers  # (move,) first period
-    shape: Integers  # (move,) row of the three arrays below
+    Most basis vectors share one of a few shapes, and each shape is stored once.
+    """
+
+    start: Integers  # (vector,) first period
+    shape: Integers  # (vector,) row of the three arrays below
     series: Integers  # (shape,)
     length: Integers  # (shape,)
     values: Floats  # (shape, period)
@@ -50,22 +54,22 @@ class Level(NamedTuple):
 
 class Observations(NamedTuple):
     known: Floats  # (series, time): one path that agrees with all the data
-    moves: NullBasis
+    moves: NullBasis  # B, the basis of the null space of the observations
     seen: int  # the number of observations
     log_jacobian: float  # turns the density of the path into that of the observations
-    levels: dict[int, Level]  # of the aggregated series; without the unlinking moves
+    levels: dict[int, Level]  # of the aggregated series; without the basis vectors of `unlinked`
 
     def with_known(self, known: Floats) -> "Observations":
         """The same pattern of observations, with other values."""
         return Observations(known, self.moves, self.seen, self.log_jacobian, self.levels)
 
     def loadings(self, functionals: sparse.sparray) -> Floats:
-        """How the free values enter each row of `functionals`, a map of the flattened path."""
+        """`functionals` · B, where each row of `functionals` has weights on the flattened path."""
         start, shape, series, _, values = self.moves
-        move, step = np.nonzero(values[shape])
-        cells = series[shape[move]] * self.known.shape[1] + start[move] + step
+        vector, step = np.nonzero(values[shape])
+        cells = series[shape[vector]] * self.known.shape[1] + start[vector] + step
         basis = sparse.csc_array(
-            (values[shape[move], step], (cells, move)), shape=(self.known.size, len(start))
+            (values[shape[vector], step], (cells, vector)), shape=(self.known.size, len(start))
         )
         return (functionals @ basis).toarray(order="C")
 
@@ -87,11 +91,13 @@ def observe(
         if isinstance(column, Aggregated):
             if column.weights.shape[1] > 1:
                 column = column._replace(ends=column.ends + delay)
-            level, level_moves = _level_and_moves(column, periods)
+            level, level_basis = _level_and_basis(column, periods)
             difference = _difference_matrix(periods, column.differences)
             known[series] = difference @ level
-            blocks.append(sparse.hstack([difference @ level_moves, _unlinking(column, periods)]))
-            level_parts[series] = (level, level_moves)
+            blocks.append(
+                sparse.hstack([difference @ level_basis, _unlinked_basis(column, periods)])
+            )
+            level_parts[series] = (level, level_basis)
             log_jacobian += _log_jacobian(column, blocks[-1])
         else:
             known[series, : len(column)] = np.nan_to_num(column)
@@ -99,16 +105,16 @@ def observe(
             free[: len(column)] = np.isnan(column)
             blocks.append(sparse.eye_array(periods, format="csc")[:, free])
 
-    moves, place = _tabulate(blocks)
-    first_move = np.cumsum([0] + [block.shape[1] for block in blocks])
+    basis, position = _tabulate(blocks)
+    first_vector = np.cumsum([0] + [block.shape[1] for block in blocks])
     levels = {}
-    for series, (level, level_moves) in level_parts.items():
-        entries = level_moves.tocoo()
-        where = (entries.row, place[first_move[series] + entries.col])
+    for series, (level, level_basis) in level_parts.items():
+        entries = level_basis.tocoo()
+        where = (entries.row, position[first_vector[series] + entries.col])
         levels[series] = Level(
-            level, sparse.csr_array((entries.data, where), shape=(len(level), len(place)))
+            level, sparse.csr_array((entries.data, where), shape=(len(level), len(position)))
         )
-    return Observations(known, moves, known.size - len(place), log_jacobian, levels)
+    return Observations(known, basis, known.size - len(position), log_jacobian, levels)
 
 
 def _cells(column: Aggregated) -> Integers:
@@ -116,22 +122,28 @@ def _cells(column: Aggregated) -> Integers:
     return column.ends[:, None] + column.differences + np.arange(1 - column.weights.shape[1], 1)
 
 
-def _level_and_moves(column: Aggregated, periods: int) -> tuple[Floats, sparse.csc_array]:
+def _level_and_basis(column: Aggregated, periods: int) -> tuple[Floats, sparse.csc_array]:
+    """One level that agrees with the totals, and a basis of the changes that preserve them."""
     size = periods + column.differences
     cells, weights = _cells(column), column.weights
     flat = column.totals / weights.sum(axis=1)
     level = np.interp(np.arange(size), cells.ravel(), np.repeat(flat, cells.shape[1]))
 
-    # A period outside every total moves alone; one inside trades with its neighbour.
+    # A period outside every total has a unit vector. Inside a total, a basis vector raises one
+    # period and lowers the next, so that the weighted sum stays the same.
     block, offset = np.nonzero(weights)
     bound, weight = cells[block, offset], weights[block, offset]
     alone = np.setdiff1d(np.arange(size), bound)
-    giver = np.flatnonzero(block[1:] == block[:-1])
-    trade = len(alone) + np.arange(len(giver))
-    values = np.concatenate([np.ones(len(alone) + len(giver)), -weight[giver] / weight[giver + 1]])
-    rows = np.concatenate([alone, bound[giver], bound[giver + 1]])
-    moves = np.concatenate([np.arange(len(alone)), trade, trade])
-    return level, sparse.csc_array((values, (rows, moves)), shape=(size, len(alone) + len(giver)))
+    paired = np.flatnonzero(block[1:] == block[:-1])
+    transfers = len(alone) + np.arange(len(paired))
+    values = np.concatenate(
+        [np.ones(len(alone) + len(paired)), -weight[paired] / weight[paired + 1]]
+    )
+    rows = np.concatenate([alone, bound[paired], bound[paired + 1]])
+    vectors = np.concatenate([np.arange(len(alone)), transfers, transfers])
+    return level, sparse.csc_array(
+        (values, (rows, vectors)), shape=(size, len(alone) + len(paired))
+    )
 
 
 def _difference_matrix(periods: int, differences: int) -> sparse.csr_array:
@@ -141,21 +153,24 @@ def _difference_matrix(periods: int, differences: int) -> sparse.csr_array:
     return matrix
 
 
-def _unlinking(column: Aggregated, periods: int) -> sparse.csc_array:
-    """Moves that alter one change of the totals: a step in the level, or a bend if twice over."""
+def _unlinked_basis(column: Aggregated, periods: int) -> sparse.csc_array:
+    """Basis vectors that each alter one change of the totals, and no other.
+
+    With first differences this is a step in the level; with second differences, a change of slope.
+    """
     blocks = np.flatnonzero(False if column.unlinked is None else column.unlinked)
-    moves = sparse.lil_array((periods, len(blocks)))
+    basis = sparse.lil_array((periods, len(blocks)))
     width = column.weights.shape[1]
-    for move, block in enumerate(blocks):
+    for vector, block in enumerate(blocks):
         first = column.ends[block] - width + 1
         centre = column.weights[block] @ np.arange(width) - width  # of the block before
         shape = {1: [1.0], 2: [-centre, 1 + centre]}[column.differences]
         shape = shape[: periods - first]
-        moves[first : first + len(shape), [move]] = np.array(shape)[:, None]
-    return moves.tocsc()
+        basis[first : first + len(shape), [vector]] = np.array(shape)[:, None]
+    return basis.tocsc()
 
 
-def _log_jacobian(column: Aggregated, moves: sparse.sparray) -> float:
+def _log_jacobian(column: Aggregated, basis: sparse.sparray) -> float:
     """½ log(det B'B / det C C'), where the rows of C give the observations from the path."""
     blocks, width = column.weights.shape
     used = np.arange(blocks) >= column.differences
@@ -168,9 +183,9 @@ def _log_jacobian(column: Aggregated, moves: sparse.sparray) -> float:
     cells = column.ends[used, None] + np.arange(1 - weights.shape[1], 1)
     rows = np.indices(cells.shape)[0]
     design = sparse.csr_array(
-        (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), moves.shape[0])
+        (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), basis.shape[0])
     )
-    return (_log_determinant(moves.T @ moves) - _log_determinant(design @ design.T)) / 2
+    return (_log_determinant(basis.T @ basis) - _log_determinant(design @ design.T)) / 2
 
 
 def _log_determinant(matrix: sparse.sparray) -> float:
@@ -180,7 +195,10 @@ def _log_determinant(matrix: sparse.sparray) -> float:
 
 
 def _tabulate(blocks: Sequence[sparse.sparray]) -> tuple[NullBasis, Integers]:
-    """Sort the moves of all series by time and pool their shapes; also, where each one went."""
+    """Sort the basis vectors of all series by time, and find their distinct shapes.
+
+    Also returns the position of each vector after sorting.
+    """
     series = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     matrix = sparse.csc_array(sparse.hstack(blocks))
     matrix.eliminate_zeros()
@@ -188,18 +206,18 @@ def _tabulate(blocks: Sequence[sparse.sparray]) -> tuple[NullBasis, Integers]:
     start = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
     length = matrix.indices[matrix.indptr[1:] - 1] - start + 1
     values = np.zeros((len(start), length.max(initial=1)))
-    move = np.repeat(np.arange(len(start)), np.diff(matrix.indptr))
-    values[move, matrix.indices - start[move]] = matrix.data
+    vector = np.repeat(np.arange(len(start)), np.diff(matrix.indptr))
+    values[vector, matrix.indices - start[vector]] = matrix.data
 
     shapes, shape = np.unique(
         np.column_stack([series, length, values]), axis=0, return_inverse=True
     )
     order = np.argsort(start, kind="stable")
-    moves = NullBasis(
+    basis = NullBasis(
         start[order],
         shape.ravel()[order].astype(np.int64),
         shapes[:, 0].astype(np.int64),
         shapes[:, 1].astype(np.int64),
         np.ascontiguousarray(shapes[:, 2:]),
     )
-    return moves, np.argsort(order)
+    return basis, np.argsort(order)

@@ -58,11 +58,11 @@ class Posterior:
         self.free, self.mean, self.shocks = self.condition(observations.known)
 
     def condition(self, known: Floats) -> tuple[Floats, Floats, Floats]:
-        """The expected free values, path and shocks, had the data been those of `known`."""
-        filters, weights, moves = self.process.filters, self._weights, self.observations.moves
-        slope = kernels.pull(filters, weights, kernels.whiten(filters, weights, known), *moves)
+        """The expected free values, path and shocks, for other data with the path `known`."""
+        filters, weights, basis = self.process.filters, self._weights, self.observations.moves
+        slope = kernels.pull(filters, weights, kernels.whiten(filters, weights, known), *basis)
         free = banded.solve(self._factor, self._depth, slope)
-        mean = kernels.displace(known, free, *moves)
+        mean = kernels.displace(known, free, *basis)
         return free, mean, kernels.whiten(filters, weights, mean)
 
     @property
@@ -85,7 +85,7 @@ class Posterior:
         return free, kernels.displace(self.observations.known, free, *self.observations.moves)
 
     def draw_free(self, random: np.random.Generator, count: int) -> Floats:
-        """(count, free): draws in pairs, each the mirror image of the other about the mean."""
+        """(count, free): antithetic draws, in pairs that are symmetric about the mean."""
         normals = random.standard_normal((count // 2, len(self.free)))
         spread = np.array([banded.correlate(self._factor, self._depth, row) for row in normals])
         return self.free + np.concatenate([spread, -spread])
@@ -126,7 +126,8 @@ class Posterior:
     def score(self) -> Floats:
         """The derivative of `loglike` in [A₀ … Aₚ], by Fisher's identity.
 
-        For unweighted shocks and a zero or stationary start. Above A₀'s diagonal it is unused.
+        It holds for unweighted shocks and a zero or stationary start. The entries above the
+        diagonal of A₀ are not used.
         """
         structure = self.process.filters[-1]
         moment, periods = self.moment
