@@ -1,1 +1,1 @@
-"""Maximum likelihood that knows no particular model: EM, BFGS, multistart, criteria, errors."""
+"""Estimation methods for any model: EM, BFGS, multistart, criteria and standard errors."""

@@ -1,7 +1,7 @@
-"""BFGS on the exact score.
+"""Maximise a likelihood by BFGS, with the exact score.
 
-SciPy's version multiplies matrices at each step and starts from the identity. This one makes a
-rank-two update and starts from the model's own information, so units do not matter.
+SciPy's version multiplies matrices at each step and starts from the identity matrix. This one makes
+a rank-two update and starts from the model's information matrix, so units do not matter.
 """
 
 import math
@@ -16,25 +16,25 @@ from mfpipe.estimation.likelihood import Likelihood, OptimisationResult, undefin
 
 SUFFICIENT_RISE, CURVATURE = 1e-4, 0.9  # Wolfe's conditions
 MOST_TRIALS = 30
-# A line search that fails with this little left to gain has met rounding error, not a cliff.
+# If a line search fails when the predicted gain is below this, the cause is rounding error.
 NEGLIGIBLE_GAIN = 1e-5
 
 
 class Curvature(Protocol):
-    """A guess at the inverse Hessian, which learns from the steps taken."""
+    """An approximation of the inverse Hessian, updated after each step."""
 
     @property
     def fresh(self) -> bool:
-        """Whether it is still the model's own information."""
+        """Whether it is still the model's inverse information, with no update."""
 
     def direction(self, likelihood: Any, point: Floats, gradient: Floats) -> Floats: ...
 
     def add(self, step: Floats, change: Floats) -> None:
-        """`change` is the fall in the gradient over the step."""
+        """Update it. `change` is the gradient before the `step` minus the gradient after it."""
 
 
-class _Square:
-    """The upper triangle of the whole matrix, updated in place."""
+class _DenseCurvature:
+    """The full inverse Hessian. Only its upper triangle is kept up to date."""
 
     def __init__(self) -> None:
         self.fresh = True
@@ -45,20 +45,22 @@ class _Square:
         return blas.dsymv(1.0, self._covariance, gradient)
 
     def add(self, step: Floats, change: Floats) -> None:
-        self.fresh, bend = False, step @ change
-        if bend <= 0:  # the surface is convex here
+        self.fresh, curvature = False, step @ change
+        if curvature <= 0:  # the surface is convex here
             return
         expected = blas.dsymv(1.0, self._covariance, change)
-        partner = step * (1 + change @ expected / bend) / 2 - expected
-        self._covariance = blas.dsyr2(1 / bend, step, partner, a=self._covariance, overwrite_a=True)
+        partner = step * (1 + change @ expected / curvature) / 2 - expected
+        self._covariance = blas.dsyr2(
+            1 / curvature, step, partner, a=self._covariance, overwrite_a=True
+        )
 
 
 def run_bfgs(
     likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int
 ) -> OptimisationResult:
-    """Climb until a full Newton step promises less than `tolerance` in log-likelihood."""
+    """Maximise until a Newton step predicts a log-likelihood gain below `tolerance`."""
     at_limit = f"BFGS reached its limit of {max_iterations} iterations"
-    return ascend(likelihood, start, tolerance, max_iterations, _Square, at_limit)
+    return ascend(likelihood, start, tolerance, max_iterations, _DenseCurvature, at_limit)
 
 
 def ascend(
@@ -69,7 +71,7 @@ def ascend(
     new_curvature: Callable[[], Curvature],
     at_limit: str,
 ) -> OptimisationResult:
-    """Quasi-Newton steps. Where one fails, what was learnt of the curvature is dropped."""
+    """Maximise by quasi-Newton steps. If a line search fails, the curvature is reset."""
     point = start
     loglik, gradient = evaluate(likelihood, point)
     if not math.isfinite(loglik):
@@ -106,6 +108,7 @@ def ascend(
 
 
 def evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient. The first is −∞ where the model is not defined."""
     try:
         loglik, gradient = likelihood.score(point)
     except np.linalg.LinAlgError:
@@ -116,7 +119,7 @@ def evaluate(likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
 def search_line(
     likelihood: Likelihood, point: Floats, loglik: float, direction: Floats, slope: float
 ) -> tuple[float, float, Floats] | None:
-    """A step length that meets Wolfe's conditions, or else the last that rose enough."""
+    """A step length that meets Wolfe's conditions, or else the last with a sufficient rise."""
     short, long, length, found = 0.0, math.inf, 1.0, None
     for _ in range(MOST_TRIALS):
         value, gradient = evaluate(likelihood, point + length * direction)

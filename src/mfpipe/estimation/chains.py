@@ -1,4 +1,4 @@
-"""Whether Markov chains have mixed (Vehtari and others, 2021): split, rank-normalised measures."""
+"""Convergence diagnostics for Markov chains (Vehtari and others, 2021)."""
 
 import numpy as np
 import scipy
@@ -7,7 +7,7 @@ from mfpipe.arrays import Floats
 
 
 def r_hat_and_effective_size(draws: Floats) -> tuple[Floats, Floats]:
-    """For each quantity of `draws(chain, draw, quantity)`."""
+    """Split, rank-normalised R-hat and effective sample size of `draws(chain, draw, quantity)`."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])
     pooled = halves.reshape(-1, draws.shape[2])

@@ -1,4 +1,4 @@
-"""Principal components of a panel with gaps, and Bai and Ng's (2002) count of its factors."""
+"""Principal components of a panel with gaps, and Bai and Ng's (2002) number of factors."""
 
 from typing import NamedTuple
 
@@ -52,9 +52,9 @@ def bai_ng(values: Floats, most: int) -> BaiNg:
     periods, series = values.shape
     factors, loadings = principal_components(values, most)
     residuals, unexplained = values.copy(), np.empty(most)
-    for place in range(most):
-        residuals -= np.outer(factors[:, place], loadings[:, place])
-        unexplained[place] = np.nanmean(residuals**2)
+    for index in range(most):
+        residuals -= np.outer(factors[:, index], loadings[:, index])
+        unexplained[index] = np.nanmean(residuals**2)
     misfit = np.log(np.maximum(unexplained, np.finfo(float).eps))
     counts, shorter = np.arange(1, most + 1), min(periods, series)
     rate = (periods + series) / (periods * series)
@@ -66,7 +66,7 @@ def bai_ng(values: Floats, most: int) -> BaiNg:
 
 
 def _leading(values: Floats, count: int) -> Components:
-    """From the cross products along the shorter side, so a wide panel needs no N × N matrix."""
+    """The first components. It uses the smaller of X'X and XX', to be fast on wide panels."""
     periods, series = values.shape
     wide = series > periods
     products = values @ values.T if wide else values.T @ values

@@ -10,7 +10,7 @@ UNITS = {"units": "penalised log-likelihood per period; larger is better"}
 
 
 def criteria(loglik: float, parameters: int, periods: int, spent: int | None = None) -> xr.Dataset:
-    """AIC and BIC; and Hurvich and Tsai's AICc, given the degrees of freedom `spent`."""
+    """AIC and BIC. With `spent`, the degrees of freedom used, also Hurvich and Tsai's AICc."""
     penalties = {"aic": float(parameters), "bic": parameters * math.log(periods) / 2}
     if spent is not None:
         penalties["aicc"] = (
@@ -21,7 +21,7 @@ def criteria(loglik: float, parameters: int, periods: int, spent: int | None = N
 
 
 def likelihood_ratios(loglik: xr.DataArray, parameters: xr.DataArray) -> xr.Dataset:
-    """Test each of a row of nested models against the next. The last has no test."""
+    """Likelihood-ratio tests of each nested model against the next. The last has no test."""
     (dimension,) = loglik.dims
     statistic = 2 * (loglik.shift({dimension: -1}) - loglik)
     freedom = parameters.shift({dimension: -1}) - parameters

@@ -7,7 +7,7 @@ import numpy as np
 from mfpipe.arrays import Floats
 from mfpipe.estimation.likelihood import LikelihoodWithEM, OptimisationResult, undefined_at
 
-ROUNDING = 1e-12  # a relative fall this small is no fall
+ROUNDING = 1e-12  # a smaller relative fall in the log-likelihood is rounding error
 
 
 def run_em(

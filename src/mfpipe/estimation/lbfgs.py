@@ -1,7 +1,7 @@
-"""Limited-memory BFGS, for likelihoods with too many parameters to keep a square matrix.
+"""Limited-memory BFGS, for likelihoods with too many parameters to store a Hessian.
 
-Its first guess at the curvature is the complete-data information at the current point, so the
-remembered steps need only supply the few directions in which EM is slow.
+The initial Hessian is the complete-data information at the current point. So the stored steps need
+only correct it in the few directions in which EM is slow.
 """
 
 from functools import partial
@@ -17,8 +17,8 @@ from mfpipe.estimation.likelihood import Likelihood, OptimisationResult
 from mfpipe.estimation.multistart import FINAL_TOLERANCE, Plan
 
 MEMORY = 40
-# EM goes on while it gains this much. It follows a variance that heads for zero better than BFGS,
-# whose memory of the curvature goes stale on the way.
+# EM runs first, while each step gains at least EM_GAIN. It handles a variance that tends to zero
+# better than BFGS does, because the curvature then changes quickly.
 EM_STEPS, EM_GAIN = 100, 0.5
 
 
@@ -49,7 +49,7 @@ class Memory:
         self.bends = bends
 
     def direction(self, likelihood: Preconditioned, point: Floats, gradient: Floats) -> Floats:
-        """Nocedal's two loops, each as one triangular solve."""
+        """The search direction, by Nocedal's two-loop recursion as two triangular solves."""
         back = solve_triangular(self.bends, self.steps @ gradient, check_finite=False)
         guess = likelihood.precondition(point, gradient - back @ self.changes)
         shortfall = self.bends.diagonal() * back - self.changes @ guess
@@ -59,13 +59,13 @@ class Memory:
 def run_lbfgs(
     likelihood: Preconditioned, start: Floats, tolerance: float, max_iterations: int
 ) -> OptimisationResult:
-    """Climb until a full step promises less than `tolerance` in log-likelihood."""
+    """Maximise until a full step predicts a log-likelihood gain below `tolerance`."""
     memory, at_limit = partial(Memory, len(start)), "it reached the limit on iterations"
     return ascend(likelihood, start, tolerance, max_iterations, memory, at_limit)
 
 
 class LimitedMemoryPlan(Plan):
-    """Climbs each start to the end, since a second stage would forget the first's steps."""
+    """Maximises fully from each start, because a second stage would lose the stored steps."""
 
     def climb(self, likelihood: Any, start: Floats) -> OptimisationResult:
         if self.optimizer == "em":

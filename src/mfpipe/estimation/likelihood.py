@@ -15,7 +15,7 @@ class Likelihood(Protocol):
         """The log-likelihood at `point`, and its gradient."""
 
     def inverse_information(self, point: Floats) -> Floats:
-        """The inverse of the complete-data information, or any like guess at the covariance."""
+        """The inverse complete-data information, or a similar approximation of the covariance."""
 
 
 class LikelihoodWithEM(Likelihood, Protocol):
@@ -24,7 +24,7 @@ class LikelihoodWithEM(Likelihood, Protocol):
 
 
 class OptimisationResult(NamedTuple):
-    """One ascent. `point` is the best one met, which need not be the last."""
+    """The result of one maximisation. `point` is the best one found, not always the last."""
 
     point: Floats
     loglik: float
@@ -33,7 +33,7 @@ class OptimisationResult(NamedTuple):
     stop_reason: str
 
     def then(self, later: "OptimisationResult") -> "OptimisationResult":
-        """This ascent, continued by one that started from its best point."""
+        """Join this result and a `later` one that started from its best point."""
         return later._replace(trace=self.trace + later.trace[1:])
 
 

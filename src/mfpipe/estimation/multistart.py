@@ -1,4 +1,4 @@
-"""Climb from many starts, and keep the best."""
+"""Maximise a likelihood from many starting values, and keep the best result."""
 
 import math
 from collections.abc import Mapping
@@ -16,25 +16,27 @@ from mfpipe.estimation.parallel import run_all
 
 Optimizer = Literal["em+bfgs", "em", "bfgs"]
 
-WARM_UP_ITERATIONS, WARM_UP_TOLERANCE = 10, 0.01  # EM is quick at first, then crawls
+WARM_UP_ITERATIONS, WARM_UP_TOLERANCE = 10, 0.01  # EM gains much at first, and then little
 SEARCH_TOLERANCE = 1e-4  # enough to rank the starts
 FINAL_TOLERANCE = 1e-8
 EM_TOLERANCE_PER_PERIOD = 1e-8  # Mariano and Murasawa (2004)
 
 
 class Search(NamedTuple):
+    """The best maximisation, and the results from all the starting values."""
+
     best: OptimisationResult
     climbs: dict[str, OptimisationResult]  # by the name of their start
 
     def record(self) -> xr.Dataset:
-        """What every likelihood fit holds beside its parameters."""
-        climbs = self.climbs.values()
+        """The log-likelihoods and the convergence of the search, as a fit stores them."""
+        results = self.climbs.values()
         return xr.Dataset(
             {
                 "loglik": ((), self.best.loglik, {"units": "log-likelihood"}),
                 "trace": ("iteration", list(self.best.trace), {"units": "log-likelihood"}),
-                "start_loglik": ("start", [c.loglik for c in climbs], {"units": "log-likelihood"}),
-                "start_converged": ("start", [int(c.converged) for c in climbs], {"units": "1"}),
+                "start_loglik": ("start", [r.loglik for r in results], {"units": "log-likelihood"}),
+                "start_converged": ("start", [int(r.converged) for r in results], {"units": "1"}),
             },
             coords={"start": list(self.climbs)},
             attrs={"converged": int(self.best.converged), "stop_reason": self.best.stop_reason},
@@ -42,13 +44,14 @@ class Search(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """How to climb. `max_iterations` bounds EM and BFGS together, for each start."""
+    """How to maximise. `max_iterations` limits EM and BFGS together, for each start."""
 
     optimizer: Optimizer
     max_iterations: int
     periods: int
 
     def climb(self, likelihood: Likelihood, start: Floats) -> OptimisationResult:
+        """Maximise from `start`, accurately enough to rank the starts."""
         if self.optimizer == "bfgs":
             return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations)
         with_em = cast(LikelihoodWithEM, likelihood)
@@ -61,38 +64,39 @@ class Plan(NamedTuple):
         return self._continue(likelihood, warm, SEARCH_TOLERANCE)
 
     def polish(self, likelihood: Likelihood, climb: OptimisationResult) -> OptimisationResult:
+        """Continue the best start's maximisation, `climb`, to the final tolerance."""
         if self.optimizer == "em" or not climb.converged:
             return climb
         return self._continue(likelihood, climb, FINAL_TOLERANCE)
 
     def _continue(
-        self, likelihood: Likelihood, climb: OptimisationResult, tolerance: float
+        self, likelihood: Likelihood, earlier: OptimisationResult, tolerance: float
     ) -> OptimisationResult:
-        if not climb.trace:
-            return climb
-        left = self.max_iterations - (len(climb.trace) - 1)
-        later = run_bfgs(likelihood, climb.point, tolerance, left)
+        if not earlier.trace:
+            return earlier
+        left = self.max_iterations - (len(earlier.trace) - 1)
+        later = run_bfgs(likelihood, earlier.point, tolerance, left)
         if not later.converged and len(later.trace) > left:
             later = later._replace(
                 stop_reason=f"it reached the limit of {self.max_iterations} iterations"
             )
-        return climb.then(later)
+        return earlier.then(later)
 
 
 def search(
     likelihood: Likelihood, starts: Mapping[str, Floats], plan: Plan, label: str, workers: int = 1
 ) -> Search:
-    """The result does not depend on the number of `workers`."""
+    """Maximise from each of the `starts`. The result does not depend on `workers`."""
     results = run_all(partial(plan.climb, likelihood), list(starts.values()), label, workers)
-    climbs = dict(zip(starts, results, strict=True))
-    winner = max(climbs, key=lambda name: climbs[name].loglik)
-    if not math.isfinite(climbs[winner].loglik):
+    by_start = dict(zip(starts, results, strict=True))
+    winner = max(by_start, key=lambda name: by_start[name].loglik)
+    if not math.isfinite(by_start[winner].loglik):
         raise InputError(
             f"The likelihood of {label} is not defined at any start. Some series may be exact "
             "combinations of others: leave them out with `series`."
         )
-    best = climbs[winner] = plan.polish(likelihood, climbs[winner])
-    return Search(best, climbs)
+    best = by_start[winner] = plan.polish(likelihood, by_start[winner])
+    return Search(best, by_start)
 
 
 def warn_unless_converged(fit: xr.Dataset, label: str) -> None:

@@ -1,4 +1,4 @@
-"""Run independent tasks with a progress bar, to the same results on any number of cores."""
+"""Run independent tasks with a progress bar. Results do not depend on the number of cores."""
 
 import multiprocessing
 import sys
@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 QUIET_SECONDS = 2  # shorter work shows no bar
 MANY_TASKS = 8
-WORTH_A_POOL = 0.5  # seconds of work; forking and the pages that it copies cost about a tenth
+WORTH_A_POOL = 0.5  # seconds of work; starting the worker processes costs about 0.1 seconds
 
 
 @cache
@@ -28,7 +28,7 @@ def _libraries() -> ThreadpoolController:
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threads slow small matrices down, and change the order of sums."""
+    """Limit BLAS to one thread. More are slower on small matrices, and change the rounding."""
     return _libraries().limit(limits=1, user_api="blas")
 
 
@@ -46,9 +46,10 @@ def run_all(
 def _results(
     function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Iterator[Result]:
-    """Many tasks start in this process, to see whether the rest will repay a pool.
+    """The results in order, from worker processes if the work is long enough to gain by them.
 
-    That also loads the kernels once for all the workers.
+    With many tasks, the first ones run in this process, to measure their time. That also loads the
+    compiled kernels once for all the workers.
     """
     done, began = 0, time.perf_counter()
     while done < len(tasks):

@@ -12,10 +12,10 @@ STEP = 1e-4  # in complete-data standard errors
 
 
 def covariance_root(likelihood: Likelihood, point: Floats) -> Floats:
-    """R of the estimator's covariance R'R. Raises LinAlgError where `point` is no strict maximum.
+    """A matrix R such that R'R is the estimator's covariance.
 
-    The Hessian is the central difference of the exact score, along directions that the
-    complete-data information makes alike in scale.
+    The Hessian is the central difference of the exact score, along directions that are scaled by
+    the complete-data information. Raises LinAlgError if `point` is not a strict maximum.
     """
     directions = np.linalg.cholesky(likelihood.inverse_information(point)).T.astype(np.float64)
     information = -_slopes(lambda near: likelihood.score(near)[1], point, directions) @ directions.T
@@ -26,7 +26,7 @@ def covariance_root(likelihood: Likelihood, point: Floats) -> Floats:
 def standard_errors(
     likelihood: Likelihood, point: Floats, report: Callable[[Floats], Floats]
 ) -> Floats:
-    """Of `report(point)`, by the delta method. All NaN where `point` is no strict maximum."""
+    """Delta-method standard errors of `report(point)`. All NaN unless at a strict maximum."""
     try:
         return np.linalg.norm(_slopes(report, point, covariance_root(likelihood, point)), axis=0)
     except np.linalg.LinAlgError:

@@ -1,1 +1,1 @@
-"""A module, or a small package, a model; and what they share."""
+"""The models, one package each, with their base class and the code that they share."""

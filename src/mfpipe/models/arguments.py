@@ -70,6 +70,7 @@ def defaults(model: Any) -> dict[str, Any]:
 
 
 def validate(constructor: Callable[..., None], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The `arguments`, converted to the types that the constructor's annotations give."""
     adapters = _adapters(inspect.unwrap(constructor))
     checked = {}
     for name, value in arguments.items():
@@ -83,27 +84,35 @@ def validate(constructor: Callable[..., None], arguments: Mapping[str, Any]) -> 
 
 
 def explain(error: ValidationError) -> str:
-    """The most telling of pydantic's complaints. A union has one for each of its members."""
+    """The most specific of pydantic's messages. A union type gives one for each of its members."""
     problem = max(error.errors(), key=lambda e: (e["type"] == "value_error", len(e["loc"])))
     return problem["msg"].removeprefix("Value error, ").rstrip(".") + "."
 
 
 def checked(constructor: Constructor) -> Constructor:
-    """Validate a model's arguments, and keep them all in `self.settings`."""
+    """Decorate a model's constructor: validate its arguments, and keep them in `self.settings`.
+
+    `help` shows the constructor without its annotations, because their validators would fill the
+    screen. Type checkers still see them.
+    """
+
+    signature = inspect.signature(constructor)
 
     @wraps(constructor)
     def construct(self: Any, data: Any, *positional: Any, **named: Any) -> None:
-        bound = inspect.signature(constructor).bind_partial(self, data, *positional)
+        bound = signature.bind_partial(self, data, *positional)
         given = dict(list(bound.arguments.items())[2:], **named)
         settings = defaults(type(self)) | validate(constructor, given)
         self.settings = {k: v for k, v in settings.items() if k not in self.data_arguments}
         constructor(self, data, **settings)
 
+    plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    construct.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     return cast(Constructor, construct)
 
 
 def for_each_series(setting: Any, names: Sequence[str], key: str, default: Any = None) -> list[Any]:
-    """Spread one value, or a mapping by series, over the series."""
+    """A value for each series, from a single value or from a mapping by the series' names."""
     if not isinstance(setting, Mapping):
         return [setting] * len(names)
     for name in setting:

@@ -1,7 +1,8 @@
-"""What the workflow asks of every model."""
+"""`Model`, the base class of every model, and helpers for reading fits."""
 
 import json
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -18,7 +19,7 @@ from mfpipe.models.common.projection import Projection, to_nowcast
 
 
 def narrow_bands(coverage: str, known: str = "the parameters") -> str:
-    """`bands` of a likelihood model. The `coverage` comes from `mfpipe.measured`."""
+    """The text of `bands` for a maximum-likelihood model. `coverage` is from `mfpipe.measured`."""
     return (
         f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
         f"data, these 95% bands held {coverage} of the true months."
@@ -26,12 +27,17 @@ def narrow_bands(coverage: str, known: str = "the parameters") -> str:
 
 
 class Model(ABC):
-    """Data and settings. Parameters live in the fits that it returns, never in the model."""
+    """The base class of every model.
+
+    A model holds data and settings. `fit` returns the estimated parameters as a Dataset, called a
+    fit, and the other methods take that fit as an argument. So a fit to one vintage of the data can
+    be applied to a model of a later vintage.
+    """
 
     orders: ClassVar[tuple[str, ...]] = ()  # the arguments that set its size
-    batched: ClassVar[tuple[str, ...]] = ()  # orders so quick to fit that they share a job
-    criteria: ClassVar[tuple[str, ...]] = ()  # variables of a fit; the first is the default
-    by_series: ClassVar[tuple[str, ...]] = ("transform", "aggregation")  # may be such mappings
+    batched: ClassVar[tuple[str, ...]] = ()  # orders whose candidates are fitted in one job
+    criteria: ClassVar[tuple[str, ...]] = ()  # for choosing the orders; the first is the default
+    by_series: ClassVar[tuple[str, ...]] = ("transform", "aggregation")  # may differ by series
     # Arguments that are data themselves. A study passes them as variables of `data`.
     data_arguments: ClassVar[tuple[str, ...]] = ()
     has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`
@@ -48,6 +54,19 @@ class Model(ABC):
     transformed: xr.DataArray
     frequency = "M"  # of `transformed` and of the estimate
 
+    def __repr__(self) -> str:
+        if not hasattr(self, "data"):  # a debugger may ask before the constructor has finished
+            return super().__repr__()
+        series = to_series(self.data)
+        counts = Counter(column.frequency for column in series)
+        frequencies = [f for f in calendar.FREQUENCIES if f in counts]
+        kinds = ", ".join(f"{counts[f]} {calendar.ADJECTIVES[f]}" for f in frequencies)
+        first = min(calendar.first_day(c.periods, c.frequency)[0] for c in series)
+        last = max(calendar.last_day(c.periods, c.frequency)[-1] for c in series)
+        span = " to ".join(calendar.label(day, frequencies[0]) for day in (first, last))
+        target = f"target {self.target}" if self.target else "no target"
+        return f"<{self.label}: {target}; {len(series)} series ({kinds}); {span}>"
+
     @property
     def label(self) -> str:
         """A short name with the orders, such as VAR(2)."""
@@ -56,25 +75,73 @@ class Model(ABC):
 
     @classmethod
     def nested(cls, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """The settings of the next smaller models, whose fits give this one its starts."""
+        """The settings of the next smaller models. Their fits give starting values for this one."""
         return []
 
     def check_size(self) -> None:  # noqa: B027
-        """Refuse orders that these data or the memory cannot bear. `fit` does this first."""
+        """Refuse orders that are too large for the data or the memory. `fit` calls this first."""
 
     @abstractmethod
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Estimate the parameters, on up to `workers` cores.
+        """Estimate the parameters.
 
-        `nested` may hold the fits of the models that `nested()` names, to save refitting them.
+        Parameters
+        ----------
+        nested
+            Fits of the smaller models that `nested()` names, to use as starting values. A model
+            that needs them fits those that are missing. A fit of the same orders, such as one to an
+            earlier vintage, can take their place. Other models ignore this argument.
+        workers
+            The largest number of processor cores to use. The result does not depend on it.
+
+        Returns
+        -------
+        xarray.Dataset
+            The fit: the parameters or their posterior draws, each with its `units`. The attributes
+            `converged` and `stop_reason` say how the estimation ended. Pass it to `estimate`,
+            `nowcast` or `sample`.
         """
 
     @abstractmethod
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Levels and growth with 95% bands, up to `horizon` periods past the last observation."""
+        """Estimate the unobserved path, such as monthly GDP, with 95% bands.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`, on these data or on an earlier vintage of the same series.
+        horizon
+            The number of periods to forecast after the last observation. For a monthly model these
+            are months.
+
+        Returns
+        -------
+        xarray.Dataset
+            `level(time, series)` in the units of the data, and `growth(time, series)` in percent on
+            the previous period (100·Δlog, not annualised). The bands are `level_lower`,
+            `level_upper`, `growth_lower` and `growth_upper`. Some models add variables.
+        """
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """Draws of the levels in `estimate`, as `level(draw, time, series)`."""
+        """Draw paths from their distribution given the data.
+
+        The draws allow for the same uncertainty as the bands of `estimate`: see the attribute
+        `bands`. The same fit always gives the same draws.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`, on these data or on an earlier vintage of the same series.
+        horizon
+            The number of periods to forecast after the last observation. For a monthly model these
+            are months.
+
+        Returns
+        -------
+        xarray.DataArray
+            `level(draw, time, series)`, with the periods, series and units of the estimate's
+            `level`.
+        """
         raise InputError(
             f"{self.label} gives no draws of its path. Give its class a method `sample`, or "
             "choose another model."
@@ -83,16 +150,36 @@ class Model(ABC):
     @property
     @abstractmethod
     def changes(self) -> xr.DataArray:
-        """`transformed` before any mean or scale is taken out. News is told in these units."""
+        """The transformed data, before demeaning and scaling. News is reported in these units."""
 
     @abstractmethod
     def project(
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
     ) -> Projection:
-        """What the fit expects, had `changes` been each of `values(case, time, series)`.
+        """Forecast from several versions of the data, with the parameters fixed.
 
-        The cases are missing in the same places. `quarters` are numbered as in `calendar`, and
-        may lie past the data. `cells` has a (time, series) position in each row.
+        Nowcasts, news and backtests are computed from this method.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`, on these data or on an earlier vintage of the same series.
+        values
+            Shape (case, time, series). Each case is a version of `changes`. All the cases must have
+            the same entries missing.
+        quarters
+            The quarters in which to forecast the target's growth, numbered as in
+            `mfpipe.data.calendar`. They may lie after the end of the data.
+        cells
+            Shape (cell, 2). Each row is the (time, series) index of an entry of `changes` to
+            forecast.
+
+        Returns
+        -------
+        Projection
+            `growth(draw, case, quarter)`, its standard deviation `growth_sd(draw, quarter)` in the
+            first case, and `expected(draw, case, cell)`. A model whose parameters are point
+            estimates has one draw.
         """
 
     @property
@@ -101,14 +188,30 @@ class Model(ABC):
         return self.target is not None and frequencies.sel(series=self.target).item() == "Q"
 
     def nowcast_quarters(self) -> Integers:
-        """The quarter of the last data, the one before and the next; and any other unpublished."""
+        """The quarter of the last data, the one before, the next, and any others unpublished."""
         current = calendar.period_of(self.changes["time"].values[-1:], "Q")[0]
         published = self.changes.sel(series=self.target).dropna("time")["time"].values
         first = min(current - 1, calendar.period_of(published[-1:], "Q")[0] + 1)
         return np.arange(first, current + 2)
 
     def nowcast(self, fit: xr.Dataset, quarters: Sequence[str] | None = None) -> xr.Dataset:
-        """The target's growth with 95% bands, in `quarters` (as "2020Q1") or the latest ones."""
+        """Estimate the quarterly growth of the target, with 95% bands.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`, on these data or on an earlier vintage of the same series.
+        quarters
+            Such as ["2020Q1", "2020Q2"]. By default: the quarter of the last observation, the one
+            before, the next one, and any earlier ones since the target was last published.
+
+        Returns
+        -------
+        xarray.Dataset
+            By `quarter`: `growth`, `lower` and `upper` in percent on the previous quarter
+            (100·Δlog), and `annualised_growth`, `annualised_lower` and `annualised_upper` at a
+            compounded annual rate.
+        """
         if not self.has_nowcast:
             raise InputError("A nowcast needs a quarterly target. Name one with `target`.")
         numbers = self.nowcast_quarters() if quarters is None else self.quarter_numbers(quarters)
@@ -125,6 +228,7 @@ class Model(ABC):
         return nowcast.assign_attrs(self.provenance())
 
     def quarter_numbers(self, quarters: Sequence[str]) -> Integers:
+        """The calendar's numbers of quarters such as "2020Q1". Refuses those out of range."""
         names = [quarters] if isinstance(quarters, str) else list(quarters)
         numbers = calendar.period_of(np.array([calendar.span_of(name)[1] for name in names]), "Q")
         first = self.data["value"].sel(series=self.target).dropna("time")["time"].values[:1]
@@ -168,15 +272,15 @@ def settings_of(fit: xr.Dataset, model: type[Model]) -> dict[str, Any]:
 def arrays_of(
     fit: xr.Dataset, names: list[str], dimensions: Mapping[str, tuple[str, ...]]
 ) -> list[Floats]:
-    """Variables of a fit as arrays, with these dimensions, and the series as in `names`."""
+    """Variables of a fit as arrays with these `dimensions`, with the series ordered as `names`."""
     variables = fit.variables  # indexing the Dataset would cost more than a likelihood
-    if "series" in variables and (own := _labels(variables["series"])) != names:
-        if sorted(own) != sorted(names):
+    if "series" in variables and (fitted := _labels(variables["series"])) != names:
+        if sorted(fitted) != sorted(names):
             raise InputError(
-                f"The fit is of the series {', '.join(own)}, but the data have "
+                f"The fit is of the series {', '.join(fitted)}, but the data have "
                 f"{', '.join(names)}. Use the same series, or fit again."
             )
-        order = [own.index(name) for name in names]
+        order = [fitted.index(name) for name in names]
         variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables
     arrays = []
     for name, wanted in dimensions.items():
@@ -188,12 +292,12 @@ def arrays_of(
 
 
 def _labels(coordinate: xr.Variable) -> list[str]:
-    """Through the index, which is four times as quick as `values`."""
+    """A coordinate's labels. Reading its index is four times as fast as reading `values`."""
     return coordinate.to_index().tolist() if coordinate.ndim else [str(coordinate.values)]
 
 
 def checked_criterion(model: type[Model], criterion: str | None, several: bool) -> str | None:
-    """The criterion by which to choose, if there are `several` candidates."""
+    """Check `criterion`, or give the default. `several` says whether there is a choice to make."""
     if not model.criteria and (criterion or several):
         raise InputError(
             "This model has no criterion to choose by. Remove `criterion`, and give one value for "
@@ -213,7 +317,7 @@ def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | 
 
 
 def target_first(data: xr.Dataset, target: str | None, required: bool = True) -> list[Series]:
-    """The series, led by the target: by default the first of the slowest."""
+    """The series, with the target first. By default it is the first of the lowest frequency."""
     columns = to_series(data)
     names = [column.name for column in columns]
     if len(set(names)) < len(names):

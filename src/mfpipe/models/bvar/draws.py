@@ -1,4 +1,4 @@
-"""Draws as a fit holds them, and back."""
+"""Store the sampler's draws in a fit, and read them back."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,7 @@ def to_fit(
         {
             "phi": (("draw", "lag", "series", "series2"), phi, UNITS),
             "sigma": (("draw", "series", "series2"), sigma, UNITS),
-            **{name: (DIMENSIONS[name], own, UNITS) for name, own in draws._asdict().items()},
+            **{name: (DIMENSIONS[name], values, UNITS) for name, values in draws._asdict().items()},
             "tightness": ("draw", np.sqrt([state.tightness for state in states]), UNITS),
             "era_scale": (("draw", "group", "era"), [s.scales.eras for s in states], factor),
             "outlier_scale": (("draw", "group", "time"), outliers, factor),
@@ -68,10 +68,10 @@ def to_fit(
 
 
 def parameters_of(fit: xr.Dataset, equations: Equations, names: Sequence[str]) -> Parameters:
-    """With the series in the order of `names`."""
-    slow, indicators = (np.array(names)[own] for own in (equations.slow, equations.indicators))
+    """The draws of the parameters, with the series in the order of `names`."""
+    slow, indicators = np.array(names)[equations.slow], np.array(names)[equations.indicators]
     ordered = fit[list(DIMENSIONS)].sel(slow=slow, indicator=indicators, indicator2=indicators)
-    return Parameters(*(ordered[name].transpose(*own).values for name, own in DIMENSIONS.items()))
+    return Parameters(*(ordered[name].transpose(*dims).values for name, dims in DIMENSIONS.items()))
 
 
 def last_month(fit: xr.Dataset) -> int:
@@ -92,29 +92,33 @@ def scales_of(fit: xr.Dataset, equations: Equations, data: MonthlyData) -> Scale
 
 
 def _observed(equations: Equations, data: MonthlyData) -> Flags:
-    """(group, month): up to the group's last value, outside the excluded windows."""
+    """(group, month): true up to the group's last value, except in the excluded windows."""
     seen = ~np.isnan(data.fitted_values)
     groups = np.vstack([seen[:, equations.indicators].any(axis=1), seen[:, equations.slow].T])
     return np.logical_or.accumulate(groups[:, ::-1], axis=1)[:, ::-1] & ~data.excluded
 
 
 def _with_diagnostics(fit: xr.Dataset, chains: int) -> xr.Dataset:
-    """Watch what the estimate rests on. A variance is watched as it is in the average era."""
+    """Add R-hat and effective sample sizes for the parameters that matter most to the estimate.
+
+    Each variance is first multiplied by the average era scale, as the data identify only their
+    product.
+    """
     eras = np.exp(np.log(fit["era_scale"].values).mean(axis=2))
-    watched: dict[str, Floats] = {}
-    for place, slow in enumerate(fit["slow"].values):
-        for shock, values in zip(SHOCKS, fit["variances"].values[:, place].T, strict=True):
-            factor = 1 if shock == "trend" else eras[:, place + 1]
-            watched[f"{slow}: {shock} variance"] = values * factor
+    monitored: dict[str, Floats] = {}
+    for index, slow in enumerate(fit["slow"].values):
+        for shock, values in zip(SHOCKS, fit["variances"].values[:, index].T, strict=True):
+            factor = 1 if shock == "trend" else eras[:, index + 1]
+            monitored[f"{slow}: {shock} variance"] = values * factor
         for column, indicator in enumerate(fit["indicator"].values):
             for term, values in zip(
-                TERMS, fit["loadings"].values[:, place, :, column].T, strict=True
+                TERMS, fit["loadings"].values[:, index, :, column].T, strict=True
             ):
-                watched[f"{slow}: {indicator}, {term}"] = values
-    for place, indicator in enumerate(fit["indicator"].values):
-        watched[f"{indicator}: own lag"] = fit["indicator_phi"].values[:, 0, place, place]
-    values = np.column_stack(list(watched.values()))
-    r_hat, sizes = r_hat_and_effective_size(values.reshape(chains, -1, len(watched)))
+                monitored[f"{slow}: {indicator}, {term}"] = values
+    for index, indicator in enumerate(fit["indicator"].values):
+        monitored[f"{indicator}: own lag"] = fit["indicator_phi"].values[:, 0, index, index]
+    values = np.column_stack(list(monitored.values()))
+    r_hat, sizes = r_hat_and_effective_size(values.reshape(chains, -1, len(monitored)))
 
     mixed = bool(r_hat.max() <= LARGEST_R_HAT and sizes.min() >= SMALLEST_EFFECTIVE_SIZE)
     summary = (
@@ -125,5 +129,5 @@ def _with_diagnostics(fit: xr.Dataset, chains: int) -> xr.Dataset:
         "r_hat": ("quantity", r_hat, {"units": "1"}),
         "effective_size": ("quantity", sizes, {"units": "draws"}),
     }
-    fit = fit.assign(diagnostics).assign_coords(quantity=list(watched))
+    fit = fit.assign(diagnostics).assign_coords(quantity=list(monitored))
     return fit.assign_attrs(converged=int(mixed), stop_reason=summary)

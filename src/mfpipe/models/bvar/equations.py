@@ -5,9 +5,10 @@
     dₜ = ρ dₜ₋₁ + (1 − ρ) loadings · xₜ + shock        trend growth
     nₜ = shock                                         noise in the level
 
-Quarterly data cannot pin down a free coefficient on each lead and lag; they can a few averages.
-The engine's path holds the series, then the trends, then the noises. In it r, d and n are delayed
-by `leads` months, which turns the leads of x into lags.
+A slow series is a quarterly or annual one. Its data cannot identify a coefficient on each lead and
+lag of x, but they can identify those on a few averages. The path's rows are the series, then the
+trends, then the noises. The rows of r, d and n are delayed by `leads` months, which turns the
+leads of x into lags.
 """
 
 import math
@@ -46,13 +47,13 @@ class Equations:
         self.rows = np.column_stack([self.slow, trends, trends + len(self.slow)])
         # Noise in the level enters the path differenced as often as the level is.
         self.noise_filters = [
-            np.array([(-1) ** lag * math.comb(differences[place], lag) for lag in range(3)], float)
-            for place in self.slow
+            np.array([(-1) ** lag * math.comb(differences[index], lag) for lag in range(3)], float)
+            for index in self.slow
         ]
 
     @cached_property
     def kernels(self) -> Floats:
-        """(term, lag in the path): each term's weights on x. The trend's feed its equation."""
+        """(term, lag in the path): each term's weights on x. The last term enters the trend."""
         offset = np.arange(self.order + 1) - self.leads
         around = np.maximum(self.leads + 1 - np.abs(offset), 0)
         before = offset > 0
@@ -66,9 +67,9 @@ class Equations:
         """(equation, lag, row), before division by the shocks' standard deviations."""
         rows = self.size + self.latent
         filters = np.zeros((rows, max(self.order, 2) + 1, rows))
-        for (own, trend, noise), noise_filter in zip(self.rows, self.noise_filters, strict=True):
-            filters[own, 0, [own, trend]] = 1, -1
-            filters[own, :3, noise] = -noise_filter
+        for (series, trend, noise), noise_filter in zip(self.rows, self.noise_filters, strict=True):
+            filters[series, 0, [series, trend]] = 1, -1
+            filters[series, :3, noise] = -noise_filter
             filters[trend, :2, trend] = 1, -TREND_PERSISTENCE
             filters[noise, 0, noise] = 1
         return filters
@@ -92,9 +93,10 @@ class Equations:
     def reduced_form(self, draws: Parameters, whole: bool = False) -> tuple[Floats, Floats]:
         """`phi` and `sigma` of the series less their trend and noise, or of the `whole` path.
 
-        On the calendar, a delayed row's equation holds no current value of its own. Rotating the
-        equations isolates some with no current values at all, and those can be moved a month on.
-        Neither step changes the distribution of the path.
+        Once the delay is undone, the equation of a delayed row lacks that row's current value, so
+        the system cannot be solved for the current values. An orthogonal rotation gives equations
+        that have only lagged values, and these are shifted forward by a month. Neither step
+        changes the distribution of the path.
         """
         size = self.size + self.latent * whole
         lags = max(self.order, (self.leads + 2) * whole) + 1
@@ -108,7 +110,7 @@ class Equations:
             filters = (rotation.mT @ filters.reshape(*rotation.shape[:2], -1)).reshape(
                 filters.shape
             )
-            idle = filters[:, len(self.indicators) :]
-            idle[:, :, :-1], idle[:, :, -1] = idle[:, :, 1:].copy(), 0.0
+            lagged_only = filters[:, len(self.indicators) :]
+            lagged_only[:, :, :-1], lagged_only[:, :, -1] = lagged_only[:, :, 1:].copy(), 0.0
         impact = np.linalg.inv(filters[:, :, 0])
         return -impact[:, None] @ filters[:, :, 1:].swapaxes(1, 2), impact @ impact.mT

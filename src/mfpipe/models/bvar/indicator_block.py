@@ -20,7 +20,7 @@ def draw_indicator_var(
 ) -> tuple[Floats, Floats, float]:
     """`phi` and Σ from their normal–inverse-Wishart posterior, and then the squared tightness.
 
-    `lags` is the path above its lags, as `stack_lags` gives it.
+    `lags` stacks the path and its lags, as `stack_lags` returns them.
     """
     size, periods = len(lags) // (order + 1), lags.shape[1]
     stacked = lags * weights

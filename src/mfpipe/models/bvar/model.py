@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`BayesianMFVAR`: fitting, estimates and nowcasts."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -38,31 +38,75 @@ from mfpipe.statespace.process import Process
 
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
 FEWEST_VALUES = 6
-# Chains that mixed poorly are run again, so many times as long, and thinned to the same draws.
+# Chains that mixed poorly are run again RETRY_THINNING times as long, keeping as many draws.
 FEWEST_DRAWS_FOR_RETRY, RETRY_THINNING = 1000, 5
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
-CLIP = 4.0  # interquartile ranges; beyond them, a value counts as that far in the scale
+CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
 SCALE_PRIOR = Prior(np.empty(0))  # the scales' prior does not depend on the indicators
 
 
 class BayesianMFVAR(MonthlyModel):
-    """A VAR in monthly indicators, which drives each slow series; `equations` has the details.
+    """A Bayesian mixed-frequency VAR with outliers. This is the default model.
 
-    The bands include the uncertainty of the parameters. Outliers such as those of 2020 are found
-    and discounted without any dates from the user.
+    The standardised monthly indicators x follow a VAR. They drive r, the unobserved monthly change
+    of each quarterly or annual series:
+
+        xₜ = B₁ xₜ₋₁ + … + Bₚ xₜ₋ₚ + εₜ,    εₜ ~ N(0, Σ)
+        rₜ = a·xₜ + b·(average of x around t) + c·(average of x before t) + dₜ + Δnₜ + shock
+        dₜ = 0.95 dₜ₋₁ + 0.05 g·xₜ + shock    (trend growth)
+        nₜ = shock                            (noise in the level)
+
+    A quarterly series is observed only through its quarterly change,
+
+        (rₜ + 2rₜ₋₁ + 3rₜ₋₂ + 2rₜ₋₃ + rₜ₋₄)/3.
+
+    The variances change every five years and in outlier months, so extreme months such as those of
+    2020 get little weight without any dates from the user.
+
+    A Gibbs sampler draws the parameters. The estimate is the posterior mean on the scale of the
+    transform, and its bands include the uncertainty of the parameters.
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model.
+    data
+        The series in levels, as `mfpipe.read` or `mfpipe.bundled` returns them.
+    target
+        The name of the series to estimate. By default, the first of the lowest frequency.
     order
-        The number of lags. The prior shrinks distant ones, so too many do little harm.
+        The number of lags, p. The prior shrinks distant lags, so too many do little harm.
     seed
-        Of the chains, and of the paths behind the bands.
-    draws, chains
-        The number of draws to keep, over all the chains.
+        The seed of the Markov chains, and of the drawn paths that give the bands.
+    transform
+        Such as "dlog", "diff" or "none": one for all the series, or a mapping by series. By
+        default, the data file's own code, or else "dlog" (100·Δlog).
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts: one for all the
+        series, or a mapping by series.
+    outliers
+        Treat an indicator's values as missing beyond this many interquartile ranges from its
+        median. By default none is removed.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them. Values that depend on these
+        months do not enter the parameters. The months are still estimated.
+    draws
+        The number of posterior draws to keep, over all the chains. At least 20.
+    chains
+        The number of Markov chains. At most 64.
     warm_up
-        The draws dropped at the start of each chain.
+        The number of draws to discard at the start of each chain.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO"])
+    >>> data = mfpipe.cut(data, ("2010-01", "2019-12"))
+    >>> model = mfpipe.BayesianMFVAR(data, target="GDPC1", order=3, draws=600)
+    >>> model
+    <Bayesian VAR(3): target GDPC1; 3 series (2 monthly, 1 quarterly); 2010-01 to 2019-12>
+    >>> fit = model.fit()
+    >>> estimate = model.estimate(fit, horizon=3)
+    >>> model.nowcast(fit)["quarter"].values.tolist()
+    ['2019Q3', '2019Q4', '2020Q1']
     """
 
     orders = ("order",)
@@ -91,12 +135,14 @@ class BayesianMFVAR(MonthlyModel):
         super().__init__(data)
         self.order, monthly = order, self.monthly
         self._equations = Equations(
-            order, monthly.slow.tolist(), [own.transform.differences for own in monthly.columns]
+            order,
+            monthly.slow.tolist(),
+            [column.transform.differences for column in monthly.columns],
         )
         if len(others := self._equations.slow[self._equations.slow > 0]):
             warn(
                 f"Estimated too, but no help for '{self.target}', being slower than monthly: "
-                f"{listed(monthly.names[place] for place in others)}. To use such series as "
+                f"{listed(monthly.names[index] for index in others)}. To use such series as "
                 "indicators, choose the model 'panel'."
             )
         self._path_shape = {"latent": self._equations.latent, "delay": self._equations.leads}
@@ -104,8 +150,9 @@ class BayesianMFVAR(MonthlyModel):
         reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
         self._clipped = np.clip(monthly.fitted_values, median - reach, median + reach)
         monthly.scale = np.nanstd(self._clipped, axis=0)
-        for place in self._equations.slow:  # to that of a month, were months a little persistent
-            monthly.scale[place] /= 1.5 * np.linalg.norm(monthly.path_weights(place))
+        # Convert each slow series' scale to that of a month, assuming mild autocorrelation.
+        for index in self._equations.slow:
+            monthly.scale[index] /= 1.5 * np.linalg.norm(monthly.path_weights(index))
         self._last_thinned: tuple[xr.Dataset, list[tuple[Process, Scales]]] | None = None
 
     @property
@@ -113,15 +160,15 @@ class BayesianMFVAR(MonthlyModel):
         return f"Bayesian VAR({self.order})"
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Chains forget their start within the warm-up, so `nested` is not needed."""
+        # The chains forget their start during the warm-up, so `nested` is not needed.
         self.check_size()
         monthly, equations, settings = self.monthly, self._equations, self.settings
         seen = [
             (
-                np.flatnonzero(~np.isnan(monthly.fitted_values[:, place])),
-                monthly.path_weights(place),
+                np.flatnonzero(~np.isnan(monthly.fitted_values[:, index])),
+                monthly.path_weights(index),
             )
-            for place in equations.slow
+            for index in equations.slow
         ]
         centred = self._clipped[:, equations.indicators]
         centred = np.nan_to_num(centred - np.nanmean(centred, axis=0))
@@ -149,12 +196,12 @@ class BayesianMFVAR(MonthlyModel):
 
     def _warn_of_mixing(self, fit: xr.Dataset) -> None:
         monthly, worst = self.monthly, fit["effective_size"].idxmin().item()
-        # The loadings are drawn given the gaps' values, and those given the loadings. Among
-        # outliers the gaps are nearly free, so each draw holds the other in place.
+        # The loadings are drawn given the missing values, and those given the loadings. Among
+        # outliers the model barely restricts the missing values, so both move slowly.
         seen = ~np.isnan(monthly.fitted_values)
         inside = seen.cumsum(axis=0) * seen[::-1].cumsum(axis=0)[::-1] > 0
-        holed = (inside & ~seen & ~monthly.excluded[:, None]).any(axis=0) & ~monthly.slow
-        names = listed(np.array(monthly.names)[holed])
+        has_gap = (inside & ~seen & ~monthly.excluded[:, None]).any(axis=0) & ~monthly.slow
+        names = listed(np.array(monthly.names)[has_gap])
         warn(
             f"The chains mixed poorly: {fit.attrs['stop_reason']}, least for '{worst}'. "
             "The bands are less exact; raise `draws`."
@@ -196,17 +243,18 @@ class BayesianMFVAR(MonthlyModel):
         return Volatility(
             equations,
             range(first, first + observations.known.shape[1]),
-            [self.monthly.columns[place].width for place in equations.slow],
+            [self.monthly.columns[index].width for index in equations.slow],
             turbulence(standardised[:, equations.indicators], self.order),
             last_fitted,
             eras,
         )
 
     def _thinned(self, fit: xr.Dataset) -> list[tuple[Process, Scales]]:
-        """An even selection of the draws.
+        """The process and the variance scales of evenly spaced draws.
 
-        Outliers come from the fit where it saw the month, and are drawn given this model's data
-        in later months. An update asks several times, so the answer for the last fit is kept.
+        The outlier scales of the months in the fit's sample come from the fit. Those of later
+        months are drawn given this model's data. An update calls this several times, so the result
+        for the last fit is cached.
         """
         if "era_scale" not in fit or fit.sizes["lag"] != self.order:
             raise InputError(f"The fit is not one of a {self.label}. Pass one, or fit again.")
@@ -240,7 +288,7 @@ class BayesianMFVAR(MonthlyModel):
         return self._volatility(observations, standardised, last_month(fit), fit.sizes["era"])
 
     def _posteriors(self, fit: xr.Dataset, observations: Observations) -> Iterator[Posterior]:
-        """One for each thinned draw. Future months get their outliers from the prior."""
+        """The path's posterior for each thinned draw. Future outliers are drawn from the prior."""
         with one_blas_thread():
             draws = self._thinned(fit)
             volatility = self._volatility_of(fit, observations)
@@ -250,19 +298,17 @@ class BayesianMFVAR(MonthlyModel):
                 yield Posterior(process, observations, volatility.weights(Scales(eras, outliers)))
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """The posterior mean on the transform's scale, and bands from drawn paths."""
         means, draws = self._levels(fit, horizon, PATHS_PER_DRAW)
-        paths = [Path.from_draws(mean, own) for mean, own in zip(means, draws, strict=True)]
+        paths = [Path.from_draws(mean, levels) for mean, levels in zip(means, draws, strict=True)]
         return monthly_estimate(self.monthly, paths, horizon).assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """`level(draw, time, series)`: posterior draws of the estimated series' months."""
         return monthly_levels(self.monthly, self._levels(fit, horizon, 2)[1], horizon)
 
     def _levels(
         self, fit: xr.Dataset, horizon: int, paths: int
     ) -> tuple[list[Floats], list[Floats]]:
-        """For each estimated series, its mean level and `paths` draws of it for each parameter."""
+        """Each estimated series' mean level, and `paths` drawn levels for each parameter draw."""
         mean, scale = self.monthly.location_and_scale(fit)
         observations = self.monthly.for_estimate(mean, scale, horizon, **self._path_shape)
         random = np.random.default_rng(self.settings["seed"])
@@ -273,10 +319,10 @@ class BayesianMFVAR(MonthlyModel):
             ]
         )
         means, draws = [], []
-        for place in self.monthly.estimated:
-            known, loadings = observations.levels[place]
-            levels = known + scale[place] * (loadings @ free.reshape(-1, free.shape[2]).T).T
-            end = len(known) - (0 if place in self._equations.slow else self._equations.leads)
+        for index in self.monthly.estimated:
+            known, loadings = observations.levels[index]
+            levels = known + scale[index] * (loadings @ free.reshape(-1, free.shape[2]).T).T
+            end = len(known) - (0 if index in self._equations.slow else self._equations.leads)
             levels = levels[:, :end].reshape(len(free), paths + 1, end)
             means.append(levels[:, 0].mean(axis=0))
             draws.append(levels[:, 1:].reshape(-1, end))

@@ -20,17 +20,18 @@ class InverseGamma(NamedTuple):
         count: Integers | int = 0,
         squares: np.ndarray | float = 0.0,
     ) -> Floats:
-        """A variance, given `count` normal values with that sum of `squares`."""
+        """Draw a variance, given `count` normal values with that sum of `squares`."""
         scale = np.asarray(self.scale + squares / 2)
         return scale / random.standard_gamma(self.shape + count / 2, scale.shape)
 
 
 class Prior(NamedTuple):
-    # The indicators' VAR: Minnesota, around an AR(1) for each, with a tightness that is learnt.
+    # The indicators' VAR: Minnesota, around an AR(1) for each, with an estimated tightness.
     autocorrelation: Floats  # (indicator,)
-    tightness: InverseGamma = InverseGamma(2.0, 0.04)  # squared; lag l has it over l²
-    extra_freedom: float = 2.0  # of Σ's inverse Wishart, over the number of indicators
-    # A loading's variance is its term's times its own: most loadings are small, and a few large.
+    tightness: InverseGamma = InverseGamma(2.0, 0.04)  # squared; divided by l² at lag l
+    extra_freedom: float = 2.0  # Σ's degrees of freedom, minus the number of indicators
+    # A loading's variance is the product of one for its term and one for the loading itself.
+    # So most loadings are small, and a few can be large.
     term_variance: InverseGamma = InverseGamma(1.5, np.array([0.12, 0.1, 0.02, 0.1]))
     loading_variance: InverseGamma = InverseGamma(1.5, 1.5)
     # The logarithms of the variances of a slow series' own, trend and noise shocks are normal.
@@ -44,7 +45,7 @@ class Prior(NamedTuple):
 
     @classmethod
     def for_indicators(cls, autocorrelation: Floats) -> "Prior":
-        """The indicators share a slow series' variance, so each gets less when there are more."""
+        """The loadings' prior variance is divided by the number of indicators."""
         prior = cls(autocorrelation)
         shared = prior.term_variance.scale / max(len(autocorrelation), 1)
         return prior._replace(term_variance=prior.term_variance._replace(scale=shared))

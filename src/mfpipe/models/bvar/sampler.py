@@ -45,7 +45,7 @@ class Sampler:
         ]
 
     def start(self, random: np.random.Generator) -> State:
-        """Chains start apart, in the variances, which are the slowest to mix."""
+        """A first state. The variances mix most slowly, so each chain starts from random ones."""
         prior, count, slow = self.prior, len(self.equations.indicators), len(self._blocks)
         phi = np.zeros((self.equations.order, count, count))
         phi[0] = np.diag(prior.autocorrelation)
@@ -62,7 +62,7 @@ class Sampler:
         )
 
     def sweep(self, state: State, proposals: Floats, random: np.random.Generator) -> State:
-        """Draw each block given the others. `proposals` has a Cholesky factor a slow series."""
+        """One Gibbs iteration. `proposals` has a Cholesky factor for each slow series."""
         equations, prior = self.equations, self.prior
         process = equations.process(state.parameters)
         posterior = Posterior(process, self.observations, self.volatility.weights(state.scales))
@@ -106,7 +106,7 @@ class Sampler:
     def chain(
         self, warm_up: int, draws: int, thinning: int, seed: np.random.SeedSequence
     ) -> list[State]:
-        """The proposals adapt during the warm-up only, which is then dropped."""
+        """Run one chain. The proposals adapt only in the warm-up, whose draws are discarded."""
         random = np.random.default_rng(seed)
         identity = np.eye(len(SHOCKS))
         proposals = np.tile(FIRST_STEP * identity, (len(self._blocks), 1, 1))

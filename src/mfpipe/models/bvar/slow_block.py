@@ -1,8 +1,8 @@
-"""Draws of a slow series' loadings and variances, with its unseen months integrated out.
+"""Draw a slow series' loadings and variances, with its unobserved months integrated out.
 
-Two months in three are unseen, so a draw given the months would barely move. Given the indicators
-the published values are a regression whose errors, once quasi-differenced, have a banded
-covariance; its marginal likelihood is cheap.
+Two of every three months are unobserved, so a sampler that conditions on them would mix slowly.
+Given the indicators, the published values follow a regression. After quasi-differencing, its errors
+have a banded covariance matrix, so its marginal likelihood is quick to compute.
 """
 
 import math
@@ -36,19 +36,19 @@ class SlowBlock:
             (np.tile(weights, len(ends)), (rows, cells)), shape=(len(ends), periods)
         )
         decay = sparse.diags_array(TREND_PERSISTENCE ** np.diff(ends), offsets=-1)
-        self._own = sparse.csr_array(design - decay @ design)
-        self._trend = _through_trend(self._own)
-        noise = self._own @ sparse.diags_array(
+        self._direct = sparse.csr_array(design - decay @ design)
+        self._trend = _through_trend(self._direct)
+        noise = self._direct @ sparse.diags_array(
             noise_filter, offsets=[0, -1, -2], shape=(periods,) * 2
         )
         self._depth = np.minimum(DEPTH, np.arange(len(ends))[::-1])
         # From the variance of each shock in each period to each shock's band of the covariance.
-        bands = [_band_map(effect) for effect in (self._own, self._trend, noise)]
+        bands = [_band_map(effect) for effect in (self._direct, self._trend, noise)]
         self._bands = sparse.block_diag(bands, format="csr")
 
     def regression(self, path: Floats, terms: Floats) -> Floats:
         """The regressors and, last, the published values, from `terms(term, indicator, time)`."""
-        direct = self._own @ np.concatenate([*terms[:-1], path[None]]).T
+        direct = self._direct @ np.concatenate([*terms[:-1], path[None]]).T
         return np.concatenate([direct[:, :-1], self._trend @ terms[-1].T, direct[:, -1:]], axis=1)
 
     def draw(
@@ -83,8 +83,8 @@ class SlowBlock:
 
         logs, centre, spread = np.log(variances), prior.log_variance_mean, prior.log_variance_sd
         current = marginal(logs)
-        # Random-walk steps take turns with fresh values from the prior, for one variance each:
-        # those that the data barely bound move much further that way.
+        # Random-walk proposals alternate with proposals of one variance from its prior. The latter
+        # mix much faster for a variance about which the data say little.
         for renewed in (None, TREND, OWN if random.random() < 0.5 else NOISE, None):
             if renewed is None:
                 step = proposal @ random.standard_normal(len(logs))
@@ -103,7 +103,7 @@ class SlowBlock:
 
 
 def _band_map(effect: sparse.csr_array) -> sparse.csr_array:
-    """Rows are the cells of the band, as `banded` lays them out."""
+    """The matrix from the shocks' variances to the covariance's band, in `banded`'s layout."""
     count = effect.shape[0]
     padded = sparse.vstack([effect, sparse.csr_array((DEPTH, effect.shape[1]))], format="csr")
     value, lag = np.indices((count, DEPTH + 1)).reshape(2, -1)

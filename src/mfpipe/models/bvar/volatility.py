@@ -29,10 +29,11 @@ class Scales(NamedTuple):
 
 
 def turbulence(indicators: Floats, order: int) -> Floats:
-    """Known factors on the variances, from standardised `indicators(time, series)`.
+    """Fixed factors on the variances, from standardised `indicators(time, series)`.
 
-    The first row, for the indicators, rises after wild months; the second, for the slow series,
-    around them. Without this, a few months such as those of 2020 would decide every coefficient.
+    The first row is for the indicators, and rises after extreme months. The second is for the slow
+    series, and rises around them. Without this, a few months such as those of 2020 would determine
+    every coefficient.
     """
     seen = np.maximum((~np.isnan(indicators)).sum(axis=1), 1)
     squares = np.nansum(indicators**2, axis=1) / seen
@@ -63,7 +64,7 @@ class Volatility:
         self._group_of_row[slow] = group[1:]
         self._group_of_row[slow[:, 1]] = len(group)  # the trends belong to none
         self._members = (self._group_of_row == group).astype(float)
-        # (group, period): the month of each shock, and its place among the eras and spells.
+        # (group, period): the month of each shock, and its index among the eras and spells.
         month = np.maximum(np.arange(periods) - equations.leads * (group > 0), 0)
         era = np.clip((last_fitted - months[0] - month) // ERA_MONTHS, 0, era_count - 1)
         self._era = group * era_count + era
@@ -71,9 +72,9 @@ class Volatility:
         turbulent = np.pad(turbulent, ((0, 0), (0, periods)), constant_values=1.0)
         self._known = turbulent[np.minimum(group, 1), month]
 
-        # A spell is a stretch that is an outlier as a whole, or not at all.
-        own_periods = np.array(months) // np.array([1, *widths])[:, None]
-        starts = np.diff(own_periods, prepend=own_periods[:, :1] - 1) != 0
+        # A spell is one period of a group, such as a quarter. All its months share one outlier.
+        group_periods = np.array(months) // np.array([1, *widths])[:, None]
+        starts = np.diff(group_periods, prepend=group_periods[:, :1] - 1) != 0
         self._spell_of_month = starts.cumsum().reshape(starts.shape) - 1
         self._spell = self._spell_of_month.ravel()[self._month].ravel()
         shocks = self._members.sum(axis=1).repeat(periods)
@@ -85,7 +86,7 @@ class Volatility:
         return Scales(np.ones(self._era_shape), np.ones(self._spell_of_month.shape))
 
     def weights(self, scales: Scales) -> Floats:
-        """(row, period), for `Posterior`."""
+        """The weights (row, period) on the shocks, for `Posterior`: 1 / √(variance factor)."""
         weights = np.ones((len(self._known) + 1, self._known.shape[1]))
         variances = self._known * scales.eras.take(self._era) * scales.outliers.take(self._month)
         np.sqrt(1 / variances, out=weights[:-1])
@@ -94,7 +95,7 @@ class Volatility:
     def draw(
         self, shocks: Floats, scales: Scales, prior: Prior, random: np.random.Generator
     ) -> Scales:
-        """Given the unweighted `shocks(row, period)`."""
+        """Draw the outlier and era scales, given the unweighted `shocks(row, period)`."""
         squares = self._squares(shocks)
         outliers = self._draw_outliers(squares, scales.eras, prior, random)
         squares /= outliers.take(self._month)
@@ -103,7 +104,7 @@ class Volatility:
         return Scales(eras.reshape(self._era_shape), outliers)
 
     def _squares(self, shocks: Floats) -> Floats:
-        """(group, period): the sum of squared shocks, over their known factor."""
+        """(group, period): the sum of squared shocks, divided by the turbulence factor."""
         return self._members @ shocks**2 / self._known
 
     def _draw_outliers(
@@ -127,7 +128,7 @@ class Volatility:
         prior: Prior,
         seed: Sequence[int],
     ) -> Floats:
-        """The outliers of `scales`, with a few Gibbs steps for those that are NaN."""
+        """The outlier scales of `scales`. Those that are NaN are drawn by a few Gibbs steps."""
         random, months = np.random.default_rng([*seed, 1]), scales.outliers.shape[1]
         unseen, outliers = np.isnan(scales.outliers), self.ordinary().outliers
         outliers[:, :months][~unseen] = scales.outliers[~unseen]
@@ -142,7 +143,7 @@ class Volatility:
         return outliers[:, :months]
 
     def prior_outliers(self, prior: Prior, seed: Sequence[int]) -> Floats:
-        """A draw from the prior. A longer path only adds to it, so horizons agree."""
+        """Outlier scales from the prior. A longer horizon does not change the earlier months."""
         outliers = np.empty(self._spell_of_month.shape)
         for group, spells in enumerate(self._spell_of_month - self._spell_of_month[:, :1]):
             chance, size = (np.random.default_rng([*seed, 2 + part, group]) for part in range(2))

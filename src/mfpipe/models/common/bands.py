@@ -8,7 +8,7 @@ from mfpipe.arrays import Floats
 
 COVERAGE = 0.95
 BAND_WIDTH = NormalDist().inv_cdf((1 + COVERAGE) / 2)  # in standard deviations
-SIDES = {"": 0, "_lower": -1, "_upper": 1}  # by the end of a variable's name
+SIDES = {"": 0, "_lower": -1, "_upper": 1}  # by the suffix of a variable's name
 
 
 def banded(
@@ -18,6 +18,6 @@ def banded(
     margin = BAND_WIDTH * deviation
     values = (mean, mean - margin, mean + margin)
     return {
-        name + end: xr.Variable(dimensions, own, {"units": units})
-        for end, own in zip(SIDES, values, strict=True)
+        name + end: xr.Variable(dimensions, value, {"units": units})
+        for end, value in zip(SIDES, values, strict=True)
     }

@@ -1,4 +1,4 @@
-"""What the models say about a fit that they doubt, or cannot use."""
+"""Warnings about a fit that may be unreliable, and the error for one that cannot be used."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ SAME_PEAK = 0.1  # in log-likelihood
 
 
 def warn_of_search(fit: xr.Dataset, label: str) -> None:
-    """A peak that only one start found may not be the highest, nor be found from other starts."""
+    """Warn if the search did not converge, or if only one start reached the best maximum."""
     warn_unless_converged(fit, label)
     reached = np.sort(fit["start_loglik"].values)
     if fit.attrs["converged"] and len(reached) > 1 and reached[-1] - reached[-2] > SAME_PEAK:
@@ -34,7 +34,7 @@ def warn_of_no_standard_errors(label: str, remedy: str) -> None:
 
 @contextmanager
 def defining(what: str) -> Iterator[None]:
-    """For work on a fit, whose variables a user may have overwritten."""
+    """Report invalid parameters as an InputError. A user may have edited the fit."""
     try:
         yield
     except np.linalg.LinAlgError as error:

@@ -19,7 +19,7 @@ def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 def fit_in_turn(
     models: Iterable[Model], earlier: Sequence[xr.Dataset] = (), workers: int = 1
 ) -> Iterator[xr.Dataset]:
-    """Each model starts from the fits nested in it: `earlier` ones, or those made here."""
+    """Fit each model, with the fits of its nested models, `earlier` or new, as starting values."""
     fits = list(earlier)
     for model in models:
         settings = json.loads(model.provenance()["settings"])  # as a fit stores them

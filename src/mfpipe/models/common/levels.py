@@ -21,11 +21,11 @@ SAMPLED_PATHS = 500
 
 
 class Path(NamedTuple):
-    """A level on its transform's scale. Each margin is (2, time): the distance down, then up."""
+    """A level on its transform's scale. A margin, (2, time), is the distance to each band."""
 
     level: Floats
-    level_margin: Floats
-    change_margin: Floats  # of the change from the period before, so one period shorter
+    level_margin: Floats  # to the lower band, then to the upper
+    change_margin: Floats  # for the change on the previous period, so one period shorter
 
     @classmethod
     def normal(cls, level: Floats, level_variance: Floats, change_variance: Floats) -> "Path":
@@ -36,10 +36,9 @@ class Path(NamedTuple):
     def from_draws(cls, level: Floats, draws: Floats) -> "Path":
         """Equal-tailed bands from `draws(draw, time)` about their mean `level`."""
         tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
-        margins = (
-            np.quantile(own, tails, axis=0) for own in (draws - level, np.diff(draws - level))
-        )
-        return cls(level, *(np.maximum(own * [[-1], [1]], 0.0) for own in margins))
+        errors = (draws - level, np.diff(draws - level))
+        margins = (np.quantile(error, tails, axis=0) for error in errors)
+        return cls(level, *(np.maximum(margin * [[-1], [1]], 0.0) for margin in margins))
 
     def last(self, periods: int) -> "Path":
         start = len(self.level) - periods
@@ -55,7 +54,7 @@ class Published(NamedTuple):
 
 
 def gaussian_path(posterior: Posterior, place: int, scale: float = 1.0) -> Path:
-    """The level of an aggregated series, with the parameters taken as known."""
+    """The level of the aggregated series at index `place`, with the parameters taken as known."""
     known, loadings = posterior.observations.levels[place]
     loadings = scale * loadings
     return Path.normal(
@@ -68,7 +67,7 @@ def gaussian_path(posterior: Posterior, place: int, scale: float = 1.0) -> Path:
 def monthly_estimate(data: MonthlyData, paths: Sequence[Path], horizon: int) -> xr.Dataset:
     """The estimate of a monthly model, from the paths of `data.estimated`."""
     months = data.months[-1] + horizon - data.first_level + 1
-    published = [Published(*data.columns[place]) for place in data.estimated]
+    published = [Published(*data.columns[index]) for index in data.estimated]
     return to_estimate([path.last(months) for path in paths], published, data.first_level, "M")
 
 
@@ -76,7 +75,7 @@ def gaussian_estimate(
     data: MonthlyData, posterior: Posterior, scale: Floats, horizon: int
 ) -> xr.Dataset:
     """The estimate, with the parameters taken as known."""
-    paths = [gaussian_path(posterior, place, scale[place]) for place in data.estimated]
+    paths = [gaussian_path(posterior, index, scale[index]) for index in data.estimated]
     return monthly_estimate(data, paths, horizon)
 
 
@@ -85,27 +84,29 @@ def gaussian_sample(
 ) -> xr.DataArray:
     """Drawn levels, with the parameters taken as known."""
     free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
-    parts = (posterior.observations.levels[place] for place in data.estimated)
+    parts = (posterior.observations.levels[index] for index in data.estimated)
     draws = [
-        known + own * (loadings @ free.T).T
-        for (known, loadings), own in zip(parts, scale[data.estimated], strict=True)
+        known + factor * (loadings @ free.T).T
+        for (known, loadings), factor in zip(parts, scale[data.estimated], strict=True)
     ]
     return monthly_levels(data, draws, horizon)
 
 
 def monthly_levels(data: MonthlyData, draws: Sequence[Floats], horizon: int) -> xr.DataArray:
-    """`level(draw, time, series)` in the series' own units, from drawn levels of each path."""
+    """`level(draw, time, series)` in the data's units, from `draws` on the transforms' scales."""
     last = data.months[-1] + horizon
     levels = []
-    for place, own in zip(data.estimated, draws, strict=True):
-        own = own[:, data.first_level - last - 1 :]
-        levels.append(_restored(own, own, Published(*data.columns[place]), data.first_level, "M"))
+    for index, paths in zip(data.estimated, draws, strict=True):
+        paths = paths[:, data.first_level - last - 1 :]
+        levels.append(
+            _restored(paths, paths, Published(*data.columns[index]), data.first_level, "M")
+        )
     return xr.DataArray(
         np.stack(levels, axis=-1),
         dims=("draw", "time", "series"),
         coords={
             "time": calendar.time_axis(data.first_level, last, "M"),
-            "series": [data.names[place] for place in data.estimated],
+            "series": [data.names[index] for index in data.estimated],
         },
         name="level",
         attrs={"units": "the series' own units"},
@@ -115,15 +116,20 @@ def monthly_levels(data: MonthlyData, draws: Sequence[Floats], horizon: int) -> 
 def to_estimate(
     paths: Sequence[Path], published: Sequence[Published], first: int, frequency: str
 ) -> xr.Dataset:
-    """Label paths that start in period `first`. The path of a sum is at its published rate."""
-    own = [_own_units(*pair, first, frequency) for pair in zip(paths, published, strict=True)]
-    return label_estimate(own, [series.levels.name for series in published], first, frequency)
+    """The estimate, from `paths` that start in period `first`.
+
+    If a quarter is the sum of its months, the path must hold each month multiplied by 3.
+    """
+    tables = [
+        _level_and_growth(*pair, first, frequency) for pair in zip(paths, published, strict=True)
+    ]
+    return label_estimate(tables, [series.levels.name for series in published], first, frequency)
 
 
 def label_estimate(
     own: Sequence[Floats], series: Sequence[str], first: int, frequency: str
 ) -> xr.Dataset:
-    """From what `with_growth` gives for each series."""
+    """The estimate as a Dataset. `own` has the result of `with_growth` for each series."""
     period = calendar.PERIOD_NAMES[frequency]
     units = {
         "level": "the series' own units",
@@ -150,11 +156,15 @@ def _width(totals: Series, frequency: str) -> int:
 def _restored(
     rows: Floats, guide: Floats, published: Published, first: int, frequency: str
 ) -> Floats:
-    """`rows(row, time)` in the series' units, each period scaled so that `guide` adds up."""
+    """`rows(row, time)` in the units of the data.
+
+    The values in each published period are multiplied by the factor that makes `guide` add up to
+    the published value.
+    """
     totals, transform, aggregation = published
     width = _width(totals, frequency)
     levels = transform.restore(rows) / (width if aggregation == "sum" else 1)
-    if transform.power is not None:  # the path met the totals as geometric means
+    if transform.power is not None:  # so far, only the geometric means match the totals
         cells = totals.periods[:, None] * width - first + np.arange(width)
         weights = weights_of("mean" if aggregation == "sum" else aggregation, width)
         levels[:, cells] *= (totals.values / (transform.restore(guide[:, cells]) @ weights))[
@@ -163,7 +173,7 @@ def _restored(
     return levels
 
 
-def _own_units(path: Path, published: Published, first: int, frequency: str) -> Floats:
+def _level_and_growth(path: Path, published: Published, first: int, frequency: str) -> Floats:
     """(6, time): level, lower, upper; growth, lower, upper."""
     totals, transform, aggregation = published
     width = _width(totals, frequency)
@@ -184,9 +194,10 @@ def with_growth(
     per_period: Floats | float = 1.0,
     quiet: bool = False,
 ) -> Floats:
-    """(6, time): `levels` (estimate, lower, upper) above the same of their growth.
+    """Shape (6, time): `levels` (estimate, lower, upper), then their growth in the same order.
 
-    `per_period` brings a level to the rate at which `change_margin` is measured.
+    `change_margin` refers to the level multiplied by `per_period`, which is 3 for the months of a
+    quarterly sum.
     """
     if (levels[0] <= 0).any() and not quiet:
         dates = calendar.first_day(first + np.flatnonzero(levels[0] <= 0), frequency)
@@ -206,10 +217,10 @@ def with_growth(
 def growth_per_change(
     level: Floats, transform: Transform, periods: int = 1, rate: Floats | float = 1.0
 ) -> Floats:
-    """The growth over `periods` that a change of one unit on the transform's scale brings.
+    """The growth over `periods` that results from a change of one unit on the transform's scale.
 
-    It turns the band of a change into the band of a growth rate. `rate` brings the level to the
-    rate at which the change is measured.
+    It converts the band of a change into the band of a growth rate. The change refers to the level
+    multiplied by `rate`, which is 3 for the months of a quarterly sum.
     """
     level = positive(level)
     return transform.growth_per_unit(np.sqrt(level[periods:] * level[:-periods]) * rate)

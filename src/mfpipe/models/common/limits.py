@@ -2,14 +2,14 @@
 
 from mfpipe.errors import InputError
 
-# In the largest arrays: two gigabytes. A fit's peak is about four times its largest arrays.
+# The limit on the largest arrays, two gigabytes. A fit needs about four times that at its peak.
 MOST_NUMBERS = 250_000_000
 MOST_YEARS_AHEAD = 100
-PER_START = 1000  # numbers in the record of a climb, beside its parameters
+PER_START = 1000  # numbers in an `OptimisationResult`, beside its parameters
 
 
 def check_memory(what: str, numbers: int, remedy: str) -> None:
-    """`what` opens the message, and gives the counts behind `numbers`."""
+    """Refuse too many `numbers`. `what` starts the message, and says where they come from."""
     if numbers > MOST_NUMBERS:
         raise InputError(
             f"{what} would hold {numbers:,} numbers in memory, and the limit is "

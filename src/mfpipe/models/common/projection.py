@@ -1,4 +1,4 @@
-"""What a model expects from any version of its data: the basis of nowcasts and news."""
+"""Forecasts from several versions of the data, from which nowcasts and news are computed."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from mfpipe.models.common.bands import COVERAGE
 
 
 class Projection(NamedTuple):
-    """A model with fixed parameters has one draw."""
+    """The result of `Model.project`. A model with point estimates has one draw."""
 
     growth: Floats  # (draw, case, quarter): the target's 100·Δlog on the quarter before
     growth_sd: Floats  # (draw, quarter), in the first case
@@ -23,7 +23,7 @@ class Projection(NamedTuple):
 
 
 class TargetQuarters:
-    """The target's growth in some quarters, from its transformed values since a published one."""
+    """Computes the target's growth in some quarters, from its transformed values."""
 
     def __init__(self, levels: Series, transform: Transform, quarters: Integers) -> None:
         self._transform, differences = transform, transform.differences
@@ -31,7 +31,7 @@ class TargetQuarters:
         earlier = levels.periods[levels.periods < quarters.min()]
         runs = earlier[np.isin(earlier + max(differences - 1, 0), earlier)]
         every = np.arange(runs[-1] if len(runs) else levels.periods[0], quarters.max() + 1)
-        self.periods = every[differences:]  # whose values `growth` takes
+        self.periods = every[differences:]  # the quarters whose values are passed to `growth`
 
         first_levels = transform.rescale(levels.values[levels.periods >= every[0]][:differences])
         self._first = np.diff(np.pad(first_levels, (differences, 0)), differences)
@@ -43,7 +43,7 @@ class TargetQuarters:
         self.change_weights = (self._after - self._before)[:, differences:]
 
     def growth(self, values: Floats) -> tuple[Floats, Floats]:
-        """From `values(case, cell)`: growth, and its change for a unit of `change_weights`."""
+        """The growth from `values(case, cell)`, and its derivative by the transformed change."""
         values = np.hstack([np.tile(self._first, (len(values), 1)), values])
         before, after = (
             self._transform.restore(values @ rows.T) for rows in (self._before, self._after)
@@ -87,11 +87,11 @@ class ProjectionPlan(NamedTuple):
         return np.vstack([self.asked, self.of_target]).astype(np.int64)
 
     def change_design(self, design: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
-        """From the map of a path to `cells`, its map to the target's change in each quarter."""
+        """The matrix from a path to the target's quarterly changes. `design` maps it to `cells`."""
         return scipy.sparse.csr_array(self.target.change_weights) @ design[len(self.asked) :]
 
     def projection(self, expected: Floats, variances: Floats) -> Projection:
-        """From `expected(draw, case, cell)` and the `variances(draw, quarter)` of the changes."""
+        """The result, from `expected(draw, case, cell)` and the changes' variances by draw."""
         count = len(self.asked)
         growth, per_unit = zip(
             *(self.target.growth(draw[:, count:]) for draw in expected), strict=True
@@ -101,11 +101,11 @@ class ProjectionPlan(NamedTuple):
 
 
 def to_nowcast(projection: Projection, quarters: Integers) -> xr.Dataset:
-    """The mean and 95% band of the first case, mixed over the draws."""
+    """The mean and 95% band of the first case, from the mixture of the draws' normals."""
     means, deviations = projection.growth[:, 0], projection.growth_sd
     tail = (1 - COVERAGE) / 2
     growth = means.mean(axis=0)
-    quarterly = {  # in a published quarter, rounding must not turn the band inside out
+    quarterly = {  # in a published quarter, rounding must not put growth outside its band
         "growth": growth,
         "lower": np.minimum(mixture_quantile(means, deviations, tail), growth),
         "upper": np.maximum(mixture_quantile(means, deviations, 1 - tail), growth),
@@ -120,7 +120,7 @@ def to_nowcast(projection: Projection, quarters: Integers) -> xr.Dataset:
 
 
 def mixture_quantile(means: Floats, deviations: Floats, probability: float) -> Floats:
-    """Of an equal mixture of normals along the first axis, by bisection."""
+    """A quantile of an equal mixture of the normals along the first axis, by bisection."""
     low, high = (means - 5 * deviations).min(axis=0), (means + 5 * deviations).max(axis=0)
     deviations = np.maximum(deviations, 1e-300)
     for _ in range(60):

@@ -15,17 +15,21 @@ FACTOR_UNITS = "the common part of the demeaned monthly change of the first seri
 
 
 def smoothed_factors(posterior: Posterior, basis: Floats, months: int) -> xr.Dataset:
-    """`basis` · g over the last `months`. Before the first change, the model has them at zero."""
+    """The factors `basis` · g in the last `months`, with bands. The g have unit shocks.
+
+    The factors are zero before the first observed change.
+    """
     (rows, periods), count = posterior.mean.shape, len(basis)
-    moves = posterior.observations.moves
-    # Each month of a factor is a free value of its own, and the moves are sorted by month.
-    own = [np.flatnonzero(moves.series[moves.shape] == row) for row in range(rows - count, rows)]
-    picked = sparse.eye_array(len(moves.start), format="csr")[np.concatenate(own)]
+    null_basis = posterior.observations.moves
+    # Each month of a factor has one vector in the null basis, and these are sorted by month.
+    row_of_vector = null_basis.series[null_basis.shape]
+    vectors = [np.flatnonzero(row_of_vector == row) for row in range(rows - count, rows)]
+    picked = sparse.eye_array(len(null_basis.start), format="csr")[np.concatenate(vectors)]
     loadings = sparse.kron(basis, sparse.eye_array(periods), format="csr") @ picked
     deviation = np.sqrt(posterior.variance(loadings)).reshape(count, periods)
     mean, deviation = (
-        np.pad(own.T, ((months - periods, 0), (0, 0)))
-        for own in (basis @ posterior.mean[-count:], deviation)
+        np.pad(values.T, ((months - periods, 0), (0, 0)))
+        for values in (basis @ posterior.mean[-count:], deviation)
     )
     return xr.Dataset(
         banded("factors", ("time", "factor"), mean, deviation, FACTOR_UNITS),
@@ -40,16 +44,16 @@ def common_component(
     parameters: Parameters,
     scale: Floats,
 ) -> xr.Dataset:
-    """The estimated levels had their specific factors been zero, from the same first month."""
+    """The estimated levels without their specific factors, starting from the same first level."""
     months, levels = estimate.sizes["time"], []
-    for place in data.estimated:
-        column = data.columns[place]
-        common = parameters.loadings[place] @ posterior.mean[len(data.names) :]
-        specific = posterior.mean[place] - common
+    for index in data.estimated:
+        column = data.columns[index]
+        common = parameters.loadings[index] @ posterior.mean[len(data.names) :]
+        specific = posterior.mean[index] - common
         for _ in range(column.transform.differences):
             specific = np.pad(specific.cumsum(), (1, 0))
-        known, loadings = posterior.observations.levels[place]
-        path = known + scale[place] * (loadings @ posterior.free - specific)
+        known, loadings = posterior.observations.levels[index]
+        path = known + scale[index] * (loadings @ posterior.free - specific)
         levels.append(column.transform.restore(path[-months:]) / column.summed)
     level = np.column_stack(levels)
     return xr.Dataset(

@@ -9,14 +9,14 @@ from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero
 
-# σ² = (LEAST_SHARE + s²) · the series' variance, with s free. A variance that wants to be zero
-# is then an ordinary maximum at s = 0, where the precision 1/σ² is still accurate.
+# σ² = (LEAST_SHARE + s²) · the series' variance, with s free. A variance whose estimate is zero
+# is then an interior maximum at s = 0, where the precision 1/σ² is still accurate.
 LEAST_SHARE = 1e-6
 
 
 def monthly_deviations(data: MonthlyData) -> Floats:
-    """The size of each series' monthly path, were it white noise."""
-    norms = [np.linalg.norm(data.path_weights(place)) for place in range(len(data.names))]
+    """The standard deviation that each series' monthly path would have if it were white noise."""
+    norms = [np.linalg.norm(data.path_weights(index)) for index in range(len(data.names))]
     return data.deviation / norms
 
 
@@ -48,14 +48,14 @@ class FactorLikelihood:
         )
 
     def score(self, point: Floats) -> tuple[float, Floats]:
-        """By the chain rule, from the score in `Parameters.structure`."""
+        """The log-likelihood and its gradient, by the chain rule from `Parameters.structure`."""
         parameters, (count, lags, error_lags) = self.unpack(point), self.orders
         posterior = Posterior(start_at_zero(parameters.structure()), self.observations)
         size = len(self.deviations)
         by_blocks = posterior.score().reshape(size + count, -1, size + count)
-        weights, own = parameters.error_filter().T, np.arange(size)
+        weights, diagonal = parameters.error_filter().T, np.arange(size)
         by_common = by_blocks[:size, : error_lags + 1, size:]
-        by_weights = by_blocks[own, : error_lags + 1, own]
+        by_weights = by_blocks[diagonal, : error_lags + 1, diagonal]
         by_weights -= (by_common @ parameters.loadings[:, :, None])[:, :, 0]
         by_loadings = -(weights[:, None] @ by_common)[:, 0] * self.deviations[:, None]
         roots = point[self._roots]
@@ -68,5 +68,5 @@ class FactorLikelihood:
         return posterior.loglike, np.concatenate(parts, axis=None)
 
     def inverse_information(self, point: Floats) -> Floats:
-        """Every coordinate is of order one, so each month tells about a unit."""
+        """I / T for T months: every parameter is scaled so that a month's information is near 1."""
         return np.eye(len(point)) / self.observations.known.shape[1]

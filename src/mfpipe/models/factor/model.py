@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`MFFactor`: fitting by maximum likelihood, estimates and nowcasts."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -39,28 +39,75 @@ from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero
 
-MOST_PARAMETERS = 500  # beyond, the starts take minutes, and EM on a panel is the better tool
+MOST_PARAMETERS = 500  # with more, the search takes minutes, and `PanelFactor` is better
 
 
 class MFFactor(GaussianModel):
-    """A dynamic factor model of monthly series, some of them seen only quarterly or yearly.
+    """A mixed-frequency dynamic factor model, estimated by maximum likelihood.
 
-    xₜ = Λ fₜ + uₜ for the demeaned monthly changes x. The K common factors f follow a VAR(p),
-    each specific factor in u an AR(q), and all are zero before the sample. The first K rows of Λ
-    are the identity, so the first factor is the common part of the target's change (Mariano and
-    Murasawa, 2010, section III).
+    The demeaned monthly changes x depend on K common factors f and on specific factors u:
+
+        xₜ  = Λ fₜ + uₜ
+        fₜ  = Φ₁ fₜ₋₁ + … + Φₚ fₜ₋ₚ + vₜ,         vₜ ~ N(0, Σ)
+        uᵢₜ = ψᵢ₁ uᵢₜ₋₁ + … + ψᵢq uᵢₜ₋q + wᵢₜ,    wᵢₜ ~ N(0, σᵢ²)
+
+    A quarterly series is observed only through its quarterly change,
+
+        (xₜ + 2xₜ₋₁ + 3xₜ₋₂ + 2xₜ₋₃ + xₜ₋₄)/3.
+
+    All factors are zero before the sample. The first K rows of Λ are the identity matrix, so the
+    first factor is the common part of the target's change (Mariano and Murasawa, 2010, section
+    III).
+
+    The fits with one factor or one lag less are among the starting values, so `fit` first fits the
+    smaller models that it is not given.
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model.
-    factors, factor_order, error_order
-        K, p and q.
-    starts, seed
-        How many starts to climb from, and the seed of the perturbed ones. The computed start and
-        the fits of the nested models are always among them.
+    data
+        The series in levels, as `mfpipe.read` or `mfpipe.bundled` returns them.
+    target
+        The name of the series to estimate. By default, the first of the lowest frequency.
+    factors
+        The number of common factors, K.
+    factor_order
+        The number of lags of the common factors, p. It may be 0.
+    error_order
+        The number of lags of each specific factor, q. It may be 0.
+    transform
+        Such as "dlog", "diff" or "none": one for all the series, or a mapping by series. By
+        default, the data file's own code, or else "dlog" (100·Δlog).
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts: one for all the
+        series, or a mapping by series.
+    outliers
+        Treat an indicator's values as missing beyond this many interquartile ranges from its
+        median. By default none is removed.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them. Values that depend on these
+        months do not enter the parameters. The months are still estimated.
+    starts
+        The number of starting values. The one from principal components and the fits of the smaller
+        models are always used.
+    seed
+        The seed of the random starting values, and of the draws of `sample`.
     max_iterations
-        For each start.
+        The limit on iterations from each starting value.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO"])
+    >>> data = mfpipe.cut(data, ("2000-01", "2019-12"))
+    >>> model = mfpipe.MFFactor(data, target="GDPC1", error_order=0, starts=5)
+    >>> model
+    <Factor(K=1, p=1, q=0): target GDPC1; 3 series (2 monthly, 1 quarterly); 2000-01 to 2019-12>
+    >>> fit = model.fit()
+    >>> estimate = model.estimate(fit, horizon=3)
+    >>> estimate["factors"].dims
+    ('time', 'factor')
+    >>> fit["loadings"].sel(series="GDPC1").item()
+    1.0
     """
 
     orders = Orders._fields
@@ -105,26 +152,21 @@ class MFFactor(GaussianModel):
         return chow_lin_path(self.monthly)
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Climb from many starts, among them the best fits with one factor or one lag less.
-
-        Those that `nested` lacks are fitted first, unless it holds a fit of these very orders,
-        such as one to an earlier vintage.
-        """
         self.check_size()
         warn_if_explosive_start(self._chow_lin, self.monthly.names)
         given = (self._parameters(fit)[0] for fit in nested)
         best = {parameters.orders: parameters for parameters in given}
 
-        def climb(orders: Orders) -> tuple[FactorLikelihood, Search]:
+        def maximise(orders: Orders) -> tuple[FactorLikelihood, Search]:
             for smaller in orders.below():
                 if smaller not in best and orders not in best:
-                    likelihood, found = climb(smaller)
+                    likelihood, found = maximise(smaller)
                     best[smaller] = likelihood.unpack(found.best.point)
             known = {o.label: best[o] for o in (*orders.below(), orders) if o in best}
             return self._search(orders, known, workers)
 
         with one_blas_thread():
-            return self.to_fit(summarise(self.monthly, *climb(self._orders)))
+            return self.to_fit(summarise(self.monthly, *maximise(self._orders)))
 
     def check_size(self) -> None:
         names, (count, lags, error_lags) = self.monthly.names, self._orders
@@ -134,9 +176,9 @@ class MFFactor(GaussianModel):
                 "Lower `factors`, or add an indicator."
             )
         counts = self.monthly.counts
-        if counts.min() <= (own := count + error_lags + 1):
+        if counts.min() <= (per_series := count + error_lags + 1):
             raise InputError(
-                f"{self.label} has {own} parameters for each series, but "
+                f"{self.label} has {per_series} parameters for each series, but "
                 f"'{names[counts.argmin()]}' has only {counts.min()} values. "
                 "Lower `factors` or `error_order`, or leave it out with `series`."
             )
@@ -177,7 +219,7 @@ class MFFactor(GaussianModel):
         return self._parameters(fit)[0].orders.factors
 
     def _floor(self, scale: Floats) -> Floats:
-        """The least `error_var` at which a posterior is accurate; a little below any fitted one."""
+        """The smallest `error_var` that is numerically safe. Fitted values are always above it."""
         return LEAST_SHARE / 100 * (self._deviations / scale) ** 2
 
     def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
@@ -204,7 +246,25 @@ class MFFactor(GaussianModel):
         return self._floored_posterior(parameters, scale, observations).loglike
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Also `factors`, and each level's common component: `common_level`, `common_growth`."""
+        """Estimate the unobserved path, such as monthly GDP, with 95% bands.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`, on these data or on an earlier vintage of the same series.
+        horizon
+            The number of periods to forecast after the last observation. For a monthly model these
+            are months.
+
+        Returns
+        -------
+        xarray.Dataset
+            `level(time, series)` in the units of the data, and `growth(time, series)` in percent on
+            the previous period (100·Δlog, not annualised). The bands are `level_lower`,
+            `level_upper`, `growth_lower` and `growth_upper`. `factors(time, factor)` has the common
+            factors, with bands. `common_level` and `common_growth` are the level and growth without
+            the specific factor.
+        """
         (posterior, scale), (parameters, basis) = self._smooth(fit, horizon), self._parameters(fit)
         estimate = gaussian_estimate(self.monthly, posterior, scale, horizon)
         estimate.update(common_component(self.monthly, estimate, posterior, parameters, scale))

@@ -1,7 +1,7 @@
 """The factor model's parameters, in the paper's normalisation and in the one that we compute in.
 
 The paper fixes the first K rows of Λ at I. That sends Λ to infinity wherever the first K series
-load alike, and an optimiser cannot cross such a place. So we compute with factors whose shocks
+load alike, and an optimiser cannot cross such a point. So we compute with factors whose shocks
 have unit variance, where those rows are lower triangular and everything stays finite.
 """
 
@@ -63,7 +63,7 @@ class Parameters(NamedTuple):
         return Orders(self.loadings.shape[1], len(self.factor_phi), len(self.error_phi))
 
     def error_filter(self) -> Floats:
-        """(lag from 0, series): what turns a specific factor into its unit shocks."""
+        """The filter (lag from 0, series) that turns a specific factor into unit shocks."""
         weights = np.empty((len(self.error_phi) + 1, len(self.error_var)))
         weights[0], weights[1:] = 1.0, -self.error_phi
         return weights / np.sqrt(self.error_var)
@@ -71,12 +71,12 @@ class Parameters(NamedTuple):
     def structure(self) -> Floats:
         """[A₀ … Aₘ] of (x, g), whose shocks are those of u = x − Λg and of g.
 
-        A₀ is upper triangular. That serves as well as lower: its determinant is the same product.
+        A₀ is upper triangular. As for a lower one, its determinant is the product of its diagonal.
         """
         (size, count), (_, lags, error_lags) = self.loadings.shape, self.orders
         blocks = np.zeros((size + count, max(lags, error_lags) + 1, size + count))
-        weights, own = self.error_filter().T, np.arange(size)
-        blocks[own, : error_lags + 1, own] = weights
+        weights, diagonal = self.error_filter().T, np.arange(size)
+        blocks[diagonal, : error_lags + 1, diagonal] = weights
         blocks[:size, : error_lags + 1, size:] = -weights[:, :, None] * self.loadings[:, None]
         blocks[size:, 0, size:] = np.eye(count)
         blocks[size:, 1 : lags + 1, size:] = -self.factor_phi.transpose(1, 0, 2)
@@ -94,7 +94,7 @@ class Parameters(NamedTuple):
         return mixing @ phi @ np.linalg.inv(mixing), mixing * variances @ mixing.T
 
     def in_basis(self, basis: Floats) -> "Parameters":
-        """With the factors `basis` · g."""
+        """The same model, with `basis` · g as its factors."""
         inverse = np.linalg.inv(basis)
         return self._replace(
             loadings=self.loadings @ inverse, factor_phi=basis @ self.factor_phi @ inverse
@@ -123,7 +123,7 @@ class Parameters(NamedTuple):
 
 
 def with_unit_shocks(variables: list[Floats]) -> tuple[Parameters, Floats]:
-    """From the variables of `DIMENSIONS`; and the matrix that turns g back into their factors."""
+    """`Parameters` from a fit's variables, and the matrix that turns g into the fit's factors."""
     loadings, factor_phi, factor_cov, error_phi, error_var = variables
     if not all(np.isfinite(variable).all() for variable in variables):
         raise np.linalg.LinAlgError("some are missing or infinite")

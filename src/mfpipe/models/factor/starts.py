@@ -15,9 +15,9 @@ from mfpipe.models.factor.parameters import Orders, Parameters
 from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.models.monthly.starting_path import least_squares_var
 
-# A variance of zero is a stationary point even where it is no maximum, so starts keep off it.
+# A variance of zero is a stationary point even where it is no maximum, so starts avoid it.
 LEAST_STARTING_SHARE = 0.05
-IDLE_LOADING = 1e-5  # of an added factor: without effect, but enough to normalise by
+IDLE_LOADING = 1e-5  # for an added factor: too small to matter, but it allows the normalisation
 LARGEST_CORRELATION = 0.9
 
 
@@ -54,16 +54,18 @@ def starting_points(
 ) -> dict[str, Floats]:
     """The computed start and every `known` fit, then perturbations up to `count` in all.
 
-    A known fit starts at its own likelihood, so no model ends below one nested in it.
+    A known fit starts at its own likelihood, so no model fits worse than one nested in it.
     """
     orders, deviations = likelihood.orders, likelihood.deviations
-    starts = {"principal components": _off_zero(computed_start(chow_lin, orders), deviations)}
+    starts = {
+        "principal components": _with_variance_floor(computed_start(chow_lin, orders), deviations)
+    }
     starts |= {name: _embedded(fit, orders, deviations) for name, fit in known.items()}
     bases = list(starts.values())[::-1]
     slow = data.ranked_slow.tolist()
     for number in range(count - len(starts)):
         random = np.random.default_rng([seed, *orders, number])
-        start = _off_zero(bases[number % len(bases)], deviations)
+        start = _with_variance_floor(bases[number % len(bases)], deviations)
         idle = np.abs(start.loadings[:, -1] / deviations).max() <= 2 * IDLE_LOADING
         if idle or not (slow and orders.error_order) or random.random() < 1 / 3:
             start = _redraw_last_factor(start, deviations, data.ranking, random)
@@ -79,7 +81,7 @@ def _embedded(fit: Parameters, orders: Orders, deviations: Floats) -> Parameters
     return larger
 
 
-def _off_zero(start: Parameters, deviations: Floats) -> Parameters:
+def _with_variance_floor(start: Parameters, deviations: Floats) -> Parameters:
     least = LEAST_STARTING_SHARE * deviations**2
     return start._replace(error_var=np.maximum(start.error_var, least))
 
@@ -91,15 +93,17 @@ def _redraw_last_factor(
     loadings[ranking, -1] = 0.4 * deviations[ranking] * random.normal(size=len(deviations))
     factor_phi[:, -1], factor_phi[:, :, -1] = 0.0, 0.0
     factor_phi[:, -1, -1] = _random_autoregression(len(factor_phi), random)
-    return _off_zero(start._replace(loadings=loadings, factor_phi=factor_phi), 2 * deviations)
+    return _with_variance_floor(
+        start._replace(loadings=loadings, factor_phi=factor_phi), 2 * deviations
+    )
 
 
 def _redraw_errors(
-    start: Parameters, places: Sequence[int], random: np.random.Generator
+    start: Parameters, indices: Sequence[int], random: np.random.Generator
 ) -> Parameters:
     error_phi = start.error_phi.copy()
-    for place in places:
-        error_phi[:, place] = _random_autoregression(len(error_phi), random)
+    for index in indices:
+        error_phi[:, index] = _random_autoregression(len(error_phi), random)
     return start._replace(error_phi=error_phi)
 
 

@@ -1,4 +1,4 @@
-"""From the best climb to a fit: the paper's parameters, their errors, and what to beware of."""
+"""From the best maximum to a fit: the paper's parameters, standard errors and warnings."""
 
 import numpy as np
 import xarray as xr

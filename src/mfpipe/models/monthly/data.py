@@ -1,4 +1,4 @@
-"""Data as the monthly models see them: transformed, on one calendar of months."""
+"""The data of a monthly model: transformed, checked, and on one monthly calendar."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Column(NamedTuple):
 
     @property
     def summed(self) -> int:
-        """A month's level times this is at the published rate."""
+        """The factor on each month's level in the path: 3 for a quarterly sum, 1 for a mean."""
         return self.width if self.aggregation == "sum" else 1
 
     def last_months(self, periods: Integers) -> Integers:
@@ -42,10 +42,12 @@ class Column(NamedTuple):
 
 
 class MonthlyData:
-    """Transforms and checks the data once, for any model with a latent monthly path.
+    """Transforms and checks the data once, for any model with an unobserved monthly path.
 
-    A path is (series, time), in the units of `values` less the mean and over the scale. A slow
-    series' path is at its published rate: the months of a sum are modelled times their number.
+    A path has the shape (series, time). Its units are those of `values`, demeaned and divided by
+    the scale. A series is called slow if it is quarterly or annual. If a quarter is the sum of its
+    months, each month is multiplied by 3, so that the quarter is their mean; likewise by 12 for a
+    year.
     """
 
     def __init__(
@@ -74,8 +76,8 @@ class MonthlyData:
         self.slow: Flags = np.array([column.width > 1 for column in self.columns])
         # The series whose monthly levels are estimated.
         self.estimated = [
-            place
-            for place, column in enumerate(self.columns)
+            index
+            for index, column in enumerate(self.columns)
             if column.width > 1 or column.levels.name == self.target
         ]
         changes = self._transform(outliers)
@@ -85,8 +87,8 @@ class MonthlyData:
         first = self.first_level + min(c.transform.periods_lost for c in self.columns)
         self.months = np.arange(first, last + 1)
         self.values = np.full((len(self.months), len(series)), np.nan)
-        for place, (column, change) in enumerate(zip(self.columns, changes, strict=True)):
-            self.values[column.last_months(change.periods) - first, place] = change.values
+        for index, (column, change) in enumerate(zip(self.columns, changes, strict=True)):
+            self.values[column.last_months(change.periods) - first, index] = change.values
         screening.refuse_duplicates(self.names, self.values)
 
         self.excluded = calendar.in_windows(self.months, "M", exclude, "exclude")
@@ -106,8 +108,8 @@ class MonthlyData:
         self._months_per_unit = np.array([c.width**c.transform.differences for c in self.columns])
 
     def _transform(self, outliers: float | None) -> list[Series]:
-        for place in self.estimated:
-            column = self.columns[place]
+        for index in self.estimated:
+            column = self.columns[index]
             if column.transform.of_growth:
                 raise InputError(
                     f"The months of '{column.levels.name}' cannot be recovered under the transform "
@@ -123,7 +125,7 @@ class MonthlyData:
         return screening.screen(levels, changes, outliers, [self.names[i] for i in self.estimated])
 
     def path_weights(self, place: int) -> Floats:
-        """The weights of a series' path in one of its values, newest month first."""
+        """The weights that give a value of series `place` from its path, newest month first."""
         column = self.columns[place]
         weights = _level_weights(column)[::-1]
         for _ in range(column.transform.differences):
@@ -132,24 +134,25 @@ class MonthlyData:
 
     def _touching(self, months: Flags) -> Flags:
         """(time, series): the values that depend on the path in any of these months."""
-        spans = [self.path_weights(place) != 0 for place in range(len(self.names))]
+        spans = [self.path_weights(index) != 0 for index in range(len(self.names))]
         return np.column_stack([np.convolve(months, span)[: len(months)] for span in spans])
 
     @property
     def periods(self) -> int:
-        """The months that count in a fit."""
+        """The number of months outside the excluded windows."""
         return int((~self.excluded).sum())
 
     @property
     def counts(self) -> Integers:
-        """Each series' values that count in a fit."""
+        """The number of values of each series that enter a fit."""
         return (~np.isnan(self.fitted_values)).sum(axis=0)
 
     @property
     def ranking(self) -> Integers:
-        """The series' places: the target, then by mean over deviation, the largest first.
+        """The series' indices: the target first, then by |mean / standard deviation|, descending.
 
-        Random starts are dealt out in this order, which owes nothing to the given one or to units.
+        Random starting values are assigned in this order, so that they depend neither on the order
+        of the series in the data nor on their units.
         """
         steadiness = np.abs(self.mean / self.deviation).round(9)  # centred series tie, by name
         names = np.array(self.names)
@@ -176,7 +179,10 @@ class MonthlyData:
         )
 
     def aggregated(self, place: int, values: Floats | None = None) -> Aggregated:
-        """An estimated series' levels. Given `values`, only the changes present in them count."""
+        """The published levels of series `place`, as constraints on its path.
+
+        If `values` is given, the changes that are missing in it are not used.
+        """
         column = self.columns[place]
         ends = column.last_months(column.levels.periods) - self.months[0]
         unlinked = None
@@ -197,11 +203,11 @@ class MonthlyData:
         )
 
     def for_fit(self, mean: Floats, scale: Floats, latent: int = 0, delay: int = 0) -> Observations:
-        """Exactly the entries of `fitted_values`. `latent` and `delay` are those of `observe`."""
+        """The observations in `fitted_values`. See `observe` for `latent` and `delay`."""
         if (latent, delay) not in self._for_fit:
             columns: list[Floats | Aggregated] = [
-                self.aggregated(place, self.fitted_values) if column.width > 1 else values
-                for place, (column, values) in enumerate(
+                self.aggregated(index, self.fitted_values) if column.width > 1 else values
+                for index, (column, values) in enumerate(
                     zip(self.columns, self.fitted_values.T, strict=True)
                 )
             ]
@@ -213,27 +219,27 @@ class MonthlyData:
     def for_estimate(
         self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
     ) -> Observations:
-        """All the data, with every published level of the estimated series, across gaps too."""
+        """All the observations. For an estimated series, the levels around a gap count too."""
         columns: list[Floats | Aggregated] = [
-            self.aggregated(place) if place in self.estimated else values
-            for place, values in enumerate(self.values.T)
+            self.aggregated(index) if index in self.estimated else values
+            for index, values in enumerate(self.values.T)
         ]
         periods = len(self.months) + check_horizon(horizon)
         return self.standardise(observe(columns, periods, latent, delay), mean, scale)
 
     def standardise(self, observations: Observations, mean: Floats, scale: Floats) -> Observations:
-        """Take out `mean` and `scale`. Rows after those of the series are left alone."""
+        """Subtract `mean` and divide by `scale`. The rows of latent variables do not change."""
         known = observations.known.copy()
-        own = known[: len(mean)]
-        own -= (mean / self._months_per_unit)[:, None]
-        own /= scale[:, None]
+        series_rows = known[: len(mean)]
+        series_rows -= (mean / self._months_per_unit)[:, None]
+        series_rows /= scale[:, None]
         return observations.with_known(known)
 
     def parameters(self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]) -> list[Floats]:
         return arrays_of(fit, self.names, dimensions)
 
     def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """The mean and scale that a fit used. Bare parameters are in the units of `transformed`."""
+        """The mean and scale that a fit used or, if it stores none, those of these data."""
         if "mean" not in fit.variables:
             return self.mean, self.scale
         mean, scale = self.parameters(fit, STANDARD)

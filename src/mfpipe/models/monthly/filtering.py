@@ -1,4 +1,4 @@
-"""A monthly VAR in state space form, for what was known at each date."""
+"""The Kalman filter of a monthly VAR: the estimate at each date from the data up to then."""
 
 import numpy as np
 import xarray as xr
@@ -10,13 +10,13 @@ from mfpipe.statespace.process import companion, stationary_covariance
 
 
 def state_space(data: MonthlyData, phi: Floats, sigma: Floats, stationary: bool) -> StateSpace:
-    """The state stacks the path and its lags. Variables past the data's series are latent."""
+    """The state stacks the path and its lags. Variables after the data's series are latent."""
     order, size, _ = phi.shape
-    weights = [data.path_weights(place) for place in range(len(data.names))]
+    weights = [data.path_weights(index) for index in range(len(data.names))]
     lags = max(order, *map(len, weights))
     design = np.zeros((len(weights), lags, size))
-    for place, own in enumerate(weights):
-        design[place, : len(own), place] = own
+    for index, series_weights in enumerate(weights):
+        design[index, : len(series_weights), index] = series_weights
     padded = np.pad(phi, ((0, lags - order), (0, 0), (0, 0)))
     shock_cov = np.pad(sigma, (0, (lags - 1) * size))
     initial_cov = stationary_covariance(padded, sigma) if stationary else shock_cov

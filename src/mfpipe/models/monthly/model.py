@@ -1,4 +1,4 @@
-"""What the models of a latent monthly path have in common."""
+"""The base classes of the models that have an unobserved monthly path."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -22,7 +22,11 @@ DATA_ARGUMENTS = ("transform", "aggregation", "outliers", "exclude")
 
 
 class MonthlyModel(Model):
-    """A model of `MonthlyData`. It honours whichever common arguments its constructor has."""
+    """A model with an unobserved monthly path. Its data are in `monthly`, a `MonthlyData`.
+
+    It applies those of `target`, `transform`, `aggregation`, `outliers` and `exclude` that the
+    subclass's constructor has.
+    """
 
     def __init__(self, data: xr.Dataset) -> None:
         self.data, self.monthly = data, self._read(data)
@@ -41,18 +45,21 @@ class MonthlyModel(Model):
         return self.monthly.labelled()
 
     def to_fit(self, *parts: xr.Dataset) -> xr.Dataset:
-        """Also stores the means and scales, so that the fit applies to a later vintage."""
+        """Join `parts` into a fit, with the means and scales that a later vintage will need."""
         return super().to_fit(*parts, self.monthly.describe())
 
 
 class GaussianModel(MonthlyModel):
-    """Given a fit, the monthly path is a Gaussian VAR. All but `fit` follows from `as_var`."""
+    """A model whose monthly path is a Gaussian VAR. A subclass writes `fit` and `as_var`."""
 
     analyses: ClassVar[tuple[str, ...]] = (*Model.analyses, "leading_lagging")
 
     @abstractmethod
     def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
-        """`phi(lag, row, row)` and `sigma`: the series of `transformed`, then any latent rows."""
+        """The VAR's coefficients `phi(lag, row, row)` and the covariance `sigma` of its shocks.
+
+        The rows are the series of `transformed`, and then any latent variables.
+        """
 
     def _latent(self, fit: xr.Dataset) -> int:
         return len(self.as_var(fit)[1]) - len(self.monthly.names)
@@ -77,7 +84,6 @@ class GaussianModel(MonthlyModel):
         return estimate.assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """`level(draw, time, series)`: draws of the months, with the parameters taken as known."""
         seed = self.settings.get("seed", 0)
         return gaussian_sample(self.monthly, *self._smooth(fit, horizon), horizon, seed)
 
@@ -91,5 +97,5 @@ class GaussianModel(MonthlyModel):
         return project_path(self.monthly, standard, posteriors, values, quarters, cells, latent)
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The monthly path as known at each date, and the standardised one-step errors."""
+        """The Kalman-filtered monthly path, and the standardised one-step forecast errors."""
         return filter_path(self.monthly, fit, *self.as_var(fit), stationary=False)

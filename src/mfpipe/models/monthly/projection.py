@@ -22,18 +22,18 @@ def project_path(
     latent: int = 0,
     delay: int = 0,
 ) -> Projection:
-    """`posteriors` yields one for each draw. `latent` and `delay` are those of `observe`."""
+    """Forecast from each version of the data in `values`, as `Model.project` describes.
+
+    `posteriors` yields the path's posterior for each parameter draw. See `observe` for `latent` and
+    `delay`.
+    """
     mean, scale = location_and_scale
     plan = plan_months(data, values, quarters, cells)
     periods, wanted = plan.periods, plan.cells
-    cases = [
-        data.standardise(
-            observe([as_observed(data, *own) for own in enumerate(case.T)], periods, latent, delay),
-            mean,
-            scale,
-        )
-        for case in values
-    ]
+    cases = []
+    for case in values:
+        columns = [as_observed(data, index, series) for index, series in enumerate(case.T)]
+        cases.append(data.standardise(observe(columns, periods, latent, delay), mean, scale))
     design = cell_design(data, wanted, scale, cases[0].known.shape, delay)
     loadings = cases[0].loadings(plan.change_design(design))
     expected, variances = [], []
@@ -52,7 +52,11 @@ def plan_months(
 
 
 def as_observed(data: MonthlyData, place: int, values: Floats) -> Floats | Aggregated:
-    """One series for `observe`. A slow one's changes are cumulated to totals, which gaps unlink."""
+    """The `values` of series `place`, in the form that `observe` takes.
+
+    The changes of a quarterly or annual series are cumulated to levels. Where a change is missing,
+    the levels before and after it are marked as not linked.
+    """
     column, seen = data.columns[place], np.flatnonzero(~np.isnan(values))
     differences, width = column.transform.differences, column.width
     if width == 1 or not len(seen):
@@ -74,9 +78,9 @@ def cell_design(
 ) -> sparse.csr_array:
     """The map from a flattened path to the demeaned values in `cells`."""
     design = sparse.lil_array((len(cells), shape[0] * shape[1]))
-    weights = [data.path_weights(place) * own for place, own in enumerate(scale)]
-    for row, (month, place) in enumerate(cells):
-        month += delay * (data.columns[place].width > 1)
-        reach = weights[place][: month + 1]
-        design[row, place * shape[1] + month - np.arange(len(reach))] = reach
+    weights = [data.path_weights(index) * factor for index, factor in enumerate(scale)]
+    for row, (month, index) in enumerate(cells):
+        month += delay * (data.columns[index].width > 1)
+        reach = weights[index][: month + 1]
+        design[row, index * shape[1] + month - np.arange(len(reach))] = reach
     return design.tocsr()

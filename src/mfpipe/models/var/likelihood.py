@@ -59,7 +59,7 @@ class VarLikelihood:
         return posterior.loglike, gradient[self._free]
 
     def em_step(self, point: Floats) -> tuple[float, Floats]:
-        """Under a stationary start the step ignores the first p months, so it may go down."""
+        """One EM step. With a stationary start it ignores the first p months, and may not gain."""
         posterior = self.posterior(point)
         return posterior.loglike, self.pack(*regress(*posterior.moment, self.size))
 
@@ -70,6 +70,8 @@ class VarLikelihood:
         lags = np.linalg.inv(moment[size:, size:])
         covariance[:, size:, :, size:] = np.einsum("ij,ab->iajb", root @ root.T, lags)
         for column in range(size):
-            own, rest = root[:, column], root[:, column:]
-            covariance[:, column, :, column] = (rest @ rest.T - np.outer(own, own) / 2) / periods
+            first, rest = root[:, column], root[:, column:]
+            covariance[:, column, :, column] = (
+                rest @ rest.T - np.outer(first, first) / 2
+            ) / periods
         return covariance[self._free][:, self._free]

@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`MFVAR`: fitting by maximum likelihood, estimates and nowcasts."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -43,31 +43,73 @@ UNITS = {
     "phi": {"units": "effect of `series2`, `lag` months before, on `series`"},
     "sigma": {"units": "covariance of the monthly shocks, in the units of `transformed`"},
 }
-MOST_PARAMETERS = 3000  # BFGS keeps a square matrix of this side
+MOST_PARAMETERS = 3000  # BFGS stores a matrix with a row and a column for each
 LEAST_OWN_SHARE = 0.01  # of the variance of a slow series' shock, given the others' shocks
 
 
 class MFVAR(GaussianModel):
-    """A Gaussian VAR in monthly series, some of them seen only quarterly or yearly.
+    """A mixed-frequency VAR, estimated by maximum likelihood.
 
-    xₜ = Φ₁ xₜ₋₁ + … + Φₚ xₜ₋ₚ + N(0, Σ) for the demeaned monthly changes x. A quarter's change
-    is (xₜ + 2xₜ₋₁ + 3xₜ₋₂ + 2xₜ₋₃ + xₜ₋₄)/3 (Mariano and Murasawa, 2010, section II).
+    The demeaned monthly changes x follow
+
+        xₜ = Φ₁ xₜ₋₁ + … + Φₚ xₜ₋ₚ + εₜ,    εₜ ~ N(0, Σ).
+
+    A quarterly series is observed only through its quarterly change,
+
+        (xₜ + 2xₜ₋₁ + 3xₜ₋₂ + 2xₜ₋₃ + xₜ₋₄)/3.
+
+    This is the model of Mariano and Murasawa (2010, section II).
+
+    The likelihood has many local maxima, so it is maximised from many starting values. One of them
+    is the fit with one lag less, so `fit` first fits the lower orders that it is not given.
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model.
+    data
+        The series in levels, as `mfpipe.read` or `mfpipe.bundled` returns them.
+    target
+        The name of the series to estimate. By default, the first of the lowest frequency.
     order
         The number of lags, p.
+    transform
+        Such as "dlog", "diff" or "none": one for all the series, or a mapping by series. By
+        default, the data file's own code, or else "dlog" (100·Δlog).
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts: one for all the
+        series, or a mapping by series.
+    outliers
+        Treat an indicator's values as missing beyond this many interquartile ranges from its
+        median. By default none is removed.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them. Values that depend on these
+        months do not enter the parameters. The months are still estimated.
     initial
-        "zero" sets all values before the sample to their mean, as the paper does;
-        "stationary" gives the exact likelihood.
+        "zero" sets all values before the sample to their mean, as the paper does. "stationary"
+        gives the exact likelihood.
     optimizer
-        EM and then BFGS, or EM alone as in the 2004 paper.
-    starts, seed
-        How many starts to climb from, and the seed of the perturbed ones.
+        "em+bfgs" takes a few EM steps and then uses BFGS. "em" uses EM alone, as Mariano and
+        Murasawa (2004) do.
+    starts
+        The number of starting values.
+    seed
+        The seed of the random starting values, and of the draws of `sample`.
     max_iterations
-        For each start.
+        The limit on iterations from each starting value.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO"])
+    >>> data = mfpipe.cut(data, ("2000-01", "2019-12"))
+    >>> model = mfpipe.MFVAR(data, target="GDPC1", order=1, starts=10)
+    >>> model
+    <VAR(1): target GDPC1; 3 series (2 monthly, 1 quarterly); 2000-01 to 2019-12>
+    >>> fit = model.fit()
+    >>> estimate = model.estimate(fit, horizon=3)
+    >>> estimate["growth"].sel(series="GDPC1", time="2020").sizes["time"]
+    3
+    >>> fit["phi"].dims
+    ('lag', 'series', 'series2')
     """
 
     orders = ("order",)
@@ -114,21 +156,20 @@ class MFVAR(GaussianModel):
         return xr.Dataset({"start": start.assign_attrs(units="demeaned monthly path, by Chow–Lin")})
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Climb from many starts. One is the best fit of the order below, so without it in
-        `nested` the lower orders are fitted first. A fit of this order there is a warm start."""
         self.check_size()
-        given = {len(own[0]): own for own in map(self.as_var, nested)}
-        order = max((own for own in given if own <= self.order), default=0)
+        given = {len(phi): (phi, sigma) for phi, sigma in map(self.as_var, nested)}
+        order = max((lags for lags in given if lags <= self.order), default=0)
         known = given.get(order)
         with one_blas_thread():
-            for own in range(min(order + 1, self.order), self.order + 1):
-                likelihood, found = self._search(own, known, workers)
+            for lags in range(min(order + 1, self.order), self.order + 1):
+                likelihood, found = self._search(lags, known, workers)
                 known = likelihood.unpack(found.best.point)
             return self._describe(likelihood, found)
 
     def check_size(self) -> None:
         size, counts = len(self.monthly.names), self.monthly.counts
-        # Slopes, covariances and the mean. With no more values, the likelihood has no maximum.
+        # An equation has slopes, covariances and a mean. Unless each series has more values than
+        # that, the likelihood has no maximum.
         each = size * (self.order + 1) + 1
         if counts.min() <= each:
             raise InputError(
@@ -162,9 +203,9 @@ class MFVAR(GaussianModel):
             likelihood, point, lambda near: np.concatenate(likelihood.unpack(near), axis=None)
         )
         values = {"phi": phi, "sigma": sigma}
-        variables = {name: (DIMENSIONS[name], own, UNITS[name]) for name, own in values.items()}
-        for (name, own), error in zip(values.items(), np.split(errors, [phi.size]), strict=True):
-            variables[f"{name}_se"] = (DIMENSIONS[name], error.reshape(own.shape), UNITS[name])
+        variables = {name: (DIMENSIONS[name], value, UNITS[name]) for name, value in values.items()}
+        for (name, value), error in zip(values.items(), np.split(errors, [phi.size]), strict=True):
+            variables[f"{name}_se"] = (DIMENSIONS[name], error.reshape(value.shape), UNITS[name])
         spent = len(names) * (self.order + 1) + 1
         fit = self.to_fit(
             xr.Dataset(variables),
@@ -186,8 +227,8 @@ class MFVAR(GaussianModel):
                 "`transform`, or keep extreme months out with `exclude`.",
                 FitWarning,
             )
-        own_share = 1 / np.linalg.inv(sigma / np.outer(deviations, deviations)).diagonal()
-        if (exact := self.monthly.slow & (own_share < LEAST_OWN_SHARE)).any():
+        unexplained_share = 1 / np.linalg.inv(sigma / np.outer(deviations, deviations)).diagonal()
+        if (exact := self.monthly.slow & (unexplained_share < LEAST_OWN_SHARE)).any():
             warn(
                 f"{self.label} leaves almost no shock of its own in "
                 f"{listed(np.array(names)[exact])}, so the bands are far too narrow. It has likely "
@@ -204,9 +245,8 @@ class MFVAR(GaussianModel):
         return 0
 
     def loglike(self, fit: xr.Dataset) -> float:
-        """The log-likelihood of these data at the fit's parameters."""
         monthly = self.monthly
-        if "mean" in fit.variables:  # in one go, as reading costs as much as the arithmetic
+        if "mean" in fit.variables:  # read them together, as reading is half of the cost
             phi, sigma, mean, scale = monthly.parameters(fit, DIMENSIONS | STANDARD)
         else:
             (phi, sigma), mean, scale = self.as_var(fit), monthly.mean, monthly.scale
@@ -221,7 +261,6 @@ class MFVAR(GaussianModel):
             return Posterior(self._process(*self.as_var(fit)), observations)
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The monthly path as known at each date, and the standardised one-step errors."""
         stationary = self.settings["initial"] == "stationary"
         return filter_path(self.monthly, fit, *self.as_var(fit), stationary)
 
@@ -241,7 +280,10 @@ class MFVAR(GaussianModel):
         points = point + np.random.default_rng(seed).standard_normal((count, len(point))) @ root
         draws = zip(DIMENSIONS, zip(*map(likelihood.unpack, points), strict=True), strict=True)
         return xr.Dataset(
-            {name: (("draw", *DIMENSIONS[name]), list(own), UNITS[name]) for name, own in draws},
+            {
+                name: (("draw", *DIMENSIONS[name]), list(values), UNITS[name])
+                for name, values in draws
+            },
             coords=self._coordinates(len(phi)),
         )
 

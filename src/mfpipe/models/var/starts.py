@@ -1,8 +1,9 @@
 """Starting values for the VAR.
 
-Quarterly data cannot tell one pattern of movement inside the quarter from another, and each
-pattern is a local maximum. Nudging the parameters falls back into the same one. So a perturbed
-start adds a random mix of the indicators' leads and lags to the latent path, and regresses.
+Quarterly data cannot distinguish patterns of movement within the quarter, and each pattern is a
+local maximum of the likelihood. A small change of the parameters leads back to the same maximum. So
+a perturbed start adds a random combination of the indicators' leads and lags to the monthly path,
+and estimates the VAR on that path by least squares.
 """
 
 from collections.abc import Sequence
@@ -16,8 +17,8 @@ from mfpipe.models.var.likelihood import VarLikelihood, regress
 from mfpipe.statespace.process import companion, spectral_radius, stable, stack_lags
 
 AMPLITUDES = (0.3, 3.0)  # of a perturbation, in standard deviations of the path
-SHARE_OF_TERMS = 0.3  # of the leads and lags that enter one
-HOP_EVERY = 4  # one in so many perturbs the path of the order below, not Chow–Lin's
+SHARE_OF_TERMS = 0.3  # the share of the leads and lags that enter a perturbation
+HOP_EVERY = 4  # every fourth start perturbs the path of the lower order, not the Chow–Lin path
 
 
 def starting_points(
@@ -28,7 +29,7 @@ def starting_points(
     count: int,
     seed: int,
 ) -> dict[str, Floats]:
-    """The Chow–Lin start and the fit `below` (or an earlier one), then perturbations."""
+    """The Chow–Lin start, the fit `below` (of this order or lower), and then perturbations."""
     phi, sigma = _regress_path(chow_lin, likelihood.order, data.names)
     if spectral_radius(phi) >= 1:
         warn(
@@ -46,38 +47,42 @@ def starting_points(
         bases[-1] = likelihood.posterior(starts[name]).mean
 
     slow = data.ranked_slow.tolist()
-    guides = chow_lin[[place for place in data.ranking if place not in slow]]
-    guides = guides / guides.std(axis=1, keepdims=True)
+    indicators = chow_lin[[index for index in data.ranking if index not in slow]]
+    indicators = indicators / indicators.std(axis=1, keepdims=True)
     for number in range(1, count - len(starts) + 1 if slow else 0):
         random = np.random.default_rng([seed, likelihood.order, number])
         path = bases[number % HOP_EVERY].copy()
-        for place in slow:
-            path[place] += chow_lin[place].std() * _wiggle(guides, likelihood.order, random)
+        for index in slow:
+            path[index] += chow_lin[index].std() * _perturbation(
+                indicators, likelihood.order, random
+            )
         phi, sigma = _regress_path(path, likelihood.order, data.names)
         starts[f"perturbation {number}"] = likelihood.pack(stable(phi), sigma)
     return starts
 
 
 def explosive(phi: Floats, sigma: Floats, names: Sequence[str]) -> str:
-    """The series that move most, for their shocks' size, with the largest root."""
+    """The series that the largest root moves most, relative to the size of their shocks."""
     roots, vectors = np.linalg.eig(companion(phi))
     shares = np.abs(vectors[: len(names), np.abs(roots).argmax()]) / np.sqrt(sigma.diagonal())
     return listed(f"'{name}'" for name in np.array(names)[shares > shares.max() / 2])
 
 
-def _wiggle(guides: Floats, order: int, random: np.random.Generator) -> Floats:
-    wiggle = random.uniform(0.1, 0.5) * random.normal(size=(guides.shape[1],))
+def _perturbation(indicators: Floats, order: int, random: np.random.Generator) -> Floats:
+    noise = random.uniform(0.1, 0.5) * random.normal(size=(indicators.shape[1],))
     for shift in range(-order, order + 1):
-        weights = random.normal(size=len(guides)) * (random.random(len(guides)) < SHARE_OF_TERMS)
-        wiggle += np.roll(weights @ guides, shift)
-    return wiggle / wiggle.std() * np.exp(random.uniform(*np.log(AMPLITUDES)))
+        weights = random.normal(size=len(indicators)) * (
+            random.random(len(indicators)) < SHARE_OF_TERMS
+        )
+        noise += np.roll(weights @ indicators, shift)
+    return noise / noise.std() * np.exp(random.uniform(*np.log(AMPLITUDES)))
 
 
 def _regress_path(path: Floats, order: int, names: Sequence[str]) -> tuple[Floats, Floats]:
     size, periods = path.shape
     stacked = stack_lags(path, order)
     moment = stacked @ stacked.T
-    # Chow–Lin's months can be an exact function of the indicators; the ridge keeps Σ regular.
+    # Chow–Lin's months can be an exact function of the indicators; the ridge keeps Σ invertible.
     moment[np.diag_indices_from(moment)] *= 1 + 1e-8
     try:
         return regress(moment, periods, size)
