@@ -1,8 +1,9 @@
-"""All the monthly levels that meet the published totals and the identities.
+"""The set of monthly levels that meet the published totals and the identities.
 
-Both kinds of constraint are linear in the levels, so these are known + moves · z. A move shifts
-output between two months of a published period, or raises one month that no total holds. Under
-identities it does so in a component and its aggregates at once.
+Both kinds of constraint are linear in the levels, so the set is `known` + `moves` · z. The columns
+of `moves` are a basis of the null space of the constraints. A basis vector transfers output between
+two adjacent months of a published period, or raises one month that is in no published total. Under
+identities, it changes a component and its aggregates together.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,25 +19,29 @@ from mfpipe.models.accounts.latent import Latent
 
 
 class Feasible(NamedTuple):
+    """One solution of the constraints, and a basis of their null space."""
+
     known: Floats  # (month, series)
-    moves: sparse.csr_array  # (month × series, move)
-    after: Integers  # (move,) the month after whose factors it is best eliminated
+    moves: sparse.csr_array  # (month × series, basis vector)
+    after: Integers  # (basis vector,): in z, it is placed after the factors of this month
 
 
-class _Moves(NamedTuple):
-    """Each adds its direction in its month; a trade takes it off again in the next."""
+class _BasisVectors(NamedTuple):
+    """Basis vectors. Each adds its direction in its month; a transfer subtracts it in the next."""
 
-    months: Integers  # (move,)
-    directions: Floats  # (move, series)
-    trade: bool
+    months: Integers  # (basis vector,)
+    directions: Floats  # (basis vector, series)
+    transfer: bool
 
 
 def feasible(
     latents: Sequence[Latent], months: int, identities: Identities | None = None
 ) -> Feasible:
+    """Solve the constraints of the `latents` over `months` months."""
     size = len(latents)
     known = np.empty((months, size))
-    held, joined = np.zeros((2, months, size), bool)  # by a total; to the next month
+    # A month is `held` if it is in a published total, and `joined` if the next is in the same one.
+    held, joined = np.zeros((2, months, size), bool)
     for series, latent in enumerate(latents):
         known[:, series] = latent.flat_levels(months)
         cells = latent.months_of(latent.ends)[:, latent.weights > 0]
@@ -46,21 +51,21 @@ def feasible(
     if identities is not None and identities.texts:
         bound = identities.bound
         width = latents[int(bound.argmax())].width
-        for period, levels, moves in _balanced_periods(identities, known, held, width):
+        for period, levels, vectors in _balanced_periods(identities, known, held, width):
             known[period, bound], alone[period, bound] = levels[bound], False
-            groups += moves
-    for trade, movable in ((True, joined), (False, ~held)):
+            groups += vectors
+    for transfer, movable in ((True, joined), (False, ~held)):
         when, which = np.nonzero(movable & alone)
-        groups.append(_Moves(when, np.eye(size)[which], trade))
+        groups.append(_BasisVectors(when, np.eye(size)[which], transfer))
     return Feasible(known, *_tabulate(groups, known.shape))
 
 
 def _balanced_periods(
     identities: Identities, known: Floats, held: Flags, width: int
-) -> Iterator[tuple[slice, Floats, list[_Moves]]]:
-    """For each period in which an identity applies: its months, its flat levels and its moves.
+) -> Iterator[tuple[slice, Floats, list[_BasisVectors]]]:
+    """Yield the months, constant levels and basis vectors of each period under an identity.
 
-    A discrepancy is what the published totals leave, or else the last such value.
+    The discrepancy is that of the published totals. Where one is missing, the last one is kept.
     """
     starts = np.arange(-identities.first % width, len(known), width)
     prices, published = identities.monthly_prices(len(known))[starts], held[starts]
@@ -74,24 +79,26 @@ def _balanced_periods(
             bases[key] = _null_space(signs, free, sizes)
         return bases[key]
 
-    for start, own_prices, fixed, gap in zip(starts, prices, published, gaps, strict=True):
-        applies = ~np.isnan(identities.discrepancy(own_prices))
+    for start, period_prices, fixed, gap in zip(starts, prices, published, gaps, strict=True):
+        applies = ~np.isnan(identities.discrepancy(period_prices))
         if not applies.any():
             continue
-        signs, price = identities.signs[applies], np.nan_to_num(own_prices, nan=1.0)
+        signs, price = identities.signs[applies], np.nan_to_num(period_prices, nan=1.0)
         stop = min(int(start) + width, len(known))
         levels, free = known[start], bound & ~fixed
         if free.any():
             levels = _closest(levels * price, free, signs, gap[applies]) / price
             levels = np.where(free, levels, known[start])
-        trades, shifts = directions(signs, bound) / price, directions(signs, free) / price
+        transfers, shifts = directions(signs, bound) / price, directions(signs, free) / price
         months = np.arange(start, stop - 1)
         yield (
             slice(start, stop),
             levels,
             [
-                _Moves(months.repeat(len(trades)), np.tile(trades, (len(months), 1)), True),
-                _Moves(np.full(len(shifts), start), shifts, False),
+                _BasisVectors(
+                    months.repeat(len(transfers)), np.tile(transfers, (len(months), 1)), True
+                ),
+                _BasisVectors(np.full(len(shifts), start), shifts, False),
             ],
         )
 
@@ -103,9 +110,10 @@ def _closest(values: Floats, free: Flags, signs: Floats, gap: Floats) -> Floats:
 
 
 def _null_space(signs: Floats, free: Flags, sizes: Floats) -> Floats:
-    """(direction, series): each raises one `free` series, and the largest ones keep the balance.
+    """Return a basis (direction, series) of the changes in `free` series that keep the identities.
 
-    Redundant identities do no harm, as only their rank counts.
+    Each direction raises one series, and the largest series adjust to it. Redundant identities do
+    no harm, because only the rank matters.
     """
     order = np.flatnonzero(free)
     if not len(order):
@@ -118,19 +126,21 @@ def _null_space(signs: Floats, free: Flags, sizes: Floats) -> Floats:
 
 
 def _tabulate(
-    groups: Sequence[_Moves], shape: tuple[int, ...]
+    groups: Sequence[_BasisVectors], shape: tuple[int, ...]
 ) -> tuple[sparse.csr_array, Integers]:
+    """Return the basis vectors as a sparse matrix, and the month by which each is ordered."""
     months = np.concatenate([group.months for group in groups])
-    trades = np.concatenate([np.full(len(group.months), group.trade) for group in groups])
+    transfers = np.concatenate([np.full(len(group.months), group.transfer) for group in groups])
     directions = np.concatenate([group.directions for group in groups])
-    move, series = np.nonzero(directions)
-    cells, amounts, back = months[move] * shape[1] + series, directions[move, series], trades[move]
-    moves = sparse.csr_array(
+    vector, series = np.nonzero(directions)
+    cells = months[vector] * shape[1] + series
+    amounts, back = directions[vector, series], transfers[vector]
+    null_basis = sparse.csr_array(
         (
             np.append(amounts, -amounts[back]),
-            (np.append(cells, cells[back] + shape[1]), np.append(move, move[back])),
+            (np.append(cells, cells[back] + shape[1]), np.append(vector, vector[back])),
         ),
         shape=(shape[0] * shape[1], len(months)),
     )
-    # Keeping the two trades of a quarter apart makes the band of the precision narrowest.
-    return moves, months + (trades & np.isin(months - 1, months[trades]))
+    # The precision's band is narrowest if the two transfers of a quarter are ordered apart.
+    return null_basis, months + (transfers & np.isin(months - 1, months[transfers]))

@@ -1,4 +1,4 @@
-"""New parameters from a completed monthly panel: principal components, or a step of EM."""
+"""Update the parameters from a completed monthly panel, by principal components or an EM step."""
 
 import numpy as np
 
@@ -15,10 +15,11 @@ ROUNDING, MOST_HALVINGS = 1e-12, 20
 def by_components(
     panel: Floats, counted: Flags, months: Flags, count: int, doubt: Floats | float = 0.0
 ) -> Parameters:
-    """Section 4.2, on the `months` of `panel(month, series)`, which has its gaps filled.
+    """Estimate the parameters by `count` principal components (Proietti, 2008, section 4.2).
 
-    Only the `counted` cells give variances. `doubt` is the mean variance of each series' errors
-    around those in the panel.
+    `panel(month, series)` has its gaps filled. Only its `months` enter the components, and only its
+    `counted` cells enter the variances. `doubt` is the variance of imputation, which is added to
+    each series' variances; see `error_doubt`.
     """
     counts = counted.sum(axis=0)
     deviations = np.sqrt((panel**2 * counted).sum(axis=0) / counts + doubt)
@@ -35,19 +36,25 @@ def by_components(
 
 
 def error_doubt(smoothed: Smoothed, counted: Flags) -> Floats:
-    """For each latent series, the mean variance of its errors around their smoothed values."""
+    """Return the posterior variance of each series' errors, averaged over the `counted` months.
+
+    It is set to zero for the monthly series.
+    """
     places = smoothed.smoother.places
     loadings = smoothed.parameters.loadings[places]
     with_factors, variances = smoothed.change_covariances
     common = loadings @ smoothed.factor_covariances()
     variances = variances + ((common - 2 * with_factors) * loadings).sum(axis=2)
-    doubt = np.zeros(counted.shape[1])
-    doubt[places] = np.average(variances, axis=0, weights=counted[:, places])
-    return doubt
+    mean_variances = np.zeros(counted.shape[1])
+    mean_variances[places] = np.average(variances, axis=0, weights=counted[:, places])
+    return mean_variances
 
 
 def by_em(smoothed: Smoothed, counted: Flags) -> Parameters:
-    """Section 4.1, with the loadings left free: a rotation imposes [I; Θ*] at no cost."""
+    """Take one EM step (Proietti, 2008, section 4.1).
+
+    The loadings are unrestricted, because a rotation gives [I; Θ*] with the same likelihood.
+    """
     factors, places = smoothed.factors, smoothed.smoother.places
     panel, (months, count) = smoothed.panel * counted, factors.shape
     products = smoothed.factor_covariances() + factors[:, :, None] * factors[:, None, :]
@@ -65,10 +72,10 @@ def by_em(smoothed: Smoothed, counted: Flags) -> Parameters:
 
 
 def _dynamics(old_phi: Floats, products: Floats, lagged: Floats) -> tuple[Floats, Floats]:
-    """A phi and a shock covariance under which the factors' moments are more likely.
+    """Return a phi and a shock covariance that raise the expected log-density of the factors.
 
-    The first month's density depends on them too, so there is no closed form. Its slope enters
-    one step late, which makes the fixed point the maximum of the exact likelihood.
+    The density of the first month depends on both, so there is no closed form. Its gradient is
+    taken at the old parameters. The fixed point is then the maximum of the exact likelihood.
     """
     count, months, unit = len(old_phi), len(products) - 1, np.eye(len(old_phi))
     first, now, before = products[0], products[1:].sum(axis=0), products[:-1].sum(axis=0)
@@ -81,9 +88,9 @@ def _dynamics(old_phi: Floats, products: Floats, lagged: Floats) -> tuple[Floats
         try:
             parts = (months, cov, squares(phi)), (1, stationary_covariance(phi[None], cov), first)
             return sum(
-                2 * times * np.log(np.linalg.cholesky(own).diagonal()).sum()
-                + np.linalg.solve(own, moment).trace()
-                for times, own, moment in parts
+                2 * times * np.log(np.linalg.cholesky(variance).diagonal()).sum()
+                + np.linalg.solve(variance, moment).trace()
+                for times, variance, moment in parts
             )
         except np.linalg.LinAlgError:
             return np.inf

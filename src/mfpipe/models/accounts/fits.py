@@ -1,4 +1,4 @@
-"""Between the parameters and the labelled fit."""
+"""Convert the parameters to a labelled fit, and back."""
 
 from collections.abc import Sequence
 
@@ -29,11 +29,12 @@ UNITS = {
 
 
 def describe(data: MonthlyData, outcome: Outcome, choice: BaiNg) -> xr.Dataset:
+    """Return the variables of a fit, with the factors rotated so that Θ = [I; Θ*]."""
     smoothed = outcome.smoothed
     parameters = smoothed.parameters
     size, count = parameters.loadings.shape
     anchors = parameters.anchors()
-    names = [data.names[place] for place in anchors]
+    names = [data.names[index] for index in anchors]
     if anchors != list(range(count)):
         warn(
             f"The first {count} series move too much alike to define the factors, so "
@@ -43,7 +44,7 @@ def describe(data: MonthlyData, outcome: Outcome, choice: BaiNg) -> xr.Dataset:
     loadings, phi, cov = parameters.identified(anchors)
     arrays = loadings, phi[None], cov, parameters.error_var
     criterion = {"units": "Bai and Ng's criterion on the trial values; smaller is better"}
-    own = {
+    variables = {
         **{
             name: (dimensions, values, {"units": UNITS[name]})
             for (name, dimensions), values in zip(DIMENSIONS.items(), arrays, strict=True)
@@ -58,7 +59,7 @@ def describe(data: MonthlyData, outcome: Outcome, choice: BaiNg) -> xr.Dataset:
     free = size * (count + 1) + count * (count + 1) // 2
     factors, counts = np.arange(count) + 1, np.arange(len(choice.icp1)) + 1
     return (
-        xr.Dataset(own, coords={"series": data.names})
+        xr.Dataset(variables, coords={"series": data.names})
         .assign(criteria(smoothed.loglike, free, data.periods))
         .assign_coords(lag=[1], factor=factors, factor2=factors, factor_count=counts)
         .assign_coords(anchor=("factor", names))
@@ -71,7 +72,7 @@ def has_shape(fit: xr.Dataset, names: Sequence[str], factors: int) -> bool:
 
 
 def parameters_of(data: MonthlyData, fit: xr.Dataset) -> tuple[Parameters, Floats]:
-    """With unit shocks; and the matrix that turns those factors into the fit's."""
+    """Return the parameters for unit shocks, and the matrix from those factors to the fit's."""
     loadings, phi, cov, error_var = data.parameters(fit, DIMENSIONS)
     if len(phi) != 1 or not (error_var > 0).all() or not np.isfinite(loadings).all():
         raise InputError("A fit needs one lag, finite `loadings` and a positive `error_var`.")

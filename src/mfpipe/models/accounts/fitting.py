@@ -17,11 +17,14 @@ INNER_LIMITS = 1e-7, 100  # the tolerance and the steps of EM within a round
 
 
 class Rounds:
-    """Given `as_data_under`, the months that meet those identities count as observed, as in the
-    paper. Otherwise their uncertainty enters the moments, and identities wait for the estimate.
+    """The rounds of the estimation, for one system and one estimator.
 
-    `months` are those that count. `least_variance(series)` bounds the error variances, which near
-    copies of a series would otherwise drive to zero.
+    If `as_data_under` is given, the smoothed months that meet those identities are treated as
+    observed, as in the paper. Otherwise their uncertainty enters the moments, and the identities
+    are imposed only in the final estimate.
+
+    `months` flags the months that enter the fit. `least_variance(series)` is a lower bound on the
+    error variances, which would go to zero for two nearly identical series.
     """
 
     def __init__(
@@ -39,10 +42,10 @@ class Rounds:
         self._temporal = system.smoother(factors)
         balanced = as_data_under is not None and as_data_under.texts
         self._balanced = system.smoother(factors, as_data_under) if balanced else None
-        self._latest: dict[Smoother, Floats] = {}  # the levels from which each goes on
+        self._latest: dict[Smoother, Floats] = {}  # each smoother's last levels, its next start
 
     def start(self, trial: Floats) -> Parameters:
-        """From `trial(time, series)`, a complete panel of standardised changes."""
+        """Return starting values from `trial(time, series)`, a panel of standardised changes."""
         trial = np.pad(trial, ((self.system.lead, 0), (0, 0)))
         return self._bounded(by_components(trial, self.counted, self.months, self.factors))
 
@@ -51,13 +54,16 @@ class Rounds:
         return iterate(self.play, start, tolerance, most, ascends)
 
     def play(self, parameters: Parameters) -> Round:
+        """Run one round from these parameters."""
         parameters = self._bounded(parameters)
         smoothed = self._smooth(self._temporal, parameters)
         source = self._smooth(self._balanced, parameters) if self._balanced else smoothed
         if self.estimator == "pca":
             panel = np.where(self.counted, source.panel, source.factors @ parameters.loadings.T)
-            doubt = 0.0 if self.months_as_data else error_doubt(source, self.counted)
-            following = by_components(panel, self.counted, self.months, self.factors, doubt)
+            imputation_var = 0.0 if self.months_as_data else error_doubt(source, self.counted)
+            following = by_components(
+                panel, self.counted, self.months, self.factors, imputation_var
+            )
         elif self.months_as_data:
             following = self._most_likely(np.where(self.counted, source.panel, np.nan), parameters)
         else:
@@ -66,7 +72,7 @@ class Rounds:
         return Round(smoothed, months, self._bounded(following))
 
     def _most_likely(self, panel: Floats, start: Parameters) -> Parameters:
-        """EM to convergence, on a panel in which no series is latent."""
+        """Run EM to convergence, on a panel in which no series is latent."""
         smoother = System(panel, [], self.system.lead).smoother(self.factors)
 
         def step(parameters: Parameters) -> Round:

@@ -19,7 +19,7 @@ EQUALS = re.compile(r"=(?=(?:[^`]*`[^`]*`)*[^`]*$)")  # outside backticks
 
 
 def parse_identity(text: str) -> dict[str, int]:
-    """The coefficient of each name in left − right."""
+    """Return the coefficient of each series in the left side minus the right side."""
     sides = EQUALS.split(text)
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(f"Cannot read the identity '{text}'. Write it as 'GDP = C + I + X - M'.")
@@ -42,16 +42,16 @@ class Identities(NamedTuple):
 
     @property
     def bound(self) -> Flags:
-        """The series that are in an identity."""
+        """Flags for the series that are in an identity."""
         return np.abs(self.signs).sum(axis=0) > 0
 
     def monthly_prices(self, months: int) -> Floats:
-        """(month, series). The latest prices also serve all later years."""
+        """Return the prices as (month, series). The last year's prices apply to all later years."""
         years = (self.first + np.arange(months)) // 12
         return self.prices[np.minimum(years, len(self.prices) - 1)]
 
     def discrepancy(self, valued: Floats) -> Floats:
-        """(..., identity) of `valued(..., series)`; NaN where a term is."""
+        """Return the discrepancy (..., identity) of `valued(..., series)`; NaN if a term is NaN."""
         undefined = np.isnan(valued) @ (self.signs != 0).T
         return np.where(undefined, np.nan, np.nan_to_num(valued) @ self.signs.T)
 
@@ -60,7 +60,7 @@ def read_identities(
     texts: Sequence[str], data: MonthlyData, current_prices: xr.Dataset | None
 ) -> Identities:
     """Check the identities against the data, and work out the previous year's prices."""
-    columns = [data.columns[place] for place in data.estimated]
+    columns = [data.columns[index] for index in data.estimated]
     texts = list(dict.fromkeys(texts))
     signs = _signs(texts, data)
     first = int(data.first_level % 12)
@@ -105,7 +105,7 @@ def _signs(texts: Sequence[str], data: MonthlyData) -> Floats:
             if name not in data.names:
                 raise unknown("series", name, data.names, f"the identity '{text}'")
             row[data.names.index(name)] = coefficient
-    bound = [data.columns[place] for place in np.flatnonzero(signs.any(axis=0))]
+    bound = [data.columns[index] for index in np.flatnonzero(signs.any(axis=0))]
     for column in bound:
         if column.width == 1 or column.width != bound[0].width:
             raise InputError(
@@ -121,7 +121,7 @@ def _signs(texts: Sequence[str], data: MonthlyData) -> Floats:
 
 
 def _by_year(column: Column, series: Series | None, data: MonthlyData) -> Floats:
-    """(year, month): each value in the last month of its period, over the years of the data."""
+    """Return `series` as (year, month), with each value in the last month of its period."""
     january = data.first_level // 12 * 12
     values = np.full((data.months[-1] - january) // 12 * 12 + 12, np.nan)
     if series is not None:
@@ -139,15 +139,15 @@ def _by_year(column: Column, series: Series | None, data: MonthlyData) -> Floats
 def _previous_year_prices(
     volumes: Floats, values: Floats, columns: Sequence[Column], bound: Flags
 ) -> tuple[Floats, Flags]:
-    """(year, series) up to the year after the data, and the years in which they are provisional.
+    """Return the previous year's prices (year, series), and flag the provisional years.
 
-    A series has prices from the end of its first complete year on.
+    They extend to the year after the data. A series has prices after its first complete year.
     """
     both = ~np.isnan(volumes + values)
     complete = both.sum(axis=1) == [12 // column.width for column in columns]
     begun = complete.cumsum(axis=0) > 0
-    # Prices of different parts of a year would not add up, so an incomplete series shares the
-    # periods that all the others in the identities have too.
+    # Prices from different parts of a year would break the identities. So an incomplete year uses
+    # only the periods for which all the series in the identities are published.
     shared = (both | ~(bound & begun)[:, None]).all(axis=2, keepdims=True)
     both &= shared | ~bound | complete[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -161,10 +161,11 @@ def _previous_year_prices(
 def _with_borrowed_prices(
     identities: Identities, volumes: Floats, names: Sequence[str]
 ) -> Identities:
-    """A balance such as net exports has a price only if it was chain-linked like the rest.
+    """Value a series that can be negative at the prices of the largest series, where needed.
 
-    It takes the price of the largest series where its own is undefined, and in all years if that
-    leaves the smaller discrepancy.
+    A balance such as net exports has a meaningful deflator only if it was chain-linked like the
+    other series. Its deflator is replaced where it is undefined, and in all years if that gives a
+    smaller discrepancy.
     """
 
     def misfit(prices: Floats) -> float:
@@ -176,12 +177,12 @@ def _with_borrowed_prices(
     if lenders.any():
         lender = int(np.argmax(np.where(lenders, np.nanmean(volumes, axis=(0, 1)), 0)))
         for series in np.flatnonzero(signed & ~np.isnan(prices).all(axis=0)).tolist():
-            own, borrowed = prices[:, series].copy(), prices.copy()
-            borrowed[:, series] = np.where(np.isnan(own), np.nan, prices[:, lender])
-            prices[:, series] = np.where(own == 0, borrowed[:, series], own)
+            deflator, borrowed = prices[:, series].copy(), prices.copy()
+            borrowed[:, series] = np.where(np.isnan(deflator), np.nan, prices[:, lender])
+            prices[:, series] = np.where(deflator == 0, borrowed[:, series], deflator)
             if misfit(borrowed) < misfit(prices):
                 prices = borrowed
-            if not np.array_equal(prices[:, series], own, equal_nan=True):
+            if not np.array_equal(prices[:, series], deflator, equal_nan=True):
                 warn(
                     f"'{names[series]}' can be negative and has no usable price of its own, so "
                     f"it is valued at the prices of '{names[lender]}'."

@@ -1,7 +1,7 @@
-"""The Kalman filter of the linearised model, for what was known at each date.
+"""The Kalman filter of the linearised model, which gives innovations and filtered factors.
 
-The state holds the factors and the latest rescaled levels of the latent series, each as its
-distance from the smoothed value.
+The state holds the factors and the latest rescaled levels of the latent series, each as a deviation
+from its smoothed value.
 """
 
 import numpy as np
@@ -14,10 +14,10 @@ DIFFUSE = 1e8  # the variance that stands for an unknown initial level
 
 
 def run_filter(smoothed: Smoothed) -> tuple[Floats, Floats]:
-    """The standardised innovations (month, series), and the filtered factors (month, factor).
+    """Return the standardised innovations (month, series) and filtered factors (month, factor).
 
-    An innovation is given the months before, and the series before it in its own month, monthly
-    ones first. Totals that only fix an initial level have none.
+    An innovation is conditional on the earlier months, and on the earlier series in the same month.
+    Monthly series come first. A total that only determines an initial level has no innovation.
     """
     smoother, (loadings, phi, error_var) = smoothed.smoother, smoothed.parameters
     latents, places, count = smoother.latents, smoother.places, len(phi)
@@ -48,12 +48,12 @@ def run_filter(smoothed: Smoothed) -> tuple[Floats, Floats]:
 
         seen = monthly[modelled[monthly]]
         design = [np.pad(loadings[seen], ((0, 0), (0, states - count)))]
-        ended = [own for own, latent in enumerate(latents) if month in latent.ends]
-        for own in ended:
-            latent, total = latents[own], np.zeros((1, states))
-            levels = smoothed.levels[month - np.arange(latent.width), own]
+        ended = [index for index, latent in enumerate(latents) if month in latent.ends]
+        for index in ended:
+            latent, total = latents[index], np.zeros((1, states))
+            levels = smoothed.levels[month - np.arange(latent.width), index]
             weights = latent.weights[::-1] / latent.slope(levels)
-            total[0, newest[own] : newest[own] + latent.width] = weights / weights.sum()
+            total[0, newest[index] : newest[index] + latent.width] = weights / weights.sum()
             design.append(total)
         rows = np.vstack(design)
         if len(rows):
@@ -63,7 +63,7 @@ def run_filter(smoothed: Smoothed) -> tuple[Floats, Floats]:
             gains = linalg.solve_triangular(root, rows @ cov, lower=True)
             mean, cov = mean + surprises @ gains, cov - gains.T @ gains
             informative = root.diagonal() ** 2 < 1e-3 * DIFFUSE
-            series = [*seen, *(places[own] for own in ended)]
+            series = [*seen, *(places[index] for index in ended)]
             innovations[month, series] = np.where(informative, surprises, np.nan)
         cov = (cov + cov.T) / 2
         filtered[month] += mean[:count]

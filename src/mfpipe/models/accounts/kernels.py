@@ -1,7 +1,8 @@
-"""Loops over the sparse rows that give each month's value of each latent series from z.
+"""Compiled loops over the sparse matrix that maps the unknowns z to the latent series.
 
-Row t · series + i is in CSR form (`starts`, `columns`, `values`). The factors of month t are the
-entries of z from `factors_at[t]` on. Bands are stored as in `statespace.banded`.
+The matrix is in CSR form (`starts`, `columns`, `values`), with a row for each month and series. The
+factors of month t are the entries of z from `factors_at[t]` on. Bands are stored as in
+`statespace.precision.banded`.
 """
 
 import numpy as np
@@ -20,19 +21,24 @@ def add_equations(
     loadings: Floats,
     factors_at: Integers,
 ) -> None:
-    """Add the precision of row · z − loadings · factors, but for its part in the factors alone."""
+    """Add to `band` the precision from the errors, row · z − loadings · factors.
+
+    The block of the factors with themselves is left out, because the caller has added it.
+    """
     months, size = precisions.shape
     for month in range(months):
         for series in range(size):
             row = month * size + series
             for entry in range(starts[row], starts[row + 1]):
-                own, weighted = columns[entry], values[entry] * precisions[month, series]
+                column, weighted = columns[entry], values[entry] * precisions[month, series]
                 for other in range(starts[row], starts[row + 1]):
-                    if columns[other] >= own:
-                        band[own, columns[other] - own] += weighted * values[other]
+                    if columns[other] >= column:
+                        band[column, columns[other] - column] += weighted * values[other]
                 for factor in range(loadings.shape[1]):
-                    place = factors_at[month] + factor
-                    band[min(own, place), abs(own - place)] -= weighted * loadings[series, factor]
+                    position = factors_at[month] + factor
+                    band[min(column, position), abs(column - position)] -= (
+                        weighted * loadings[series, factor]
+                    )
 
 
 @kernel
@@ -44,20 +50,23 @@ def row_covariances(
     factors_at: Integers,
     factors: int,
 ) -> Floats:
-    """(month, series, factors + 1): each row's covariances with its month's factors and itself."""
+    """Return each row's covariances with the factors of its month, and then its variance.
+
+    `band` holds the covariance of z. The result has the shape (month, series, factors + 1).
+    """
     size = (len(starts) - 1) // len(factors_at)
     result = np.zeros((len(factors_at), size, factors + 1))
     for month in range(len(factors_at)):
         for series in range(size):
             row = month * size + series
             for entry in range(starts[row], starts[row + 1]):
-                own, total = columns[entry], 0.0
+                column, total = columns[entry], 0.0
                 for other in range(starts[row], starts[row + 1]):
-                    place = columns[other]
-                    total += values[other] * band[min(own, place), abs(own - place)]
+                    position = columns[other]
+                    total += values[other] * band[min(column, position), abs(column - position)]
                 result[month, series, factors] += values[entry] * total
                 for factor in range(factors):
-                    place = factors_at[month] + factor
-                    covariance = band[min(own, place), abs(own - place)]
+                    position = factors_at[month] + factor
+                    covariance = band[min(column, position), abs(column - position)]
                     result[month, series, factor] += values[entry] * covariance
     return result

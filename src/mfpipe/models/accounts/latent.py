@@ -11,20 +11,24 @@ from mfpipe.models.monthly.data import Column
 
 
 class Latent(NamedTuple):
-    """Levels are at the published rate, so a total is a weighted mean of its months."""
+    """A quarterly or annual series with unobserved months.
 
-    place: int  # among all the series
+    If a quarter is the sum of its months, each month is multiplied by 3. So a total is always a
+    weighted mean of its months.
+    """
+
+    place: int  # its index among all the series
     transform: Transform
     weights: Floats  # of the months in a total
     ends: Integers  # the last month of each total
     totals: Floats
     mean: float  # of the changes of the totals
     scale: float
-    breaks: tuple[int, ...] = ()  # months whose change is left free, like the initial level
+    breaks: tuple[int, ...] = ()  # months in which the level starts again from a diffuse prior
 
     @classmethod
     def of(cls, column: Column, place: int, first: int, mean: float, scale: float) -> "Latent":
-        """`first` is the calendar's number of the grid's first month."""
+        """Build it from the series with the index `place`, on a grid from the month `first`."""
         weights = weights_of("last" if column.aggregation == "last" else "mean", column.width)
         ends = column.last_months(column.levels.periods) - first
         return cls(place, column.transform, weights, ends, column.levels.values, mean, scale)
@@ -35,11 +39,11 @@ class Latent(NamedTuple):
 
     @property
     def drift(self) -> float:
-        """The mean of the monthly changes, over the scale."""
+        """The mean monthly change, divided by `scale`."""
         return self.mean / self.width**self.transform.differences / self.scale
 
     def months_of(self, ends: Integers) -> Integers:
-        """(total, month in the total)."""
+        """Return the months of the periods that end in `ends`, as (total, month in the total)."""
         return ends[:, None] + np.arange(1 - self.width, 1)
 
     def rescale(self, levels: Floats) -> Floats:
@@ -52,19 +56,19 @@ class Latent(NamedTuple):
         return 100 / self.scale * levels ** (self.transform.power - 1)
 
     def flat_levels(self, months: int) -> Floats:
-        """Levels that meet the totals: each held through its period, and bridged outside."""
+        """Return levels that meet the totals: constant in a period, and interpolated in gaps."""
         levels = np.interp(np.arange(months), self.ends, self.totals)
         levels[self.months_of(self.ends)] = self.totals[:, None]
         return levels
 
     def modelled(self, months: int) -> Flags:
-        """The months whose change follows the factor model."""
+        """Flag the months whose change follows the factor model."""
         modelled = np.arange(months) >= self.transform.differences
         modelled[list(self.breaks)] = False
         return modelled
 
     def informed(self, months: int) -> Flags:
-        """The months whose change the totals say something about."""
+        """Flag the months whose change is at least partly observed through the totals."""
         informed = np.zeros(months, bool)
         for run in np.split(self.ends, np.searchsorted(self.ends, self.breaks)):
             if len(run):
@@ -72,18 +76,22 @@ class Latent(NamedTuple):
         return informed
 
     def outside(self, excluded: Flags) -> "Latent":
-        """Without the totals that touch these months, and with a fresh level after each window."""
+        """Drop the totals that cover an excluded month, and restart the level after each window."""
         differences = self.transform.differences
         keep = ~excluded[self.months_of(self.ends)].any(axis=1)
         run = excluded.cumsum()[self.ends]
-        keep &= np.bincount(run, keep)[run] > differences  # a shorter run has no change
+        keep &= np.bincount(run, keep)[run] > differences  # fewer totals cannot be differenced
         ends = self.ends[keep]
         before = ends[:-1][np.diff(run[keep]) > 0].tolist()
         breaks = tuple(end + 1 + step for end in before for step in range(differences))
         return self._replace(ends=ends, totals=self.totals[keep], breaks=breaks)
 
     def with_changes(self, changes: Floats) -> "Latent":
-        """The totals that have these changes, one a month or NaN. Ours fix where they start."""
+        """Return the series with the totals that these `changes` imply.
+
+        `changes` has one entry a month, which is NaN unless a period ends there. The present totals
+        give the initial levels.
+        """
         lags = self.width * np.arange(1, self.transform.differences + 1)
         recursion = -np.poly(np.ones(len(lags)))[1:] if len(lags) else np.empty(0)
         ends = np.flatnonzero(~np.isnan(changes))

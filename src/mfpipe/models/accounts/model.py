@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`Accounts`: fitting, estimates, draws and nowcasts."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,6 +20,7 @@ from mfpipe.models.accounts.identities import parse_identity, read_identities
 from mfpipe.models.accounts.innovations import run_filter
 from mfpipe.models.accounts.parameters import Parameters
 from mfpipe.models.accounts.rounds import Outcome
+from mfpipe.models.accounts.sampling import draw_levels
 from mfpipe.models.accounts.smoother import Smoothed
 from mfpipe.models.accounts.system import System
 from mfpipe.models.arguments import (
@@ -37,10 +38,10 @@ from mfpipe.models.common.projection import Projection, quarter_ends
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
 
-# How far Bai and Ng's criteria look. In a small panel they fall without end.
+# Limits on the number of factors. In a small panel, Bai and Ng's criteria always prefer more.
 MOST_FACTORS, SERIES_PER_FACTOR, VALUES_PER_FACTOR = 15, 5, 3
 LEAST_ERROR_SHARE = 0.01  # of a series' variance
-BAND_MONTHS = 3  # the band of the smoother's precision spans about so many months
+BAND_MONTHS = 3  # the approximate bandwidth of the smoother's precision matrix, in months
 
 
 def _readable(text: str) -> str:
@@ -57,27 +58,52 @@ IdentityTexts = Annotated[
 class Accounts(MonthlyModel):
     """Monthly national accounts from a factor model of a large panel (Proietti, 2008).
 
-    The standardised monthly changes are xₜ = Θ fₜ + N(0, diag ψ), with fₜ = Φ fₜ₋₁ + N(0, Σ) and
-    Θ = [I; Θ*]. The months of the slower series add up to their published totals exactly, and at
-    the previous year's prices they meet the identities.
+    Let xₜ be the standardised monthly changes of all the series, and fₜ be K factors:
+
+        xₜ = Θ fₜ + N(0, diag ψ),    fₜ = Φ fₜ₋₁ + N(0, Σ),    Θ = [I; Θ*].
+
+    The months of a quarterly or annual series are unobserved. They add up to its published values
+    exactly, and at the previous year's prices they meet the accounting identities.
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model.
-    factors, factor_criterion
-        The number of factors; by default the choice of that criterion of Bai and Ng.
+    data
+        The series, as `mfpipe.read` returns them. At least one is quarterly or annual.
+    target
+        The series that nowcasts and news describe. By default, the first of the slowest series.
+    factors
+        The number of factors, K. By default, `factor_criterion` chooses it.
     identities
-        Such as ["GDP = C + I + X - M"].
+        Accounting identities, such as ["GDP = C + I + X - M"]. They need `current_prices`.
     current_prices
-        The series of the identities at current prices, under the same names.
+        The series of the identities at current prices, under the same names as in `data`.
+    transform
+        Such as "dlog": one value or a mapping by series. By default the file's code, else "dlog".
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts. May be a mapping.
+    outliers
+        Indicator values beyond this many interquartile ranges from the median count as missing.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them, left out of the parameter fit.
+    factor_criterion
+        Bai and Ng's criterion for the number of factors: "icp1" or "icp2".
     estimator
-        Principal components, or maximum likelihood by EM.
+        "pca" for principal components, or "em" for maximum likelihood by the EM algorithm.
     months_as_data
-        Estimate the parameters as if the smoothed months were observed, as the paper does. That
-        understates the months' own variance, and so the bands.
-    tolerance, max_iterations
-        The change of a parameter or a month at which the rounds stop, and their limit.
+        Estimate the parameters as if the smoothed months were observed, as the paper does. This
+        understates the variance of the months, so the bands become too narrow.
+    tolerance
+        The iteration stops when no parameter and no month changes by more than this.
+    max_iterations
+        The largest number of iterations.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO", "CMRMTSPLx"])
+    >>> model = mfpipe.Accounts(mfpipe.cut(data, ("2005-01", "2019-12")), "GDPC1", factors=1)
+    >>> model.estimate(model.fit(), horizon=3)["level"].shape  # months, series
+    (183, 1)
     """
 
     orders = ("factors",)
@@ -126,7 +152,7 @@ class Accounts(MonthlyModel):
 
     @cached_property
     def _trial(self) -> Floats:
-        """(time, series): the standardised monthly changes, the slower series' by Chow–Lin."""
+        """Starting values (time, series): standardised monthly changes, completed by Chow–Lin."""
         return chow_lin_path(self.monthly).T / self.monthly.deviation
 
     def prepared(self) -> xr.Dataset:
@@ -134,7 +160,11 @@ class Accounts(MonthlyModel):
         return xr.Dataset({"start": start.assign_attrs(units="standardised months, by Chow–Lin")})
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """A fit in `nested` with the same series and number of factors is the start."""
+        """Estimate the parameters, and return them as a Dataset.
+
+        A fit in `nested` with the same series and number of factors gives the starting values.
+        `workers` is not used.
+        """
         self.check_size()
         settings, system = (
             self.settings,
@@ -150,7 +180,7 @@ class Accounts(MonthlyModel):
 
     @cached_property
     def _counts(self) -> Integers:
-        """Each series' values in the likelihood."""
+        """The number of values that each series has in the likelihood."""
         counts, monthly = self.monthly.counts, self.monthly
         for latent in self._for_likelihood(monthly.mean, monthly.scale).latents:
             counts[latent.place] = min(counts[latent.place], len(latent.ends))
@@ -187,9 +217,9 @@ class Accounts(MonthlyModel):
         self, system: System, factors: int, nested: Sequence[xr.Dataset]
     ) -> Outcome:
         monthly, settings = self.monthly, self.settings
-        # A series' variance is 1 over its own period; this is a month's, were they unrelated.
+        # The variance of independent monthly changes that give a series a variance of 1 per period.
         variances = [
-            1 / (monthly.path_weights(own) ** 2).sum() for own in range(len(monthly.names))
+            1 / (monthly.path_weights(index) ** 2).sum() for index in range(len(monthly.names))
         ]
         rounds = Rounds(
             system,
@@ -233,11 +263,11 @@ class Accounts(MonthlyModel):
         return self._smooth(system, self._parameters(fit)[0], balanced=False)
 
     def loglike(self, fit: xr.Dataset) -> float:
-        """The diffuse log-likelihood of the linearised model, in the units of `transformed`."""
+        """Return the diffuse log-likelihood at `fit`: linearised, in the units of `transformed`."""
         return self._fitted(fit).loglike
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """The factors as known at each date, and the standardised one-step errors."""
+        """Return the filtered `factors` and the standardised `innovation`s at `fit`, by month."""
         innovations, factors = run_filter(self._fitted(fit))
         months, basis = len(self.monthly.months), self._parameters(fit)[1]
         innovation = self.transformed.copy(data=innovations[-months:])
@@ -251,18 +281,33 @@ class Accounts(MonthlyModel):
         )
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Also `yearly_growth`, `level_previous_year_prices` and each identity's `discrepancy`."""
-        parameters, basis = self._parameters(fit)
-        system = System.of(self.monthly, *self.monthly.location_and_scale(fit))
-        system = system.extended(check_horizon(horizon))
-        smoothed = self._smooth(system, parameters, balanced=True)
+        """Return levels and growth with 95% bands at `fit`, up to `horizon` months past the data.
+
+        The Dataset also has `yearly_growth`, `factors`, `level_previous_year_prices` and the
+        `discrepancy` of each identity.
+        """
+        smoothed, basis = self._smooth_all_data(fit, horizon), self._parameters(fit)[1]
         estimate = outputs.to_estimate(self.monthly, smoothed, self.identities, basis, horizon)
         return estimate.assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """Draw the monthly levels, up to `horizon` months past the data.
+
+        Returns `level(draw, time, series)`, with the parameters of `fit` taken as known. Each draw
+        adds up to the published values, and meets the identities with the estimate's discrepancy.
+        """
+        smoothed = self._smooth_all_data(fit, horizon)
+        return draw_levels(self.monthly, smoothed, self.identities, horizon, seed=0)
+
+    def _smooth_all_data(self, fit: xr.Dataset, horizon: int) -> Smoothed:
+        parameters = self._parameters(fit)[0]
+        system = System.of(self.monthly, *self.monthly.location_and_scale(fit))
+        return self._smooth(system.extended(check_horizon(horizon)), parameters, balanced=True)
 
     def project(
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
     ) -> Projection:
-        """Each case is smoothed afresh, since the model is not linear in the data."""
+        # Each version of the data is smoothed separately, because the model is not linear in them.
         parameters, standard = self._parameters(fit)[0], self.monthly.location_and_scale(fit)
         system = System.of(self.monthly, *standard)
         ends = quarter_ends(quarters, "M", self.monthly.first_level)
@@ -270,8 +315,8 @@ class Accounts(MonthlyModel):
         on_grid = cells + np.array([system.lead, 0])
         growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))
         for number, case in enumerate(values):
-            own = system.with_changes(case, *standard).extended(ahead)
-            smoothed = self._smooth(own, parameters, balanced=True)
+            case_system = system.with_changes(case, *standard).extended(ahead)
+            smoothed = self._smooth(case_system, parameters, balanced=True)
             growth[number] = outputs.target_growth(smoothed, ends)
             expected[number] = outputs.expected_changes(smoothed, on_grid, *standard)
             if not number:

@@ -1,4 +1,4 @@
-"""From the smoothed months to an estimate, and to the quarters that nowcasts describe."""
+"""Turn the smoothed months into an estimate, and into the quarterly values of a nowcast."""
 
 import numpy as np
 import xarray as xr
@@ -25,15 +25,15 @@ WITHOUT_PRICES = "blank until the year after a series' first whole one in `curre
 def to_estimate(
     data: MonthlyData, smoothed: Smoothed, identities: Identities, basis: Floats, horizon: int
 ) -> xr.Dataset:
-    """`basis` turns the smoother's factors into those of the fit."""
+    """Return the labelled estimate. `basis` converts the smoother's factors to those of the fit."""
     latents, levels = smoothed.smoother.latents, smoothed.levels
     squared_scales = np.array([latent.scale for latent in latents]) ** 2
     of_level, of_change, of_year = (
         smoothed.level_variances(lag) * squared_scales for lag in (0, 1, YEAR)
     )
     paths = [
-        Path.normal(latent.transform.rescale(levels[:, own]), of_level[:, own], of_change[1:, own])
-        for own, latent in enumerate(latents)
+        Path.normal(latent.transform.rescale(levels[:, i]), of_level[:, i], of_change[1:, i])
+        for i, latent in enumerate(latents)
     ]
     estimate = monthly_estimate(data, paths, horizon)
 
@@ -56,8 +56,8 @@ def to_estimate(
 
 
 def _discrepancy(data: MonthlyData, smoothed: Smoothed, identities: Identities) -> Floats:
-    """What the published totals leave, spread evenly. It does not depend on the smoothing."""
-    columns = [data.columns[place] for place in data.estimated]
+    """Return the discrepancy of the published totals, spread evenly over their months."""
+    columns = [data.columns[index] for index in data.estimated]
     flat = smoothed.smoother.known / [column.summed for column in columns]
     return identities.discrepancy(flat * identities.monthly_prices(len(flat)))
 
@@ -72,30 +72,32 @@ def _banded(name: str, dimension: str, mean: Floats, deviations: Floats) -> dict
 
 
 def target_growth(smoothed: Smoothed, ends: Integers) -> Floats:
-    """100·Δlog of the target's totals that end in these months; NaN unless they are positive."""
+    """Return 100·Δlog of the target's totals that end in `ends`; NaN if one is not positive."""
     return growth_between(_totals(smoothed, 0, ends - 3), _totals(smoothed, 0, ends))
 
 
 def target_growth_deviation(smoothed: Smoothed, ends: Integers) -> Floats:
+    """Return the standard deviation of `target_growth`, by the delta method."""
     target, size = smoothed.smoother.latents[0], smoothed.levels.shape[1]
     rows = sparse.lil_array((len(ends), smoothed.levels.size))
-    for sign, own in ((100, ends), (-100, ends - target.width)):
-        weights = sign * target.weights / _totals(smoothed, 0, own)[:, None]
-        rows[np.arange(len(ends))[:, None], target.months_of(own) * size] = weights
+    for sign, period_ends in ((100, ends), (-100, ends - target.width)):
+        weights = sign * target.weights / _totals(smoothed, 0, period_ends)[:, None]
+        rows[np.arange(len(ends))[:, None], target.months_of(period_ends) * size] = weights
     return np.sqrt(
         np.abs(smoothed.covariance((rows @ smoothed.smoother.moves).toarray()).diagonal())
     )
 
 
 def expected_changes(smoothed: Smoothed, cells: Integers, mean: Floats, scale: Floats) -> Floats:
-    """In each (month, series) of `cells`, the change over the series' own period."""
+    """Return the expected change over the series' period, for each (month, series) in `cells`."""
     smoother = smoothed.smoother
     common = smoothed.factors @ smoothed.parameters.loadings.T
     changes = mean + scale * np.where(smoother.modelled, smoothed.panel, common)
-    for own, latent in enumerate(smoother.latents):
+    for series, latent in enumerate(smoother.latents):
         months = cells[cells[:, 1] == latent.place, 0]
         ends = months[:, None] - latent.width * np.arange(latent.transform.differences, -1, -1)
-        totals = latent.transform.rescale(_totals(smoothed, own, ends.ravel())).reshape(ends.shape)
+        totals = _totals(smoothed, series, ends.ravel())
+        totals = latent.transform.rescale(totals).reshape(ends.shape)
         changes[months, latent.place] = np.diff(totals, latent.transform.differences)[:, 0]
     return changes[cells[:, 0], cells[:, 1]]
 

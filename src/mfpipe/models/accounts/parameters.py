@@ -1,4 +1,4 @@
-"""The parameters of the factor model, in the rotation that suits each use."""
+"""The parameters of the factor model, and rotations of the factors."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import numpy as np
 from mfpipe.arrays import Floats
 from mfpipe.statespace.process import stationary_covariance
 
-WORST_ROTATION = 1e5  # the condition number of the anchors' loadings
-ENOUGH_NEW = 0.1  # of the most that any series would add
+WORST_ROTATION = 1e5  # the largest condition number of the anchors' loadings
+ENOUGH_NEW = 0.1  # an anchor's independent loading, as a share of the largest available
 
 
 class Parameters(NamedTuple):
@@ -25,15 +25,16 @@ class Parameters(NamedTuple):
     def whitened(
         cls, loadings: Floats, phi: Floats, cov: Floats, error_var: Floats
     ) -> "Parameters":
-        """From factors whose shocks have the covariance `cov`."""
+        """Rotate factors whose shocks have the covariance `cov`, so that it becomes I."""
         root = np.linalg.cholesky(cov)
         return cls(loadings @ root, np.linalg.solve(root, phi @ root), error_var)
 
     def anchors(self) -> list[int]:
-        """The series that define the factors: the first ones, unless they cannot be told apart.
+        """Return the indices of the K series that define the factors.
 
-        Series tied by an identity may be that alike. Then each next one is the first that adds
-        enough to those before it.
+        These are the first K, unless their loadings are nearly collinear, as an identity can make
+        them. In that case, each anchor is the first series whose loadings are sufficiently
+        independent of the earlier anchors'.
         """
         count, chosen, rest = len(self.phi), [], self.loadings
         if np.linalg.cond(rest[:count]) < WORST_ROTATION:
@@ -46,7 +47,7 @@ class Parameters(NamedTuple):
         return chosen
 
     def identified(self, anchors: list[int]) -> tuple[Floats, Floats, Floats]:
-        """Loadings that are I in these rows, and the phi and shock covariance of those factors."""
+        """Return the loadings, phi and shock covariance when the `anchors` have the loadings I."""
         top = self.loadings[anchors]
         inverse = np.linalg.inv(top)
         loadings = self.loadings @ inverse
@@ -54,7 +55,7 @@ class Parameters(NamedTuple):
         return loadings, top @ self.phi @ inverse, top @ top.T
 
     def turned_to(self, loadings: Floats) -> "Parameters":
-        """The same model, rotated as close as it gets to these loadings."""
+        """Return the same model, rotated to be closest to these `loadings` (Procrustes)."""
         left, _, right = np.linalg.svd(self.loadings.T @ loadings)
         turn = left @ right
         return Parameters(self.loadings @ turn, turn.T @ self.phi @ turn, self.error_var)
@@ -66,7 +67,7 @@ class Parameters(NamedTuple):
         return np.concatenate([self.loadings, self.phi, np.sqrt(self.error_var)], axis=None)
 
     def unpacked(self, vector: Floats) -> "Parameters":
-        """Parameters of the same shape."""
+        """Invert `packed`: return parameters of the same shapes, with the values in `vector`."""
         loadings, phi, deviations = np.split(vector, np.cumsum([self.loadings.size, self.phi.size]))
         return Parameters(
             loadings.reshape(self.loadings.shape), phi.reshape(self.phi.shape), deviations**2

@@ -1,4 +1,7 @@
-"""The outer loop: parameters and months in turn, until neither changes."""
+"""The outer iteration: update the parameters and the months in turn, until neither changes.
+
+A round is one iteration. It smooths the months, and then estimates the parameters from them.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,18 +12,22 @@ from mfpipe.arrays import Floats
 from mfpipe.models.accounts.parameters import Parameters
 from mfpipe.models.accounts.smoother import Smoothed
 
-MEMORY = 10  # rounds from which the next is extrapolated
+MEMORY = 10  # the number of earlier rounds used for an extrapolation
 SLACK = 1e-3  # the log-likelihood that an extrapolation of EM may lose
-TRIALS = 3  # extrapolations in a round, each shorter than the last
+TRIALS = 3  # the extrapolations tried in a round, each shorter than the last
 
 
 class Round(NamedTuple):
+    """The result of one round. `following` holds the updated parameters."""
+
     smoothed: Smoothed  # under the temporal constraints, at this round's parameters
     months: Floats  # the changes of the latent series that gave `following`
     following: Parameters
 
 
 class Outcome(NamedTuple):
+    """The result of the whole iteration."""
+
     smoothed: Smoothed
     trace: list[float]  # the log-likelihood of each round
     changes: list[float]  # the largest change of a parameter or a month in each round
@@ -35,7 +42,10 @@ def iterate(
     most: int,
     ascends: bool,
 ) -> Outcome:
-    """Find the fixed point of `play`. If it `ascends`, no round lowers the log-likelihood."""
+    """Find the fixed point of the round `play`, from `start` and in at most `most` rounds.
+
+    `ascends` says that a round never lowers the log-likelihood, as in EM.
+    """
     trace: list[float] = []
     changes: list[float] = []
     accelerator, current = _Accelerator(play, start, ascends), play(start)
@@ -43,8 +53,9 @@ def iterate(
     while True:
         differences = accelerator.residual(current), current.months - months
         trace.append(current.smoothed.loglike)
-        changes.append(max(np.abs(own).max() for own in differences))
-        best, months = max(best, current.smoothed, key=lambda own: own.loglike), current.months
+        changes.append(max(np.abs(difference).max() for difference in differences))
+        best = max(best, current.smoothed, key=lambda result: result.loglike)
+        months = current.months
         if changes[-1] < tolerance:
             reason = f"no parameter or month changed by more than {tolerance:g}"
             return Outcome(current.smoothed, trace, changes, True, reason)
@@ -57,8 +68,11 @@ def iterate(
 
 
 class _Accelerator:
-    """Plain rounds crawl, as two months in three are imputed. So each starts from an
-    extrapolation of the earlier ones, within a radius that grows as long as that helps."""
+    """Anderson acceleration with a trust region.
+
+    The iteration converges slowly, because two of every three months are unobserved. So each round
+    starts from an extrapolation of the earlier ones. The limit on its length grows while it helps.
+    """
 
     def __init__(
         self, play: Callable[[Parameters], Round], start: Parameters, ascends: bool
@@ -68,7 +82,7 @@ class _Accelerator:
         self._radius = 1.0
 
     def residual(self, played: Round) -> Floats:
-        """The change that a round proposes, with no mere rotation of the factors in it."""
+        """Return the round's change in the parameters, net of any rotation of the factors."""
         following = played.following.turned_to(self._start.loadings)
         return following.packed() - played.smoothed.parameters.packed()
 
@@ -76,11 +90,11 @@ class _Accelerator:
         point, residual = last.smoothed.parameters.packed(), self.residual(last)
         self._history = [*self._history[-MEMORY:], (point, residual)]
         if len(self._history) > 1:
-            leap = _leap(*np.swapaxes(self._history, 0, 1))
-            length = float(np.linalg.norm(leap))
+            step = _anderson_step(*np.swapaxes(self._history, 0, 1))
+            length = float(np.linalg.norm(step))
             for _ in range(TRIALS if length else 0):
                 taken = min(self._radius, length)
-                played = self._attempt(point + residual + leap * taken / length)
+                played = self._attempt(point + residual + step * taken / length)
                 if played and self._is_progress(played, last):
                     self._radius = max(self._radius, 2 * taken)
                     return played
@@ -98,14 +112,15 @@ class _Accelerator:
     def _is_progress(self, played: Round, last: Round) -> bool:
         if self._ascends:
             return played.smoothed.loglike > last.smoothed.loglike - SLACK
-        now, before = (np.linalg.norm(self.residual(own)) for own in (played, last))
+        now, before = (np.linalg.norm(self.residual(result)) for result in (played, last))
         return bool(now < 2 * before)
 
 
-def _leap(points: Floats, residuals: Floats) -> Floats:
-    """Anderson's step, from the last round's result to the fixed point that the rounds suggest.
+def _anderson_step(points: Floats, residuals: Floats) -> Floats:
+    """Return Anderson's step, from the last round's result to the extrapolated fixed point.
 
-    Where plain rounds move away from that point, it is a saddle, and the leap moves away too.
+    In a direction in which the plain iteration diverges, that point is a saddle. There the step is
+    reversed, so that it also moves away.
     """
     basis, sizes, mix = np.linalg.svd(np.diff(residuals, axis=0).T, full_matrices=False)
     keep = sizes > 1e-7 * sizes[0]

@@ -1,10 +1,13 @@
-"""The most probable factors and monthly levels, under the exact constraints.
+"""The posterior mode of the factors and the monthly levels, under exact constraints.
 
-The model is linear in the Box–Cox transforms and the constraints in the levels. Each pass
-linearises the one in the other and solves a banded least-squares problem in z: the factors and
-the moves of `constraints`. The fixed point is that of Proietti's sequential linear constrained
-smoother, but every pass meets the constraints exactly. The monthly series are collapsed: however
-many, they add one K × K block a month. The initial levels have no equation, so they are diffuse.
+The model is linear in the Box–Cox transforms, but the constraints are linear in the levels. Each
+pass linearises the transforms and solves a banded least-squares problem (Gauss–Newton). Its
+unknowns z are the factors, and the coordinates of the levels in the null space of the constraints.
+The fixed point is that of Proietti's sequential linear constrained smoother, but every pass meets
+the constraints exactly.
+
+Any number of monthly series adds only one K × K block a month. The initial levels have no equation,
+so they are diffuse.
 """
 
 import math
@@ -28,18 +31,18 @@ MOST_PASSES, MOST_HALVINGS = 200, 20
 
 
 class Point(NamedTuple):
-    """Levels and factors, and how their log-density changes around them."""
+    """Levels and factors, with their log-density and its gradient."""
 
     levels: Floats  # (month, latent series)
     factors: Floats  # (month, factor)
     panel: Floats  # (month, series): the standardised changes; zero where not modelled
-    slopes: Floats  # (month, latent series): of the rescaled levels in the levels
+    slopes: Floats  # (month, latent series): the derivative of `Latent.rescale` at the levels
     squares: float  # the sum of squared standardised shocks
-    gradient: Floats  # of −squares/2 in z
+    gradient: Floats  # of −squares/2 with respect to z
 
 
 class Smoother:
-    """What depends on the data and the number of factors, but not on the parameters.
+    """The part of the smoothing problem that does not depend on the parameters.
 
     `values(month, series)` holds the standardised monthly series, with NaN for a gap.
     """
@@ -54,36 +57,41 @@ class Smoother:
         for latent in latents:
             self.modelled[:, latent.place] = latent.modelled(months)
 
+        # The entries of z are ordered by month, which makes their precision matrix banded.
         when = np.append(np.arange(months).repeat(factors), feasible.after)
-        place = np.argsort(np.argsort(when, kind="stable"))
-        self.factor_places = place[: months * factors].reshape(months, factors)
+        position = np.argsort(np.argsort(when, kind="stable"))
+        self.factor_places = position[: months * factors].reshape(months, factors)
         self.factors_at = self.factor_places[:, 0].copy()
-        moves = feasible.moves
+        null_basis = feasible.moves
         self.moves = sparse.csr_array(
-            (moves.data, place[months * factors + moves.indices], moves.indptr),
-            shape=(moves.shape[0], len(place)),
+            (null_basis.data, position[months * factors + null_basis.indices], null_basis.indptr),
+            shape=(null_basis.shape[0], len(position)),
         )
         self.differences = lag_polynomials([differencing(latent) for latent in latents], months)
         self.transposes = self.differences.T.tocsr(), self.moves.T.tocsr()
 
-        reach = np.arange(len(place))
+        reach = np.arange(len(position))
         reach[self.factors_at] = np.append(self.factor_places[1:, -1], self.factor_places[-1, -1])
         self.depth = self.covering(abs(self.differences) @ abs(self.moves), reach)
-        self.reach = self.depth + np.arange(len(place))
+        self.reach = self.depth + np.arange(len(position))
 
     def covering(self, rows: sparse.csr_array, reach: Integers) -> Integers:
-        """The depth of a band that has `reach`, and holds each row with its month's factors."""
+        """Return the depth of each column of a band that is wide enough for `rows`.
+
+        Column j extends at least to row `reach[j]`. The band also links all the entries of z in one
+        of `rows` with each other, and with the factors of that row's month.
+        """
         used = np.flatnonzero(np.diff(rows.indptr))
         reach = reach.copy()
         if len(used):
-            own = self.factor_places[used // len(self.latents)]
-            low = np.minimum(np.minimum.reduceat(rows.indices, rows.indptr[used]), own[:, 0])
-            high = np.maximum(np.maximum.reduceat(rows.indices, rows.indptr[used]), own[:, -1])
+            factors = self.factor_places[used // len(self.latents)]
+            low = np.minimum(np.minimum.reduceat(rows.indices, rows.indptr[used]), factors[:, 0])
+            high = np.maximum(np.maximum.reduceat(rows.indices, rows.indptr[used]), factors[:, -1])
             np.maximum.at(reach, low, high)
         return np.maximum.accumulate(reach) - np.arange(len(reach))
 
     def band_cells(self, lag: int) -> tuple[Integers, Integers]:
-        """Where the band has (month, factor, factor `lag` months before)."""
+        """Return the band's indices of the entries (month, factor, factor `lag` months before)."""
         now = self.factor_places[lag:, :, None]
         before = self.factor_places[: len(now), None, :]
         return np.minimum(now, before), np.abs(now - before)
@@ -91,9 +99,9 @@ class Smoother:
     def smooth(
         self, parameters: Parameters, start: Floats | None = None, passes: int = MOST_PASSES
     ) -> "Smoothed":
-        """Iterate from the levels `start`, which must meet the constraints.
+        """Find the mode, starting from the levels `start`, which must meet the constraints.
 
-        Raises LinAlgError if the parameters define no stationary model.
+        Raises LinAlgError if the parameters do not define a stationary model.
         """
         density = _Density(self, parameters)
         point = density.at(
@@ -111,10 +119,12 @@ class Smoother:
 
 
 class Linearised(NamedTuple):
+    """The linear Gaussian approximation of the model around a point."""
+
     around: Point
     level_rows: sparse.csr_array  # the rescaled levels, as a function of z
     change_rows: sparse.csr_array  # their differences
-    factor: Floats  # of the precision of z
+    factor: Floats  # the LDL' factorisation of the precision of z
     log_det: float
 
 
@@ -140,8 +150,8 @@ class _Density:
         smoother, (loadings, phi, _) = self.smoother, self.parameters
         rescaled, slopes = np.empty((2, *levels.shape))
         for series, latent in enumerate(smoother.latents):
-            own = levels[:, series]
-            rescaled[:, series], slopes[:, series] = latent.rescale(own), latent.slope(own)
+            path = levels[:, series]
+            rescaled[:, series], slopes[:, series] = latent.rescale(path), latent.slope(path)
         changes = (smoother.differences @ rescaled.ravel()).reshape(levels.shape)
         panel = smoother.values.copy()
         panel[:, smoother.places] = changes - [latent.drift for latent in smoother.latents]
@@ -152,9 +162,9 @@ class _Density:
         shocks, initial = factors[1:] - factors[:-1] @ phi.T, self.initial_precision @ factors[0]
         by_factors = weighted @ loadings - np.vstack([initial, shocks])
         by_factors[:-1] += shocks @ phi
-        differences, moves = smoother.transposes
+        differences, null_basis = smoother.transposes  # both transposed
         gradient = -(
-            moves @ (slopes.ravel() * (differences @ weighted[:, smoother.places].ravel()))
+            null_basis @ (slopes.ravel() * (differences @ weighted[:, smoother.places].ravel()))
         )
         gradient[smoother.factor_places] = by_factors
         squares = np.vdot(errors, weighted) + np.vdot(shocks, shocks) + initial @ factors[0]
@@ -178,7 +188,7 @@ class _Density:
         return Linearised(point, level_rows, change_rows, band, log_det)
 
     def towards(self, point: Point, step: Floats, shift: Floats, whole: bool) -> Point:
-        """Take the step, halved while it leaves a transform's domain or overshoots."""
+        """Take a Gauss–Newton step, shortened if it overshoots or makes a level non-positive."""
         positive = [latent.transform.power is not None for latent in self.smoother.latents]
         fall = (-shift[:, positive] / point.levels[:, positive]).max(initial=0)
         length, ascent = min(1.0, 0.8 / max(fall, 0.8)), point.gradient @ step
@@ -194,7 +204,7 @@ class _Density:
 
 
 class Smoothed:
-    """The mode, and the normal distribution that the linearised model has around it."""
+    """The posterior mode, and the normal approximation around it."""
 
     def __init__(
         self,
@@ -210,9 +220,9 @@ class Smoothed:
 
     @cached_property
     def loglike(self) -> float:
-        """The diffuse log-likelihood, of the monthly values and the transformed totals.
+        """The diffuse log-likelihood of the monthly values and the transformed totals.
 
-        It is defined under the temporal constraints alone.
+        It is valid only if the totals are the only constraints, that is, without identities.
         """
         smoother, linear = self.smoother, self._linear
         counts = smoother.modelled.sum(axis=0)
@@ -230,7 +240,7 @@ class Smoothed:
 
     @property
     def profile_loglike(self) -> float:
-        """The log-likelihood with the initial levels fixed at their best, not integrated out."""
+        """The log-likelihood maximised over the initial levels, instead of integrated over them."""
         free = np.flatnonzero(~self.smoother.modelled[:, self.smoother.places])
         covariance = self.covariance(self._linear.change_rows[free].toarray())
         return self.loglike - (np.linalg.slogdet(covariance)[1] + len(free) * LOG_2PI) / 2
@@ -240,18 +250,21 @@ class Smoothed:
         return banded.inverse_band(self._linear.factor, self.smoother.depth)
 
     def factor_covariances(self, lag: int = 0) -> Floats:
-        """(month, factor, factor `lag` months before), for a lag of 0 or 1."""
+        """Return the covariances (month, factor, factor `lag` months before). `lag` is 0 or 1."""
         return self._inverse[self.smoother.band_cells(lag)]
 
     @cached_property
     def change_covariances(self) -> tuple[Floats, Floats]:
-        """Of the latent series' changes: (month, series, factor) and their variances."""
+        """The covariances of the latent series' changes with the factors, and their variances.
+
+        The shapes are (month, series, factor) and (month, series).
+        """
         rows, count = _arrays(self._linear.change_rows), self.factors.shape[1]
         both = kernels.row_covariances(self._inverse, *rows, self.smoother.factors_at, count)
         return both[..., :-1], both[..., -1]
 
     def level_variances(self, lag: int = 0) -> Floats:
-        """(month, latent series): of the rescaled levels, or of their change over `lag` months."""
+        """Return the variances (month, series) of the rescaled levels, or of their `lag` change."""
         smoother, (months, size), rows = self.smoother, self.levels.shape, self._linear.level_rows
         if lag:
             rows = lag_polynomials([np.r_[1, np.zeros(lag - 1), -1]] * size, months) @ rows
@@ -263,23 +276,34 @@ class Smoothed:
         return np.abs(both[..., 0])
 
     def covariance(self, rows: Floats) -> Floats:
-        """Of `rows` · z, for a few rows of any span."""
+        """Return the covariance of `rows` · z, for a few rows of any span."""
         solved = [banded.solve(self._linear.factor, self.smoother.depth, r.copy()) for r in rows]
         return np.reshape(solved, rows.shape) @ rows.T
 
+    def draw_errors(self, random: np.random.Generator, count: int) -> Floats:
+        """Draw the rescaled levels minus their mode, as (draw, month, latent series)."""
+        linear, depth = self._linear, self.smoother.depth
+        normals = random.standard_normal((count, len(depth)))
+        unknowns = np.array([banded.correlate(linear.factor, depth, row) for row in normals])
+        return (linear.level_rows @ unknowns.T).T.reshape(count, *self.levels.shape)
+
 
 def lag_polynomials(polynomials: Sequence[Floats], months: int) -> sparse.csr_array:
-    """Apply one to each series of a flattened (month, series) array, with zeros before it."""
+    """Return the matrix that applies a lag polynomial to each series of a (month, series) array.
+
+    The array is flattened, and the values before its first month count as zero.
+    """
     size = len(polynomials)
     matrix = sparse.csr_array((months * size, months * size))
     for lag in range(min(max(map(len, polynomials), default=0), months)):
-        if any(weights := [own[lag] if lag < len(own) else 0.0 for own in polynomials]):
+        if any(weights := [terms[lag] if lag < len(terms) else 0.0 for terms in polynomials]):
             diagonal = np.tile(weights, months - lag)
             matrix += sparse.diags_array(diagonal, offsets=-lag * size, shape=matrix.shape)
     return matrix
 
 
 def differencing(latent: Latent) -> Floats:
+    """Return the coefficients of (1 − L)ᵈ, where the series is differenced d times."""
     return np.atleast_1d(np.poly(np.ones(latent.transform.differences)))
 
 

@@ -1,4 +1,4 @@
-"""The data of the model on one grid of months, and the smoothers over them."""
+"""The model's data on one grid of months, from which its smoothers are built."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,10 @@ from mfpipe.models.monthly.data import MonthlyData
 
 
 class System(NamedTuple):
-    """The grid starts with the first level, `lead` months before `transformed` does."""
+    """The monthly values and the latent series, on a grid of months.
+
+    The grid starts with the first level, which is `lead` months before `transformed` starts.
+    """
 
     values: Floats  # (month, series), standardised; the latent series' columns are not used
     latents: list[Latent]
@@ -22,8 +25,8 @@ class System(NamedTuple):
     @classmethod
     def of(cls, data: MonthlyData, mean: Floats, scale: Floats) -> "System":
         latents = [
-            Latent.of(data.columns[place], place, data.first_level, mean[place], scale[place])
-            for place in data.estimated
+            Latent.of(data.columns[index], index, data.first_level, mean[index], scale[index])
+            for index in data.estimated
         ]
         lead = int(data.months[0] - data.first_level)
         return cls(_padded((data.values - mean) / scale, lead, 0), latents, lead)
@@ -36,7 +39,7 @@ class System(NamedTuple):
         return np.pad(excluded, (self.lead, 0))
 
     def outside(self, excluded: Flags) -> "System":
-        """Without the data of these months of the grid."""
+        """Return the system without the data of the `excluded` months of the grid."""
         if not excluded.any():
             return self
         latents = [latent.outside(excluded) for latent in self.latents]
@@ -46,13 +49,13 @@ class System(NamedTuple):
         return self._replace(values=_padded(self.values, 0, months))
 
     def with_changes(self, changes: Floats, mean: Floats, scale: Floats) -> "System":
-        """Had the model's `changes(time, series)` been these."""
+        """Return the system for another version of the data, `changes(time, series)`."""
         changes = _padded(changes, self.lead, 0)
         latents = [latent.with_changes(changes[:, latent.place]) for latent in self.latents]
         return System((changes - mean) / scale, latents, self.lead)
 
     def counted(self) -> Flags:
-        """(month, series): the changes that are seen, or that the totals tell something about."""
+        """Flag the changes (month, series) that are observed, directly or through the totals."""
         counted = ~np.isnan(self.values)
         for latent in self.latents:
             counted[:, latent.place] = latent.informed(len(counted))

@@ -1,4 +1,4 @@
-"""What is refused before a fit, and what is said after it."""
+"""Checks of the model's size before a fit, and warnings about the data and the results."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,14 +15,15 @@ from mfpipe.statespace.process import spectral_radius
 
 MOST_NUMBERS = 60_000_000  # in one array of the filter, which is then half a gigabyte
 OUTLIER_DEVIATIONS, OUTLIER_SHARE = 6, 0.2  # the share is of the series' squared errors
-EXACT_FIT = 1e-4  # an error below this share of what trend and lags leave is as good as none
+EXACT_FIT = 1e-4  # an error variance below this share of the remainder's variance counts as zero
 SHORT_CYCLE_DAYS, LASTING_MODULUS = 14, 0.9
 
 
 def check_size(order: int, equations: Sequence[Equation], values: Sequence[Floats]) -> None:
+    """Refuse a model with too few values for its parameters, or too large for the memory."""
     observations, regressors, state = 0, 0, order
-    for equation, own in zip(equations, values, strict=True):
-        indicator, count = equation.indicator, int(equation.usable(own).sum())
+    for equation, column in zip(equations, values, strict=True):
+        indicator, count = equation.indicator, int(equation.usable(column).sum())
         unknowns = indicator.trend + indicator.lags + indicator.lag_powers.shape[1] + 2
         if count <= unknowns + order:
             raise InputError(
@@ -46,11 +47,11 @@ def check_size(order: int, equations: Sequence[Equation], values: Sequence[Float
 
 
 def warn_of_gaps(data: DailyData, equations: Sequence[Equation]) -> None:
-    """Say which values, after the first few, cannot be explained for lack of their lags."""
+    """Warn of values that are left out of the likelihood because a gap removes their lags."""
     for equation in equations:
-        own = equation.values_in(data.values)
-        lost = np.flatnonzero(~np.isnan(own) & ~equation.usable(own))
-        lost = lost[lost >= np.isnan(own).argmin() + equation.indicator.regressed_lags]
+        values = equation.values_in(data.values)
+        lost = np.flatnonzero(~np.isnan(values) & ~equation.usable(values))
+        lost = lost[lost >= np.isnan(values).argmin() + equation.indicator.regressed_lags]
         if len(lost):
             warn(
                 f"'{equation.name}' lacks a lag in {_periods(data, equation, lost)}, after a gap, "
@@ -64,16 +65,16 @@ def _periods(data: DailyData, equation: Equation, rows: Integers) -> str:
 
 
 def warn_of_blanks(data: DailyData, estimates: Mapping[str, Floats]) -> None:
-    """Say why the `estimates` of `daily_levels` have blanks, where no other warning does."""
-    if late := [name for name, own in estimates.items() if np.isnan(own[0, 0])]:
+    """Explain the missing values in the `estimates` of `daily_levels`."""
+    if late := [name for name, rows in estimates.items() if np.isnan(rows[0, 0])]:
         warn(f"Starting after {data.first_day}, so without levels until then: {listed(late)}.")
-    signed = [own.name for own in data.indicators if (own.levels.values <= 0).any()]
+    signed = [series.name for series in data.indicators if (series.levels.values <= 0).any()]
     if blank := [name for name in signed if name in estimates and (estimates[name][0] <= 0).any()]:
         warn(f"Without a growth rate on the days that they are zero or negative: {listed(blank)}.")
 
 
 def warn_of_outliers(data: DailyData, equations: Sequence[Equation], errors: Floats) -> None:
-    """Name the values that outweigh much of their series in `errors(day, series)`."""
+    """Warn of values whose one-step `errors(day, series)` dominate those of their series."""
     found = []
     for equation in equations:
         squares = equation.values_in(errors) ** 2
@@ -91,11 +92,11 @@ def warn_of_outliers(data: DailyData, equations: Sequence[Equation], errors: Flo
 def warn_of_copies(
     parameters: Parameters, equations: Sequence[Equation], values: Sequence[Floats]
 ) -> None:
-    """Two series that are nearly the same draw the index to their own noise."""
+    """Warn if the index fits several series exactly, as it does when they are nearly identical."""
     exact = []
-    for equation, own in zip(equations, values, strict=True):
+    for equation, column in zip(equations, values, strict=True):
         coefficients = parameters.series[equation.name]
-        to_explain = np.nanvar(equation.remainder(coefficients, own[:, None]))
+        to_explain = np.nanvar(equation.remainder(coefficients, column[:, None]))
         if coefficients.error_var * equation.noise.mean() < EXACT_FIT * to_explain:
             exact.append(equation.name)
     if len(exact) > 1:
@@ -107,10 +108,11 @@ def warn_of_copies(
 
 
 def warn_of_dynamics(parameters: Parameters) -> None:
+    """Warn of explosive lags, of roots close to 1, and of a short cycle in the index."""
     if explosive := [
         name
-        for name, own in parameters.series.items()
-        if spectral_radius(own.lags[:, None, None]) >= 1
+        for name, coefficients in parameters.series.items()
+        if spectral_radius(coefficients.lags[:, None, None]) >= 1
     ]:
         warn(
             f"The lags of {listed(explosive)} are explosive, so the forecasts drift away. Check "
@@ -122,7 +124,9 @@ def warn_of_dynamics(parameters: Parameters) -> None:
     }
     processes["the index"] = parameters.partials
     if edge := [
-        name for name, own in processes.items() if shock_share(own) < 2 * LEAST_SHOCK_SHARE
+        name
+        for name, partials in processes.items()
+        if shock_share(partials) < 2 * LEAST_SHOCK_SHARE
     ]:
         warn(
             f"At the edge of stationarity: {listed(edge)}. Difference the series that wander, "

@@ -1,4 +1,4 @@
-"""Data as the daily model sees them: transformed, each value on the last day of its period."""
+"""The data of the daily model: transformed, with each value on the last day of its period."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from mfpipe.models.base import target_first
 from mfpipe.models.common.limits import check_memory
 from mfpipe.models.daily.windows import Spans, whole_periods
 
-# What a series gets when a mapping by series leaves it out.
+# The defaults for a series that a mapping by series does not name.
 DEFAULTS = {
     "transform": None,
     "aggregation": "mean",
@@ -60,30 +60,33 @@ class Indicator(NamedTuple):
 
     @property
     def adds_up(self) -> bool:
-        """Whether the model sees a sum. That of a transformed series moves as its mean does."""
+        """Whether the series is modelled as a sum. A transformed sum is modelled as a mean."""
         return self.aggregation == "sum" and self.transform.name == "none"
 
     @property
     def lag_powers(self) -> Floats:
-        """(day, degree): from its loadings to the weights of the factor, newest day first."""
+        """The matrix (day, degree) from the loadings to the factor's weights, newest day first."""
         share = np.arange(self.distributed_lag + 1) / max(self.distributed_lag, 1)
         degree = min(DISTRIBUTED_LAG_DEGREE, self.distributed_lag)
         return np.vander(share, degree + 1, increasing=True)
 
 
 class DailyData:
-    """Transforms and checks the data once.
+    """The series on a daily calendar, transformed and checked.
 
-    The calendar starts on the day `origin`, `lead` days before the first period, so that a
-    distributed lag has a past to reach into.
+    The calendar starts on the day `origin`, which is `lead` days before the first period. A
+    distributed lag needs the factor on those earlier days.
     """
 
     def __init__(self, data: xr.Dataset, settings: Mapping[str, Any]) -> None:
         series = target_first(data, settings["target"], required=False)
         screening.refuse_uninformative(series)
         self.names = [column.name for column in series]
-        choices = [for_each_series(settings[k], self.names, k, own) for k, own in DEFAULTS.items()]
-        self.indicators = [_indicator(*own) for own in zip(series, *choices, strict=True)]
+        choices = [
+            for_each_series(settings[key], self.names, key, default)
+            for key, default in DEFAULTS.items()
+        ]
+        self.indicators = [_indicator(*chosen) for chosen in zip(series, *choices, strict=True)]
         _check_distributed_lag(settings["distributed_lag"], series)
         changes = self._transform(settings["target"], settings["outliers"])
 
@@ -92,19 +95,19 @@ class DailyData:
         self.origin = int(self.first_day.astype(np.int64)) - self.lead
         self.days = int(max(self.places(column)[-1] for column in series)) + 1
         self.values = np.full((self.days, len(series)), np.nan)
-        for own, change in zip(self.values.T, changes, strict=True):
-            own[self.places(change)] = change.values
+        for values, change in zip(self.values.T, changes, strict=True):
+            values[self.places(change)] = change.values
         screening.refuse_duplicates(self.names, self.values[~np.isnan(self.values).all(axis=1)])
 
         days = self.origin + np.arange(self.days)
         self.excluded: Flags = calendar.in_windows(days, "D", settings["exclude"], "exclude")
 
     def _transform(self, target: str | None, outliers: float | None) -> list[Series]:
-        for own in self.indicators:
-            if own.name == target and own.transform.periods_lost > 1:
+        for indicator in self.indicators:
+            if indicator.name == target and indicator.transform.periods_lost > 1:
                 raise InputError(
                     f"The days of '{target}' cannot be recovered under the transform "
-                    f"'{own.transform.name}'. Set its `transform` to 'dlog'."
+                    f"'{indicator.transform.name}'. Set its `transform` to 'dlog'."
                 )
         return screening.screen(
             [series.levels for series in self.indicators],
@@ -115,17 +118,17 @@ class DailyData:
         )
 
     def places(self, column: Series) -> Integers:
-        """Where on the calendar each period ends."""
+        """Return the index on the calendar of each period's last day."""
         return calendar.last_day(column.periods, column.frequency).astype(np.int64) - self.origin
 
     def periods(self, indicator: Indicator, days: int) -> Spans:
-        """Every period of a series' frequency, from the first day to the end of `days`."""
+        """Return all the periods of a series' frequency that end within `days` days."""
         levels, lead = indicator.levels, self.lead
-        own = whole_periods(levels.frequency, levels.periods[0], self.origin + lead, days - lead)
-        return Spans(own.first + lead, own.last + lead, days)
+        spans = whole_periods(levels.frequency, levels.periods[0], self.origin + lead, days - lead)
+        return Spans(spans.first + lead, spans.last + lead, days)
 
     def trend_powers(self, degree: int, days: int) -> Floats:
-        """(day, power) of t/1000, where t is 1 on the first day."""
+        """Return the powers of t/1000 as (day, power), where t is 1 on the first day."""
         return np.vander(
             (np.arange(days) - self.lead + 1) / TREND_DAYS, degree + 1, increasing=True
         )
@@ -134,13 +137,13 @@ class DailyData:
         return calendar.time_axis(self.origin + self.lead, self.origin + days - 1, "D")
 
     def labelled(self, values: Floats, units: str) -> xr.DataArray:
-        """Of `values(day, series)` on the whole calendar."""
+        """Label `values(day, series)`, and drop the `lead` days before the first period."""
         return xr.DataArray(
             values[self.lead :],
             coords={
                 "time": self.time_axis(len(values)),
                 "series": self.names,
-                "transform": ("series", [own.transform.name for own in self.indicators]),
+                "transform": ("series", [series.transform.name for series in self.indicators]),
             },
             dims=("time", "series"),
             attrs={"units": units},
@@ -186,7 +189,7 @@ def _check_distributed_lag(setting: int | Mapping[str, int], series: Sequence[Se
 
 
 def _transformed(levels: Series, transform: Transform) -> Series:
-    """A week follows the week before, and a trading day the one before a weekend or holiday."""
+    """Apply the transform. Successive weeks count as adjacent, as do successive trading days."""
     transform.check(levels)
     longest = {"D": LONGEST_CLOSURE + 1, "W": 7}.get(levels.frequency, 1)
     numbers = np.pad(np.where(np.diff(levels.periods) <= longest, 1, 2).cumsum(), (1, 0))

@@ -10,33 +10,33 @@ from mfpipe.models.daily.data import DailyData, Indicator
 
 
 class Coefficients(NamedTuple):
-    """Of one series, per day and in its transformed units."""
+    """The parameters of one series, per day and in its transformed units."""
 
     loadings: Floats  # of the polynomial in the lag; one number where there is no distributed lag
     error_var: float
-    error_partials: Floats  # of a daily series
+    error_partials: Floats  # the partial autocorrelations of a daily series' error
     trend: Floats = np.empty(0)  # the constant first
-    lags: Floats = np.empty(0)  # of a slower series
+    lags: Floats = np.empty(0)  # the coefficients on a slower series' lags
 
 
 class Parameters(NamedTuple):
-    partials: Floats  # of the factor, whose shocks have variance 1
+    partials: Floats  # the partial autocorrelations of the factor, whose shocks have variance 1
     series: dict[str, Coefficients]
 
     def total_loading(self, indicator: Indicator) -> float:
         return float((indicator.lag_powers @ self.series[indicator.name].loadings).sum())
 
     def mirrored(self) -> "Parameters":
-        """The same model, with the factor's sign reversed."""
-        series = {name: own._replace(loadings=-own.loadings) for name, own in self.series.items()}
+        """Return the same model, with the factor's sign reversed."""
+        series = {name: old._replace(loadings=-old.loadings) for name, old in self.series.items()}
         return self._replace(series=series)
 
 
 class Equation:
-    """On a calendar of `days`, with a row for each period, published or not.
+    """One series' equation on a calendar of `days`, with a row for each period, published or not.
 
-    `windows(row, day)` turns a daily variable into the series' values. For a differenced series
-    that variable is the daily change.
+    `windows(row, day)` aggregates a daily variable to the series' values. For a differenced series,
+    that variable is the daily change. In the methods, `own` holds the series' values by row.
     """
 
     def __init__(self, data: DailyData, indicator: Indicator, days: int) -> None:
@@ -57,37 +57,37 @@ class Equation:
         self.noise: Floats = self.windows.power(2).sum(axis=1)  # per unit of `error_var`
 
     def values_in(self, values: Floats) -> Floats:
-        """Its rows of `values(day, series, …)`, which may end before the calendar does."""
-        own = np.full((len(self.ends), *values.shape[2:]), np.nan)
+        """Return this series' rows of `values(day, series, …)`; NaN after `values` ends."""
+        rows = np.full((len(self.ends), *values.shape[2:]), np.nan)
         inside = self.ends < len(values)
-        own[inside] = values[self.ends[inside], self.place]
-        return own
+        rows[inside] = values[self.ends[inside], self.place]
+        return rows
 
     def fitted_values(self, data: DailyData) -> Floats:
-        """Its values, but for those that cover an excluded day."""
+        """Return the values that enter the fit. Those that cover an excluded day are NaN."""
         return np.where(self.windows @ data.excluded > 0, np.nan, self.values_in(data.values))
 
     def lagged(self, own: Floats) -> Floats:
-        """(row, …, lag): the lagged dependent variables."""
+        """Return the lagged dependent variables, as (row, …, lag)."""
         lagged = np.full((*own.shape, self.indicator.regressed_lags), np.nan)
         for lag in range(1, lagged.shape[-1] + 1):
             lagged[lag:, ..., lag - 1] = own[:-lag]
         return lagged
 
     def usable(self, own: Floats) -> Flags:
-        """The rows that have their value and all its lags."""
+        """Flag the rows for which the value and all its lags are observed."""
         return ~np.isnan(own + self.lagged(own).sum(axis=-1))
 
     def regressors(self, own: Floats) -> Floats:
         return np.hstack([self.powers, self.lagged(own)])
 
     def remainder(self, coefficients: Coefficients, own: Floats) -> Floats:
-        """What the factor and the error must explain of `own(row, case)`."""
+        """Return `own(row, case)` minus the trend and the effect of the lags."""
         trend = self.powers @ coefficients.trend
         return own - trend[:, None] - self.lagged(own) @ coefficients.lags
 
     def loaded(self, loadings: Floats, factor: Floats) -> Floats:
-        """The factor's part in the daily variable, from `factor(day, …)`."""
+        """Return the effect of `factor(day, …)` on the daily variable."""
         if not self.indicator.distributed_lag:
             return loadings[0] * factor
         weights, days = self.indicator.lag_powers @ loadings, len(factor)

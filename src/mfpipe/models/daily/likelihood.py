@@ -1,7 +1,8 @@
 """The likelihood, with the trends and the lagged dependent variables concentrated out.
 
-A point holds the factor's partial autocorrelations through tanh, and then for each series its
-loadings, the standard deviation of its error, and that error's partial autocorrelations.
+A point is the vector that the optimiser works on. It starts with the factor's partial
+autocorrelations, as their inverse tanh. Then, for each series, it holds the loadings, the standard
+deviation of the error, and the error's partial autocorrelations.
 """
 
 from collections.abc import Sequence
@@ -18,16 +19,16 @@ from mfpipe.statespace.kalman import tape_filter
 
 LEAST_SHOCK_SHARE = 1e-6  # below it, the filter would lose the shocks' variance in rounding
 COMPLEX_STEP, DIFFERENCE_STEP = 1e-30, 1e-5
-LEAST_SQUARE = 1e-6  # at a start: the root of a square would never move from zero
-LEAST_CURVATURE = 0.1  # keeps a step along a flat direction within reason
+LEAST_SQUARE = 1e-6  # a parameter that enters as a square has no gradient if it starts at zero
+LEAST_CURVATURE = 0.1  # limits the step in a direction in which the likelihood is flat
 
 
 class Regression(NamedTuple):
-    """A series less its least-squares fit on trend and lags, and the units that this suggests."""
+    """A series' least-squares fit on its trend and lags, and the scales of its parameters."""
 
     basis: Floats  # (used row, regressor), orthonormal
     to_coefficients: Floats  # from coefficients on `basis` to those on the regressors
-    start: Floats  # least squares, on `basis`
+    start: Floats  # the least-squares coefficients on `basis`
     residuals: Floats
     loading_units: Floats  # from a point's loadings, on orthogonal polynomials, to the model's
     error_unit: float
@@ -58,9 +59,9 @@ class Regression(NamedTuple):
 
 
 class DailyLikelihood:
-    """Of the usable rows of `values`, which has an array for each equation.
+    """The likelihood of the usable rows of `values`, which has an array for each equation.
 
-    Only if `restricted` are the loadings held to their signs, as squares.
+    If `restricted`, a loading with a required sign is written as that sign times a square.
     """
 
     def __init__(
@@ -73,31 +74,33 @@ class DailyLikelihood:
         self.order, self.equations, self.values = order, equations, values
         self._restricted = restricted
         pairs = list(zip(equations, values, strict=True))
-        self.system = System(order, equations, [equation.usable(own) for equation, own in pairs])
+        self.system = System(order, equations, [equation.usable(y) for equation, y in pairs])
         self.regressions = [Regression.of(*pair) for pair in pairs]
         self._columns = np.column_stack(
             [
-                np.concatenate([own.residuals for own in self.regressions]),
-                linalg.block_diag(*(own.basis for own in self.regressions)),
+                np.concatenate([regression.residuals for regression in self.regressions]),
+                linalg.block_diag(*(regression.basis for regression in self.regressions)),
             ]
         )
 
     def pack(self, parameters: Parameters) -> Floats:
+        """Convert parameters to a point."""
         parts = [np.arctanh(parameters.partials)]
         for equation, regression in zip(self.equations, self.regressions, strict=True):
-            own = parameters.series[equation.name]
-            loadings = np.linalg.solve(regression.loading_units, own.loadings)
+            series = parameters.series[equation.name]
+            loadings = np.linalg.solve(regression.loading_units, series.loadings)
             loadings /= shock_share(parameters.partials)
             if self._restricted and equation.indicator.sign:
                 loadings[0] = np.sqrt(max(loadings[0] * equation.indicator.sign, LEAST_SQUARE))
-            deviation = np.sqrt([max(own.error_var / regression.error_unit**2, LEAST_SQUARE)])
-            parts += [loadings, deviation, np.arctanh(own.error_partials)]
+            deviation = np.sqrt([max(series.error_var / regression.error_unit**2, LEAST_SQUARE)])
+            parts += [loadings, deviation, np.arctanh(series.error_partials)]
         return np.concatenate(parts)
 
     def unpack(self, point: np.ndarray) -> Parameters:
-        """All but the concentrated coefficients. `point` may be complex, and have rows.
+        """Convert a point to parameters, without the concentrated coefficients.
 
-        Its loadings are on a factor of variance 1, so that they stay put when persistence moves.
+        `point` may be complex, and may have one point in each row. Its loadings refer to a factor
+        of variance 1, so that they need not change when the persistence does.
         """
         partials, series, at = _partials(point[..., : self.order]), {}, self.order
         for equation, regression in zip(self.equations, self.regressions, strict=True):
@@ -114,15 +117,16 @@ class DailyLikelihood:
         return Parameters(partials, series)
 
     def parameters(self, point: Floats) -> Parameters:
-        """With the concentrated coefficients at their best."""
+        """Convert a point to parameters, with the concentrated coefficients at their maximum."""
         parameters = self.unpack(point)
         shift = self._least_squares(parameters)[0]
         series = {}
-        for equation, own, part in zip(
+        for equation, regression, part in zip(
             self.equations, self.regressions, self._split(shift), strict=True
         ):
             trend, lags = np.split(
-                own.to_coefficients @ (own.start + part), [equation.indicator.trend + 1]
+                regression.to_coefficients @ (regression.start + part),
+                [equation.indicator.trend + 1],
             )
             series[equation.name] = parameters.series[equation.name]._replace(
                 trend=trend, lags=lags
@@ -130,19 +134,21 @@ class DailyLikelihood:
         return parameters._replace(series=series)
 
     def regression_variances(self, point: Floats) -> list[Floats]:
-        """Of each equation's concentrated coefficients, were `point` known."""
+        """Return the variances of each equation's concentrated coefficients, given `point`."""
         root = self._least_squares(self.unpack(point))[1]
         parts = self._split(linalg.solve_triangular(root, np.eye(len(root))))
         return [
-            ((own.to_coefficients @ part) ** 2).sum(axis=1)
-            for own, part in zip(self.regressions, parts, strict=True)
+            ((regression.to_coefficients @ part) ** 2).sum(axis=1)
+            for regression, part in zip(self.regressions, parts, strict=True)
         ]
 
     def _split(self, by_regressor: Floats) -> list[Floats]:
-        return np.split(by_regressor, np.cumsum([len(own.start) for own in self.regressions])[:-1])
+        return np.split(
+            by_regressor, np.cumsum([len(regression.start) for regression in self.regressions])[:-1]
+        )
 
     def _least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        """Generalised least squares on the bases, and the upper root of its information."""
+        """Return the GLS coefficients on the bases, and their information's Cholesky factor."""
         coefficients = self.system.coefficients(parameters)
         white = tape_filter.innovations(self.system.tape, coefficients, self._columns).standardised
         products = white.T @ white
@@ -150,7 +156,11 @@ class DailyLikelihood:
         return linalg.cho_solve((root, False), products[1:, 0], check_finite=False), root
 
     def score(self, point: Floats) -> tuple[float, Floats]:
-        """Exact, since the score of the concentrated coefficients is zero at their best."""
+        """Return the log-likelihood and its gradient.
+
+        The gradient is exact, because that of the concentrated coefficients is zero at their
+        maximum.
+        """
         parameters = self.unpack(point)
         residuals = self._columns @ np.concatenate([[1], -self._least_squares(parameters)[0]])
         coefficients = self.system.coefficients(parameters)
@@ -160,7 +170,7 @@ class DailyLikelihood:
         return loglik, self.system.coefficients(nearby).imag @ gradient / COMPLEX_STEP
 
     def inverse_information(self, point: Floats) -> Floats:
-        """From differences of the score, with every curvature made positive."""
+        """Invert a finite-difference Hessian, with its eigenvalues made positive."""
         here = self.score(point)[1]
         steps = DIFFERENCE_STEP * np.eye(len(point))
         hessian = np.array([self.score(point + step)[1] - here for step in steps]) / DIFFERENCE_STEP
@@ -169,7 +179,7 @@ class DailyLikelihood:
 
 
 def shock_share(partials: np.ndarray) -> np.ndarray:
-    """The standard deviation of an autoregression's shock, over that of the process."""
+    """Return the standard deviation of an autoregression's shock, divided by the process's."""
     return np.sqrt(np.prod(1 - partials**2, axis=-1))
 
 

@@ -1,4 +1,4 @@
-"""The model that users see."""
+"""`DailyIndex`: fitting, the index, daily estimates, draws and nowcasts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal
@@ -31,7 +31,7 @@ from mfpipe.models.common.projection import Projection
 from mfpipe.models.daily import checks, stages, variables
 from mfpipe.models.daily.data import DEFAULTS, DailyData
 from mfpipe.models.daily.equation import Equation
-from mfpipe.models.daily.levels import PERIODS_BEYOND, daily_levels
+from mfpipe.models.daily.levels import PERIODS_BEYOND, daily_levels, draw_levels
 from mfpipe.models.daily.projection import project_days
 from mfpipe.models.daily.smoothing import Smoother, remainders
 from mfpipe.models.daily.system import System
@@ -45,27 +45,55 @@ INDEX_UNITS = "daily shocks to the index; 0 is normal conditions"
 class DailyIndex(Model):
     """One daily factor behind series of any frequency (Aruoba, Diebold and Scotti, 2007).
 
-    xₜ = ρ₁ xₜ₋₁ + … + ρₚ xₜ₋ₚ + N(0, 1). On each day a series is its trend + β xₜ + an error. A
-    slower one is seen as the mean, sum or last of its days, plus its own lags. A daily one has
-    autoregressive errors instead, and may load on earlier days of the factor too.
+    The index xₜ is a daily autoregression, and each series has a daily variable yₜ:
+
+        xₜ = ρ₁ xₜ₋₁ + … + ρₚ xₜ₋ₚ + N(0, 1),    yₜ = trend + β xₜ + error.
+
+    A weekly or slower series is observed as the mean, sum or last value of y in each period, plus
+    its own lags. A daily series has autoregressive errors instead of lags, and may also load on
+    earlier days of the index.
 
     Parameters
     ----------
-    data, target, transform, aggregation, outliers, exclude
-        As for every model. Only nowcasts need a `target`.
+    data
+        The series, as `mfpipe.read` returns them, of any frequency from daily to annual.
+    target
+        The quarterly series that nowcasts and news describe. The index does not need one.
     order
-        The factor's lags, p.
-    trend, lags
-        The degree of a series' polynomial trend, and the number of its own lags. Each is one
-        number or a mapping by series.
+        The number of lags of the index, p.
+    trend
+        The degree of a series' polynomial trend, up to 5: one number or a mapping by series.
+    lags
+        The lags of a series, or of its error if it is daily: one number or a mapping by series.
+    transform
+        Such as "dlog": one value or a mapping by series. By default the file's code, else "dlog".
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its days. May be a mapping.
     distributed_lag
-        How many earlier days of the factor a daily series loads on, with weights on a cubic.
+        The number of earlier days of the index on which a daily series loads, with weights on a
+        cubic polynomial: one number or a mapping by series.
     signs
-        1 or −1, for series whose loading must have that sign.
-    draws, seed
-        For the bands of the series' daily levels. Those of the index and of nowcasts are exact.
+        A mapping from series to 1 or −1, the sign that its loading must have.
+    outliers
+        Indicator values beyond this many interquartile ranges from the median count as missing.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them, left out of the parameter fit.
+    draws
+        The number of draws in `sample`, and behind the bands of the daily levels. The bands of the
+        index and of nowcasts are exact.
+    seed
+        The seed of those draws.
     max_iterations
-        For each climb.
+        The largest number of iterations in each maximisation of the likelihood.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "CMRMTSPLx"])
+    >>> model = mfpipe.DailyIndex(mfpipe.cut(data, ("2005-01", "2014-12")), "GDPC1")
+    >>> index = model.index(model.fit())["factors"]
+    >>> index.idxmin("time").dt.year.item()  # the year of the worst day
+    2008
     """
 
     orders = batched = ("order",)
@@ -107,7 +135,7 @@ class DailyIndex(Model):
     @property
     def label(self) -> str:
         sizes = {key: self.settings[key] for key in ("trend", "lags")}
-        named = [f"{key} {own}" for key, own in sizes.items() if isinstance(own, int)]
+        named = [f"{key} {size}" for key, size in sizes.items() if isinstance(size, int)]
         return ", ".join([f"Daily index, AR({self.order})", *named])
 
     @property
@@ -118,12 +146,14 @@ class DailyIndex(Model):
         return [Equation(self.daily, indicator, days) for indicator in self.daily.indicators]
 
     def first_stage(self) -> "DailyIndex":
-        """The small model from which a fit starts."""
+        """Return the smaller model that a fit estimates first, to get starting values."""
         names = [indicator.name for indicator in stages.stages_of(self.daily.indicators)[0]]
         settings = dict(self.settings)
         for key in self.by_series:
             if isinstance(settings[key], Mapping):
-                settings[key] = {name: own for name, own in settings[key].items() if name in names}
+                settings[key] = {
+                    name: value for name, value in settings[key].items() if name in names
+                }
         settings["distributed_lag"] = 0
         if self.target not in names:
             settings["target"] = None
@@ -133,7 +163,11 @@ class DailyIndex(Model):
         checks.check_size(self.order, self._equations, self._fitted)
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Climb in stages or, if `nested` holds a fit of the same model, straight from that."""
+        """Estimate the parameters by maximum likelihood, and return them as a Dataset.
+
+        The series are added in stages, on up to `workers` cores. If `nested` holds a fit with the
+        same series and settings, the search starts from it and has one stage.
+        """
         self.check_size()
         daily = self.daily
         periods = int((~np.isnan(daily.values[~daily.excluded])).any(axis=1).sum())
@@ -142,22 +176,24 @@ class DailyIndex(Model):
             if earlier := [fit for fit in nested if self._could_have_made(fit)]:
                 likelihood = stages.likelihood_of(daily, daily.indicators, self.order)
                 start = {"earlier fit": variables.from_fit(daily, earlier[-1])}
-                climbed = [stages.climb(likelihood, start, plan)]
+                solved = [stages.climb(likelihood, start, plan)]
             else:
-                climbed = stages.climb_stages(daily, self.order, plan, workers)
+                solved = stages.climb_stages(daily, self.order, plan, workers)
             slowest = max(
-                daily.indicators, key=lambda own: calendar.FREQUENCIES.index(own.levels.frequency)
+                daily.indicators,
+                key=lambda series: calendar.FREQUENCIES.index(series.levels.frequency),
             )
             (likelihood, found), parameters = stages.oriented(
-                climbed[-1], self.target or slowest.name, plan
+                solved[-1], self.target or slowest.name, plan
             )
             errors = variables.errors_of(likelihood, found.best.point)
 
-        count = len(found.best.point) + sum(len(own.start) for own in likelihood.regressions)
+        concentrated = sum(len(regression.start) for regression in likelihood.regressions)
+        count = len(found.best.point) + concentrated
         fit = self.to_fit(
             variables.to_fit(daily, parameters, errors),
             found.record(),
-            stages.record(climbed),
+            stages.record(solved),
             criteria(found.best.loglik + self._loglike_of_lags(), count, periods),
         )
         warn_unless_converged(fit, self.label)
@@ -174,28 +210,31 @@ class DailyIndex(Model):
         return same_series and fit.attrs.get("settings") == self.provenance()["settings"]
 
     def _loglike_of_lags(self) -> float:
-        """Of the values that serve only as lags, as independent draws of their series.
+        """Return the log-likelihood of the values that serve only as lags, taken as independent.
 
-        The criteria count it, so that candidates with more `lags` explain the same values.
+        The criteria include it, so that models with different `lags` are compared on the same data.
         """
         total = 0.0
-        for equation, own in zip(self._equations, self._fitted, strict=True):
-            squares = (own[~np.isnan(own) & ~equation.usable(own)] - np.nanmean(own)) ** 2
-            total -= np.sum(np.log(2 * np.pi * np.nanvar(own)) + squares / np.nanvar(own)) / 2
+        for equation, values in zip(self._equations, self._fitted, strict=True):
+            only_lags = values[~np.isnan(values) & ~equation.usable(values)]
+            squares, variance = (only_lags - np.nanmean(values)) ** 2, np.nanvar(values)
+            total -= np.sum(np.log(2 * np.pi * variance) + squares / variance) / 2
         return total
 
     @defining("index")
     def _innovations(self, fit: xr.Dataset) -> tuple[System, tape_filter.Innovations]:
         parameters = variables.from_fit(self.daily, fit)
         if (order := len(parameters.partials)) not in self._systems:
-            used = [e.usable(own) for e, own in zip(self._equations, self._fitted, strict=True)]
+            used = [
+                e.usable(fitted) for e, fitted in zip(self._equations, self._fitted, strict=True)
+            ]
             self._systems[order] = System(order, self._equations, used)
-        system, values = self._systems[order], [own[:, None] for own in self._fitted]
+        system, values = self._systems[order], [fitted[:, None] for fitted in self._fitted]
         left = system.stacked(remainders(parameters, self._equations, values))
         return system, tape_filter.innovations(system.tape, system.coefficients(parameters), left)
 
     def loglike(self, fit: xr.Dataset) -> float:
-        """The log-likelihood at the fit's parameters, given the values that serve only as lags."""
+        """Return the log-likelihood at `fit`, conditional on the values that serve only as lags."""
         return self._innovations(fit)[1].loglike()
 
     def _one_step_errors(self, fit: xr.Dataset) -> Floats:
@@ -206,7 +245,7 @@ class DailyIndex(Model):
         return errors
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
-        """`innovation`: the standardised one-step errors of the values in the likelihood."""
+        """Return `innovation(time, series)`, the standardised one-step errors at `fit`."""
         errors = self.daily.labelled(self._one_step_errors(fit), "standard deviations")
         return errors.to_dataset(name="innovation")
 
@@ -217,7 +256,11 @@ class DailyIndex(Model):
         return Smoother(variables.from_fit(self.daily, fit), equations, values)
 
     def index(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """`factors`, given all the data, and `real_time`, given the periods ended by each day."""
+        """Return the index with 95% bands at `fit`, up to `horizon` days past the data.
+
+        In the Dataset, `factors` is the smoothed index, given all the data. `real_time` is the
+        filtered index, given the periods that have ended by each day.
+        """
         days = self.daily.days + check_horizon(horizon, self.frequency)
         return self._index(self._smoother(fit, days), days)
 
@@ -228,23 +271,39 @@ class DailyIndex(Model):
             attrs={"frequency": "D", **self.provenance()},
         )
         for name, moments in {"factors": factor[2:], "real_time": factor[:2]}.items():
-            mean, variance = (own[self.daily.lead : days, None] for own in moments)
+            mean, variance = (moment[self.daily.lead : days, None] for moment in moments)
             index.update(banded(name, ("time", "factor"), mean, np.sqrt(variance), INDEX_UNITS))
         return index
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """The `index`, and each series' daily level and growth, up to `horizon` days ahead."""
+        """Return the `index` and the daily levels and growth at `fit`, to `horizon` days ahead."""
         daily, days = self.daily, self.daily.days + check_horizon(horizon, self.frequency)
-        longest = max(equation.periods.lengths.max() for equation in self._equations)
+        draws, seed = self.settings["draws"], self.settings["seed"]
         with one_blas_thread():
-            smoother = self._smoother(fit, days + PERIODS_BEYOND * longest)
-            own = daily_levels(daily, smoother, days, self.settings["draws"], self.settings["seed"])
+            smoother = self._smoother_for_levels(fit, days)
+            estimates = daily_levels(daily, smoother, days, draws, seed)
         index = self._index(smoother, days)
-        if not own:
+        if not estimates:
             return index
-        checks.warn_of_blanks(daily, own)
-        levels = label_estimate(list(own.values()), list(own), daily.origin + daily.lead, "D")
+        checks.warn_of_blanks(daily, estimates)
+        first = daily.origin + daily.lead
+        levels = label_estimate(list(estimates.values()), list(estimates), first, "D")
         return xr.merge([levels, index], combine_attrs="no_conflicts")
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """Draw the daily levels `draws` times, up to `horizon` days past the data.
+
+        Returns `level(draw, time, series)`, with the parameters of `fit` taken as known. Each draw
+        adds up to the published values. As in the estimate, a series is NaN before it starts.
+        """
+        days = self.daily.days + check_horizon(horizon, self.frequency)
+        draws, seed = self.settings["draws"], self.settings["seed"]
+        with one_blas_thread():
+            return draw_levels(self.daily, self._smoother_for_levels(fit, days), days, draws, seed)
+
+    def _smoother_for_levels(self, fit: xr.Dataset, days: int) -> Smoother:
+        longest = max(equation.periods.lengths.max() for equation in self._equations)
+        return self._smoother(fit, days + PERIODS_BEYOND * longest)
 
     @defining("index")
     def project(

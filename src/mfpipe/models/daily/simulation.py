@@ -23,7 +23,7 @@ ERROR_VARIANCES = np.array([0.005, 0.0001, 0.00001])
 
 
 class Truth(NamedTuple):
-    """What the economist does not see."""
+    """The simulated factor and daily values, before any are hidden or aggregated."""
 
     dates: Dates
     factor: Floats
@@ -31,7 +31,7 @@ class Truth(NamedTuple):
 
 
 def simulated_truth(seed: int) -> Truth:
-    """Forty years of days."""
+    """Simulate forty years of daily values."""
     dates = np.arange(FIRST_DAY, DAY_AFTER, dtype="datetime64[D]")
     normals = np.random.default_rng(seed).standard_normal((len(dates), 1 + len(NAMES)))
     factor = simulate(predictors(np.array([PERSISTENCE]), 1.0), normals[:, :1])
@@ -41,7 +41,7 @@ def simulated_truth(seed: int) -> Truth:
 
 
 def simulated_data(seed: int) -> xr.Dataset:
-    """y1 on weekdays, y2 on the last day of each month, and y3 summed over each quarter."""
+    """Return y1 on weekdays, y2 on the last day of each month, and y3 summed over each quarter."""
     dates, _, values = simulated_truth(seed)
     days, months, quarters = (calendar.period_of(dates, frequency) for frequency in "DMQ")
     weekday, month_end = np.is_busday(dates), dates == calendar.last_day(months, "M")
@@ -60,12 +60,12 @@ def simulated_data(seed: int) -> xr.Dataset:
 
 
 def true_parameters() -> xr.Dataset:
-    """As a fit would hold them."""
+    """Return the true parameters in the form of a fit."""
     return _as_fit(PERSISTENCE, CONSTANTS, SLOPES, LOADINGS, ERROR_VARIANCES)
 
 
 def in_sample_parameters(truth: Truth) -> xr.Dataset:
-    """Least squares on all the days and the true factor."""
+    """Return the least-squares estimates from the true factor and all the daily values."""
     dates, factor, values = truth
     time = np.arange(1, len(dates) + 1) / TREND_DAYS
     slopes, squares, *_ = np.linalg.lstsq(np.column_stack([time**0, time, factor]), values)

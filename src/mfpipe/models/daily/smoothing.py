@@ -1,4 +1,4 @@
-"""What data say about the factor and the daily errors, at given parameters."""
+"""Smooth the factor and the errors of the daily series, at given parameters."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,14 +15,18 @@ from mfpipe.statespace.kalman.tape_filter import Readings
 
 
 class Latent(NamedTuple):
-    """Paths over (day, case)."""
+    """The unobserved paths, each with the shape (day, case)."""
 
     factor: Floats
     errors: dict[str, Floats]  # of the daily series
 
 
 class Smoother:
-    """`values` has a (row, case) array for each equation; the cases have the same gaps."""
+    """The Kalman smoother, for several versions of the data (cases) at once.
+
+    `values` has an array (row, case) for each equation. All cases have the same missing values.
+    `totals(total, day)` holds weighted sums of the factor whose variances are wanted.
+    """
 
     def __init__(
         self,
@@ -32,14 +36,14 @@ class Smoother:
         totals: sparse.csr_array | None = None,
     ) -> None:
         self.parameters, self.equations, self.values = parameters, equations, values
-        used = [eq.usable(own[:, 0]) for eq, own in zip(equations, values, strict=True)]
+        used = [eq.usable(cases[:, 0]) for eq, cases in zip(equations, values, strict=True)]
         self.system = System(len(parameters.partials), equations, used, True, totals)
         self._coefficients = self.system.coefficients(parameters)
         self._daily = [equation.name for equation in equations if equation.indicator.daily]
         self.readings = self.read(remainders(parameters, equations, values))
 
     def read(self, by_equation: Sequence[Floats]) -> Readings:
-        """Smooth values that hold no trend and no lags."""
+        """Smooth values from which the trend and the lags have been subtracted."""
         stacked = self.system.stacked(by_equation)
         return tape_filter.smooth(self.system.tape, self._coefficients, stacked)
 
@@ -52,31 +56,32 @@ class Smoother:
         return self.readings.smoothed_var[self.system.days * (len(self._daily) + 1) :]
 
     def factor(self) -> Readings:
-        """The factor's readings, in the first case."""
+        """Return the factor's filtered and smoothed means and variances, for the first case."""
         days, readings = self.system.days, self.readings
-        return Readings(*(own.reshape(len(own), -1)[:days, 0] for own in readings))
+        return Readings(*(moment.reshape(len(moment), -1)[:days, 0] for moment in readings))
 
 
 def remainders(
     parameters: Parameters, equations: Sequence[Equation], values: Sequence[Floats]
 ) -> list[Floats]:
+    """Return each equation's values minus its trend and the effect of its lags."""
     return [
-        equation.remainder(parameters.series[equation.name], own)
-        for equation, own in zip(equations, values, strict=True)
+        equation.remainder(parameters.series[equation.name], cases)
+        for equation, cases in zip(equations, values, strict=True)
     ]
 
 
 def daily_signal(equation: Equation, parameters: Parameters, latent: Latent) -> Floats:
-    """(day, case): what the latent paths add to a series' daily variable."""
+    """Return the part (day, case) of a series' daily variable that is due to the latent paths."""
     signal = equation.loaded(parameters.series[equation.name].loadings, latent.factor)
     return signal + latent.errors[equation.name] if equation.indicator.daily else signal
 
 
 def expected_values(equation: Equation, lags: Floats, own: Floats, variable: Floats) -> Floats:
-    """`own(row, case)`, with each gap filled from its lags and from the daily `variable`."""
+    """Return `own(row, case)`, with its gaps predicted from lags and the daily `variable`."""
     missing = np.isnan(own[:, :1])
     inputs = np.where(missing, equation.windows @ variable, own)
-    # The first rows have no lags to go by, so a gap there takes the first value.
+    # The first rows have no lags, so a gap there is filled with the first observed value.
     early = np.flatnonzero(missing[: len(lags)])
     if not missing.all():
         inputs[early], missing[early] = own[missing.argmin()], False

@@ -1,4 +1,7 @@
-"""Build the model up in stages, each started from auxiliary regressions on the last factor."""
+"""Estimate the model in stages, adding series at each one.
+
+A new series gets its starting values from a regression on the factor of the previous stage.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -17,12 +20,14 @@ from mfpipe.models.daily.smoothing import Smoother
 
 # The paper's order: the term premium and payrolls, then GDP, then claims.
 STAGE_OF = {"D": 0, "M": 0, "Q": 1, "Y": 1, "W": 2}
-HALF_LIVES = (15, 150)  # of the factor at the starts, in days
+HALF_LIVES = (15, 150)  # the factor's half-life in the starting values, in days
 MOST_ANCHORS = 2
-SAME_MAXIMUM = 0.05  # in log-likelihood
+SAME_MAXIMUM = 0.05  # two maxima count as one if their log-likelihoods are this close
 
 
 class Solved(NamedTuple):
+    """A likelihood, and the result of maximising it."""
+
     likelihood: DailyLikelihood
     found: Search
 
@@ -30,16 +35,16 @@ class Solved(NamedTuple):
         return self.likelihood.parameters(self.found.best.point)
 
     def maxima(self) -> dict[str, Floats]:
-        """The different points that the climbs reached, by their start and the best first."""
+        """Return the distinct local maxima by the name of their start, with the highest first."""
         points, above = {}, np.inf
-        for name, own in sorted(self.found.climbs.items(), key=lambda item: -item[1].loglik):
-            if -np.inf < own.loglik < above - SAME_MAXIMUM:
-                points[name], above = own.point, own.loglik
+        for name, result in sorted(self.found.climbs.items(), key=lambda item: -item[1].loglik):
+            if -np.inf < result.loglik < above - SAME_MAXIMUM:
+                points[name], above = result.point, result.loglik
         return points
 
 
 def stages_of(indicators: Sequence[Indicator]) -> list[list[Indicator]]:
-    """The first stage has at least two series; distributed lags, which are slow, come last."""
+    """Return each stage's series. The first has two or more, and distributed lags come last."""
     plain = [indicator._replace(distributed_lag=0) for indicator in indicators]
     ranks = sorted(STAGE_OF[indicator.levels.frequency] for indicator in indicators)
     stages = [
@@ -53,16 +58,21 @@ def stages_of(indicators: Sequence[Indicator]) -> list[list[Indicator]]:
 
 def likelihood_of(data: DailyData, indicators: Sequence[Indicator], order: int) -> DailyLikelihood:
     equations = [Equation(data, indicator, data.days) for indicator in indicators]
-    return DailyLikelihood(order, equations, [own.fitted_values(data) for own in equations])
+    values = [equation.fitted_values(data) for equation in equations]
+    return DailyLikelihood(order, equations, values)
 
 
 def climb_stages(data: DailyData, order: int, plan: Plan, workers: int) -> list[Solved]:
-    """Every maximum of a stage starts the next, since the best need not lead to the best."""
+    """Maximise the likelihood of each stage in turn.
+
+    Every local maximum of a stage is a start for the next, because the highest one does not always
+    lead to the highest. The stage of the distributed lags is slow, so it has only one start.
+    """
     solved: list[Solved] = []
     for indicators in stages_of(data.indicators):
         likelihood = likelihood_of(data, indicators, order)
         if solved:
-            last, slow = solved[-1], any(own.distributed_lag for own in indicators)
+            last, slow = solved[-1], any(series.distributed_lag for series in indicators)
             starts = {
                 name: extend(last.likelihood, last.likelihood.parameters(point), likelihood)
                 for name, point in list(last.maxima().items())[: 1 if slow else None]
@@ -74,11 +84,11 @@ def climb_stages(data: DailyData, order: int, plan: Plan, workers: int) -> list[
 
 
 def record(climbed: Sequence[Solved]) -> xr.Dataset:
-    """The log-likelihood that each stage reached, under the names of its series."""
+    """Return the log-likelihood of each stage, labelled with the names of its series."""
     names = [
         ", ".join(
-            own.name + " with its distributed lag" * bool(own.indicator.distributed_lag)
-            for own in solved.likelihood.equations
+            equation.name + " with its distributed lag" * bool(equation.indicator.distributed_lag)
+            for equation in solved.likelihood.equations
         )
         for solved in climbed
     ]
@@ -91,42 +101,49 @@ def record(climbed: Sequence[Solved]) -> xr.Dataset:
 def climb(
     likelihood: DailyLikelihood, starts: Mapping[str, Parameters], plan: Plan, workers: int = 1
 ) -> Solved:
+    """Maximise the likelihood from each of the `starts`."""
     points = {name: likelihood.pack(start) for name, start in starts.items()}
     return Solved(likelihood, search(likelihood, points, plan, "the daily index", workers))
 
 
 def oriented(solved: Solved, anchor: str, plan: Plan) -> tuple[Solved, Parameters]:
-    """Turn the factor so that the loadings have their signs or, without any, `anchor`'s is +.
+    """Choose the sign of the factor so that the loadings have the required signs.
 
-    Only if no turn does that is the climb repeated under the restrictions, from both turns.
+    If none are required, the loading of `anchor` is made positive. If neither sign of the factor
+    works, the likelihood is maximised again under the restrictions, starting from both.
     """
     free, parameters = solved.likelihood, solved.parameters()
     indicators = [equation.indicator for equation in free.equations]
-    signs = {own.name: own.sign for own in indicators if own.sign} or {anchor: 1}
-    turns = {"free fit": parameters, "free fit, mirrored": parameters.mirrored()}
-    for turn in turns.values():
-        if all(signs.get(own.name, 0) * turn.total_loading(own) >= 0 for own in indicators):
-            return solved, turn
-    held = climb(DailyLikelihood(free.order, free.equations, free.values, True), turns, plan)
-    cost = solved.found.best.loglik - held.found.best.loglik
+    signs = {series.name: series.sign for series in indicators if series.sign} or {anchor: 1}
+    candidates = {"free fit": parameters, "free fit, mirrored": parameters.mirrored()}
+    for candidate in candidates.values():
+        if all(
+            signs.get(series.name, 0) * candidate.total_loading(series) >= 0
+            for series in indicators
+        ):
+            return solved, candidate
+    likelihood = DailyLikelihood(free.order, free.equations, free.values, restricted=True)
+    restricted = climb(likelihood, candidates, plan)
+    cost = solved.found.best.loglik - restricted.found.best.loglik
     warn(
         f"The data contradict the `signs` of {listed(signs)}: keeping to them lowers the "
         f"log-likelihood by {cost:.1f}. Check the signs.",
         FitWarning,
     )
-    return held, held.parameters()
+    return restricted, restricted.parameters()
 
 
 def _first_starts(likelihood: DailyLikelihood) -> dict[str, Parameters]:
-    """Each takes for the factor the persistent half of one series.
+    """Return starting values in which the factor explains half the variance of one series.
 
-    That is a daily one only for want of others: its many values would keep the factor to itself.
+    A daily series is used only if there is no other. It has so many values that the factor would
+    fit it alone.
     """
     pairs = list(zip(likelihood.equations, likelihood.values, strict=True))
     anchors = [pair for pair in pairs if not pair[0].indicator.daily] or pairs
     starts = {}
-    for equation, own in (anchors[place] for place in _most_typical(anchors)[:MOST_ANCHORS]):
-        alone = DailyLikelihood(likelihood.order, [equation], [own])
+    for equation, values in (anchors[index] for index in _most_typical(anchors)[:MOST_ANCHORS]):
+        alone = DailyLikelihood(likelihood.order, [equation], [values])
         for half_life in HALF_LIVES:
             point = np.zeros(likelihood.order + 2 + equation.indicator.error_order)
             point[0] = np.arctanh(0.5 ** (1 / half_life))
@@ -137,27 +154,27 @@ def _first_starts(likelihood: DailyLikelihood) -> dict[str, Parameters]:
 
 
 def _most_typical(series: Sequence[tuple[Equation, Floats]]) -> Integers:
-    """Their places, from the one that moves most with the others: not by their given order."""
-    values = pd.concat([pd.Series(own, equation.ends) for equation, own in series], axis=1)
+    """Return the indices of the series, from the most to the least correlated with the others."""
+    values = pd.concat([pd.Series(column, equation.ends) for equation, column in series], axis=1)
     return np.argsort(-(values.corr() ** 2).sum().to_numpy(), kind="stable")
 
 
 def extend(smaller: DailyLikelihood, known: Parameters, larger: DailyLikelihood) -> Parameters:
-    """`known`, with an auxiliary regression for each equation that is new in `larger`."""
-    values = [own[:, None] for own in smaller.values]
+    """Add to the `known` parameters a regression estimate for each new equation in `larger`."""
+    values = [column[:, None] for column in smaller.values]
     factor = Smoother(known, smaller.equations, values).factor().smoothed
     series = dict(known.series)
-    for equation, own in zip(larger.equations, larger.values, strict=True):
+    for equation, column in zip(larger.equations, larger.values, strict=True):
         count = equation.indicator.lag_powers.shape[1]
         if equation.name not in series or len(series[equation.name].loadings) != count:
-            series[equation.name] = auxiliary_regression(equation, own, factor)
+            series[equation.name] = auxiliary_regression(equation, column, factor)
     return known._replace(series=series)
 
 
 def auxiliary_regression(equation: Equation, own: Floats, factor: Floats) -> Coefficients:
-    """Least squares of a series on its trend, its lags and a factor taken as known.
+    """Regress the values `own` on their trend, their lags and a factor that is taken as known.
 
-    Daily errors get a first autocorrelation, by one step of Cochrane and Orcutt's method.
+    For a daily series, one Cochrane–Orcutt step estimates the first autocorrelation of the errors.
     """
     indicator, rows = equation.indicator, equation.usable(own)
     units = np.eye(indicator.lag_powers.shape[1])
@@ -175,7 +192,7 @@ def auxiliary_regression(equation: Equation, own: Floats, factor: Floats) -> Coe
 
 
 def _least_squares(table: Floats) -> tuple[Floats, Floats]:
-    """Of the first column on the others, whatever their units."""
+    """Regress the first column on the others, and return the coefficients and the residuals."""
     sizes = np.maximum(np.linalg.norm(table[:, 1:], axis=0), np.finfo(float).tiny)
     slopes = np.linalg.lstsq(table[:, 1:] / sizes, table[:, 0])[0] / sizes
     return slopes, table[:, 0] - table[:, 1:] @ slopes

@@ -1,5 +1,8 @@
-"""The equations as one tape. The state holds a ring of the factor's lags, a ring for each daily
-series' error, and cumulators for the windows that are longer than the factor's ring."""
+"""The state-space form of the model, as a tape: a list of scalar steps for the Kalman filter.
+
+The state holds a ring buffer of the factor's lags, and one for the error of each daily series. It
+also holds cumulator variables for the periods that are longer than the factor's buffer.
+"""
 
 from collections.abc import Sequence
 
@@ -13,10 +16,10 @@ from mfpipe.statespace.kalman.tape import OBSERVE, READ, Steps, assemble
 
 
 class System:
-    """Observes the rows `used` of each equation, one equation after another.
+    """The state-space form that observes the rows `used` of each equation, in turn.
 
-    With `reads_paths`, the readings are the factor on each day and then each daily series'
-    error. After those come the weighted sums of the factor in `totals(total, day)`.
+    With `reads_paths`, the filter reports the factor on each day, and then the error of each daily
+    series. After those it reports the weighted sums of the factor in `totals(total, day)`.
     """
 
     def __init__(
@@ -50,18 +53,20 @@ class System:
         self.tape = assemble([*self._storing, *observing, *reading])
 
     def coefficients(self, parameters: Parameters) -> np.ndarray:
-        """What the tape's sources point to. The parameters may have further axes in front."""
+        """Return the vector of coefficients that the tape uses. Leading axes are kept."""
         front = parameters.partials.shape[:-1]
         parts = [np.ones(front), predictors(parameters.partials, 1.0)]
         for equation in self.equations:
-            own = parameters.series[equation.name]
-            parts.append(own.loadings @ equation.indicator.lag_powers.T)
-            parts.append(predictors(own.error_partials, own.error_var))
+            series = parameters.series[equation.name]
+            parts.append(series.loadings @ equation.indicator.lag_powers.T)
+            parts.append(predictors(series.error_partials, series.error_var))
         return np.concatenate([part.reshape(*front, -1) for part in parts], axis=-1)
 
     def stacked(self, by_equation: Sequence[np.ndarray]) -> np.ndarray:
-        """The used rows, as the tape takes its values."""
-        return np.concatenate([own[rows] for own, rows in zip(by_equation, self.used, strict=True)])
+        """Stack the used rows of all the equations, in the order that the tape expects."""
+        return np.concatenate(
+            [values[rows] for values, rows in zip(by_equation, self.used, strict=True)]
+        )
 
     def _new_elements(self, count: int) -> range:
         self._size += count
@@ -107,7 +112,7 @@ class System:
         return from_ring._replace(terms=1, element=self._cumulators[key][rows], weight=1.0)
 
     def _cumulate(self, windows: sparse.csr_array, cumulators: int) -> Integers:
-        """The element that holds each window's sum once it has closed. They take turns."""
+        """Add cumulators, used in rotation, and return the state element with each window's sum."""
         turns = self._new_elements(cumulators).start + np.arange(windows.shape[0]) % cumulators
         lengths, time = np.diff(windows.indptr), windows.indices
         target = np.repeat(turns, lengths)

@@ -1,4 +1,4 @@
-"""Between parameters and the variables of a fit."""
+"""Convert the parameters to the variables of a fit, and back."""
 
 from collections.abc import Sequence
 
@@ -35,16 +35,16 @@ UNITS = {
 
 
 def to_arrays(parameters: Parameters, indicators: Sequence[Indicator]) -> dict[str, Floats]:
-    """The variables of a fit. The last three follow from the others."""
-    pairs = [(own, parameters.series[own.name]) for own in indicators]
+    """Return the variables of a fit as arrays. The last three are functions of the others."""
+    pairs = [(series, parameters.series[series.name]) for series in indicators]
     deviation = np.asarray(1 / shock_share(parameters.partials))
-    weights = deviation * _padded([own.lag_powers @ c.loadings for own, c in pairs])
+    weights = deviation * _padded([series.lag_powers @ c.loadings for series, c in pairs])
     return {
         "factor_phi": coefficients_of(parameters.partials),
         "loadings": _padded([c.loadings for _, c in pairs]),
         "error_var": np.array([c.error_var for _, c in pairs]),
         "own_phi": _padded(
-            [coefficients_of(c.error_partials) if own.daily else c.lags for own, c in pairs]
+            [coefficients_of(c.error_partials) if series.daily else c.lags for series, c in pairs]
         ),
         "trend": _padded([c.trend for _, c in pairs]),
         "factor_sd": deviation,
@@ -54,15 +54,16 @@ def to_arrays(parameters: Parameters, indicators: Sequence[Indicator]) -> dict[s
 
 
 def _padded(rows: Sequence[Floats]) -> Floats:
-    """With at least one column, since netCDF takes an empty dimension for an unlimited one."""
+    """Pad the rows with zeros, to one column or more: netCDF reads a size of 0 as unlimited."""
     width = max(1, *map(len, rows))
     return np.array([np.pad(row, (0, width - len(row))) for row in rows])
 
 
 def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
-    """Standard errors of `to_arrays`.
+    """Return the standard errors of the variables in `to_arrays`.
 
-    A concentrated coefficient has its variance given the point, plus what it takes from the point.
+    The variance of a concentrated coefficient is its variance given `point`, plus the variance that
+    is due to the uncertainty of `point`.
     """
     indicators = [equation.indicator for equation in likelihood.equations]
 
@@ -74,12 +75,12 @@ def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
     )
     variances = {}
     for name, values in report(point).items():
-        own, flat = np.split(flat, [values.size])
-        variances[name] = own.reshape(values.shape) ** 2
-    for place, given in enumerate(likelihood.regression_variances(point)):
-        trend, lags = np.split(given, [indicators[place].trend + 1])
-        variances["trend"][place, : len(trend)] += trend
-        variances["own_phi"][place, : len(lags)] += lags
+        errors, flat = np.split(flat, [values.size])
+        variances[name] = errors.reshape(values.shape) ** 2
+    for index, given in enumerate(likelihood.regression_variances(point)):
+        trend, lags = np.split(given, [indicators[index].trend + 1])
+        variances["trend"][index, : len(trend)] += trend
+        variances["own_phi"][index, : len(lags)] += lags
     return {name: np.sqrt(values) for name, values in variances.items()}
 
 
@@ -108,15 +109,15 @@ def to_fit(data: DailyData, parameters: Parameters, errors: dict[str, Floats]) -
 
 
 def from_fit(data: DailyData, fit: xr.Dataset) -> Parameters:
-    """The fit's parameters, with its trends dated from the first day of these data."""
+    """Return the fit's parameters, with time in the trends counted from the first day of `data`."""
     arrays = arrays_of(fit, data.names, DIMENSIONS)
     factor_phi, *by_series = arrays
-    if not all(np.isfinite(own).all() for own in arrays) or (by_series[1] < 0).any():
+    if not all(np.isfinite(array).all() for array in arrays) or (by_series[1] < 0).any():
         raise InputError("The fit has a blank parameter or a negative `error_var`. Check the fit.")
     later = data.first_day - np.datetime64(fit.attrs.get("first_day", data.first_day))
     series = {
-        indicator.name: _coefficients(indicator, int(later.astype(np.int64)), *own)
-        for indicator, *own in zip(data.indicators, *by_series, strict=True)
+        indicator.name: _coefficients(indicator, int(later.astype(np.int64)), *rows)
+        for indicator, *rows in zip(data.indicators, *by_series, strict=True)
     }
     return Parameters(partials_of(factor_phi), series)
 

@@ -1,4 +1,4 @@
-"""How a published value weighs the days that it covers, on the true calendar."""
+"""The weights of the days in a published value, with the true lengths of the periods."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mfpipe.data import calendar
 
 
 class Spans(NamedTuple):
-    """Runs of days that do not overlap, by their places on a calendar of `days`."""
+    """Intervals that do not overlap, by their first and last index on a calendar of `days`."""
 
     first: Integers
     last: Integers
@@ -24,16 +24,17 @@ class Spans(NamedTuple):
         return Spans(self.first[keep], self.last[keep], self.days)
 
     def sums(self) -> sparse.csr_array:
-        """(span, day): the weights of each span's total."""
+        """Return the matrix (span, day) that sums the days of each span."""
         return self._matrix(np.ones(self.lengths.sum()))
 
     def means(self) -> sparse.csr_array:
         return self._matrix(np.repeat(1 / self.lengths, self.lengths))
 
     def changes(self) -> sparse.csr_array:
-        """(span − 1, day): the weights of daily changes in the change of the mean.
+        """Return the matrix (span − 1, day) from daily changes to the changes of the spans' means.
 
-        They rise through one span and fall through the next; between single days they are 1.
+        The weights rise through one span and fall through the next. If the spans are single days,
+        the weights between them are 1.
         """
         between = Spans(self.first[:-1] + 1, self.last[1:], self.days)
         earlier, days = np.repeat(np.arange(len(between.first)), between.lengths), between._days()
@@ -53,7 +54,10 @@ class Spans(NamedTuple):
 
 
 def whole_periods(frequency: str, known: int, origin: int, days: int) -> Spans:
-    """The periods inside the `days` from the day `origin`. `known` is one, to date the weeks."""
+    """Return the complete periods within `days` days from the day `origin`.
+
+    `known` is the number of any one period. For weeks, it fixes the weekday on which they end.
+    """
     edges = calendar.period_of(np.array([origin, origin + days], "datetime64[D]"), frequency)
     numbers = np.arange(edges[0], edges[1] + 1)
     if frequency == "W":

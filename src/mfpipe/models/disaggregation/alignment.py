@@ -1,11 +1,11 @@
-"""Line up a slow target with its indicators, saying what is filled in or left out."""
+"""Put the target and its indicators on one time axis. Warn of values filled in or left out."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare import screening
@@ -14,6 +14,8 @@ from mfpipe.errors import InputError, listed, warn
 
 
 class Aligned(NamedTuple):
+    """The target and the indicators, on `periods` periods of `frequency` that start at `first`."""
+
     totals: Series  # the periods of the target that the indicators cover
     indicators: list[Series]  # all on the same periods; NaN only after a series ends
     frequency: str
@@ -22,17 +24,22 @@ class Aligned(NamedTuple):
 
     @property
     def width(self) -> int:
+        """The number of short periods in one period of the target."""
         return calendar.MONTHS_IN[self.totals.frequency] // calendar.MONTHS_IN[self.frequency]
 
+    def cells(self, totals: Series) -> Integers:
+        """Return the time indices that each total covers, as (total, period in the total)."""
+        return totals.periods[:, None] * self.width - self.first + np.arange(self.width)
+
     def indicator_values(self) -> Floats:
-        """(time, indicator)"""
+        """Return the indicators as an array (time, indicator)."""
         return np.reshape([c.values for c in self.indicators], (-1, self.periods)).T
 
 
 def align(
     columns: Sequence[Series], aggregations: Sequence[Aggregation], to: str | None
 ) -> Aligned:
-    """`columns[0]` is the target; every faster series is an indicator."""
+    """Align the target, `columns[0]`, with the faster series at the frequency `to`."""
     target, rank = columns[0], calendar.FREQUENCIES.index
     faster = [c for c in columns if rank(c.frequency) < rank(target.frequency)]
     to = to or ("Q" if any(c.frequency == "Q" for c in faster) and _none_faster(faster) else "M")
@@ -56,7 +63,7 @@ def align(
     width = calendar.MONTHS_IN[target.frequency] // calendar.MONTHS_IN[to]
     first = max((c.periods[0] for c in indicators), default=target.periods[0] * width)
     last = min((c.periods[-1] for c in indicators), default=(target.periods[-1] + 1) * width - 1)
-    # A ragged end of up to a period is kept: the late indicators go on by their drift.
+    # An indicator that ends early is extended by its drift, for at most one period of the target.
     last = min(max((c.periods[-1] for c in indicators), default=last), last + width)
     covered = (target.periods * width >= first) & ((target.periods + 1) * width - 1 <= last)
     if not covered.any():

@@ -1,4 +1,4 @@
-"""Chow–Lin, Fernández, Litterman and Denton–Cholette."""
+"""`Disaggregation`: the methods of Chow–Lin, Fernández, Litterman and Denton–Cholette."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,9 +20,9 @@ from mfpipe.estimation.criteria import criteria
 from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
 from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
-from mfpipe.models.common.levels import Path, Published, to_estimate
+from mfpipe.models.common.levels import SAMPLED_PATHS, Path, Published, to_estimate
 from mfpipe.models.common.projection import Projection, quarter_ends
-from mfpipe.models.disaggregation import regression
+from mfpipe.models.disaggregation import outputs, regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
 from mfpipe.models.disaggregation.split import Split, extend, step_variances
@@ -41,26 +41,49 @@ ERRORS_WITH_RHO = {"chow-lin": regression.autoregressive, "litterman": regressio
 
 
 class Disaggregation(Model):
-    """Split a slow series into faster periods: y = Xβ + u, where only totals of y are seen.
+    """Split a quarterly or annual series into shorter periods, by a regression on indicators.
+
+        yₜ = Xₜ β + uₜ,    where only the sum, mean or last value of y in each period is observed.
+
+    β is estimated by generalised least squares, and u by its expectation given the totals.
 
     Parameters
     ----------
-    data, target, aggregation, exclude
-        As for every model. Each series faster than the target is an indicator.
+    data
+        The series, as `mfpipe.read` returns them. Each one faster than the target is an indicator.
+    target
+        The series to split. By default, the first of the slowest series.
     method
-        The errors u: AR(1) for "chow-lin", a random walk for "fernandez", a random walk with
-        AR(1) steps for "litterman". "denton" fits nothing: it follows one indicator, or none,
-        as smoothly as the totals allow.
-    rho, rho_bounds
-        The autocorrelation, or the interval in which to maximise its likelihood.
+        The errors u are AR(1) for "chow-lin", a random walk for "fernandez", and a random walk
+        with AR(1) steps for "litterman". "denton" has no regression: it follows one indicator, or
+        none, as smoothly as the totals allow.
+    rho
+        The autocorrelation of "chow-lin" and "litterman". By default, by maximum likelihood.
     to
-        "M" or "Q"; by default months, unless the indicators are all quarterly.
+        The frequency of the result, "M" or "Q". By default "M", or "Q" if all the indicators are
+        quarterly.
     log
         Work on 100·log of the target and the indicators, which keeps the result positive.
+    aggregation
+        Whether a period's value is the "mean", "sum" or "last" of its parts. May be a mapping.
+    exclude
+        A window such as ("2020-03", "2020-12"), or a list of them, left out of the parameter fit.
+    rho_bounds
+        The interval in which to search for `rho`.
     intercept
         Whether the regression has a constant.
-    proportional, differences
-        Denton keeps that difference of the ratio to the indicator (or else of the gap) small.
+    proportional
+        For "denton": smooth the ratio of the target to the indicator, or else the gap between them.
+    differences
+        For "denton": the order of the differences (0, 1 or 2) whose sum of squares is minimised.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> data = mfpipe.cut(mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"]), ("2005", "2019"))
+    >>> model = mfpipe.Disaggregation(data, "GDPC1", method="fernandez", log=True)
+    >>> model.estimate(model.fit(), horizon=3)["level"].shape  # months, series
+    (183, 1)
     """
 
     criteria = ("bic", "aic")
@@ -139,7 +162,7 @@ class Disaggregation(Model):
 
     @property
     def _is_proportional(self) -> bool:
-        """In logs, a smooth gap is a smooth ratio already."""
+        """Whether Denton smooths a ratio. In logs, the gap is already the log of the ratio."""
         return (
             self.method == "denton" and self.settings["proportional"] and not self.settings["log"]
         )
@@ -154,7 +177,7 @@ class Disaggregation(Model):
         return ERRORS_WITH_RHO.get(self.method, regression.integrated)(rho)
 
     def _offset_and_unit(self, indicators: Floats) -> tuple[Floats, Floats]:
-        """The target is offset + unit · (Xβ + u). Only Denton needs the two."""
+        """Return the terms of target = offset + unit · (Xβ + u): 0 and 1, except for Denton."""
         zeros = np.zeros(len(indicators))
         if self.method != "denton":
             return zeros, zeros + 1
@@ -162,9 +185,8 @@ class Disaggregation(Model):
         return guide, guide if self._is_proportional else zeros + 1
 
     def _regression(self, indicators: Floats, totals: Series) -> Regression:
-        aligned, (_, transform, aggregation) = self._aligned, self._published
-        width = aligned.width
-        cells = totals.periods[:, None] * width - aligned.first + np.arange(width)
+        _, transform, aggregation = self._published
+        width, cells = self._aligned.width, self._aligned.cells(totals)
         values = totals.values
         if transform.power is not None and aggregation == "sum":
             aggregation, values = "mean", values / width
@@ -211,33 +233,12 @@ class Disaggregation(Model):
         covariance = variance * solution.unscaled_covariance()
         loglik = solution.loglike(coefficients, self._free_values)
 
-        units = {"units": f"{self._published.transform.units} of the target per unit of regressor"}
-        names = self.transformed["series"].values
-        fit = xr.Dataset(
-            {
-                "coefficients": ("regressor", coefficients, units),
-                "coefficients_se": ("regressor", np.sqrt(covariance.diagonal()), units),
-                "coefficients_cov": (("regressor", "regressor2"), covariance, {"units": "squared"}),
-                "rho": ((), rho, {"units": "autocorrelation"}),
-                "error_var": ((), variance, {"units": "squared units of the errors' shocks"}),
-                "drift": (
-                    "indicator",
-                    self._drift,
-                    {"units": "an indicator's mean change per period"},
-                ),
-                "mean": ("series", np.zeros(len(names)), {"units": "1"}),
-                "scale": ("series", np.ones(len(names)), {"units": "1"}),
-                "loglik": ((), loglik, {"units": "log-likelihood"}),
-                "trace": (
-                    "iteration",
-                    np.maximum.accumulate(tried or [loglik]),
-                    {"units": "log-likelihood"},
-                ),
-            },
-            coords={"regressor": np.array(self._regressors, str), "series": names},
-            attrs={"stop_reason": reason, "periods": count},
+        estimates = outputs.Estimates(coefficients, covariance, rho, variance, self._drift, loglik)
+        fit = outputs.label_fit(estimates, tried, self._regressors, self.transformed)
+        return self.to_fit(
+            fit.assign_attrs(stop_reason=reason, periods=count),
+            criteria(loglik, len(coefficients) + 1 + searched, count),
         )
-        return self.to_fit(fit, criteria(loglik, len(coefficients) + 1 + searched, count))
 
     def _coefficients(self, fit: xr.Dataset) -> Floats:
         if (names := fit["regressor"].values.tolist()) != self._regressors:
@@ -248,12 +249,15 @@ class Disaggregation(Model):
         return fit["coefficients"].values
 
     def loglike(self, fit: xr.Dataset) -> float:
-        """The log-likelihood of the totals at the fit's β and ρ, and the best error variance."""
+        """Return the log-likelihood at the β and ρ of `fit`, maximised over the error variance."""
         solution = self._regression_for_fit.solve(self._errors(float(fit["rho"])))
         return solution.loglike(self._coefficients(fit), self._free_values)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Past their end, the indicators are random walks with drift, which widens the bands."""
+        """Return the level and growth with 95% bands at `fit`, to `horizon` periods past the data.
+
+        After their last value the indicators are random walks with drift, which widens the bands.
+        """
         periods = len(self._indicators) + check_horizon(horizon, self.frequency)
         split = self._split(fit, self._indicators, self._aligned.totals, periods)
         each = sparse.eye_array(periods, format="csr")
@@ -262,6 +266,18 @@ class Disaggregation(Model):
             [self._at_published_rate(path)], [self._published], self._aligned.first, self.frequency
         )
         return estimate.assign_attrs(self.provenance())
+
+    def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """Draw the target's levels, up to `horizon` periods past the data.
+
+        Returns `level(draw, time, series)`. The draws allow for the errors u, for the estimate of
+        β in `fit` and for the missing values of the indicators. Each adds up to the totals.
+        """
+        periods = len(self._indicators) + check_horizon(horizon, self.frequency)
+        split = self._split(fit, self._indicators, self._aligned.totals, periods)
+        unit = self._offset_and_unit(split.indicators)[1]
+        draws = split.draw(np.random.default_rng(0), SAMPLED_PATHS, unit)
+        return outputs.to_levels(draws, self._aligned, self._published)
 
     def _split(self, fit: xr.Dataset, known: Floats, totals: Series, periods: int) -> Split:
         indicators = extend(known, periods, fit["drift"].values)
@@ -314,6 +330,7 @@ class Disaggregation(Model):
         return Projection(np.array([growth]), np.array(deviations[:1]), np.array([expected]))
 
     def _at_published_rate(self, path: Path) -> Path:
+        """If a quarter is the sum of its months, multiply each month by 3; likewise for a year."""
         if self._published.aggregation != "sum":
             return path
         if self.settings["log"]:

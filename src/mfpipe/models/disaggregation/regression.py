@@ -15,7 +15,7 @@ from mfpipe.statespace.process import Process
 RHO_BOUNDS = (0.0, 0.999)
 RHO_GRID = 21  # the likelihood in ρ can have two peaks
 MANY_REGRESSORS = 20
-LEAST_OWN_SHARE = 1e-6  # of a regressor's squares, for the normal equations to be safe
+LEAST_OWN_SHARE = 1e-6  # below this 1 − R² on earlier regressors, avoid the normal equations
 
 
 def autoregressive(rho: float) -> Process:
@@ -24,63 +24,71 @@ def autoregressive(rho: float) -> Process:
 
 
 def integrated(rho: float) -> Process:
-    """Litterman (1983): AR(1) changes, from zero. At ρ = 0, Fernández's (1981) random walk."""
+    """Litterman (1983): AR(1) changes, starting at zero. With ρ = 0 it is Fernández (1981)."""
     return Process(np.array([[[1.0, -1 - rho, rho]]]))
 
 
 def smoothest(differences: int) -> Process:
-    """Denton–Cholette: white-noise differences, and nothing said about the first values."""
+    """Denton–Cholette: the differences are white noise, and the initial values are diffuse."""
     filters = np.zeros((differences + 1, 1, differences + 1))
     filters[-1, 0] = [(-1) ** lag * math.comb(differences, lag) for lag in range(differences + 1)]
     return Process(filters)
 
 
 class Solution(NamedTuple):
-    posterior: Posterior  # of u were β zero, with unit shock variance
-    shocks: Floats  # (time, regressor): each regressor's, smoothed from its own aggregates
-    unexplained: Floats  # (time, regressor): the movement that its aggregates do not reveal
+    """The regression after whitening, for one process of the errors."""
+
+    posterior: Posterior  # of u, for β = 0 and a shock variance of 1
+    shocks: Floats  # (time, regressor): the shocks of each regressor, interpolated from its totals
+    unexplained: Floats  # (time, regressor): each regressor minus that interpolation
 
     def coefficients(self) -> Floats:
+        """Return the generalised least squares estimate of β."""
         size = np.linalg.norm(self.shocks, axis=0)
         size[size == 0] = 1
         return np.linalg.lstsq(self.shocks / size, self.posterior.shocks[0])[0] / size
 
     def rough_coefficients(self) -> Floats:
-        """Enough for the likelihood, whose error is the square of theirs.
+        """Return β from the normal equations, which is faster when there are many regressors.
 
-        For many regressors, the normal equations take a fraction of the time.
+        It is less accurate, but the error that this causes in the likelihood is of second order.
         """
         if self.shocks.shape[1] >= MANY_REGRESSORS:
             products = self.shocks.T @ self.shocks
             root, failure = scipy.linalg.lapack.dpotrf(products)
             if not failure and (root.diagonal() ** 2 > LEAST_OWN_SHARE * products.diagonal()).all():
-                pull = self.posterior.shocks[0] @ self.shocks
-                return scipy.linalg.lapack.dpotrs(root, pull)[0]
+                cross_products = self.posterior.shocks[0] @ self.shocks
+                return scipy.linalg.lapack.dpotrs(root, cross_products)[0]
         return self.coefficients()
 
     def unscaled_covariance(self) -> Floats:
-        """Of the coefficients, for unit shock variance."""
+        """Return the covariance of the coefficients, for a shock variance of 1."""
         size = np.linalg.norm(self.shocks, axis=0)
         root = np.linalg.pinv(self.shocks / size) / size[:, None]
         return root @ root.T
 
     def squares(self, coefficients: Floats) -> float:
+        """Return the sum of the squared whitened residuals."""
         residuals = self.posterior.shocks[0] - self.shocks @ coefficients
         return float(residuals @ residuals)
 
     def loglike(self, coefficients: Floats, free_values: int = 0) -> float:
-        """With the shock variance at its best. `free_values` are diffuse initial values."""
+        """Return the log-likelihood, maximised over the shock variance.
+
+        `free_values` is the number of diffuse initial values.
+        """
         count = self.posterior.observations.seen - free_values
         variance = max(self.squares(coefficients) / count, np.finfo(float).tiny)
         diffuse = free_values * math.log(2 * math.pi) / 2
         return self.posterior.log_normaliser + diffuse - count * (math.log(variance) + 1) / 2
 
     def values(self, coefficients: Floats) -> Floats:
+        """Return Xβ plus the expectation of u given the totals."""
         return self.posterior.mean[0] + self.unexplained @ coefficients
 
 
 class Regression:
-    """Time is linear in the sample's length: no covariance matrix is formed."""
+    """A regression on totals. It forms no covariance matrix, so its cost is linear in time."""
 
     def __init__(self, totals: Aggregated, regressors: Floats) -> None:
         self.regressors = regressors
@@ -89,16 +97,18 @@ class Regression:
     def solve(self, errors: Process) -> Solution:
         posterior = Posterior(errors, self.observations)
         shocks, unexplained = np.empty_like(self.regressors), np.empty_like(self.regressors)
-        for place, regressor in enumerate(self.regressors.T):
-            # A regressor is itself a path that agrees with its own aggregates.
-            _, smoothed, own_shocks = posterior.condition(np.ascontiguousarray(regressor)[None])
-            shocks[:, place], unexplained[:, place] = own_shocks[0], regressor - smoothed[0]
+        for index, regressor in enumerate(self.regressors.T):
+            # Interpolate the regressor from its totals, in the same way as the target.
+            _, smoothed, regressor_shocks = posterior.condition(
+                np.ascontiguousarray(regressor)[None]
+            )
+            shocks[:, index], unexplained[:, index] = regressor_shocks[0], regressor - smoothed[0]
         return Solution(posterior, shocks, unexplained)
 
     def best_rho(
         self, errors: Callable[[float], Process], bounds: tuple[float, float] = RHO_BOUNDS
     ) -> tuple[float, list[float]]:
-        """The ρ of highest likelihood, and the log-likelihoods met on the way."""
+        """Return the ρ that maximises the likelihood, and all the log-likelihoods evaluated."""
         tried: dict[float, float] = {}
 
         def cost(rho: float) -> float:

@@ -1,4 +1,7 @@
-"""A disaggregated series, and the three sources of doubt about it."""
+"""A disaggregated series and its uncertainty.
+
+There are three sources: the errors u, the estimate of β, and the missing values of the indicators.
+"""
 
 from typing import NamedTuple
 
@@ -10,18 +13,21 @@ from mfpipe.models.disaggregation.regression import Solution
 
 
 def extend(indicators: Floats, periods: int, drift: Floats) -> Floats:
-    """(periods, indicator): gaps are bridged, and each indicator goes on by its drift."""
+    """Return (periods, indicator), with gaps interpolated and each end extended by its drift."""
     times = np.arange(periods)
     extended = np.empty((periods, indicators.shape[1]))
-    for place, values in enumerate(indicators.T):
+    for index, values in enumerate(indicators.T):
         seen = np.flatnonzero(~np.isnan(values))
-        extended[:, place] = np.interp(times, seen, values[seen])
-        extended[:, place] += drift[place] * np.maximum(times - seen[-1], 0)
+        extended[:, index] = np.interp(times, seen, values[seen])
+        extended[:, index] += drift[index] * np.maximum(times - seen[-1], 0)
     return extended
 
 
 def step_variances(indicators: Floats, periods: int, drift: Floats, slopes: Floats) -> Floats:
-    """(periods,): of the step in the effect of those indicators that each period lacks."""
+    """Return the variance that the missing indicators add to the target's change in each period.
+
+    A missing indicator is a random walk with `drift`. `slopes` holds its effect on the target.
+    """
     steps = np.nan_to_num(np.diff(indicators, axis=0) - drift)
     lacking = np.ones((periods, len(slopes)), bool)
     lacking[: len(indicators)] = np.isnan(indicators)
@@ -30,28 +36,55 @@ def step_variances(indicators: Floats, periods: int, drift: Floats, slopes: Floa
 
 
 class Split(NamedTuple):
+    """The target at the higher frequency, with what is needed for its variance and draws."""
+
     level: Floats  # (time,)
     indicators: Floats  # (time, indicator), extended
     solution: Solution
-    error_scale: Floats  # (time,): the target's units for a unit error
+    error_scale: Floats  # (time,): the standard deviation of a shock to u, in the target's units
     coefficients_cov: Floats
-    covered: int  # the periods for which all the indicators are known
-    step_variances: Floats  # of each later step in the indicators' effect
+    covered: int  # the number of periods for which all the indicators are known
+    step_variances: Floats  # of the change in the indicators' effect, in each later period
 
     def variance(self, rows: sparse.csr_array) -> Floats:
-        """Of `rows` · level, where a row spans at most two adjacent periods."""
+        """Return the variance of `rows` · level. A row spans at most two adjacent periods."""
         return self.solution.posterior.variance(self._loadings(rows)) + self._beyond_errors(rows)
 
     def wide_variance(self, rows: sparse.csr_array) -> Floats:
-        """The same, for a few rows of any span."""
+        """Return the variance of `rows` · level, for a few rows of any span."""
         errors = self.solution.posterior.covariance(self._loadings(rows).toarray()).diagonal()
         return np.abs(errors) + self._beyond_errors(rows)
+
+    def draw(self, random: np.random.Generator, count: int, unit: Floats) -> Floats:
+        """Draw `level` in antithetic pairs, as (draw, time). Each draw has the same totals.
+
+        `unit(time)` converts the errors u to the target's units.
+        """
+        posterior, pairs = self.solution.posterior, count // 2
+        free = posterior.draw_free(random, count)[:pairs] - posterior.free
+        errors = self.error_scale * (posterior.observations.levels[0].loadings @ free.T).T
+
+        # The regressors' units may differ by many digits, so the correlations are factorised.
+        deviations = np.sqrt(self.coefficients_cov.diagonal())
+        divisors = np.where(deviations > 0, deviations, 1.0)
+        values, vectors = np.linalg.eigh(self.coefficients_cov / np.outer(divisors, divisors))
+        root = deviations[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        errors += random.standard_normal((pairs, len(root))) @ (self.solution.unexplained @ root).T
+
+        steps = random.standard_normal((pairs, len(self.step_variances)))
+        walks = np.zeros(errors.shape)
+        walks[:, self.covered :] = (steps * np.sqrt(self.step_variances)).cumsum(axis=1)
+        for error, walk in zip(errors, walks, strict=True):
+            # A total that is published before an indicator reveals part of that indicator's step.
+            error += walk - unit * posterior.condition((walk / unit)[None])[1][0]
+        return self.level + np.concatenate([errors, -errors])
 
     def _loadings(self, rows: sparse.csr_array) -> sparse.csr_array:
         loadings = self.solution.posterior.observations.levels[0].loadings
         return rows @ sparse.diags_array(self.error_scale) @ loadings
 
     def _beyond_errors(self, rows: sparse.csr_array) -> Floats:
+        """Return the variance that is due to the coefficients and to the missing indicators."""
         exposure = rows @ self.solution.unexplained
         steps = rows[:, self.covered :] @ np.tri(len(self.level) - self.covered)
         by_coefficients = ((exposure @ self.coefficients_cov) * exposure).sum(axis=1)

@@ -1,0 +1,68 @@
+"""Label the results of a disaggregation: the fit, and the draws of the target."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats
+from mfpipe.data import calendar
+from mfpipe.data.prepare.aggregation import weights_of
+from mfpipe.models.common.levels import Published
+from mfpipe.models.disaggregation.alignment import Aligned
+
+
+class Estimates(NamedTuple):
+    """The estimated parameters, and their log-likelihood."""
+
+    coefficients: Floats  # (regressor,)
+    covariance: Floats  # of the coefficients
+    rho: float
+    error_var: float
+    drift: Floats  # (indicator,)
+    loglik: float
+
+
+def label_fit(
+    estimates: Estimates,
+    tried: Sequence[float],
+    regressors: Sequence[str],
+    transformed: xr.DataArray,
+) -> xr.Dataset:
+    """Return the variables of a fit. `tried` holds the log-likelihoods of the search for ρ."""
+    coefficients, covariance, rho, error_var, drift, loglik = estimates
+    units = {"units": f"{transformed.attrs['units']} of the target per unit of regressor"}
+    names, trace = transformed["series"].values, np.maximum.accumulate(tried or [loglik])
+    return xr.Dataset(
+        {
+            "coefficients": ("regressor", coefficients, units),
+            "coefficients_se": ("regressor", np.sqrt(covariance.diagonal()), units),
+            "coefficients_cov": (("regressor", "regressor2"), covariance, {"units": "squared"}),
+            "rho": ((), rho, {"units": "autocorrelation"}),
+            "error_var": ((), error_var, {"units": "squared units of the errors' shocks"}),
+            "drift": ("indicator", drift, {"units": "an indicator's mean change per period"}),
+            "mean": ("series", np.zeros(len(names)), {"units": "1"}),
+            "scale": ("series", np.ones(len(names)), {"units": "1"}),
+            "loglik": ((), loglik, {"units": "log-likelihood"}),
+            "trace": ("iteration", trace, {"units": "log-likelihood"}),
+        },
+        coords={"regressor": np.array(regressors, str), "series": names},
+    )
+
+
+def to_levels(draws: Floats, aligned: Aligned, published: Published) -> xr.DataArray:
+    """Convert `draws(draw, time)` from the regression's scale to `level(draw, time, series)`."""
+    totals, transform, aggregation = published
+    levels = transform.restore(draws)
+    if transform.power is not None:  # in logs, the draws meet the totals only as geometric means
+        cells, weights = aligned.cells(totals), weights_of(aggregation, aligned.width)
+        levels[:, cells] *= (totals.values / (levels[:, cells] @ weights))[..., None]
+    time = calendar.time_axis(aligned.first, aligned.first + draws.shape[1] - 1, aligned.frequency)
+    return xr.DataArray(
+        levels[..., None],
+        dims=("draw", "time", "series"),
+        coords={"time": time, "series": [totals.name]},
+        name="level",
+        attrs={"units": "the series' own units"},
+    )
