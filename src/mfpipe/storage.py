@@ -12,16 +12,56 @@ from mfpipe.errors import InputError
 from mfpipe.files import atomic, write_text
 from mfpipe.versions import FORMAT_VERSION, refuse_newer
 
+STUDY_GROUP = "study"  # marks the file of a whole `Result`
+
 
 def save(result: xr.Dataset, path: str | Path) -> None:
-    """Write data, a fit or an estimate to a netCDF file, atomically."""
+    """Write data, a fit or an estimate to a netCDF file.
+
+    Parameters
+    ----------
+    result
+        A Dataset. A whole `Result` has its own method `save`.
+    path
+        The file. It is replaced only once the new one is complete.
+
+    Examples
+    --------
+    >>> import mfpipe, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mfpipe.save(mfpipe.bundled("us_accounts"), f"{folder}/data.nc")
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError("`mfpipe.save` takes a Dataset. For a Result, call `result.save(path)`.")
     with atomic(path) as scratch:
         _stamped(result).to_netcdf(scratch)
 
 
 def load(path: str | Path) -> xr.Dataset:
-    """Read what `save` or the workflow wrote, into memory."""
-    return _open(path)["/"]
+    """Read what `save` or the workflow wrote.
+
+    Parameters
+    ----------
+    path
+        A netCDF file, such as results/us_gdp/estimate.nc.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its contents, in memory.
+
+    Examples
+    --------
+    >>> import mfpipe, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mfpipe.save(mfpipe.bundled("us_accounts"), f"{folder}/data.nc")
+    ...     mfpipe.load(f"{folder}/data.nc").attrs["format_version"]
+    1
+    """
+    groups = load_groups(path)
+    if STUDY_GROUP in groups:
+        raise InputError(f"{path} holds a whole Result. Open it with `mfpipe.Result.load`.")
+    return groups[""]
 
 
 def attributes_of(path: str | Path) -> xr.Dataset:
@@ -41,13 +81,13 @@ def save_batch(results: Mapping[str, xr.Dataset], path: str | Path) -> None:
 
 
 def load_batch(path: str | Path) -> list[xr.Dataset]:
-    root, *groups = _open(path).values()
+    root, *groups = load_groups(path).values()
     return groups or [root]
 
 
 def long_table(result: xr.Dataset, across: str) -> pd.DataFrame:
     """A row for each date and series (or whatever `across` names), and a column a variable."""
-    names = [name for name, own in result.items() if set(own.dims) == {"time", across}]
+    names = [name for name, values in result.items() if set(values.dims) == {"time", across}]
     table = pd.DataFrame(columns=["time", across])
     if names:
         table = result[names].reset_coords(drop=True).to_dataframe(["time", across]).reset_index()
@@ -68,9 +108,9 @@ def nowcast_table(nowcasts: Sequence[xr.Dataset]) -> pd.DataFrame:
         f"{rate}{name}" for rate in ("", "annualised_") for name in ("growth", "lower", "upper")
     ]
     tables = [
-        own.to_dataframe().reset_index().assign(vintage=own.attrs["vintage"])
-        for own in nowcasts
-        if own
+        nowcast.to_dataframe().reset_index().assign(vintage=nowcast.attrs["vintage"])
+        for nowcast in nowcasts
+        if nowcast
     ]
     return pd.concat(tables or [pd.DataFrame()], ignore_index=True).reindex(
         columns=["vintage", "quarter", *bands]
@@ -86,11 +126,12 @@ def _stamped(result: xr.Dataset) -> xr.Dataset:
     return stamped
 
 
-def _open(path: str | Path) -> dict[str, xr.Dataset]:
+def load_groups(path: str | Path) -> dict[str, xr.Dataset]:
+    """By name. The root comes first, and its name is empty."""
     try:
         with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
             refuse_newer(tree.attrs.get("format_version", 0), path)
-            groups = {node.path: node.to_dataset().load() for node in tree.subtree}
+            groups = {node.path[1:]: node.to_dataset().load() for node in tree.subtree}
     except OSError as error:
         raise InputError(
             f"{path} cannot be opened as netCDF ({error.strerror}). Check the path; if the file "

@@ -1,85 +1,68 @@
 """`mfpipe init`: say what the files hold, and write a config for them."""
 
 import argparse
-import json
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from mfpipe.cli.first_config import config_text, quoted
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.data.prepare import screening
-from mfpipe.data.proposal import (
-    SLOW,
-    proposed_indicators,
-    proposed_model,
-    proposed_target,
-    proposed_transform,
-)
+from mfpipe.data.prepare.rates import GivenAs
+from mfpipe.data.prepare.seasonal import check_holidays
+from mfpipe.data.proposal import SLOW
 from mfpipe.data.reading.options import ReadOptions, checked_options
 from mfpipe.data.reading.sources import Archive
-from mfpipe.errors import DataWarning, InputError, warn
+from mfpipe.errors import DataWarning, InputError, listed, unknown, warn
 from mfpipe.files import write_text
+from mfpipe.studies.config.proposing import Proposal, propose
 
 LIST_OPTIONS = ("series", "sheet", "missing", "skip_rows", "name_columns", "rename", "frequency")
-
-TEMPLATE = """\
-# Written by `mfpipe init`. Change what you like, then: mfpipe run
-studies:
-  monthly_gdp:                # the results go to results/monthly_gdp
-    data:                     # paths start from this file's folder
-{data}
-    target: {target}
-    # {how_chosen}
-    series: {series}
-    # dlog is growth in percent; diff suits rates and none survey balances.
-    transform:
-{transforms}
-    # mean for an index or a total at an annual rate; {{{target}: sum}} if its months add up.
-    aggregation: mean
-    # Models: bvar, var, factor, panel, accounts, daily; or disaggregation, without `transform`.
-    model: {model}
-    horizon: next-quarter     # forecast this far, or a number of months
-    # sample: [2000-01, 2019-12]
-"""
 
 
 def init(arguments: Sequence[str]) -> int:
     parsed = vars(_parser().parse_args(arguments))
-    files, config, wish = parsed.pop("files"), parsed.pop("output"), parsed.pop("target")
+    files, config, aggregation = (parsed.pop(key) for key in ("files", "output", "aggregation"))
     if config.exists() or config.is_symlink():
         raise InputError(f"{config} exists already. Move it away, or name another with --output.")
+    given = _study_keys(*(parsed.pop(key) for key in ("target", "given_as", "holidays")))
     options = _options(parsed)
-    wanted = options.pop("series", None)
+    wanted = given["series"] = options.pop("series", None)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         archive = Archive(*files, **options)
-        columns = to_series(archive.at(series=wanted and [*wanted, *filter(None, [wish])]))
-        if not wish and not any(column.frequency in SLOW for column in columns):
-            columns = to_series(archive.at())  # the target joins unasked
-        target = proposed_target(columns, wish)
-        named = [
-            column for column in columns if column.name in (wanted or ()) and column is not target
-        ]
-        used = [target, *(named if wanted else proposed_indicators(columns, target))]
-        if len(used) == 1:
-            warn(f"There is no indicator, so the months of '{target.name}' will be a smooth guess.")
-        screening.warn_if_seasonal(used)
-        screening.warn_if_trending([proposed_transform(column).apply(column) for column in used])
-    print(_inventory(columns, used))
+        data = archive.at(series=wanted and [*wanted, *filter(None, [given["target"]])])
+        if not given["target"] and not any(c.frequency in SLOW for c in to_series(data)):
+            data = archive.at()  # the target joins unasked
+        study = propose(data, given)
+        if not study.indicators:
+            warn(
+                f"There is no indicator, so the months of '{study.target}' will be a smooth guess."
+            )
+    print(_inventory(study), end="\n\n")
+    target = next(column for column in study.columns if column.name == study.target)
+    aggregation = aggregation or _ask_aggregation(target, study.aggregation[target.name])
+    reasons = [*study.reasons, *_why_adjusted(study, given["holidays"])]
+    if aggregation:
+        study = study._replace(aggregation={target.name: aggregation})
+    elif target.frequency in SLOW:
+        reasons.append(_why_aggregation(target, study.aggregation[target.name]))
+    for reason in reasons:
+        print(textwrap.fill(reason, 100, initial_indent="- ", subsequent_indent="  "))
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
     entries = [_entry(file, options, config.parent) for file in files]
     try:
-        write_text(config, _config(entries, used, len(archive.names)))
+        write_text(config, config_text(entries, study, given["holidays"], len(archive.names)))
     except OSError as error:
         raise InputError(f"{config} cannot be written ({error.strerror}). Use --output.") from None
-    option = "" if config == Path("config.yaml") else f" --configfile {_quoted(str(config))}"
+    option = "" if config == Path("config.yaml") else f" --configfile {quoted(str(config))}"
     print(f"\nWrote {config}, with {target.name} as the target. Check it, then: mfpipe run{option}")
     return 0
 
@@ -89,11 +72,24 @@ def _parser() -> argparse.ArgumentParser:
         prog="mfpipe init", description="Read data files, say what they hold, and write a config."
     )
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
-    parser.add_argument(
-        "--target", help="The series to estimate. Default: a quarterly one like GDP."
-    )
+    parser.add_argument("--target", help="The series to estimate. Default: the one named like GDP.")
     parser.add_argument(
         "--output", type=Path, default=Path("config.yaml"), help="The file to write."
+    )
+    parser.add_argument(
+        "--aggregation",
+        choices=("sum", "mean"),
+        help="Whether the target's months add up to its quarter or year (sum), or average to it, "
+        "as for an index or an annual rate (mean).",
+    )
+    parser.add_argument(
+        "--given-as",
+        nargs="+",
+        metavar="NAME=KIND",
+        help=f"What a series' values are: {', '.join(get_args(GivenAs))}. Default: a guess.",
+    )
+    parser.add_argument(
+        "--holidays", metavar="COUNTRY", help="Whose holidays seasonal adjustment uses, such as MX."
     )
     group = parser.add_argument_group("reading", "Only needed where a message asks for one.")
     for name, field in ReadOptions.model_fields.items():
@@ -105,6 +101,24 @@ def _parser() -> argparse.ArgumentParser:
             help=f"{field.description}{pairs}".replace("%", "%%"),
         )
     return parser
+
+
+def _study_keys(
+    target: str | None, pairs: list[str] | None, holidays: str | None
+) -> dict[str, Any]:
+    given_as = {}
+    for pair in pairs or ():
+        name, _, kind = pair.rpartition("=")
+        if not name:
+            raise InputError(f"--given-as cannot be '{pair}'. Write it as NAME=KIND: GDP=growth.")
+        if kind not in get_args(GivenAs):
+            raise unknown("kind of values", kind, get_args(GivenAs), "--given-as")
+        given_as[name] = kind
+    return {
+        "target": target,
+        "given_as": given_as,
+        "holidays": holidays and check_holidays(holidays),
+    }
 
 
 def _options(parsed: dict[str, Any]) -> dict[str, Any]:
@@ -120,30 +134,72 @@ def _options(parsed: dict[str, Any]) -> dict[str, Any]:
 def _entry(file: Path, options: dict[str, Any], folder: Path) -> Any:
     """The config reads file by file, so each gets only the names that it holds."""
     by_name = {key: value for key, value in options.items() if isinstance(value, dict)}
-    own = {key: value for key, value in options.items() if key not in by_name}
+    shared = {key: value for key, value in options.items() if key not in by_name}
     if by_name:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # said when all the files were read
-            names = Archive(file, **own).names
+            names = Archive(file, **shared).names
         renamed = [options.get("rename", {}).get(name, name) for name in names]
         for key, mapping in by_name.items():
             held = names if key == "rename" else renamed
             if kept := {name: value for name, value in mapping.items() if name in held}:
-                own[key] = kept
+                shared[key] = kept
     path = (file if file.is_absolute() else Path(os.path.relpath(file, folder))).as_posix()
-    return {"path": path, **own} if own else path
+    return {"path": path, **shared} if shared else path
 
 
-def _inventory(columns: Sequence[Series], used: Sequence[Series]) -> str:
-    rows = [("Series", "Frequency", "From", "To", "Gaps", "Transform", "Use")]
-    roles = {column.name: "indicator" for column in used} | {used[0].name: "target"}
-    for column in columns:
-        facts = ("empty", "", "", "")
+def _ask_aggregation(target: Series, guess: str) -> str | None:
+    """None if nobody is there to answer."""
+    if target.frequency not in SLOW or not (
+        sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()
+    ):
+        return None
+    period = calendar.PERIOD_NAMES[target.frequency]
+    question = (
+        f"Do the months of {target.name} add up to its {period}? Answer no for an index, or for a "
+        f"total at an annual rate. [{'Y/n' if guess == 'sum' else 'y/N'}] "
+    )
+    while True:
+        try:
+            answer = input(question).strip().lower()
+        except EOFError:
+            return None
+        if answer in ("", "y", "yes", "n", "no"):
+            return {"": guess, "y": "sum", "n": "mean"}[answer[:1]]
+
+
+def _why_aggregation(target: Series, guess: str) -> str:
+    period = calendar.PERIOD_NAMES[target.frequency]
+    if guess == "sum":
+        return (
+            f"{target.name} looks like a total, so its months add up to the {period}. If it is an "
+            "index or at an annual rate, use --aggregation mean. Growth is the same either way."
+        )
+    return (
+        f"{target.name} looks like an index or an annual rate, so its months average to the "
+        f"{period}. If they should add up, use --aggregation sum. Growth is the same either way."
+    )
+
+
+def _why_adjusted(study: Proposal, holidays: str | None) -> list[str]:
+    if not (used := [n for n in (study.target, *study.indicators) if n in study.seasonal]):
+        return []
+    hint = " Name your country, as in --holidays MX, so that its moving holidays count too."
+    return [f"Seasonal, and so to be adjusted: {listed(used)}." + hint * (not holidays)]
+
+
+def _inventory(study: Proposal) -> str:
+    rows = [("Series", "Kind", "Frequency", "From", "To", "Gaps", "Transform", "Use")]
+    roles = dict.fromkeys(study.indicators, "indicator") | {study.target: "target"}
+    for column in study.columns:
+        name, kind, facts = column.name, "", ("empty", "", "", "")
         if len(column.values):
             first, last = map(column.label, column.periods[[0, -1]])
-            facts = (first, last, str(_gaps(column)), proposed_transform(column).name)
+            facts = (first, last, str(_gaps(column)), study.transform[name])
+            kind = study.given_as.get(name, "level").replace("level", study.kinds[name])
+            kind += ", seasonal" * (name in study.seasonal)
         rows.append(
-            (column.name, calendar.ADJECTIVES[column.frequency], *facts, roles.get(column.name, ""))
+            (name, kind, calendar.ADJECTIVES[column.frequency], *facts, roles.get(name, ""))
         )
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
@@ -157,23 +213,4 @@ def _gaps(column: Series) -> int:
         int(np.is_busday(missing.astype("datetime64[D]")).sum())
         if column.frequency == "D"
         else len(missing)
-    )
-
-
-def _quoted(value: Any) -> str:
-    """JSON is YAML too, and keeps any name text."""
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _config(entries: Sequence[Any], used: Sequence[Series], found: int) -> str:
-    chosen = f"{len(used)} of the {found} series in the files. Add or remove any."
-    return TEMPLATE.format(
-        data="\n".join(f"      - {_quoted(entry)}" for entry in entries),
-        target=_quoted(used[0].name),
-        model=proposed_model(used[1:]),
-        how_chosen="All the series in the files." if len(used) == found else chosen,
-        series=_quoted([column.name for column in used]),
-        transforms="\n".join(
-            f"      {_quoted(c.name)}: {proposed_transform(c).name}" for c in used
-        ),
     )

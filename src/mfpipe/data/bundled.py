@@ -22,7 +22,24 @@ def snapshot_files(name: str) -> tuple[Path, Path]:
 
 
 def bundled(name: str = "us_fred_md") -> xr.Dataset:
-    """Read a bundled snapshot, with each series' description, group and transformation code."""
+    """Read a bundled snapshot, with each series' description, group and transformation code.
+
+    Parameters
+    ----------
+    name
+        "us_fred_md", "us_accounts" or "us_accounts_current_prices".
+
+    Returns
+    -------
+    xarray.Dataset
+        Series as `read` returns them.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> mfpipe.bundled("us_fred_md")["frequency"].sel(series="GDPC1").item()
+    'Q'
+    """
     values_file, series_file = snapshot_files(name)
     table = pd.read_csv(values_file, index_col="month", dtype=str)
     months = np.array(table.index.tolist(), dtype="datetime64[M]")

@@ -17,6 +17,11 @@ PERIOD_NAMES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "yea
 ADJECTIVES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "annual"}
 
 
+def periods_in_year(frequency: str) -> int:
+    """Of months, quarters or years."""
+    return 12 // MONTHS_IN[frequency]
+
+
 def period_of(dates: Dates, frequency: str) -> Integers:
     """The number of the period that holds each date."""
     if frequency in MONTHS_IN:

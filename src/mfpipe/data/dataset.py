@@ -1,9 +1,10 @@
 """The one shape that data take: `value(time, series)` with a frequency for each series."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,9 +13,11 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.errors import InputError, listed, unknown, warn
 
+PREPARATION = "preparation"  # the attribute that records how data were prepared
+
 
 class Series(NamedTuple):
-    """One series at its own frequency."""
+    """One series at its columns frequency."""
 
     name: str
     frequency: str
@@ -52,16 +55,18 @@ def to_dataset(columns: Sequence[Series], grid: str | None = None) -> xr.Dataset
     grid = grid or grid_frequency(column.frequency for column in columns)
     starts = {(column.frequency, int(column.periods[0])) for column in dated}
     ends = {(column.frequency, int(column.periods[-1])) for column in dated}
-    first_day = min(calendar.first_day(np.array([period]), own) for own, period in starts)
-    last_day = max(calendar.last_day(np.array([period]), own) for own, period in ends)
+    first_day = min(
+        calendar.first_day(np.array([period]), frequency) for frequency, period in starts
+    )
+    last_day = max(calendar.last_day(np.array([period]), frequency) for frequency, period in ends)
     first, last = calendar.period_of(np.concatenate([first_day, last_day]), grid)
 
     values = np.full((len(columns), last - first + 1), np.nan)
-    for row, column in zip(values, columns, strict=True):
-        places = column.periods
+    for line, column in zip(values, columns, strict=True):
+        rows = column.periods
         if column.frequency != grid:
-            places = calendar.period_of(calendar.last_day(places, column.frequency), grid)
-        row[places - first] = column.values
+            rows = calendar.period_of(calendar.last_day(rows, column.frequency), grid)
+        line[rows - first] = column.values
     return xr.Dataset(
         {"value": (("time", "series"), values.T)},
         coords={
@@ -116,37 +121,108 @@ def _checked(column: Series) -> Series:
     return column
 
 
+def choices_of(result: xr.Dataset) -> dict[str, Any]:
+    """What the preparing step decided, as the data and their fits record it."""
+    return json.loads(result.attrs.get(PREPARATION, "{}"))
+
+
+def with_choices(result: xr.Dataset, **choices: Any) -> xr.Dataset:
+    """Add to the record of the preparing step."""
+    if not choices:
+        return result
+    return result.assign_attrs(
+        {PREPARATION: json.dumps(choices_of(result) | choices, ensure_ascii=False)}
+    )
+
+
 def combine(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Join datasets of any frequencies and spans."""
+    """Join datasets of any frequencies and spans.
+
+    Parameters
+    ----------
+    parts
+        Datasets as `read` returns them. No two may have a series of the same name.
+
+    Returns
+    -------
+    xarray.Dataset
+        All their series, on the time axis of the fastest.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> gdp, jobs = (mfpipe.select(mfpipe.bundled(), [name]) for name in ("GDPC1", "PAYEMS"))
+    >>> mfpipe.combine([gdp, jobs])["frequency"].values.tolist()
+    ['Q', 'M']
+    """
     return to_dataset([column for part in parts for column in to_series(part)])
 
 
 def select(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    """Keep the named series, in that order, on the time axis that they need."""
+    """Keep some of the series.
+
+    Parameters
+    ----------
+    data
+        Series as `read` returns them.
+    names
+        The series to keep, in this order.
+
+    Returns
+    -------
+    xarray.Dataset
+        Those series, on the time axis that they need.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS"]).sizes["series"]
+    2
+    """
     columns = {column.name: column for column in to_series(data)}
     for name in names:
         if name not in columns:
             raise unknown("series", name, columns)
-    return to_dataset([columns[name] for name in names])
+    return with_choices(to_dataset([columns[name] for name in names]), **choices_of(data))
 
 
 def attach(data: xr.Dataset, name: str, other: xr.Dataset) -> xr.Dataset:
     """Add the values that `other` has for the same series and periods, as the variable `name`."""
-    own = {column.name: column for column in to_series(data)}
-    shared = [column for column in to_series(other) if column.name in own]
+    columns = {column.name: column for column in to_series(data)}
+    shared = [column for column in to_series(other) if column.name in columns]
     if not shared:
         raise InputError(
-            f"`{name}` has none of the series {listed(own)}. Give them the same names."
+            f"`{name}` has none of the series {listed(columns)}. Give them the same names."
         )
-    if differing := [c.name for c in shared if c.frequency != own[c.name].frequency]:
+    if differing := [c.name for c in shared if c.frequency != columns[c.name].frequency]:
         raise InputError(f"In `{name}`, {listed(differing)} must have the frequency of the data.")
-    grid = grid_frequency(column.frequency for column in own.values())
+    grid = grid_frequency(column.frequency for column in columns.values())
     values = to_dataset(shared, grid)["value"].reset_coords(drop=True).reindex_like(data)
     return data.assign({name: values.assign_attrs(units="each series' own")})
 
 
 def cut(data: xr.Dataset, sample: tuple[object, object]) -> xr.Dataset:
-    """Keep the periods that lie wholly inside `sample`, a first and a last period."""
+    """Keep the periods that lie wholly inside a sample.
+
+    Parameters
+    ----------
+    data
+        Series as `read` returns them.
+    sample
+        The first and last period, written as 2020, 2020Q1, 2020-01 or 2020-01-31. None leaves an
+        end open.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same series over that sample. A warning names any period that it cuts through.
+
+    Examples
+    --------
+    >>> import mfpipe
+    >>> mfpipe.cut(mfpipe.bundled(), ("2000", "2001Q2")).sizes["time"]
+    18
+    """
     start, end = calendar.window_of(sample, "sample")
     kept = []
     for column in to_series(data):
@@ -162,4 +238,4 @@ def cut(data: xr.Dataset, sample: tuple[object, object]) -> xr.Dataset:
     if not any(len(column.periods) for column in kept):
         first, last = (calendar.label(day, "M") for day in data["time"].values[[0, -1]])
         raise InputError(f"`sample` holds no data, which run from {first} to {last}. Widen it.")
-    return to_dataset(kept)
+    return with_choices(to_dataset(kept), **choices_of(data))

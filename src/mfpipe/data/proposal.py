@@ -1,4 +1,4 @@
-"""A first choice of target, indicators and transforms, for a user to correct."""
+"""An analyst's first choice of target, indicators and transforms, for the user to correct."""
 
 import re
 from collections.abc import Sequence
@@ -8,26 +8,52 @@ import pandas as pd
 
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.prepare import transforms
+from mfpipe.data.prepare import kinds, transforms
+from mfpipe.data.prepare.aggregation import Aggregation
 from mfpipe.errors import InputError, listed, unknown
 
-GDP_NAMES = re.compile(r"(?<![a-z])r?(gdp|pib|bip|pil|bbp|bnp|pkb|hdp|b1gq|routput)", re.IGNORECASE)
+GDP_NAMES = re.compile(
+    r"(?<![a-z])r?(gdp|pib|bip|pil|bbp|bnp|pkb|hdp|b1gq|routput|gross domestic product)", re.I
+)
+# The months of such a series average to its quarter. US GDP is published at an annual rate.
+NOT_A_TOTAL = re.compile(r"index|[ií]ndice|annual(i[sz]ed| rate)|saar|^gdpc|^routput", re.I)
 SLOW = ("Q", "Y")
 MOST_KEPT, INDICATORS_CHOSEN = 9, 5  # with more series than the first, choose the second
 FEWEST_VALUES, FEWEST_SHARED = 7, 8
-PERSISTENT, NEAR_COPY = 0.9, 0.85
+PERSISTENT, NEAR_COPY = kinds.PERSISTENT, 0.85
+STALE_DAYS = 366  # an indicator that ended so long before the target is no help to a nowcast
 
 
 def proposed_transform(column: Series) -> transforms.Transform:
-    """The file's own code; else growth rates where they exist; else changes of a drifting level."""
-    if column.code or (column.values > 0).all():
-        return transforms.default_for(column)
-    centred = column.values - column.values.mean()
-    drifts = centred[1:] @ centred[:-1] > PERSISTENT * (centred @ centred)
-    return transforms.parse("diff" if drifts else "none")
+    return transform_and_reason(column)[0]
+
+
+def transform_and_reason(
+    column: Series, target: Series | None = None
+) -> tuple[transforms.Transform, str]:
+    """A survey enters in levels or in changes, whichever is closer to the `target`'s growth."""
+    is_positive = bool((column.values > 0).all())
+    if column.code:
+        name, reason = transforms.default_for(column).name, "the file's own code"
+    elif column is target and is_positive:
+        name, reason = "dlog", "a quantity or index"
+    elif column is not target and kinds.is_survey(column):
+        changes_are_closer = target is not None and (
+            _closeness(column, "diff", target) > _closeness(column, "none", target)
+        )
+        name, reason = ("diff" if changes_are_closer else "none"), "a survey or balance"
+    elif kinds.is_percentage(column):
+        name, reason = "diff", "a rate in percent"
+    elif is_positive:
+        name, reason = "dlog", "a quantity or index"
+    else:
+        drifts = kinds.autocorrelation(column.values) > PERSISTENT
+        name, reason = ("diff" if drifts else "none"), "not always positive"
+    return transforms.parse(name), reason
 
 
 def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
+    """The series named like GDP, or else the first of the slowest."""
     by_name = {column.name: column for column in columns}
     if wish is not None:
         if wish not in by_name:
@@ -39,27 +65,63 @@ def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
             f"None of {listed(by_name)} is a quarterly or annual series of {FEWEST_VALUES} values "
             "or more, and one is needed. Add the file with GDP, or set --frequency."
         )
-    return min(slow, key=lambda column: (not GDP_NAMES.search(column.name), column.frequency))
+    named = [c for c in slow if GDP_NAMES.search(c.name)] or list(filter(is_named_gdp, slow))
+    if named:
+        return min(named, key=lambda column: column.frequency)
+    return max(slow, key=lambda column: column.frequency)
+
+
+def is_named_gdp(column: Series) -> bool:
+    return bool(GDP_NAMES.search(f"{column.name} {column.description}"))
 
 
 def is_usable(column: Series) -> bool:
     return len(column.values) >= FEWEST_VALUES and bool(np.ptp(column.values) > 0)
 
 
+def proposed_aggregation(target: Series) -> Aggregation:
+    """Whether its months add up. The numbers can show an index, but not an annual rate."""
+    values = target.values
+    passes_100 = values.min() <= 104 and values.max() >= 96 and values.max() < 1000
+    is_named = NOT_A_TOTAL.search(target.name) or NOT_A_TOTAL.search(target.description)
+    is_mean = passes_100 or is_named or kinds.is_percentage(target)
+    return "mean" if is_mean or target.frequency not in SLOW else "sum"
+
+
 def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Series]:
-    """All of a few series. Of many, the fast ones that move most with the target, but not alike."""
+    """All of a few series. Of many, those that move with the target but unlike each other.
+
+    One of them is a survey, if there is any, since surveys come out first.
+    """
     others = [column for column in columns if column is not target and is_usable(column)]
     if len(others) < MOST_KEPT:
         return others
     fast = [column for column in others if column.frequency not in SLOW] or others
-    changes = pd.DataFrame({c.name: _changes(c, target.frequency) for c in (target, *fast)})
+    current = [c for c in fast if _last_day(target) - _last_day(c) < STALE_DAYS] or fast
+    candidates = {column.name: column for column in current}
+    changes = pd.DataFrame(
+        {
+            c.name: _by_period(c, transform_and_reason(c, target)[0].name, target.frequency)
+            for c in (target, *current)
+        }
+    )
     # Ranks, so that 2020 does not decide.
     closeness = changes.corr("spearman", min_periods=FEWEST_SHARED).abs().fillna(0)
-    chosen: list[Series] = []
-    for column in sorted(fast, key=lambda column: -closeness[target.name][column.name]):
-        if all(closeness[column.name][other.name] < NEAR_COPY for other in chosen):
-            chosen.append(column)
-    return chosen[:INDICATORS_CHOSEN]
+    # A short series may be close by chance, and says nothing of the years before it.
+    shared = changes[changes[target.name].notna()].notna().mean()
+    worth = (closeness[target.name] * np.sqrt(shared)).drop(target.name)
+    surveys = [name for name, column in candidates.items() if kinds.is_survey(column)]
+    chosen: list[str] = []
+    while len(chosen) < INDICATORS_CHOSEN:
+        likeness = closeness[chosen].max(axis=1).fillna(0).drop(target.name)
+        scores = (worth * np.sqrt(1 - likeness.clip(upper=1) ** 2))[likeness < NEAR_COPY]
+        scores = scores.drop(chosen, errors="ignore")
+        if len(chosen) == 1 and chosen[0] not in surveys and scores.index.isin(surveys).any():
+            scores = scores[scores.index.isin(surveys)]
+        if scores.empty:
+            break
+        chosen.append(scores.idxmax())
+    return [candidates[name] for name in chosen]
 
 
 def proposed_model(indicators: Sequence[Series]) -> str:
@@ -68,7 +130,29 @@ def proposed_model(indicators: Sequence[Series]) -> str:
     return "panel" if all_slow else "bvar"
 
 
-def _changes(column: Series, frequency: str) -> pd.Series:
+def _last_day(column: Series) -> int:
+    return int(calendar.last_day(column.periods[-1:], column.frequency).astype(np.int64)[0])
+
+
+def _closeness(column: Series, transform: str, target: Series) -> float:
+    how = "dlog" if (target.values > 0).all() else "diff"
+    pair = pd.concat(
+        [
+            _by_period(target, how, target.frequency),
+            _by_period(column, transform, target.frequency),
+        ],
+        axis=1,
+    )
+    return float(pair.corr("spearman", min_periods=FEWEST_SHARED).abs().fillna(0).iloc[0, 1])
+
+
+def _by_period(column: Series, transform: str, frequency: str) -> pd.Series:
+    """Its mean in each period of `frequency`, after its transform at that frequency."""
+    how = transforms.parse(transform)
     periods = calendar.period_of(calendar.last_day(column.periods, column.frequency), frequency)
-    values = np.log(column.values) if (column.values > 0).all() else column.values
-    return pd.Series(values).groupby(periods).mean().diff()
+    in_logs = (how.power is not None or how.of_growth) and (column.values > 0).all()
+    means = pd.Series(np.log(column.values) if in_logs else column.values).groupby(periods).mean()
+    means = means.reindex(range(periods[0], periods[-1] + 1))
+    for _ in range(how.periods_lost):
+        means = means.diff()
+    return means

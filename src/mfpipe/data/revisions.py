@@ -32,15 +32,24 @@ def reconcile(
             )
             current = previous
         _compare(previous, current)
-        columns.append(current._replace(name=name, code=previous.code))
+        columns.append(
+            current._replace(name=name, code=previous.code, group=current.group or previous.group)
+        )
     if spare and name_added:
         warn(f"New in this vintage, and not in the model: {listed(spare)}.")
     return to_dataset(columns)
 
 
+def with_old_names(new: xr.Dataset, renamed: Mapping[str, str]) -> xr.Dataset:
+    """Settings know a series by its old name, so it takes that name before it is prepared."""
+    names = new["series"].values.tolist()
+    old_names = {later: first for first, later in renamed.items() if first not in names}
+    return new.assign_coords(series=[old_names.get(name, name) for name in names])
+
+
 def _shared(one: Series, other: Series) -> tuple[np.ndarray, np.ndarray]:
-    _, own, others = np.intersect1d(one.periods, other.periods, return_indices=True)
-    return one.values[own], other.values[others]
+    _, in_one, in_other = np.intersect1d(one.periods, other.periods, return_indices=True)
+    return one.values[in_one], other.values[in_other]
 
 
 def _twin(previous: Series, spare: dict[str, Series]) -> Series | None:

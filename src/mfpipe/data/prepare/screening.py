@@ -134,7 +134,7 @@ def warn_if_seasonal(levels: Sequence[Series]) -> None:
     if names := [column.name for column in changes if looks_seasonal(column)]:
         warn(
             f"Looks seasonal: {listed(names)}. The models expect seasonally adjusted data; "
-            "use the adjusted series."
+            "use the adjusted series, or set `adjust: auto`."
         )
 
 

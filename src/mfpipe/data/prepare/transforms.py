@@ -68,7 +68,8 @@ class Transform(NamedTuple):
         if len(bad.values):
             raise InputError(
                 f"'{column.name}' is {bad.values[0]:g} in {bad.label(bad.periods[0])}, where the "
-                f"transform '{self.name}' is not defined. {remedy}, or correct the value."
+                f"transform '{self.name}' is not defined. {remedy}, or correct the value. "
+                "If the series is a growth rate, say so under `given_as`."
             )
 
 

@@ -109,7 +109,7 @@ class Accounts(MonthlyModel):
     orders = ("factors",)
     criteria = ("bic", "aic")
     data_arguments = ("current_prices",)
-    has_factors = True
+    has_factors = suits_many_series = True
     papers = (*MonthlyModel.papers, "proietti")
     bands = narrow_bands(coverage_of("Accounts"))
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import select
+from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, warn_unless_converged
 from mfpipe.estimation.parallel import one_blas_thread
@@ -125,6 +126,7 @@ class DailyIndex(Model):
     ) -> None:
         self.data, self.target, self.order = data, target, order
         self.daily = DailyData(data, self.settings)
+        warn_of_rates(data, target, transform)
         units = "each series' transform over its own period"
         self.transformed = self.daily.labelled(self.daily.values, units).rename("transformed")
         self._equations = self._equations_over(self.daily.days)

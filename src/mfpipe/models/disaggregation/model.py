@@ -15,6 +15,7 @@ from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare import screening, transforms
 from mfpipe.data.prepare.aggregation import weights_of
+from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.errors import InputError, listed
 from mfpipe.estimation.criteria import criteria
 from mfpipe.measured import coverage_of
@@ -114,6 +115,7 @@ class Disaggregation(Model):
         aggregations = for_each_series(aggregation, names, "aggregation", "mean")
         self.data, self.target, self.method = data, names[0], method
         self._aligned = align(columns, aggregations, to)
+        warn_of_rates(data, self.target)
         self.frequency = self._aligned.frequency
         self._published = Published(
             self._aligned.totals, transforms.parse("log" if log else "none"), aggregations[0]

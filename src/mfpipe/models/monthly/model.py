@@ -7,6 +7,7 @@ from typing import ClassVar
 import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.models.base import Model
 from mfpipe.models.common.fit_warnings import defining
 from mfpipe.models.common.levels import gaussian_estimate, gaussian_sample
@@ -31,6 +32,7 @@ class MonthlyModel(Model):
     def __init__(self, data: xr.Dataset) -> None:
         self.data, self.monthly = data, self._read(data)
         self.target = self.monthly.target
+        warn_of_rates(data, self.target, self.settings.get("transform"))
 
     def _read(self, data: xr.Dataset) -> MonthlyData:
         given = {name: self.settings[name] for name in DATA_ARGUMENTS if name in self.settings}

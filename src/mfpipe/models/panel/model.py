@@ -117,7 +117,7 @@ class PanelFactor(MonthlyModel):
 
     orders = ("factors", "factor_order", "error_order")
     criteria = ("bic", "aic")
-    has_factors = True
+    has_factors = suits_many_series = True
     papers = (*MonthlyModel.papers, "jungbacker-koopman")
     bands = narrow_bands(coverage_of("Panel"), "the loadings and the dynamics")
     monthly: PanelData

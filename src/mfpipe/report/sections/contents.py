@@ -20,6 +20,7 @@ from mfpipe.report.sections import (
     model_choice,
     nowcast,
     recovery,
+    seasonal,
 )
 
 
@@ -37,7 +38,10 @@ def sections(results: StudyResults) -> list[Section]:
     ]
     latest = results.latest
     if results.settings["model"] is None:
-        return [*evaluations, Section("data", "The data", data.exhibits(latest))]
+        return [
+            *evaluations,
+            Section("data", "The data", chain(data.exhibits(latest), seasonal.exhibits(latest))),
+        ]
     paper, is_daily = results.settings["replicates"], results.model.frequency == "D"
     levels = daily if is_daily else estimate
     answer = chain(nowcast.nowcast(results), levels.answer(latest), factors.answer(latest))
@@ -47,6 +51,7 @@ def sections(results: StudyResults) -> list[Section]:
         Section("answer", "The answer", answer),
         Section("news", "What moved", nowcast.news(results)),
         Section("data", "The data", data.exhibits(latest)),
+        Section("seasonal", "Seasonal adjustment", seasonal.exhibits(latest)),
         Section("choice", "The model", choice),
         Section("diagnostics", "Diagnostics", diagnostics.exhibits(results)),
         Section("estimate", "The whole estimate", levels.history(latest)),

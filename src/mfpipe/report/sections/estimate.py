@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from mfpipe.arrays import Dates, Floats
 from mfpipe.data import calendar
+from mfpipe.data.dataset import choices_of
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import for_each_series
 from mfpipe.report.elements.chart import (
@@ -47,6 +48,7 @@ def answer(results: StudyResults) -> Iterator[Exhibit]:
     periods = max(results.settings["figures"]["recent_months"] // width, 2)
     recent = results.estimate.isel(time=slice(-periods, None))
     yield _last_period(results, target)
+    yield from _units(results, target)
     yield _chart(results, recent, target, "recent", "The latest years of")
     yield _latest(results, target)
 
@@ -67,8 +69,7 @@ def level_decimals(levels: Floats) -> int:
 
 def published(results: StudyResults, name: str) -> Published:
     series, frequency = results.series[name], results.estimate.attrs["frequency"]
-    aggregations = for_each_series(results.model.settings["aggregation"], list(results.series), "")
-    is_sum = aggregations[list(results.series).index(name)] == "sum"
+    is_sum = _aggregation(results, name) == "sum"
     width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
     return Published(
         calendar.first_day(series.periods, series.frequency),
@@ -98,6 +99,34 @@ def _last_period(results: StudyResults, name: str) -> Finding:
         )
     latest = {f"latest_{key}": value for key, value in numbers.items() if value != "nan"}
     return Finding("latest", text.format(name=name, unit=period, **numbers) + ".", latest)
+
+
+def _units(results: StudyResults, name: str) -> Iterator[Finding]:
+    """What a reader must know in order to read the levels."""
+    series, prepared = results.series[name], choices_of(results.data)
+    short, long = (calendar.PERIOD_NAMES[f] for f in (results.model.frequency, series.frequency))
+    given_as, sentences = prepared.get("given_as", {}).get(name, "level"), []
+    if name in prepared.get("adjusted", ()):
+        sentences.append(f"{name} was seasonally adjusted by mfpipe, not by its publisher.")
+    if given_as.endswith("growth"):
+        sentences.append(
+            f"Its levels are an index made from the published {given_as.replace('-', ' ')}."
+        )
+    elif short != long and _aggregation(results, name) == "mean":
+        adjective = calendar.ADJECTIVES[series.frequency]
+        sentences.append(
+            f"Levels are at the published {adjective} rate: the {short}s average to the {long}, "
+            "and do not add up to it."
+        )
+    if sentences:
+        yield Finding("units", " ".join(sentences))
+
+
+def _aggregation(results: StudyResults, name: str) -> str:
+    names = list(results.series)
+    return for_each_series(results.model.settings["aggregation"], names, "", "mean")[
+        names.index(name)
+    ]
 
 
 def _status(results: StudyResults, name: str, times: np.ndarray) -> np.ndarray:

@@ -2,8 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, StrictBool
 
+from mfpipe.data.prepare.preparation import AdjustMethod
+from mfpipe.data.prepare.rates import GivenAs
+from mfpipe.data.prepare.seasonal import check_holidays
 from mfpipe.models.arguments import Count, Name, Positive, Window
 from mfpipe.studies.config.analyses import Analyses
 from mfpipe.studies.config.evaluation import Backtest, Recovery
@@ -24,6 +27,12 @@ class Study(Section):
     drop: Names = []  # leave these out of `series`, or of all
     groups: Any = None  # a CSV file with each series' name and `group`
     derived: dict[Name, str] = {}
+    given_as: dict[Name, GivenAs] = {}
+    adjust: Annotated[StrictBool | Literal["auto"] | Names, Field(union_mode="left_to_right")] = (
+        False
+    )
+    holidays: Annotated[Name, AfterValidator(check_holidays)] | None = None
+    adjust_method: AdjustMethod = "built-in"
     sample: Window | None = None
     components: Positive | None = None
     keep: Names = []  # the series that stay beside the components

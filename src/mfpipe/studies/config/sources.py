@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from mfpipe.data.bundled import snapshot_files
 from mfpipe.data.download import checked_request
 from mfpipe.data.reading.options import checked_options
@@ -34,6 +36,8 @@ def checked_sources(entries: Any, has_vintages: bool) -> list[Source]:
 
 
 def _checked(source: Any) -> Source:
+    if isinstance(source, xr.Dataset):  # from `mfpipe.fit`
+        return {"dataset": source}
     if not isinstance(source, Mapping) or not source:
         raise InputError(
             f"`data` cannot hold {source!r}. Give a path, {{path: FILE, OPTION: VALUE}}, "
@@ -90,6 +94,8 @@ def files_of(sources: Sequence[Source]) -> list[str]:
 
 def without_folder(source: Source) -> Source:
     """Where a file lay on this machine is no part of a result."""
+    if "dataset" in source:
+        return {"dataset": "in memory"}
     return {**source, "path": Path(source["path"]).name} if "path" in source else source
 
 

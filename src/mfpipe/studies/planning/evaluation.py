@@ -6,7 +6,7 @@ from pathlib import Path
 from mfpipe.analysis.evaluation import backtest, recovery
 from mfpipe.analysis.evaluation.methods import checked_methods
 from mfpipe.analysis.evaluation.schedule import Schedule, month_label
-from mfpipe.data.prepare.derived import parse_sum
+from mfpipe.data.prepare.derived import operands_of
 from mfpipe.errors import unknown
 from mfpipe.files import safe_name
 from mfpipe.models.arguments import defaults
@@ -79,7 +79,7 @@ def _lags_of_sources(lags: Mapping[str, int], derived: Mapping[str, str]) -> dic
     result = dict(lags)
     for name, text in reversed(list(derived.items())):
         if name in result:
-            result = {term: result[name] for _, term in parse_sum(text)} | result
+            result = dict.fromkeys(operands_of([text]), result[name]) | result
     return result
 
 

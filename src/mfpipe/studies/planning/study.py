@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mfpipe.data.download import Downloads, checked_request, is_available
-from mfpipe.data.prepare.derived import parse_sum
+from mfpipe.data.prepare.derived import operands_of
 from mfpipe.errors import InputError, unknown
 from mfpipe.files import checksum
 from mfpipe.models.arguments import defaults
@@ -24,6 +24,7 @@ from mfpipe.studies.planning.evaluation import EvaluationPlan
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
+PREPARING = {"given_as", "adjust", "holidays", "adjust_method"}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
 
 
@@ -100,8 +101,7 @@ class StudyPlan:
 
     def _check_rest(self) -> None:
         study = self.study
-        for text in study.derived.values():
-            parse_sum(text)
+        operands_of(study.derived.values())  # refuses a formula that cannot be read
         if study.replicates not in (None, *PAPERS):
             raise unknown("paper", study.replicates, PAPERS, "`replicates`")
         if study.replicates not in (None, *self._typical.papers):
@@ -140,17 +140,25 @@ class StudyPlan:
 
     def _adapt(self, settings: Settings) -> Settings:
         """Keep the entries by series of those that reach the model."""
-        names = self.series
-        if self.study.components:
-            names = [*filter(None, [self.target]), *self.study.keep]
-            settings = settings | {"outliers": None}  # the components have seen to them
-        for key in self._typical.by_series if names is not None else ():
-            value = settings.get(key)
-            if isinstance(value, dict):
-                settings = settings | {key: {k: v for k, v in value.items() if k in (names or ())}}
-            elif self.study.components and value is not None:
-                settings = settings | {key: dict.fromkeys(names or (), value)}
+        if not self.study.components:
+            return self._for_chosen_series(settings)
+        names = [*filter(None, [self.target]), *self.study.keep]
+        settings = settings | {"outliers": None}  # the components have dealt with them
+        for key in self._typical.by_series:
+            if isinstance(value := settings.get(key), dict):
+                settings[key] = {name: entry for name, entry in value.items() if name in names}
+            elif value is not None:
+                settings[key] = dict.fromkeys(names, value)
         return settings
+
+    def _for_chosen_series(self, settings: Settings) -> Settings:
+        """A mapping by series may also name series that `series` or `drop` leave out."""
+        names, dropped = self.series, self.study.drop
+        return settings | {
+            key: {n: v for n, v in value.items() if n in (names or [n]) and n not in dropped}
+            for key in self._typical.by_series
+            if isinstance(value := settings.get(key), dict)
+        }
 
     @property
     def vintages(self) -> list[str | None]:
@@ -171,13 +179,15 @@ class StudyPlan:
                 for key, sources in self._attached.items()
             },
             "derived": study.derived,
+            **study.model_dump(include=PREPARING, exclude_defaults=True),
             "series": self.series,
             "drop": study.drop,
             "groups": study.groups and checked_sources(study.groups, has_vintages=False)[:1],
             "mentioned": [name for name in mentioned if name not in self._absent],
             "sample": study.sample,
             "components": study.components
-            and {"count": study.components, "keep": study.keep, **self._data_arguments},
+            and {"count": study.components, "keep": study.keep}
+            | self._for_chosen_series(self._data_arguments),
         }
 
     def update(self, vintage: str) -> Settings:

@@ -2,33 +2,28 @@
 
 import errno
 import gc
-import json
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mfpipe.errors import DataWarning, FitWarning, InputError
-from mfpipe.files import checksum
 from mfpipe.studies.runtime.final_message import DISK_FULL, ERROR
-from mfpipe.versions import numerical_packages
-
-if TYPE_CHECKING:  # the paper and the index are made without it
-    import xarray as xr
+from mfpipe.studies.runtime.stamping import Stamper
 
 # A script imports this first. The libraries that follow make many objects and no garbage, and
 # looking for it less often saves a fifth of their time.
 gc.set_threshold(100_000)
 
 
-class Job:
+class Job(Stamper):
     def __init__(self, study: str, log: str, inputs: Sequence[str]) -> None:
-        self._study, self._log, self._inputs = study, Path(log), inputs
+        super().__init__(inputs)
+        self._study, self._log = study, Path(log)
         self._said: set[str] = set()
-        self._unrecorded: list[str] = []
         with suppress(OSError):  # on a full disk, the result's own failure will say so
             self._log.parent.mkdir(parents=True, exist_ok=True)
             self._log.write_text("")
@@ -40,27 +35,10 @@ class Job:
             print(message, file=log)
 
     def note_warning(self, warning: Warning | str, category: type[Warning], *_: Any) -> None:
-        message = str(warning)
-        if issubclass(category, DataWarning | FitWarning):
-            self._unrecorded.append(message)
-        if message not in self._said:
+        super().note_warning(warning, category)
+        if (message := str(warning)) not in self._said:
             self._said.add(message)
             self.say(f"Warning: {message}")
-
-    def inherit_warnings(self, parts: Sequence["xr.Dataset"]) -> None:
-        """Record in the next result what was said when its parts were made."""
-        self._unrecorded += [text for part in parts for text in json.loads(part.attrs["warnings"])]
-
-    def stamp(
-        self, result: "xr.Dataset", settings: Mapping[str, Any] | None = None
-    ) -> "xr.Dataset":
-        """Add where the result came from, and the warnings given since the last one."""
-        inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self._inputs]
-        said = list(dict.fromkeys(self._unrecorded))
-        facts = {"inputs": inputs, "packages": numerical_packages(), "warnings": said}
-        self._unrecorded = []
-        texts = facts if settings is None else facts | {"settings": settings}
-        return result.assign_attrs({k: json.dumps(v, ensure_ascii=False) for k, v in texts.items()})
 
 
 @contextmanager

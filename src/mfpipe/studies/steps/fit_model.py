@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from mfpipe.data.dataset import choices_of, with_choices
 from mfpipe.errors import DataWarning
 from mfpipe.models.base import Model, settings_of
 from mfpipe.models.common.grid import fit_in_turn
@@ -30,4 +31,5 @@ def fit_batch(
     workers: int,
 ) -> Iterator[xr.Dataset]:
     """Each candidate starts from the fits nested in it: `earlier` ones, or those of this batch."""
-    return fit_in_turn((build(kind, data, settings) for settings in batch), earlier, workers)
+    for fit in fit_in_turn((build(kind, data, settings) for settings in batch), earlier, workers):
+        yield with_choices(fit, **choices_of(data))

@@ -1,4 +1,4 @@
-"""Read a study's data, in any vintage."""
+"""Read and prepare a study's data, in any vintage. Several rules begin with this."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,14 @@ from typing import Any
 import xarray as xr
 
 from mfpipe.analysis.evaluation.backtest import as_published
-from mfpipe.data import dataset
+from mfpipe.data import calendar, dataset
 from mfpipe.data.bundled import bundled
 from mfpipe.data.download import checked_request
 from mfpipe.data.groups import with_groups
-from mfpipe.data.prepare.derived import derive, parse_sum
+from mfpipe.data.prepare.derived import operands_of
+from mfpipe.data.prepare.preparation import Adjuster, check_names, prepare_series
 from mfpipe.data.reading.sources import Archive
-from mfpipe.data.revisions import reconcile
+from mfpipe.data.revisions import reconcile, with_old_names
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.monthly.components import principal_components
 from mfpipe.registry import SIMULATIONS
@@ -24,35 +25,67 @@ Reading = Mapping[str, Any]  # `StudyPlan.reading`
 
 
 def read_study(
-    reading: Reading, previous: xr.Dataset | None = None, lags: Mapping[str, int] | None = None
+    reading: Reading,
+    previous: xr.Dataset | None = None,
+    lags: Mapping[str, int] | None = None,
+    like: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The levels of the chosen series over the sample.
+    """The prepared levels of the chosen series over the sample.
 
-    An update is made to fit the series of the `previous` vintage. Given `lags`, as in a backtest,
-    a source without vintages is cut to what would have been published.
+    An update gets the series of the `previous` vintage, prepared in the same way. A backtest's
+    vintage is prepared `like` the one that was fitted. Given `lags`, a source without vintages is
+    cut to what would have been published.
     """
-    data = derive(_read_all(reading["sources"], lags, _needed(reading)), reading["derived"])
-    names = data["series"].values.tolist()
-    if previous is not None and not reading["components"]:
-        data = data.drop_sel(series=reading["drop"], errors="ignore")
-        data = reconcile(previous, data, reading["renamed"], name_added=not reading["series"])
-    else:
-        for name in (*reading["mentioned"], *reading["drop"]):
-            if name not in names:
-                raise unknown("series", name, names)
-        data = dataset.select(
-            data, [n for n in reading["series"] or names if n not in reading["drop"]]
-        )
+    like = previous if like is None else like
+    data = read_sources(reading["sources"], lags, _needed(reading))
+    if previous is not None:
+        data = with_old_names(data, reading["renamed"])
+    given_as, adjust = reading.get("given_as", {}), reading.get("adjust", False)
+    if like is None:  # a later vintage may lack a series
+        check_names(given_as, adjust, data["series"].values.tolist(), reading["derived"])
+    end = calendar.window_of(reading["sample"], "sample")[1] if reading["sample"] else None
+    method = reading.get("adjust_method", "built-in")
+    adjuster = Adjuster(adjust, reading.get("holidays"), method, like, end)
+    data = prepare_series(data, given_as, adjuster, reading["derived"], _used(reading, data))
+    choices = dataset.choices_of(data)
+
+    data = _chosen(data, reading, previous)
     if reading["groups"]:
         data = with_groups(data, reading["groups"][0].get("path", ""))
     if reading["sample"]:
         data = dataset.cut(data, reading["sample"])
+    data = dataset.with_choices(data, **choices)
     if reading["components"]:
-        data = principal_components(data, **reading["components"])
+        data = principal_components(data, **reading["components"], like=like)
+    data = adjuster.label(data)
     for name, sources in reading["attached"].items():
-        data = dataset.attach(data, name, _read_all(sources, lags))
+        data = dataset.attach(data, name, read_sources(sources, lags))
     data["value"].attrs["units"] = "each series' own"
     return data
+
+
+def _chosen(data: xr.Dataset, reading: Reading, previous: xr.Dataset | None) -> xr.Dataset:
+    """The series that the study names or, in an update, those that it had before."""
+    names = data["series"].values.tolist()
+    if previous is not None and not reading["components"]:
+        data = data.drop_sel(series=reading["drop"], errors="ignore")
+        return reconcile(previous, data, reading["renamed"], name_added=not reading["series"])
+    if previous is not None and "components" in dataset.choices_of(previous):
+        return data  # the components know their series
+    for name in (*reading["mentioned"], *reading["drop"]):
+        if name not in names:
+            raise unknown("series", name, names)
+    return dataset.select(data, [n for n in reading["series"] or names if n not in reading["drop"]])
+
+
+def _used(reading: Reading, data: xr.Dataset) -> set[str]:
+    """The series that reach the model, and those that they are derived from."""
+    names = [*data["series"].values.tolist(), *reading["derived"]]
+    used = set(reading["series"] or names) - set(reading["drop"])
+    for name, text in reversed(reading["derived"].items()):
+        if name in used:
+            used.update(operands_of([text], names))
+    return used
 
 
 def has_vintages(source: Source) -> bool:
@@ -65,14 +98,20 @@ def _needed(reading: Reading) -> set[str] | None:
     """The series to take from the files, so that a fault in another one stops nobody."""
     if not reading["series"]:
         return None
-    terms = [name for text in reading["derived"].values() for _, name in parse_sum(text)]
-    return {*reading["series"], *reading["mentioned"], *reading["drop"], *terms} - set(
-        reading["derived"]
-    )
+    adjust = reading.get("adjust")
+    needed = {
+        *reading["series"],
+        *reading["mentioned"],
+        *reading["drop"],
+        *operands_of(reading["derived"].values()),
+        *reading.get("given_as", ()),
+        *(adjust if isinstance(adjust, list) else ()),
+    }
+    return needed - set(reading["derived"])
 
 
-def _read_all(
-    sources: Sequence[Source], lags: Mapping[str, int] | None, needed: set[str] | None = None
+def read_sources(
+    sources: Sequence[Source], lags: Mapping[str, int] | None = None, needed: set[str] | None = None
 ) -> xr.Dataset:
     """If a `needed` series is absent, all are read: one of them may be what was meant."""
     parts = []
@@ -82,7 +121,7 @@ def _read_all(
             continue
         if lags is not None and not has_vintages(source):
             part = as_published(part, source["known_by"], lags)
-        home = source.get("path", "the bundled data")
+        home = source.get("path", "the bundled data" if "bundled" in source else "a Dataset")
         for name in part["series"].values.tolist():
             if name in homes:
                 raise InputError(
@@ -92,11 +131,16 @@ def _read_all(
             homes[name] = home
         parts.append(part)
     if needed and not needed <= set(homes):
-        return _read_all(sources, lags)
-    return dataset.combine(parts)
+        return read_sources(sources, lags)
+    choices = [dataset.choices_of(s["dataset"]) for s in sources if "dataset" in s]
+    declared = {name: kind for made in choices for name, kind in made.get("given_as", {}).items()}
+    data = dataset.combine(parts)
+    return dataset.with_choices(data, given_as=declared) if declared else data
 
 
 def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
+    if "dataset" in source:
+        return source["dataset"]
     if "bundled" in source:
         return bundled(source["bundled"])
     if "simulated" in source:
@@ -122,3 +166,8 @@ def _archive(source: Source) -> Archive:
 def _opened(path: str, options: str) -> Archive:
     """A backtest reads a dozen vintages from one large file."""
     return Archive(path, **json.loads(options))
+
+
+def forget_files() -> None:
+    """A long-running program may have changed them since they were opened."""
+    _opened.cache_clear()

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.nowcasting.news import COLUMNS, decompose
+from mfpipe.data.dataset import choices_of, with_choices
 from mfpipe.models.base import settings_of
 from mfpipe.registry import MODELS
 from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
@@ -32,9 +33,9 @@ def refit(
     step: Mapping[str, Any], old_data: xr.Dataset, old_fit: xr.Dataset, workers: int
 ) -> xr.Dataset:
     """The same orders on the new data, from a warm start. `step` is `StudyPlan.update`."""
-    return rebuild(step["model"], read_study(step["reading"], old_data), old_fit).fit(
-        [old_fit], workers
-    )
+    data = read_study(step["reading"], old_data)
+    fit = rebuild(step["model"], data, old_fit).fit([old_fit], workers)
+    return with_choices(fit, **choices_of(data))
 
 
 def update(step: Mapping[str, Any], old: Vintage, fit: xr.Dataset) -> Update:

@@ -1,0 +1,64 @@
+"""The text of the config that `mfpipe init` writes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mfpipe.studies.config.proposing import Proposal
+
+TEMPLATE = """\
+# Written by `mfpipe init`. Change what you like, then: mfpipe run
+studies:
+  monthly_gdp:                # the results go to results/monthly_gdp
+    data:                     # paths start from this file's folder
+{data}
+    target: {target}
+    # {how_chosen}
+    series: {series}
+    # sum if the target's months add up; mean for an index, or a total at an annual rate.
+    aggregation: {aggregation}
+    # Models: bvar, var, factor, panel, accounts, daily; or disaggregation, without `transform`.
+    model: {model}
+    horizon: next-quarter     # forecast this far, or a number of months
+    # sample: [2000-01, 2019-12]
+
+    # Series that are not levels: growth, annualised-growth, yearly-growth or year-to-date.
+    given_as:{given_as}
+    adjust: auto              # those that look seasonal; or a list of series; or false
+    {holidays}  # the country whose working days and moving holidays count
+    # dlog is growth in percent, diff the change, and none the level. Series that are not used
+    # are here too, so that you can add them to `series`.
+    transform:{transforms}
+"""
+
+
+def config_text(entries: Sequence[Any], study: Proposal, holidays: str | None, found: int) -> str:
+    """`entries` are the sources under `data`, which hold `found` series."""
+    used = [study.target, *study.indicators]
+    chosen = f"{len(used)} of the {found} series in the files. Add or remove any."
+    return TEMPLATE.format(
+        data="\n".join(f"      - {quoted(entry)}" for entry in entries),
+        target=quoted(study.target),
+        how_chosen="All the series in the files." if len(used) == found else chosen,
+        series=quoted(used),
+        aggregation=quoted(study.aggregation),
+        model=study.model,
+        given_as=_mapping(study.given_as, {}),
+        holidays=(f"holidays: {quoted(holidays)}" if holidays else "# holidays: MX").ljust(24),
+        transforms=_mapping(
+            {n: study.transform[n] for n in (*used, *study.transform)}, study.kinds
+        ),
+    )
+
+
+def quoted(value: Any) -> str:
+    """JSON is valid YAML, and keeps any name as text."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _mapping(values: Mapping[str, str], comments: Mapping[str, str]) -> str:
+    lines = [
+        f"\n      {quoted(name)}: {value}" + (f"  # {comments[name]}" if name in comments else "")
+        for name, value in values.items()
+    ]
+    return "".join(lines) or " {}"

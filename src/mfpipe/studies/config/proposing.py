@@ -1,0 +1,163 @@
+"""The study that `mfpipe init` writes and `mfpipe.fit` runs, where the user chooses nothing."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfpipe.data import calendar, proposal
+from mfpipe.data.dataset import Series, choices_of, cut, to_dataset, to_series
+from mfpipe.data.prepare import kinds, seasonal
+from mfpipe.data.prepare.derived import derive_series
+from mfpipe.data.prepare.rates import GivenAs, to_levels
+from mfpipe.errors import InputError, listed, unknown, warn
+
+
+class Proposal(NamedTuple):
+    """Each mapping covers all the series, so that one added later is treated rightly too."""
+
+    columns: list[Series]  # as they were read, and then the derived ones
+    target: str
+    indicators: list[str]
+    given_as: dict[str, GivenAs]
+    seasonal: list[str]  # those that look so
+    transform: dict[str, str]
+    aggregation: dict[str, str]
+    model: str
+    kinds: dict[str, str]  # why each series has its transform
+    reasons: list[str]  # for the other choices, a sentence each
+
+
+def propose(data: xr.Dataset, given: Mapping[str, Any]) -> Proposal:
+    """`given` holds the study keys that the user has set. They are respected."""
+    columns = {column.name: column for column in to_series(data)}
+    wanted = given.get("series")
+    derived_target = given.get("target") in given.get("derived", {})
+    name = given["target"] if derived_target else _target(columns, given).name
+    given_as = _given_as(columns, name, given, choices_of(data).get("given_as", {}))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the run itself will say these
+        levels = {n: to_levels(c, given_as.get(n, "level")) for n, c in columns.items()}
+        for new, text in given.get("derived", {}).items():
+            levels[new] = columns[new] = derive_series(new, text, levels)
+        if given.get("sample"):
+            levels = {
+                c.name: c
+                for c in to_series(cut(to_dataset(list(levels.values())), given["sample"]))
+            }
+        looks_seasonal = [
+            n for n, c in levels.items() if seasonal.is_seasonal(c, given.get("holidays"))
+        ]
+    # The choices below must not be decided by a seasonal pattern.
+    levels |= {n: _without_seasons(levels[n]) for n in looks_seasonal}
+    target = levels[name]
+    for key in ("series", "drop"):
+        for listed_name in given.get(key) or ():
+            if listed_name not in levels:
+                raise unknown("series", listed_name, levels, f"`{key}`")
+    candidates = [c for n, c in levels.items() if n not in given.get("drop", ()) and n != name]
+    indicators = (
+        [levels[n] for n in wanted if n != name and n not in given.get("drop", ())]
+        if wanted
+        else proposal.proposed_indicators(candidates, target)
+    )
+    chosen = {
+        n: proposal.transform_and_reason(c, target) for n, c in levels.items() if len(c.values)
+    }
+    aggregation = "mean" if name in given_as and given_as[name].endswith("growth") else None
+    aggregation = aggregation or proposal.proposed_aggregation(target)
+    reasons = [] if given.get("target") else [_why_target(target)]
+    if not wanted and len(indicators) < len(candidates):
+        reasons.append(_why_indicators(indicators, len(candidates)))
+    return Proposal(
+        list(columns.values()),
+        name,
+        [column.name for column in indicators],
+        given_as,
+        looks_seasonal,
+        {n: transform.name for n, (transform, _) in chosen.items()},
+        {name: aggregation},
+        proposal.proposed_model(indicators),
+        {n: reason for n, (_, reason) in chosen.items()},
+        reasons,
+    )
+
+
+def _target(columns: Mapping[str, Series], given: Mapping[str, Any]) -> Series:
+    if (wish := given.get("target")) is not None and wish not in columns:
+        raise unknown("series", wish, columns, "`target`")
+    with suppress(InputError):  # if none of `series` can be the target, it joins them unasked
+        named = [columns[name] for name in given.get("series") or () if name in columns]
+        return proposal.proposed_target(named, wish)
+    kept = [column for name, column in columns.items() if name not in given.get("drop", ())]
+    return proposal.proposed_target(kept, wish)
+
+
+def _given_as(
+    columns: Mapping[str, Series], target: str, given: Mapping[str, Any], done: Mapping[str, str]
+) -> dict[str, GivenAs]:
+    """The user's entries, and a guess for each other series that looks like a rate."""
+    declared = given.get("given_as") or {}
+    for name in declared:
+        if name not in columns:
+            raise unknown("series", name, columns, "`given_as`")
+    transform = given.get("transform")
+    guesses = {
+        name: guess
+        for name, column in columns.items()
+        # Whoever sets a series' transform knows what it is, but a target must be a level.
+        if name == target
+        or not (name in transform if isinstance(transform, Mapping) else transform)
+        if name not in declared and name not in done and not column.code
+        if (guess := kinds.looks_given_as(column, name == target)) != "level"
+    }
+    if (
+        target in guesses
+        and kinds.is_percentage(columns[target])
+        and not proposal.is_named_gdp(columns[target])
+    ):
+        del guesses[target]  # such as the rate of unemployment; the run will warn of it
+    if guesses:
+        warn(
+            f"Not in levels, to judge by the values, so taken as `given_as: "
+            f"{kinds.as_setting(guesses)}`. Check this against the source"
+            + f", above all for the target '{target}'" * (target in guesses)
+            + ". The choices are level, growth, annualised-growth, yearly-growth and year-to-date."
+        )
+    return {**guesses, **declared}
+
+
+def _without_seasons(column: Series) -> Series:
+    """Less each season's typical change. That is rough, but takes no time."""
+    is_positive = (column.values > 0).all()
+    values = np.log(column.values) if is_positive else column.values
+    steps = pd.Series(np.diff(values))[np.diff(column.periods) == 1]
+    seasons = column.periods % calendar.periods_in_year(column.frequency)
+    typical = steps.groupby(seasons[1:][steps.index]).median()
+    pattern = (typical - typical.mean()).cumsum()
+    values = values - (pattern - pattern.mean()).reindex(seasons).fillna(0).to_numpy()
+    return column._replace(values=np.exp(values) if is_positive else values)
+
+
+def _why_target(target: Series) -> str:
+    if proposal.is_named_gdp(target):
+        return f"The target is {target.name}, as it is named like GDP."
+    return (
+        f"The target is {target.name}: no series is named like GDP, and it is the first "
+        f"{calendar.ADJECTIVES[target.frequency]} one, the slowest frequency."
+    )
+
+
+def _why_indicators(indicators: list[Series], candidates: int) -> str:
+    text = (
+        f"Of {candidates} other series, the indicators are those that move most with the target "
+        f"and least with each other: {listed(column.name for column in indicators)}."
+    )
+    surveys = [column.name for column in indicators if kinds.is_survey(column)]
+    return text + f" Surveys ({listed(surveys)}) come out first, which helps a nowcast." * bool(
+        surveys
+    )

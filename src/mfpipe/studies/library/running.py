@@ -1,0 +1,122 @@
+"""A study's steps, run in this process and kept in memory.
+
+The workflow runs the same steps as separate jobs, so both give the same numbers.
+"""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from mfpipe.analysis.evaluation.recovery import recovery_test
+from mfpipe.errors import DataWarning, FitWarning
+from mfpipe.report.results import StudyResults, Update
+from mfpipe.studies.config.sources import recorded
+from mfpipe.studies.planning.study import StudyPlan
+from mfpipe.studies.runtime.stamping import Stamper
+from mfpipe.studies.steps import update_vintage
+from mfpipe.studies.steps.backtest_year import join_years, replay_year
+from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
+from mfpipe.studies.steps.fit_model import build, fit_batch, rebuild
+from mfpipe.studies.steps.join_recovery import join_recovery
+from mfpipe.studies.steps.load_data import forget_files
+from mfpipe.studies.steps.prepare_data import prepare
+from mfpipe.studies.steps.select_fit import select
+
+FIRST = "first"  # the name of a first vintage that has none
+
+
+@contextmanager
+def stamping() -> Iterator[Stamper]:
+    """Record the warnings in the results, and pass each on once to the caller."""
+    stamper, said = Stamper([]), {}
+    forget_files()
+
+    def note(warning: Warning | str, category: type[Warning], *_: Any) -> None:
+        stamper.note_warning(warning, category)
+        said[str(warning)] = category
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            warnings.simplefilter("always", FitWarning)
+            warnings.showwarning = note  # type: ignore[assignment]
+            yield stamper
+    finally:
+        for message, category in said.items():
+            warnings.warn(message, category, stacklevel=4)
+
+
+def run_base(plan: StudyPlan, stamper: Stamper, workers: int) -> StudyResults:
+    """From the first vintage's data to its estimate, and any evaluation that the study has."""
+    assert plan.candidates is not None
+    kind, candidates, vintage = str(plan.kind), plan.candidates, plan.vintages[0]
+    reading, arguments = plan.reading(vintage), candidates.apart_from_orders
+    settings = {**recorded(reading), "model": kind, "arguments": arguments}
+    data = stamper.stamp(prepare(reading, kind, arguments), settings)
+
+    build(kind, data, candidates.settings[-1]).check_size()
+    batches: dict[str, list[xr.Dataset]] = {}
+
+    def fits_of(name: str) -> list[xr.Dataset]:
+        if name not in batches:
+            earlier = [fit for below in candidates.batches_below(name) for fit in fits_of(below)]
+            made = fit_batch(kind, data, candidates.batches[name], earlier, workers)
+            batches[name] = [stamper.stamp(fit) for fit in made]
+        return batches[name]
+
+    fits = [fit for name in candidates.own_batches for fit in fits_of(name)]
+    selection, fit = select(fits, **candidates.selection)
+    model = rebuild(kind, data, fit)
+    return StudyResults(
+        plan.presentation | {"vintages": list(filter(None, [vintage]))},
+        data,
+        stamper.stamp(selection, candidates.selection),
+        fit,
+        stamper.stamp(estimate_study(model, fit, plan.study.horizon)),
+        candidates=fits,
+        build=partial(rebuild, kind),
+        beside={},
+        nowcasts=[stamper.stamp(nowcast_study(model, fit, vintage))],
+        **_evaluations(plan, data, stamper, workers),
+    )
+
+
+def _evaluations(
+    plan: StudyPlan, data: xr.Dataset, stamper: Stamper, workers: int
+) -> dict[str, Any]:
+    found = {}
+    if tests := list(plan.trials.recoveries.values()):
+        scores = join_recovery([recovery_test(data, **test, workers=workers) for test in tests])
+        found["recovery"] = stamper.stamp(scores, {"tests": tests})
+    if plan.study.backtest:
+        years = [replay_year(step, data) for step in plan.trials.years.values()]
+        newest, truth = plan.reading(plan.vintages[-1]), plan.study.backtest.truth
+        found["backtest"] = stamper.stamp(join_years(years, newest, truth))
+    return found
+
+
+def run_update(
+    results: StudyResults, step: Mapping[str, Any], stamper: Stamper, workers: int
+) -> StudyResults:
+    """`results` with one more vintage. `step` is `StudyPlan.update`."""
+    latest = results.latest
+    fit = latest.fit
+    if step["reestimate"]:
+        fit = stamper.stamp(update_vintage.refit(step, latest.data, fit, workers))
+    old = update_vintage.Vintage(latest.data, latest.fit, results.nowcasts[-1])
+    new = update_vintage.update(step, old, fit)
+    data = stamper.stamp(new.data, recorded(step["reading"]))
+    vintages = results.settings["vintages"] or [FIRST]
+    first = results.nowcasts[0].assign_attrs(vintage=vintages[0])
+    return replace(
+        results,
+        settings={**results.settings, "vintages": [*vintages, step["vintage"]]},
+        nowcasts=[first, *results.nowcasts[1:], stamper.stamp(new.nowcast)],
+        update=Update(step["vintage"], data, fit, stamper.stamp(new.estimate), new.news),
+        earlier_warnings={**results.earlier_warnings, vintages[-1]: results.warnings},
+    )

@@ -1,0 +1,40 @@
+"""The attributes that say where a result came from, and what was said about it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mfpipe.errors import DataWarning, FitWarning
+from mfpipe.files import checksum
+from mfpipe.versions import numerical_packages
+
+if TYPE_CHECKING:  # the paper and the index are made without it
+    import xarray as xr
+
+
+class Stamper:
+    """Collects warnings, and records them in the next result, with the checksums of `inputs`."""
+
+    def __init__(self, inputs: Sequence[str]) -> None:
+        self.inputs = inputs
+        self._unrecorded: list[str] = []
+
+    def note_warning(self, warning: Warning | str, category: type[Warning], *_: Any) -> None:
+        if issubclass(category, DataWarning | FitWarning):
+            self._unrecorded.append(str(warning))
+
+    def inherit_warnings(self, parts: Sequence["xr.Dataset"]) -> None:
+        """Record in the next result what was said when its parts were made."""
+        self._unrecorded += [text for part in parts for text in json.loads(part.attrs["warnings"])]
+
+    def stamp(
+        self, result: "xr.Dataset", settings: Mapping[str, Any] | None = None
+    ) -> "xr.Dataset":
+        """Add where the result came from, and the warnings given since the last one."""
+        inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self.inputs]
+        said = list(dict.fromkeys(self._unrecorded))
+        facts = {"inputs": inputs, "packages": numerical_packages(), "warnings": said}
+        self._unrecorded = []
+        texts = facts if settings is None else facts | {"settings": settings}
+        return result.assign_attrs({k: json.dumps(v, ensure_ascii=False) for k, v in texts.items()})
