@@ -18,6 +18,7 @@ Method = Literal["built-in", "x13"]
 METHODS = ("built-in", "x13")
 # An economy changes, so a long series is adjusted in overlapping spans, each with its own model.
 SPAN_YEARS, OVERLAP_YEARS = 20, 6
+LARGEST_CHANGE = math.log(1.5)  # that adjusting in levels may make to an outlier
 
 
 class Adjustment(NamedTuple):
@@ -123,9 +124,20 @@ def _adjust_span(seen: Series, holidays: str | None, method: Method) -> _Span:
     in_logs = regression.fit(values, seasons, effects, logs=True)
     if regression.levels_fit_better(values, in_logs):
         span = adjusted_by(regression.fit(values, seasons, effects, logs=False))
-        if (span.adjusted > 0).all():  # a positive series must stay so, as models take its logs
+        if _keeps_proportions(seen, span):
             return span
     return adjusted_by(in_logs)
+
+
+def _keeps_proportions(seen: Series, span: _Span) -> bool:
+    """Whether a positive series that was adjusted in levels can still be taken in logs.
+
+    When output collapses, as in a lockdown, the usual seasonal amount can be larger than the rest.
+    """
+    if (seen.values == 0).any() or (span.adjusted <= 0).any():
+        return False
+    is_outlier = np.isin(seen.periods, [outlier.time for outlier in span.outliers])
+    return bool((np.abs(np.log(span.adjusted / seen.values))[is_outlier] < LARGEST_CHANGE).all())
 
 
 def _removed(fitted: Regression) -> Floats:
@@ -136,5 +148,5 @@ def _removed(fitted: Regression) -> Floats:
         year = np.convolve(np.ones(seasons), [0.5, 0.5]) / seasons
         excess = np.log(np.convolve(np.exp(seasonal), year, "valid"))
         excess -= np.convolve(seasonal, year, "valid")
-        seasonal = seasonal + np.pad(excess, seasons // 2, mode="edge")
+        seasonal = seasonal - np.pad(excess, seasons // 2, mode="edge")
     return seasonal + fitted.calendar

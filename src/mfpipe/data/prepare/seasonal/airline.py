@@ -5,6 +5,7 @@ the exact likelihood, the regression, the values in the gaps and the seasonal co
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import scipy
@@ -165,11 +166,18 @@ def canonical_decomposition(autocovariance: Floats, seasons: int) -> tuple[Float
     solution = np.linalg.solve(np.transpose(terms), autocovariance)
     seasonal, rest = np.append(solution[:-3], 0.0), solution[-3:]
 
-    cosines = np.cos(np.outer(np.linspace(0, np.pi, 1201), np.arange(seasons)))
-    cosines[:, 1:] *= 2
+    cosines = _cosines(seasons)
     gain = cosines @ year
     noise = np.min((cosines @ seasonal)[gain > 1e-6] / gain[gain > 1e-6])
     return seasonal - noise * year, rest + noise * bend
+
+
+@cache
+def _cosines(lags: int) -> Floats:
+    """(frequency, lag): turns autocovariances into a spectrum."""
+    cosines = np.cos(np.outer(np.linspace(0, np.pi, 1201), np.arange(lags)))
+    cosines[:, 1:] *= 2
+    return cosines
 
 
 def _polynomial(trend: float, seasonal: float, seasons: int) -> Floats:

@@ -27,6 +27,7 @@ WINDOWS = {
 CARNIVAL = (-48, -44)  # Saturday to Ash Wednesday, counted from Good Friday
 # Singapore keeps Chinese New Year, both Eids and Diwali, so it stands in for an unnamed country.
 ANY_COUNTRY = "SG"
+DAY_COUNTS = "day counts"
 POSSIBLE, UNLIKELY = 2.7, 4.0  # the |t| that an effect needs
 LARGEST_SHARE = 0.6  # of a regressor's variance in one year; with more it is an outlier's dummy
 
@@ -35,7 +36,7 @@ class Effect(NamedTuple):
     name: str
     values: Floats  # (period,), with mean zero in each season
     critical: float  # the |t| that it needs to be kept
-    counts_days: bool = True  # False for a feast, and for the weekday of the last day
+    family: str = DAY_COUNTS  # effects that tend to come together, such as those of one feast
 
 
 @lru_cache(maxsize=64)
@@ -49,7 +50,7 @@ def calendar_effects(first: int, count: int, frequency: str, holidays: str | Non
         values = _centred(effect.values, seasons)
         by_year = np.bincount(np.arange(count) // seasons, values**2)
         if by_year.sum() > 1e-9 and (
-            effect.counts_days or by_year.max() < LARGEST_SHARE * by_year.sum()
+            effect.family == DAY_COUNTS or by_year.max() < LARGEST_SHARE * by_year.sum()
         ):
             effects.append(effect._replace(values=values))
     return effects
@@ -74,15 +75,15 @@ def _weekdays(edges: Integers, holidays: str | None) -> Iterator[Effect]:
         yield Effect(name, values, POSSIBLE)
     # Stocks, such as deposits, are measured on the last day.
     ends_on_weekend = np.isin(_weekday(edges[1:] - 1), weekend).astype(float)
-    yield Effect("a weekend at the period's end", ends_on_weekend, UNLIKELY, False)
+    yield Effect("a weekend at the period's end", ends_on_weekend, UNLIKELY, "last day")
 
 
 def _feasts(edges: Integers, holidays: str | None) -> Iterator[Effect]:
-    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), POSSIBLE, False)
+    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), POSSIBLE, "Carnival")
     for name, days in {"Easter": easter(), **country_of(holidays or ANY_COUNTRY).feasts}.items():
         critical = POSSIBLE if holidays or name == "Easter" else UNLIKELY
         for label, window in WINDOWS.items():
-            yield Effect(label.format(name), _share(days, window, edges), critical, False)
+            yield Effect(label.format(name), _share(days, window, edges), critical, name)
 
 
 def _weekday(days: Integers) -> Integers:

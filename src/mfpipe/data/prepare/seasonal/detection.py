@@ -13,6 +13,7 @@ from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare.seasonal.calendar_effects import (
+    DAY_COUNTS,
     FEWEST_YEARS,
     SEASONS,
     calendar_effects,
@@ -131,7 +132,7 @@ def _patterns(seen: Series, holidays: str | None) -> _Patterns:
     free = len(errors) - regressors.shape[1]
 
     pattern = parts[:, len(chosen) :].sum(axis=1)
-    is_feast = [not effects[index].counts_days for index in chosen]
+    is_feast = [effects[index].family != DAY_COUNTS for index in chosen]
     feasts = parts[:, np.flatnonzero(is_feast)].sum(axis=1)
     without_calendar = np.zeros(len(known))
     without_calendar[known] = pattern + errors

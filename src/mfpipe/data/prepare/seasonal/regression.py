@@ -20,8 +20,9 @@ MONTHLY_DECAY = 0.7  # of a temporary change
 CRITICAL = 3.5  # the |t| that an outlier needs
 # Shocks come in clusters, as in 2020. In the year after a huge one, less evidence is enough.
 HUGE, CRITICAL_AFTER_HUGE = 7.0, 2.5
-AKAIKE = 2**0.5  # enough for any count of days, once one of them has a clear effect
+AKAIKE = 2**0.5  # enough for a calendar effect, once another of its family is clear
 ROUNDS = 3  # of choosing the regressors and estimating θ and Θ
+SETTLED = 0.05  # a smaller change in θ and Θ hardly affects the choice
 LARGEST_SHARE = 0.25  # of the degrees of freedom that the regressors may use
 MOST_ZEROS = 0.03  # the share of zeros, as in a lockdown, that a model in logs can pass over
 LEVELS_MARGIN = 2.0  # the log-likelihood by which levels must beat logs
@@ -61,12 +62,12 @@ def fit(values: Floats, seasons: int, effects: Sequence[Effect], logs: bool) -> 
     unit = float(np.std(series)) or 1.0
     standard = (series - series.mean()) / unit
     candidates = _candidates(effects, gaps, seasons)
-    model, chosen = Airline(USUAL, seasons, gaps), None
+    model = Airline(USUAL, seasons, gaps)
     for _ in range(ROUNDS):
-        before, chosen = chosen, _select(model, standard, candidates)
-        if chosen == before:
-            break
+        chosen, before = _select(model, standard, candidates), model.parameters
         model = estimate(model, standard, candidates.columns[:, chosen])
+        if np.abs(model.parameters - before).max() < SETTLED:
+            break
 
     indices = np.array(chosen, dtype=int)
     regressors, is_calendar = candidates.columns[:, indices], indices < len(effects)
@@ -160,8 +161,9 @@ def _expect_related(
         time = (found - effects) % by_time.shape[1]
         window = by_time[:, max(time - 1, 0) : time + seasons]
         window[np.isfinite(window)] = CRITICAL_AFTER_HUGE
-    elif found < effects and t_value > CRITICAL and candidates.effects[found].counts_days:
-        critical[:effects][[effect.counts_days for effect in candidates.effects]] = AKAIKE
+    elif found < effects and t_value > max(CRITICAL, candidates.critical[found]):
+        family = candidates.effects[found].family
+        critical[:effects][[effect.family == family for effect in candidates.effects]] = AKAIKE
 
 
 def _robust_variance(residuals: Floats, degrees_of_freedom: int) -> float:
