@@ -1,13 +1,10 @@
 import bz2
 import gzip
-import io
 import lzma
 import subprocess
 import sys
-import zipfile
 from datetime import date
 
-import openpyxl
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
@@ -16,32 +13,13 @@ from mfpipe import DataWarning, InputError
 from mfpipe.data.reading import limits
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.workbooks import open_sheets
+from tests.data.reading.tables import workbook, zipped
 
 TEXT = "date,PIB réel\n2020Q1,1.5\n2020Q2,2.5\n"
 VALUES = {"PIB réel": {"2020Q1": 1.5, "2020Q2": 2.5}}
 MONTHLY = [["date", "IP"], *([date(2020, month, 1), month] for month in (1, 2, 3))]
 QUARTERLY = [line.split(",") for line in TEXT.splitlines()]
 IP = {"IP": {"2020-01": 1, "2020-02": 2, "2020-03": 3}}
-
-
-def zipped(members):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
-
-
-def workbook(edit=lambda book: None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    edit(book)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -119,7 +97,7 @@ def test_an_ods_file_may_name_any_day_zero(parsed):
 def test_an_xls_file_may_count_from_1904(shared):
     content = (shared / "us/formats/fred_title_rows_DGS3MO.xls").read_bytes()
     flagged = content.replace(bytes.fromhex("2200 0200 0000"), bytes.fromhex("2200 0200 0100"), 1)
-    zeros = [open_sheets(own, "", "", ReadOptions())[0].day_zero for own in (content, flagged)]
+    zeros = [open_sheets(book, "", "", ReadOptions())[0].day_zero for book in (content, flagged)]
     assert zeros == [WINDOWS_EPOCH.date(), MAC_EPOCH.date()]
 
 

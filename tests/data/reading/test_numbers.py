@@ -116,3 +116,30 @@ def test_a_number_split_by_its_comma_is_refused(parsed):
     for text in ("year,x\n2001,999\n2002,1,234\n", wide("1,234")):
         with pytest.raises(InputError, match=r"row 3.*has no name.*comma"):
             parsed(text, series=text[5:7].strip())
+
+
+@pytest.mark.parametrize("gap", ["#N/A N/A", "#N/A Field Not Applicable", ".....", "***", "N/E"])
+def test_vendors_marks_for_a_gap(parsed, gap):
+    assert parsed(column(1, 2, gap, 4)) == {"x": {"2001": 1, "2002": 2, "2004": 4}}
+
+
+@pytest.mark.parametrize("cell", ["2.5(P)", "2.5 r", "2.5*"])
+def test_a_provisional_value_is_announced(parsed, cell):
+    with pytest.warns(DataWarning, match="row 2.*is read as 2.5"):
+        assert parsed(column(cell, 1))["x"]["2001"] == 2.5
+
+
+def test_a_dash_among_changes_may_be_zero(parsed):
+    text = column(0.3, -0.1, "-", 0.2, 0.4)
+    with pytest.warns(DataWarning, match="row 4.*is read as a gap.*`dash`"):
+        assert "2003" not in parsed(text)["x"]
+    assert parsed(text, dash="gap") == parsed(text, missing="-")
+    assert parsed(text, dash="zero")["x"]["2003"] == 0
+
+
+@pytest.mark.parametrize("note", ["__________", "- = nil", "– Absolute zero"])
+def test_a_dash_that_the_publisher_defines_as_zero(parsed, note):
+    text = column("-", "-", "-", 3, "-", 2, "...") + note
+    with pytest.warns(DataWarning, match="row 6.*is read as zero"):
+        assert parsed(text) == {"x": {"2004": 3, "2005": 0, "2006": 2}}
+    assert parsed(text, dash="gap", frequency="Y") == {"x": {"2004": 3, "2006": 2}}

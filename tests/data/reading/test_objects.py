@@ -1,3 +1,5 @@
+import doctest
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from hypothesis import strategies as st
 
 import mfpipe
 from mfpipe import InputError
+from mfpipe.data.reading import sources
+from mfpipe.data.reading.options import ReadOptions
 
 MONTHS = pd.period_range("2020-01", periods=3, freq="M")
 FRAME = pd.DataFrame({"a": [1.5, 2.5, np.nan], "b": [4, 5, 6]}, MONTHS.to_timestamp())
@@ -114,3 +118,9 @@ def test_round_trip(values, tmp_path_factory, frame, layout, marks, encoding, ga
     table.to_csv(path, sep=marks[0], decimal=marks[1], encoding=encoding, na_rep=gap)
     expected = {name: frame[name].dropna().rename(str).to_dict() for name in frame}
     assert values(path) == values(frame) == expected
+
+
+def test_the_docstrings_describe_every_option_and_their_examples_run():
+    assert all(f"    {name} : " in mfpipe.read.__doc__ for name in ReadOptions.model_fields)
+    failed, tried = doctest.testmod(sources)
+    assert tried and not failed

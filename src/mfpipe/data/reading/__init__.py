@@ -1,10 +1,14 @@
-"""Files and labelled objects in, one Dataset out.
+"""Read files, pandas objects and xarray objects into one Dataset.
 
 `sources.read` runs the steps:
 
-1. `files` (with `text`, `workbooks`, `json_replies`) and `objects` open a source as `Table`s.
-2. `publishers`, or else `axes`, `blocks` and `layouts`, find the `Column`s of each table.
-3. `vintages` picks one vintage, `numbers` reads the cells and `frequency` makes each a `Series`.
+1. `files` and `objects` open a source as `Table`s, with `text`, `workbooks`, `json_replies` and
+   the folder `formats`.
+2. `finding` finds the `Column`s of each table. `publishers` knows SDMX. For other tables, `axes`
+   finds the dates, `blocks` the header and `layouts` the names. The folder `shapes` holds the less
+   common layouts.
+3. `spellings`, `dates` and the folder `calendars` read the dates.
+4. `vintages` picks one vintage, `numbers` reads the cells and `frequency` makes each a `Series`.
 """
 
 from typing import Any

@@ -1,8 +1,7 @@
-"""Find the dates in a table: down which columns, or across which row."""
+"""Find the columns, or the row, in which a table has its dates."""
 
 import re
 import warnings
-from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -10,13 +9,15 @@ import numpy as np
 
 from mfpipe.arrays import Integers
 from mfpipe.data.reading import words
-from mfpipe.data.reading.dates import distinct, is_regular, read_dates, typical_step
+from mfpipe.data.reading.calendars.day_numbers import with_day_numbers_as_dates
+from mfpipe.data.reading.calendars.split_dates import holds_whole_dates, with_parts_joined
+from mfpipe.data.reading.dates import as_written, distinct, is_regular, read_dates, typical_step
+from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import COMMON_DAY, is_date, is_spelled_date
-from mfpipe.data.reading.table import Table, any_in_columns
+from mfpipe.data.reading.table import TOP_ROWS, Table, any_in_columns, filled_in, row_headed
 from mfpipe.errors import InputError, unknown
 
-TOP_ROWS = 100  # how far down a header is looked for
 _DATE_HEADINGS = words.DATE | words.RELEASE
 _TWO_DIGITS = re.compile(r"\d.*\d")
 
@@ -27,11 +28,26 @@ class Axes(NamedTuple):
 
 
 def find_axes(table: Table, options: ReadOptions) -> Axes | None:
+    """The columns of dates, in the table or in its transpose. None if it has no dates."""
+    if (axes := _axes(table, options)) is None:
+        return None
+    table = axes.table
+    for column in axes.columns:
+        table = with_day_numbers_as_dates(table, column, options)
+    return axes._replace(table=table)
+
+
+def _axes(table: Table, options: ReadOptions) -> Axes | None:
     if options.date_column:
         row, column = find_heading(table, options.date_column)
         table = table.blanked(range(row))
-        if words.heading_word(options.date_column) in words.YEAR:
-            table = _with_parts_joined(table)
+        if not holds_whole_dates(table, column, options.date_format):
+            joined = with_parts_joined(table)
+            if not joined.filled[
+                :, column
+            ].any():  # it held the months, which are now with the years
+                return _axes_down(joined, options)
+            table = joined
         others = [other for other in _date_columns(table, options) if other != column]
         return Axes(table, [column, *others])
     down = None if options.layout == "across" else _axes_down(table, options)
@@ -39,8 +55,37 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
         return down or _headed_as_dates(table)
     across = _axes_down(table.turn(TOP_ROWS), options)
     if across and (not down or _heads(across, down, options)):
-        return _axes_down(table.turn(), options)
-    return down or _headed_as_dates(table)
+        across = _axes_down(table.turn(), options)
+        return across and _with_merged_dates(across, options)
+    return down or _headed_as_dates(table) or _lone_date(table, options)
+
+
+def _with_merged_dates(axes: Axes, options: ReadOptions) -> Axes:
+    """Repeat a date that is merged over several measures, such as 'Index' and 'Change'."""
+    table, line = axes.table, axes.columns[0]
+    dated = dated_rows(table, line, options)
+    if len(dated) < 2 or line + 1 == table.width or len(steps := set(np.diff(dated))) > 1:
+        return axes
+    rows = np.arange(dated[0], min(dated[-1] + max(steps), table.height))
+    measures = table.texts(rows, line + 1)
+    first = measures[: max(steps)]
+    if len(set(first)) < 2 or measures != first * len(dated) or any(map(is_number, first)):
+        return axes
+    return axes._replace(table=table.rewritten((rows, line), filled_in(table.texts(rows, line))))
+
+
+def _lone_date(table: Table, options: ReadOptions) -> Axes | None:
+    """The axes of a table of one period: one row under a header, or one column beside names."""
+    for side in () if table.optional else (table, table.turn()):
+        rows = np.flatnonzero(side.filled.any(axis=1))
+        if len(rows) == 2:
+            cells = side.row(rows[1])
+            dates = [
+                c for c, text in enumerate(cells) if is_spelled_date(text, options.date_format)
+            ]
+            if len(dates) == 1:
+                return Axes(side, dates)
+    return None
 
 
 def find_heading(table: Table, heading: str) -> tuple[int, int]:
@@ -53,32 +98,37 @@ def find_heading(table: Table, heading: str) -> tuple[int, int]:
     raise unknown("column", heading, filter(None, widest), table.source)
 
 
-def row_headed(table: Table, column: int, headings: frozenset[str]) -> int | None:
-    """The first row in which a column has one of these headings."""
-    for row, text in enumerate(table.strings[:TOP_ROWS, column].tolist()):
-        if text[:1].isalpha() and words.heading_word(text) in headings:
-            return row
-    return None
-
-
 def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
     columns = _date_columns(table, options)
-    if not any(_spelled_dates(table, column, options) for column in columns):
-        joined = _with_parts_joined(table)
+    if not any(holds_whole_dates(table, column, options.date_format) for column in columns):
+        joined = with_parts_joined(table)
         if joined is not table:
             table, columns = joined, _date_columns(joined, options)
     if not columns:
-        # Bare numbers under no telling heading must prove themselves by their spacing.
+        # Bare numbers without a heading such as 'year' are dates only if evenly spaced.
         used = np.flatnonzero(any_in_columns(table.filled))[: TOP_ROWS if table.turned else 1]
         first = next((int(c) for c in used if _is_evenly_dated(table, c, options)), None)
         columns = [] if first is None else [first]
     if columns:
         columns = sorted({*columns, *_further_dates(table, columns[0], options)})
+        columns[1:] = [c for c in columns[1:] if not _is_dated_above(table, c, columns[0], options)]
     return Axes(table, columns) if columns else None
 
 
+def _is_dated_above(table: Table, column: int, first: int, options: ReadOptions) -> bool:
+    """Whether a column of values only has dates in its header, in a row such as 'Series start'."""
+    top = table.texts(slice(TOP_ROWS), column)
+    rows = [row for row, text in enumerate(top) if is_spelled_date(text, options.date_format)]
+    labels = table.texts(rows, first)
+    is_labelled = all(label and not is_date(label, options.date_format) for label in labels)
+    if not rows or not is_labelled:
+        return False
+    below = list(filter(None, top[rows[-1] + 1 :]))
+    return len(below) > len(rows) or not below
+
+
 def _further_dates(table: Table, first: int, options: ReadOptions) -> list[int]:
-    """The dates of later tables need less proof: they follow an empty column, or a like heading."""
+    """The date columns of further tables: after an empty column, or under the same heading."""
     used, top = any_in_columns(table.filled), int(np.argmax(table.filled[:, first]))
     headed_alike = table.has_text[top] & (table.strings[top] == table.strings[top, first])
     candidates = np.flatnonzero(used[1:] & (~used[:-1] | headed_alike[1:])) + 1
@@ -108,7 +158,7 @@ def _is_plainly_values(table: Table, column: int) -> bool:
 
 
 def _spelled_dates(table: Table, column: int, options: ReadOptions) -> int:
-    """How many different dates a sample of the column spells out, if they are a fair share."""
+    """The number of different dates in a sample of the column; 0 if they are under a fifth."""
     sample = table.sample(column)
     dates = {text for text in sample[1:] if is_spelled_date(text, options.date_format)}
     if dates and is_spelled_date(sample[0], options.date_format):
@@ -121,6 +171,12 @@ def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
     for row in np.flatnonzero(table.has_text[:TOP_ROWS, column]).tolist():
         text = table.text(row, column)
         if words.heading_word(text) in _DATE_HEADINGS:
+            if (
+                column
+                and words.labels_attribute(table.text(row, 0))
+                and _is_repeated(table, row, text)
+            ):
+                continue  # 'Quarter' in a row that gives each series' frequency
             below = np.flatnonzero(table.filled[row + 1 :, column])[:6] + row + 1
             dates = sum(is_date(text, options.date_format) for text in table.texts(below, column))
             if dates and (not table.turned or 2 * dates > len(below)):
@@ -130,13 +186,18 @@ def _is_headed_dates(table: Table, column: int, options: ReadOptions) -> bool:
     return False
 
 
+def _is_repeated(table: Table, row: int, text: str) -> bool:
+    return set(table.row(row)[1:]) <= {text, ""}
+
+
 def _is_evenly_dated(table: Table, column: int, options: ReadOptions) -> bool:
     sample = [text for text in table.sample(column) if not text[:1].isalpha()]
     if 2 * sum(is_date(text, options.date_format) for text in sample) <= len(sample):
         return False
     try:
         with warnings.catch_warnings(action="ignore"):  # the real reading will warn
-            stamps = read_dates(table, dated_rows(table, column, options), column, options)
+            rows = dated_rows(table, column, options)
+            stamps = read_dates(table, rows, column, as_written(options))
     except InputError:
         return False
     if not is_regular(stamps.days):
@@ -158,8 +219,10 @@ def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
 
 
 def _heads(across: Axes, down: Axes, options: ReadOptions) -> bool:
-    """Whether a row of dates is the header, so that those in a column only say "last updated"."""
+    """Whether a row of dates is the header. Dates in a column then only say "last updated"."""
     row, rows = across.columns[0], dated_rows(down.table, down.columns[0], options)
+    if row in rows[1:4] and row == rows[-1]:  # the earlier dates stand in the title
+        return len(dated_rows(across.table, row, options)) > len(rows)
     if not len(rows) or row != rows[0]:
         return not len(rows) or row < rows[0]
     return len(dated_rows(across.table, row, options)) > len(rows) > 1
@@ -170,60 +233,8 @@ def _starts_the_table(axes: Axes) -> bool:
 
 
 def _headed_as_dates(table: Table) -> Axes | None:
-    """A column headed 'date' that holds none, so that the message can quote its first cell."""
+    """A column headed 'date' without readable dates. The error can then quote its first cell."""
     for column in range(table.width):
         if row_headed(table, column, words.DATE) is not None and not table.optional:
             return Axes(table, [column])
     return None
-
-
-def _with_parts_joined(table: Table) -> Table:
-    """Gather dates that are spread over columns of years, quarters or months, and days."""
-    for year in range(min(table.width, TOP_ROWS)):
-        if _mostly(table, year, _is_year) and (part := _part_beside(table, year)):
-            break
-    else:
-        return table
-    column, letter = part
-    day = _column_headed(table, words.DAY)
-    parts = [column] if day is None else [column, day]
-    joined, current = [], ""
-    for own, within, *days in zip(
-        *(table.texts(slice(None), c) for c in [year, *parts]), strict=True
-    ):
-        current = own if _is_year(own) else "" if own else current  # often written once a year
-        if not (current and within):
-            joined.append(own or within)
-        elif days:
-            month = words.MONTH_NUMBERS.get(words.folded(within), within.lstrip("Mm"))
-            joined.append(f"{current}-{month}-{days[0]}")
-        else:
-            joined.append(f"{current} {letter * within.isdigit()}{within}")
-    return table.rewritten(np.s_[:, parts], "").rewritten(np.s_[:, year], joined)
-
-
-def _part_beside(table: Table, year: int) -> tuple[int, str] | None:
-    """The column of quarters or months that goes with the years, and the letter for its numbers."""
-    if row_headed(table, year, words.YEAR) is not None:
-        for headings, letter in ((words.MONTH, "M"), (words.QUARTER, "Q")):
-            column = _column_headed(table, headings)
-            if column is not None and _mostly(table, column, lambda text: len(text) < 3):
-                return column, letter
-    for column in (year + 1, year - 1):
-        if 0 <= column < table.width and _mostly(table, column, words.is_part_of_year):
-            return column, ""
-    return None
-
-
-def _column_headed(table: Table, headings: frozenset[str]) -> int | None:
-    columns = range(min(table.width, TOP_ROWS))
-    return next((c for c in columns if row_headed(table, c, headings) is not None), None)
-
-
-def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
-    sample = table.sample(column)
-    return bool(sample) and 2 * sum(map(test, sample)) >= len(sample)
-
-
-def _is_year(text: str) -> bool:
-    return len(text) == 4 and text.isdecimal() and is_date(text)

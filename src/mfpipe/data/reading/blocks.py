@@ -12,9 +12,11 @@ from mfpipe.arrays import Integers
 from mfpipe.data import calendar
 from mfpipe.data.reading import words
 from mfpipe.data.reading.axes import TOP_ROWS, Axes, dated_rows, row_headed
-from mfpipe.data.reading.dates import distinct, read_dates
+from mfpipe.data.reading.calendars.typos import check_far_dates
+from mfpipe.data.reading.dates import as_written, distinct, read_dates
 from mfpipe.data.reading.numbers import is_number
 from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.spellings import spans_two_years
 from mfpipe.data.reading.table import Stamps, Table, any_in_columns
 from mfpipe.data.reading.undated import UndatedRows
 from mfpipe.errors import InputError, warn
@@ -23,7 +25,7 @@ from mfpipe.errors import InputError, warn
 class Block(NamedTuple):
     table: Table
     date_column: int
-    columns: list[int]  # all the others
+    columns: list[int]  # all its columns except that of the dates
     header: list[int]  # rows of text above the data, the likeliest to hold the names first
     code_row: int | None
     rows: Integers
@@ -48,6 +50,8 @@ def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[
     table = axes.table
     used = np.flatnonzero(any_in_columns(table.filled)).tolist()
     dates = [column for column in axes.columns if row_headed(table, column, words.RELEASE) is None]
+    if len(dates) > 1:
+        dates = [c for c in dates if not _only_adds_fiscal_years(table, c, dates, options)] or dates
     if options.date_column or len(dates) < 2:
         chosen = (axes.columns if options.date_column else dates or axes.columns)[0]
         yield chosen, [column for column in used if column != chosen]
@@ -70,13 +74,22 @@ def _side_by_side(axes: Axes, options: ReadOptions) -> Iterator[tuple[int, list[
         yield group[0], columns
 
 
+def _only_adds_fiscal_years(
+    table: Table, column: int, dates: list[int], options: ReadOptions
+) -> bool:
+    """Whether a column repeats fiscal years such as 2018-19 next to a column of exact dates."""
+    texts = table.texts(dated_rows(table, column, options), column)
+    is_beside = column - 1 in dates or column + 1 in dates
+    return is_beside and len(set(texts)) < len(texts) and all(map(spans_two_years, set(texts)))
+
+
 def _finer_of_same(table: Table, one: int, other: int, options: ReadOptions) -> int | None:
     """The more exact of two columns if they agree in every row, as 2020-02 and 2020Q1 do."""
     rows = dated_rows(table, one, options)
     if not len(rows) or not np.array_equal(rows, dated_rows(table, other, options)):
         return None
     with warnings.catch_warnings(action="ignore"):  # the real reading will warn
-        stamps = [read_dates(table, rows, column, options) for column in (one, other)]
+        stamps = [read_dates(table, rows, column, as_written(options)) for column in (one, other)]
     unit = max({*stamps[0].stated, *stamps[1].stated}, key=calendar.FREQUENCIES.index)
     if np.any(calendar.period_of(stamps[0].days, unit) != calendar.period_of(stamps[1].days, unit)):
         return None
@@ -106,9 +119,9 @@ def _first_date(table: Table, column: int, options: ReadOptions) -> int:
 
 
 def _two_date_columns(table: Table, one: int, other: int, options: ReadOptions) -> InputError:
-    places = [table.place(_first_date(table, column, options), column) for column in (one, other)]
+    cells = [table.place(_first_date(table, column, options), column) for column in (one, other)]
     return InputError(
-        f"Two columns hold dates ({'; '.join(places)}). Set the option `date_column` to the one "
+        f"Two columns hold dates ({'; '.join(cells)}). Set the option `date_column` to the one "
         "that dates the values, or start each table with its dates, after an empty column."
     )
 
@@ -150,22 +163,24 @@ def _block(undated: UndatedRows, rows: Integers, others: Integers) -> Block:
         columns = _without_titles_and_notes(undated, rows)
     undated = undated._replace(columns=[c for c in columns if in_use[c]] or columns)
     above, below = others[others < rows[0]], others[others > rows[-1]]
-    header = undated.header(above.tolist())
+    header = undated.header(above.tolist(), rows)
     if table.turned and not header.rows:  # the names stand at the right
         header = undated.header(below.tolist())
     else:
         undated.check_below(below)
     undated.check_between(others[(others > rows[0]) & (others < rows[-1])])
     headings = table.row(header.rows[0]) if header.rows else [""] * table.width
-    if named := [column for column in columns if headings[column]]:
-        _warn_of_short_rows(table, rows, named[-1])
     stamps = read_dates(table, rows, date_column, options)
+    if named := [column for column in columns if headings[column]]:
+        is_year = stamps.stated == "Y"  # a year may stand alone in a row above its months
+        _warn_of_short_rows(table, rows if is_year.all() else rows[~is_year], named[-1])
+    check_far_dates(table, rows, date_column, stamps)
     columns = sorted({*undated.columns, *named})
     return Block(table, date_column, columns, *header, rows, stamps, headings)
 
 
 def _without_titles_and_notes(undated: UndatedRows, rows: Integers) -> list[int]:
-    """Where dates run across, titles and notes lie where series might, but have no numbers."""
+    """Where dates run across, leave out the rows above and below the data that have no numbers."""
     table, columns = undated.table, undated.columns
     numeric = [column for column in columns if any(map(is_number, table.texts(rows, column)))]
     if not numeric:

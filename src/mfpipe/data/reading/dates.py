@@ -9,10 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Dates, Flags, Integers
-from mfpipe.data.reading import limits
+from mfpipe.data.reading import limits, words
+from mfpipe.data.reading.calendars import fiscal
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import ISO_DAY, SLASHED_DAY, TIME_OF_DAY, spelling_of
-from mfpipe.data.reading.table import Stamps, Table
+from mfpipe.data.reading.spellings import (
+    ISO_DAY,
+    QUARTER_CODE,
+    SLASHED_DAY,
+    TIME_OF_DAY,
+    spans_two_years,
+    spelling_of,
+)
+from mfpipe.data.reading.table import TOP_ROWS, Stamps, Table
 from mfpipe.errors import InputError, warn
 
 LATEST_SHORT_YEAR = 2049  # a column of two-digit years ends in this year at the latest
@@ -20,7 +28,7 @@ _USUAL_STEPS = {1, 7, *range(28, 34), *range(89, 95), 365, 366}  # days between 
 _TO_SPACES = str.maketrans("-/", "  ")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
-Quote = Callable[[int], str]  # the place and text of the column's n-th distinct date
+Quote = Callable[[int], str]  # gives the cell and the text of the n-th distinct date
 
 
 class _Fields(NamedTuple):
@@ -32,34 +40,51 @@ class _Fields(NamedTuple):
     day: Integers
     open_order: Flags
     bare_month: Flags
+    numbered: Flags
+    fiscal: np.ndarray
 
 
 def read_dates(table: Table, rows: Integers, column: int, options: ReadOptions) -> Stamps:
+    """The calendar dates in these rows of a column."""
     spelled = table.texts(rows, column)
     texts = list(dict.fromkeys(spelled))
 
     def quote(index: int) -> str:
         return f"{table.place(rows[spelled.index(texts[index])], column)}: '{texts[index]}'"
 
-    fields = _with_quarters(_fields_of(texts, options.date_format, table.day_zero, quote), quote)
+    above = [text for text in table.texts(slice(min(rows[0], TOP_ROWS)), column) if text]
+    heading = above[-1] if above else ""
+    fields = _fields_of(texts, options.date_format, table.day_zero, quote)
+    if options.frequency != "M" and not options.date_format:
+        fields = _with_quarters(fields, heading, quote)
     days = _settled_days(fields, options.dayfirst, quote)
     _warn_of_guesses(texts, fields, days, quote)
+    order = np.arange(len(texts))
+    if len(texts) < len(spelled):
+        index_of = {text: index for index, text in enumerate(texts)}
+        order = np.array([index_of[text] for text in spelled])
     stamps = Stamps(days, fields.frequency)
-    if len(texts) == len(spelled):
-        return stamps
-    index_of = {text: index for index, text in enumerate(texts)}
-    return stamps.at(np.array([index_of[text] for text in spelled]))
+    days = fiscal.to_calendar(stamps, fields.fiscal, fields.numbered, order, options, quote)
+    _warn_of_fiscal_years(texts, fields, heading, options, quote)
+    return stamps._replace(days=days).at(order)
 
 
-def unreadable_date(quoted: str) -> InputError:
+def as_written(options: ReadOptions) -> ReadOptions:
+    """The options under which no year is taken for a fiscal one."""
+    return options.model_copy(update={"year_starts": 1})
+
+
+def unreadable_date(
+    quoted: str, skip: str = "list the row in the option `skip_rows`"
+) -> InputError:
     return InputError(
         f"{quoted} is not a date. Write it as 2020-01-31, 2020-01, 2020Q1 or 2020, or set the "
-        "option `date_format`. If the row holds no data, list it in the option `skip_rows`."
+        f"option `date_format`. If it dates no data, {skip}."
     )
 
 
 def distinct(days: Dates) -> Dates:
-    """Sorted and without repeats; several times faster than `np.unique` on dates."""
+    """The days in order and without repeats, several times faster than by `np.unique`."""
     numbers = np.sort(days.view(np.int64))
     return np.append(numbers[:1], numbers[1:][numbers[1:] != numbers[:-1]]).view(days.dtype)
 
@@ -86,7 +111,8 @@ def _fields_of(texts: list[str], date_format: str | None, day_zero: date, quote:
             numbers = np.fromstring(joined.translate(_TO_SPACES), np.int64, sep=" ")
             year, month, day = np.roll(numbers.reshape(-1, 3).T, is_open, axis=0)
             full = partial(np.full, len(texts))
-            return _Fields(full("D"), year, month, day, full(is_open), full(False))
+            plain = full(False)
+            return _Fields(full("D"), year, month, day, full(is_open), plain, plain, full(""))
     spellings = []
     for index, text in enumerate(texts if date_format else _respelled(texts, quote)):
         if (spelling := spelling_of(text, date_format, day_zero)) is None:
@@ -96,13 +122,16 @@ def _fields_of(texts: list[str], date_format: str | None, day_zero: date, quote:
 
 
 def _respelled(texts: list[str], quote: Quote) -> list[str]:
-    """Spell out numbers that only their company explains: 2020.25 and 20203."""
+    """Spell out dates that only the rest of the column explains: 2020.25, 20203 and 2011-12."""
+    like_months = [text for text in texts if re.match(r"\d{4}[-/]\d\d(?![-/\d])", text)]
+    if len(like_months) > 1 and all(map(spans_two_years, like_months)):
+        return [f"FY{text}" if spans_two_years(text) else text for text in texts]
     decimal_years = [text for text in texts if re.fullmatch(r"\d{4}\.\d+", text)]
     if not all(map(_NUMBER.fullmatch, texts)):
         if decimal_years:
             raise unreadable_date(quote(texts.index(decimal_years[0])))
         return texts
-    if all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in texts) and len(texts) > 1:
+    if all(map(QUARTER_CODE.fullmatch, texts)) and len(texts) > 1:
         if len({text[:4] for text in texts}) == 1:
             raise InputError(
                 f"{quote(0)} may be a quarter or a spreadsheet's number for a day. For quarters, "
@@ -114,12 +143,13 @@ def _respelled(texts: list[str], quote: Quote) -> list[str]:
 
 def _decimal_years(numbers: np.ndarray, quote: Quote) -> list[str]:
     years, fractions = numbers.astype(int), numbers % 1
-    # Parts in a year, the number of the first part, how far from whole a part may be, its letter.
+    # Each way of writing has: the factor that makes the fraction a whole number, the number of
+    # the first period, the periods in a year, the rounding error allowed, and the period's letter.
     for scale, first, count, slack, letter in (
         (1, 0, 1, 1e-6, "A"),
         (4, 0, 4, 1e-6, "Q"),  # 2020.25
         (10, 1, 4, 1e-6, "Q"),  # 2020.2
-        (100, 1, 12, 1e-6, "M"),  # 2020.04
+        (100, 1, 12, 1e-6, "-"),  # 2020.04, which may still be a quarter
         (12, 0, 12, 0.05, "M"),  # 2020.083
     ):
         parts = np.round(fractions * scale).astype(int)
@@ -129,14 +159,46 @@ def _decimal_years(numbers: np.ndarray, quote: Quote) -> list[str]:
     raise unreadable_date(quote(int(np.argmax(fractions > 0))))
 
 
-def _with_quarters(fields: _Fields, quote: Quote) -> _Fields:
-    """In 2020:3, 2020:4, 2021:1, … the second number counts quarters, not months."""
-    if not fields.bare_month.all() or fields.month.max() != 4 or np.ptp(fields.year) == 0:
+def _with_quarters(fields: _Fields, heading: str, quote: Quote) -> _Fields:
+    """In 2020:3, 2020:4, 2021:1 or 202003, 202004, 202101, the last number counts quarters."""
+    bare = fields.bare_month
+    if len(bare) >= 8 and np.all(
+        (fields.frequency == "D") & (fields.day == 1) & ~fields.open_order
+    ):
+        bare = ~bare  # a spreadsheet turns 2020/3 into 1 March
+    years, numbers = fields.year[bare], fields.month[bare]
+    if len(years) < 2 or numbers.max() > 4 or np.any(fields.frequency[~bare] != "Y"):
         return fields
-    if np.median(np.diff(np.sort(4 * fields.year + fields.month))) > 1:
+    if np.median(np.diff(np.sort(4 * years + numbers))) > 1:
         return fields
-    warn(f"{quote(0)} and the dates after it count only to 4 in a year, so are read as quarters.")
-    return fields._replace(frequency=np.full(len(fields.year), "Q"), month=3 * fields.month - 2)
+    if words.heading_word(heading) not in words.QUARTER or not fields.bare_month.any():
+        if numbers.max() < 4 or np.ptp(years) == 0:
+            return fields
+        warn(
+            f"{quote(int(bare.argmax()))} and the dates after it count only to 4 in a year, so are "
+            "read as quarters. If they are months, set the option `frequency` to M."
+        )
+    return fields._replace(
+        frequency=np.where(bare, "Q", fields.frequency),
+        month=np.where(bare, 3 * fields.month - 2, fields.month),
+    )
+
+
+def _warn_of_fiscal_years(
+    texts: list[str], fields: _Fields, heading: str, options: ReadOptions, quote: Quote
+) -> None:
+    """Warn where the heading and the option `year_starts` seem to disagree."""
+    if fields.frequency[0] == "D" or np.any(fields.fiscal != ""):
+        return
+    is_slow = np.all(np.isin(fields.frequency, ("Q", "Y")))
+    if not options.year_starts and is_slow and words.FISCAL_YEAR.fullmatch(heading):
+        warn(f"{quote(0)} is read by the calendar, under '{heading}'. {fiscal.ASK_FOR_START}")
+    is_numbered = (options.year_starts or 1) > 1 and re.fullmatch(r"\d{4} M\d+", texts[0])
+    if is_numbered and np.all(np.diff(12 * fields.year + fields.month) > 0):
+        warn(
+            f"{quote(0)} is read as a calendar month in spite of the option `year_starts`. If "
+            "month 1 is the first of a fiscal year, head the column of years 'Fiscal year'."
+        )
 
 
 def _settled_days(fields: _Fields, dayfirst: bool | None, quote: Quote) -> Dates:
@@ -198,7 +260,10 @@ def _impossible(readings: list[Dates], quote: Quote) -> InputError:
 
 
 def _refuse_half_converted(fields: _Fields, quote: Quote) -> None:
-    """A spreadsheet in another locale swaps day and month where it can and leaves the rest."""
+    """Refuse dates that a spreadsheet has read with day and month in the wrong order.
+
+    It converts those that exist in that order, and leaves the others as text.
+    """
     left, converted = fields.open_order, ~fields.open_order & (fields.frequency == "D")
     swappable = (fields.day <= 12) & converted
     if (

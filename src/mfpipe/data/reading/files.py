@@ -1,4 +1,4 @@
-"""Open a file by what it holds, whatever its name ends in."""
+"""Open a file. Its format is found from its contents, not from its name."""
 
 import bz2
 import gzip
@@ -12,15 +12,17 @@ from pathlib import Path, PurePosixPath
 
 from mfpipe.data.dataset import Series
 from mfpipe.data.reading import json_replies, limits, objects, text, workbooks
+from mfpipe.data.reading.formats import frames
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.table import Table
-from mfpipe.errors import InputError
+from mfpipe.errors import InputError, unknown
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _XLS = b"\xd0\xcf\x11\xe0"
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_WORKBOOK_NAME = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
 _NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.)|/$|\.(pdf|docx?|html?|xml)$", re.IGNORECASE)
 
 
@@ -64,6 +66,10 @@ def _open_content(
 ) -> list[Table | Series]:
     if content.startswith(_NETCDF):
         return objects.open_netcdf(content, source, stem)
+    if frames.STATA_START.match(content):
+        return [frames.open_stata(content, source, stem)]
+    if frames.PARQUET_START.match(content):
+        return [frames.open_parquet(content, source, stem)]
     if content.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(content))
         if any(member.header_offset < 0 for member in archive.infolist()):
@@ -74,7 +80,7 @@ def _open_content(
             if in_archive:
                 raise InputError(f"{source} is an archive in an archive. Unpack it first.")
             return _open_members(archive, source, options)
-        workbooks.inspect_sheets(archive, source)
+        content = workbooks.checked_content(content, archive, source)
     if content.startswith((*_ZIP, _XLS)):
         return [*workbooks.open_sheets(content, source, stem, options)]
     decoded = text.decode(content, source, options.encoding)
@@ -94,11 +100,17 @@ def _open_members(
 ) -> list[Table | Series]:
     names = [name for name in archive.namelist() if not _NOT_DATA.search(name)]
     limits.FILES.check(len(names), source)
-    if len(names) > 1:  # else `sheet` can only mean a sheet of the one member
-        names = workbooks.chosen_sheets(names, source, options)
+    # The option `sheet` may name files of the archive, and sheets of the workbooks among them.
+    files = {name.strip().casefold() for name in names}
+    members = [name for name in options.sheet or [] if name.strip().casefold() in files]
+    sheets = [name for name in options.sheet or [] if name not in members]
+    chosen = workbooks.chosen_sheets(names, source, options.model_copy(update={"sheet": members}))
+    books = [name for name in chosen if _WORKBOOK_NAME.search(name)]
+    if sheets and not books and len(names) > 1:
+        raise unknown("sheet", sheets[0], names, source)
+    names = books if sheets and books and not members else chosen
     optional = len(names) > 1 and not options.sheet
-    if options.sheet and set(map(str.casefold, names)) >= set(map(str.casefold, options.sheet)):
-        options = options.model_copy(update={"sheet": None})
+    options = options.model_copy(update={"sheet": sheets or None})
     parts = (
         part
         for name in names

@@ -1,20 +1,17 @@
 """Name the series of a block: by its header (wide, across) or by its columns of labels (long)."""
 
 import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from itertools import accumulate
+from collections import Counter
+from collections.abc import Sequence
 
-import numpy as np
-
-from mfpipe.arrays import Integers
 from mfpipe.data.reading import vintages, words
 from mfpipe.data.reading.blocks import Block
-from mfpipe.data.reading.dates import read_dates
+from mfpipe.data.reading.dates import as_written, distinct, read_dates
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import is_spelled_date
-from mfpipe.data.reading.table import Column, any_in_columns
+from mfpipe.data.reading.shapes import grids, repeated_names, sections
+from mfpipe.data.reading.spellings import is_spelled_date, year_label
+from mfpipe.data.reading.table import Column, any_in_columns, filled_in, groups_of
 from mfpipe.data.reading.undated import counts_rows
 from mfpipe.errors import InputError, listed, unknown, warn
 
@@ -24,18 +21,27 @@ _CODE = re.compile(r"[0-7]([.,]0*)?([eE]\+?0+)?")
 
 
 def columns_of(block: Block, options: ReadOptions) -> list[Column]:
+    """The series of a block, each with its name."""
     table = block.table
+    grid = grids.parts_across(block, options)
+    if table.turned and grid:
+        beside = {block.date_column - 1, block.date_column + 1} - {-1, table.width, *grid[1]}
+        return grids.unrolled(block, *grid, sorted(beside) * _repeats_dates(block), options)
     if table.turned:
-        return vintages.with_plain_names(_by_header(block, block.columns, options))
+        columns = _by_header(block, block.columns, options)
+        return vintages.with_plain_names(_by_section(block, columns))
     kinds = {column: words.heading_word(block.heading(column)) for column in block.columns}
     releases = [column for column, kind in kinds.items() if kind in words.RELEASE]
-    _refuse_calendar_grid(block)
-    others = [c for c in block.columns if c not in releases and not _is_row_index(block, c)]
+    others = [c for c in block.columns if c not in releases and not _is_stray(block, c)]
     with_text = any_in_columns(table.has_text[block.rows])
     labels = [
         column for column in others if with_text[column] and _holds_labels(block, column, options)
     ]
     keys = _key_columns(block, others, labels, releases, options)
+    if grid:
+        # A name may stand only in the first year of its series.
+        keys = [key for key in keys if key not in grid[1]] or labels * _repeats_dates(block)
+        return grids.unrolled(block, *grid, keys, options)
     values = [column for column in others if column not in labels and column not in keys]
     if options.value_column:
         values = [_column_named(block, options.value_column)]
@@ -47,22 +53,24 @@ def columns_of(block: Block, options: ReadOptions) -> list[Column]:
     columns = _by_header(block, values, options)
     for column in releases:
         if kinds[column] not in words.REVISED_UNTIL:
-            days = vintages.release_days(read_dates(table, block.rows, column, options))
+            days = vintages.release_days(read_dates(table, block.rows, column, as_written(options)))
             revisions_only = kinds[column] in words.REVISED_ON
             columns = [c._replace(released=days, revisions_only=revisions_only) for c in columns]
     if keys:
         return _by_keys(block, columns, keys)
     if len(columns) == 1 and words.heading_word(columns[0].name) in words.VALUE:
-        return [columns[0]._replace(name=table.stem)]
-    return columns if releases else vintages.with_plain_names(columns)
+        columns = [columns[0]._replace(name=table.stem)]
+    elif not releases:
+        columns = vintages.with_plain_names(columns)
+    return columns if releases else _by_section(block, columns)
 
 
-def groups_of(keys: Iterable[Hashable]) -> dict[Hashable, Integers]:
-    """The positions of each distinct key, in the order of first appearance."""
-    positions = defaultdict(list)
-    for position, key in enumerate(keys):
-        positions[key].append(position)
-    return {key: np.array(found) for key, found in positions.items()}
+def _by_section(block: Block, columns: list[Column]) -> list[Column]:
+    return sections.by_section(block, columns) if _repeats_dates(block) else columns
+
+
+def _repeats_dates(block: Block) -> bool:
+    return len(distinct(block.stamps.days)) < len(block.rows)
 
 
 def _column_named(block: Block, heading: str) -> int:
@@ -72,24 +80,53 @@ def _column_named(block: Block, heading: str) -> int:
     raise unknown("column", heading, map(block.heading, block.columns), block.table.source)
 
 
+def _is_stray(block: Block, column: int) -> bool:
+    """Whether a column only numbers the rows, or gives their dates again as codes."""
+    names_fiscal_years = bool(words.FISCAL_YEAR.fullmatch(block.heading(column)))
+    if names_fiscal_years and year_label(block.table.text(block.rows[0], column)):
+        return True
+    return _is_row_index(block, column) or _restates_dates(block, column)
+
+
+def _restates_dates(block: Block, column: int) -> bool:
+    """Whether each cell near the dates starts with its row's year, as 201901 or 2019.04 do."""
+    if abs(column - block.date_column) > 2 or len(block.rows) < 4:
+        return False
+    ends = block.stamps.days[[0, -1]].astype("datetime64[Y]").astype(str).tolist()
+    if [text[:4] for text in block.table.texts(block.rows[[0, -1]], column)] != ends:
+        return False
+    years = block.stamps.days.astype("datetime64[Y]").astype(str).tolist()
+    texts = block.table.texts(block.rows, column)
+    # Under a name of its own, only a code such as 201901 is surely no series.
+    is_code = ends[0] != ends[1] and all(len(text) > 4 and text.isdigit() for text in texts)
+    return (is_code or not block.heading(column)) and all(map(str.startswith, texts, years))
+
+
 def _is_row_index(block: Block, column: int) -> bool:
-    """The unnamed first column in which pandas and R save the numbers of the rows."""
-    if column > block.date_column or block.heading(column) not in ("", "Unnamed: 0", "index", "#"):
+    """Whether a column before the dates numbers the rows, as in files from pandas and R."""
+    heading = block.heading(column)
+    is_unnamed = heading in ("", "Unnamed: 0", "index", "#")
+    if column > block.date_column or not (is_unnamed or words.folded(heading) in words.ROW_NUMBER):
         return False
     texts = block.table.texts(block.rows, column)
     return counts_rows(texts) or (not block.heading(column) and all(map(str.isdigit, texts)))
 
 
 def _holds_labels(block: Block, column: int, options: ReadOptions) -> bool:
-    """Whether a column is all text. One number makes it a series, and its text an error."""
+    """Whether a column is all text. With even one number it is a series, whose text is a fault."""
     rows = block.rows
     if is_number(block.table.text(rows[-1], column)):
         return False
-    texts = {text for text in block.table.texts(rows, column) if not is_gap(text, options)}
+    cells = block.table.texts(rows, column)
+    if any(map(is_number, cells[:: len(cells) // 20 or 1])):  # a sample is usually enough
+        return False
+    texts = {text for text in set(cells) if not is_gap(text, options)}
     if not texts or all(map(is_spelled_date, texts)):
         return bool(texts)
     with_units = sum(text.lstrip("-+<>~")[:1].isdigit() for text in texts)  # as in "12 bn"
-    return 2 * with_units <= len(texts) and not any(map(is_number, texts))
+    # Labels such as "01 Food" come again at each date of a long table, but amounts do not.
+    is_long = 2 * max(len(texts), len(distinct(block.stamps.days))) <= len(rows)
+    return (is_long or 2 * with_units <= len(texts)) and not any(map(is_number, texts))
 
 
 def _key_columns(
@@ -106,18 +143,30 @@ def _key_columns(
     has_values = is_long or not words.VALUE.isdisjoint(kinds.values())
     headed = [c for c in columns if kinds[c] in words.NAME and (c in labels or has_values)]
     candidates = [c for c in labels if c not in headed and kinds[c] not in words.REMARK]
-    if not headed and not candidates and not is_long:
+    # Codes such as 10 and 11 may name series too, unless their column is the last or the values.
+    codes = [c for c in columns[:-1] if c not in labels + headed and kinds[c] not in words.VALUE]
+    codes = codes if not releases and _repeats_dates(block) else []
+    if not headed and not candidates and not codes and not is_long:
         return []
     # Numbers name series only if they are needed to tell the rows of one date apart.
     keys = [c for c in headed if c in labels or _is_constant(block, c)][:1]
     identity = [block.stamps.days.tolist(), *(table.texts(rows, c) for c in releases + keys)]
-    distinct = len(set(zip(*identity, strict=True)))
-    for column in headed + candidates:
+    count = len(set(zip(*identity, strict=True)))
+    # A comment beside one repeated date must not pass for the name of a second series. A label
+    # in every row needs less proof, since it may separate only two of many series.
+    trials = [(column, max(len(rows) / 10, 2)) for column in headed + candidates]
+    trials += [(column, 4) for column in candidates if table.filled[rows, column].all()]
+    trials += [(column, max(len(rows) / 4, 4)) for column in codes]
+    for column, least in trials:
+        if len(rows) - count < least:
+            continue
         texts = table.texts(rows, column)
+        names = set(texts)
+        if column in codes and (3 * len(names) > len(rows) or not all(map(_is_code, names))):
+            continue
         finer = len(set(zip(*identity, texts, strict=True)))
-        # A comment beside one repeated date must not pass for the name of a second series.
-        if finer - distinct >= max(len(rows) / 10, 2) and not any(map(is_spelled_date, set(texts))):
-            keys, identity, distinct = [*keys, column], [*identity, texts], finer
+        if finer - count >= least and not any(map(is_spelled_date, names)):
+            keys, identity, count = [*keys, column], [*identity, texts], finer
     if not keys and has_values:
         keys = [c for c in candidates if table.filled[rows, c].all()][:1]
     if not keys and options.layout == "long":
@@ -127,26 +176,26 @@ def _key_columns(
     return sorted([key for key in keys if not _is_constant(block, key)] or keys)
 
 
+def _is_code(text: str) -> bool:
+    return text.isdigit() or bool(text and not is_number(text))
+
+
 def _is_constant(block: Block, column: int) -> bool:
     return len(set(block.table.texts(block.rows, column))) == 1
 
 
-def _refuse_calendar_grid(block: Block) -> None:
-    if block.stamps.stated[0] != "Y":
-        return
-    parts = list(filter(words.is_part_of_year, block.headings))
-    if len(parts) == 12 or (len(parts) == 4 and not parts[0].startswith("M")):  # M1 to M4 are money
-        raise InputError(
-            f"{block.table.source} has years down and {listed(parts, 4)} across, which mfpipe does "
-            "not read. Give each month or quarter a row of its own."
-        )
+def _describes_series(block: Block, column: int, keys: list[int]) -> bool:
+    """Whether a column has one text for each series, as a unit or a second code has."""
+    names = [block.table.texts(block.rows, key) for key in keys]
+    texts = block.table.texts(block.rows, column)
+    return len(set(zip(*names, texts, strict=True))) == len(set(zip(*names, strict=True)))
 
 
 def _warn_of_unused(block: Block, unused: list[int], keys: list[int], options: ReadOptions) -> None:
     expected = words.DESCRIPTION | words.REMARK | {"unit", "units", "frequency", "freq"}
     if keys:
         unused = [c for c in unused if words.heading_word(block.heading(c)) not in expected]
-        unused = [column for column in unused if not _is_constant(block, column)]
+        unused = [column for column in unused if not _describes_series(block, column, keys)]
     if unused and not options.series and not options.value_column:
         names = [f"'{block.heading(column)}'" for column in unused]
         warn(
@@ -200,11 +249,13 @@ def _by_header(block: Block, positions: Sequence[int], options: ReadOptions) -> 
         columns.append(
             Column(name, table, position, block.rows, block.stamps, min(naming), code, description)
         )
+    if table.turned and options.repeated_names is None:
+        return repeated_names.under_parents(columns, max(naming))
     return columns
 
 
 def _naming_rows(block: Block, texts: Rows, options: ReadOptions) -> Rows:
-    """The rows of the header that it takes to tell the series apart."""
+    """The rows of the header that are needed to give each series a name of its own."""
     table = block.table
     labels = {row: table.text(row, block.date_column) for row in texts}
     if table.turned and options.name_columns:
@@ -217,20 +268,30 @@ def _naming_rows(block: Block, texts: Rows, options: ReadOptions) -> Rows:
     first = block.header[0]
     is_given = options.header_row and not table.turned
     if is_given or words.heading_word(labels[first]) in words.DATE:
-        return {first: texts[first]}
-    # A merged cell holds its text only in its first column.
-    merged = {row: list(accumulate(cells, _or_before)) for row, cells in texts.items()}
+        return _with_repeats_extended(texts, first)
+    merged = {row: filled_in(cells) for row, cells in texts.items()}
     merged[max(texts)] = texts[max(texts)]
     naming: Rows = {}
-    distinct = 1
+    count = 1
     for row, cells in merged.items():
-        if (finer := len(set(zip(*naming.values(), cells, strict=True)))) > distinct:
-            naming[row], distinct = cells, finer
+        if (finer := len(set(zip(*naming.values(), cells, strict=True)))) > count:
+            naming[row], count = cells, finer
     return dict(sorted(naming.items())) or {first: texts[first]}
 
 
-def _or_before(before: str, text: str) -> str:
-    return text or before
+def _with_repeats_extended(texts: Rows, first: int) -> Rows:
+    """The row of names. Where names repeat, it takes the texts of other rows that differ."""
+    naming = {first: texts[first]}
+    for row, cells in texts.items():
+        names = list(zip(*naming.values(), strict=True))
+        counts, pairs = Counter(names), Counter(zip(names, cells, strict=True))
+        extra = [
+            cell if any(name) and pairs[name, cell] < counts[name] else ""
+            for name, cell in zip(names, cells, strict=True)
+        ]
+        if any(extra):
+            naming[row] = extra
+    return naming
 
 
 def _without_header(block: Block, positions: Sequence[int]) -> list[Column]:
@@ -246,7 +307,7 @@ def _without_header(block: Block, positions: Sequence[int]) -> list[Column]:
 
 
 def _refuse_unnamed(block: Block, position: int, options: ReadOptions) -> None:
-    """Numbers past the header's end may be halves of split numbers, which spoil the whole row."""
+    """Refuse numbers without a name. A comma may have split a number, which shifts its row."""
     table = block.table
     rows = [row for row in block.rows if not is_gap(table.text(row, position), options)]
     past_the_end = table.is_cut_short(block.header[0], position)
@@ -255,9 +316,14 @@ def _refuse_unnamed(block: Block, position: int, options: ReadOptions) -> None:
     start = f"{table.place(rows[0], position)}: '{table.text(rows[0], position)[:60]}' has no name"
     if table.turned and not any(is_number(table.text(row, position)) for row in rows):
         return
+    if position < block.date_column and not table.turned:
+        warn(f"{start} in the header, so its column is left out.")
+        return
+    line = "row" if table.turned else "column"
+    remedy = table.how_to_skip if past_the_end else f"list the {line} in the option `skip_{line}s`"
     raise InputError(
-        f"{start} in the header. Name it, or set the option `header_row` or `series`. If a comma "
-        "has split a number in two, put the number in quotes."
+        f"{start} in the header. Name it, correct the option `header_row`, or {remedy}. If a "
+        "comma has split a number in two, put the number in quotes."
     )
 
 

@@ -1,4 +1,4 @@
-"""How much the reader accepts. Each limit lies far above real use and is checked early."""
+"""The largest input that the reader accepts. Each limit is far above real use."""
 
 from typing import NamedTuple
 
@@ -24,5 +24,5 @@ CELLS = Limit(20_000_000, "cells", _EXPORT_LESS)
 SERIES = Limit(10_000, "series", "Set the option `series` to those that you need.")
 PERIODS = Limit(100_000, "periods", "Look for a mistyped year.")
 
-# What a time axis in nanoseconds can hold.
+# The years that a time axis in nanoseconds can hold.
 YEARS = range(1678, 2262)

@@ -1,4 +1,4 @@
-"""Read cells as numbers, exactly, with the decimal mark that the column or its table proves."""
+"""Read cells as numbers. The decimal mark is found from the column, or else from its table."""
 
 import math
 import re
@@ -18,6 +18,9 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–－’．，", "---'.,")
 _UNITS = "%$€£¥"
 _STAND_INS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)  # old ways of writing a gap
+_FOOTNOTE = re.compile(
+    r"(?<=\d)(?: ?\*{1,2}| ?[(\[][pre][)\]]| ?[pr]| e)$|^[pr] (?=[-\d])", re.IGNORECASE
+)
 
 
 def _grammar(mark: str) -> re.Pattern[str]:
@@ -27,7 +30,7 @@ def _grammar(mark: str) -> re.Pattern[str]:
 
 
 def _proof(mark: str) -> re.Pattern[str]:
-    """What shows that `mark` is the decimal mark, and not a separator of thousands."""
+    """A pattern that matches only if `mark` is the decimal mark, not a separator of thousands."""
     point, other = re.escape(mark), re.escape(_OTHER_MARK[mark])
     return re.compile(
         rf"{point}(?:\d\d?(?![\d.,])|\d{{4}}|\d+[eE])"  # not three digits after it
@@ -43,16 +46,26 @@ _PROOFS = {mark: _proof(mark) for mark in _OTHER_MARK}
 
 def is_number(text: str) -> bool:
     """Whether the text is a number under either decimal mark."""
-    bare = _undressed(text)
+    bare = _without_symbols(text)
     return any(grammar.fullmatch(bare) for grammar in _GRAMMARS.values())
 
 
 def is_gap(text: str, options: ReadOptions) -> bool:
-    return text.casefold() in words.GAPS or text in options.missing
+    is_listed = text.casefold() in words.GAPS or text in options.missing
+    return is_listed or bool(words.GAP_PATTERN.fullmatch(text))
 
 
-def _undressed(text: str) -> str:
-    """A number without its percent or currency sign, and with -1 for (1) and 1-."""
+def magnitude(text: str) -> float:
+    """The size of a number whose last point or comma is taken for the decimal mark; else NaN."""
+    if not is_number(text):
+        return math.nan
+    digits = re.sub(r"[.,](?=.*[.,])|[^\d.,eE+-]", "", _without_symbols(text))
+    return abs(float(digits.replace(",", ".")))
+
+
+def _without_symbols(text: str) -> str:
+    """A number without its percent sign, currency or footnote, and with -1 for (1) and 1-."""
+    text = _FOOTNOTE.sub("", text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -75,7 +88,7 @@ def _proven_marks(text: str) -> set[str]:
 
 
 class NumberReader:
-    """Reads the columns of one table, which help to tell each other's decimal mark."""
+    """Reads the columns of one table. One column may show the decimal mark of the others."""
 
     def __init__(self, columns: Sequence[Column], options: ReadOptions) -> None:
         self._columns = columns
@@ -86,6 +99,9 @@ class NumberReader:
         if column.table.last_text_rows[column.position] >= column.rows[0]:
             indices, strings = _strings(column)
             values[indices] = self._parse(column, indices, strings)
+            blanks = np.flatnonzero(np.isnan(values[indices])).tolist()
+            if dashes := [indices[i] for i in blanks if strings[i].strip() in words.DASHES]:
+                values[_dashes_for_zero(column, values, np.array(dashes), self._options)] = 0
         for gap in self._options.missing:
             with suppress(ValueError):  # -999 also stands for -999.0
                 values[values == float(gap)] = np.nan
@@ -100,20 +116,20 @@ class NumberReader:
             with suppress(ValueError):
                 return list(map(float, strings))
         plain = str.maketrans(mark, ".", f"{_OTHER_MARK[mark]} '")
-        values, dressed = [], []
+        values, with_symbols = [], []
         for index, text in zip(indices, map(text_of, strings), strict=True):
             if is_gap(text, self._options):
                 values.append(np.nan)
                 continue
             bare = text.translate(_SIGNS)
             if not (is_bare := _GRAMMARS[mark].fullmatch(bare)):
-                bare = _undressed(text)
+                bare = _without_symbols(text)
                 if not _GRAMMARS[mark].fullmatch(bare):
                     raise _not_a_number(column, index, mark)
             values.append(float(bare.translate(plain)))
             if not is_bare:
-                dressed.append((index, values[-1]))
-        for index, value in dressed[:1]:
+                with_symbols.append((index, values[-1]))
+        for index, value in with_symbols[:1]:
             warn(f"{_quoted(column, index)} is read as {value:g}, and others like it likewise.")
         return values
 
@@ -139,6 +155,40 @@ class NumberReader:
                     "',' or '.'."
                 )
         return "."
+
+
+def _dashes_for_zero(
+    column: Column, values: Floats, dashes: Integers, options: ReadOptions
+) -> Integers:
+    """Those of a column's dashes that stand for zero. Warns if the others may do so too."""
+    if options.dash or column.text(dashes[0]) in options.missing:
+        return dashes if options.dash == "zero" else dashes[:0]
+    seen, days = ~np.isnan(values), column.stamps.days
+    if not seen.any():
+        return dashes[:0]
+    numbers = values[seen][np.argsort(days[seen], kind="stable")]
+    early, late = days[dashes] < days[seen].min(), days[dashes] > days[seen].max()
+    inside = ~early & ~late
+    changes_sign = numbers.min() < 0 < numbers.max()
+    if column.table.dash_is_zero:
+        # A long run of dashes at one end more likely means that the series did not exist.
+        for end in (early, late):
+            inside |= end & (end.sum() < 3) & (changes_sign or inside.any())
+        if inside.any():
+            warn(
+                f"{_quoted(column, dashes[inside][0])} is read as zero, which this publisher means "
+                f"by a dash (cells like it: {inside.sum()}). Set the option `dash` to 'zero' or "
+                "'gap' to confirm or correct that."
+            )
+        return dashes[inside]
+    is_small = len(numbers) > 7 and np.abs(numbers).min() < 2 * np.median(np.abs(np.diff(numbers)))
+    # Dashes in most rows only mark the months in which a quarterly series has no value.
+    if 0 < inside.sum() < len(numbers) and (changes_sign or is_small) and numbers.all():
+        warn(
+            f"{_quoted(column, dashes[inside][0])} is read as a gap, but some publishers write a "
+            "dash for zero. Set the option `dash` to 'gap' or 'zero' to confirm or correct that."
+        )
+    return dashes[:0]
 
 
 def _quoted(column: Column, index: int) -> str:

@@ -19,10 +19,10 @@ def open_object(data: object) -> list[Table | Series]:
     if isinstance(data, pd.Series):
         data = data.to_frame(UNNAMED if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
-        return [_frame_table(data, source, UNNAMED)]
+        return [frame_table(data, source, UNNAMED)]
     if isinstance(data, xr.DataArray):
-        own_shape = "frequency" in data.coords
-        data = data.to_dataset(name=UNNAMED if own_shape or data.name is None else data.name)
+        is_mfpipe_data = "frequency" in data.coords
+        data = data.to_dataset(name=UNNAMED if is_mfpipe_data or data.name is None else data.name)
     if isinstance(data, xr.Dataset):
         return _open_dataset(data, source, UNNAMED)
     hint = " Pass its items one by one: read(*items)." if isinstance(data, list | tuple) else ""
@@ -64,7 +64,7 @@ def _open_dataset(data: xr.Dataset, source: str, stem: str) -> list[Table | Seri
             index=array.get_index(time).rename("time"),
             columns=keys.droplevel(0) if others and len(dated) == 1 else keys,
         )
-        tables.append(_frame_table(frame, source, stem))
+        tables.append(frame_table(frame, source, stem))
     return tables
 
 
@@ -73,7 +73,7 @@ def _is_time(coordinate: xr.DataArray) -> bool:
     return name in words.DATE or (coordinate.dtype.kind == "M" and name not in words.VINTAGE)
 
 
-def _frame_table(frame: pd.DataFrame, source: str, stem: str) -> Table:
+def frame_table(frame: pd.DataFrame, source: str, stem: str) -> Table:
     """A frame as it would print, with its index at the left and one row of headings."""
     limits.CELLS.check(frame.size, source)
     columns: list[list[Cell]] = []
@@ -103,7 +103,7 @@ def _cells(values: pd.Index | pd.Series) -> list[Cell]:
 
 
 def _period_text(period: pd.Period) -> str:
-    """Fiscal periods and weeks go by their last day: pandas' 2020Q1 may lie in 2019."""
+    """Fiscal periods and weeks are given by their last day, as a fiscal 2020Q1 may lie in 2019."""
     if period.freqstr in ("M", "Q-DEC", "Y-DEC"):
         return str(period)
     return str(period.end_time.date())

@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open.
+"""The options for what the reader cannot find out from a file itself.
 
 The library, the workflow's config and the command line all take them, so this module imports
 nothing heavy.
@@ -26,6 +26,10 @@ def _as_list(value: Any) -> Any:
     return list(value) if hasattr(value, "__iter__") else value
 
 
+def _as_letters(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else _as_list(value)
+
+
 # YAML turns 2020 into a number and 2020-04-30 into a date, but here both are text.
 Text = Annotated[str, BeforeValidator(str)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list)]
@@ -33,6 +37,8 @@ Rows = Annotated[list[PositiveInt], BeforeValidator(_as_list)]
 Frequency = Annotated[
     Literal["D", "W", "M", "Q", "Y"], BeforeValidator(lambda letter: str(letter).upper())
 ]
+_Letters = Annotated[str, Field(pattern=r"^[A-Za-z]{1,3}(:[A-Za-z]{1,3})?$")]
+_LowerCase = BeforeValidator(lambda word: str(word).lower())
 
 
 class ReadOptions(BaseModel):
@@ -69,8 +75,10 @@ class ReadOptions(BaseModel):
     date_format: str | None = Field(
         None, description="The spelling of the dates in strptime codes, such as %y%m%d."
     )
-    layout: Literal["wide", "long", "across"] | None = Field(
-        None, description="A column a series (wide), a row a value (long), a row a series (across)."
+    layout: Literal["wide", "long", "across", "grid"] | None = Field(
+        None,
+        description="A column for each series (wide), a row for each value (long), a row for each "
+        "series (across), or years by months or quarters (grid).",
     )
     header_row: PositiveInt | None = Field(
         None, description="The row of the header, counted from 1."
@@ -85,12 +93,30 @@ class ReadOptions(BaseModel):
     value_column: Text | None = Field(
         None, description="The heading of the column that holds a long table's values."
     )
+    skip_columns: Annotated[list[_Letters], BeforeValidator(_as_letters)] = Field(
+        [], description="Columns to leave out, by their letters in a spreadsheet: C, or N:Z."
+    )
+    year_starts: Annotated[int, Field(ge=1, le=12)] | None = Field(
+        None, description="The month in which the file's years start, from 1 to 12: 4 for April."
+    )
+    fiscal_label: Literal["start", "end"] | None = Field(
+        None, description="Whether the file names a fiscal year after its start or its end."
+    )
+    day_zero: Annotated[Literal["excel", "stata", "r"], _LowerCase] | None = Field(
+        None, description="Whose count of days a bare number is: excel, stata or r."
+    )
+    dash: Literal["gap", "zero"] | None = Field(
+        None, description="Whether a dash in place of a number is a gap or zero."
+    )
+    repeated_names: Literal["refuse", "number"] | None = Field(
+        None, description="Whether a second series named GDP is refused, or numbered as GDP.2."
+    )
 
     @field_validator("delimiter", mode="before")
     @classmethod
     def _spell_tab(cls, delimiter: Any) -> Any:
         if delimiter in ("\n", "\r", '"'):
-            raise ValueError("a line break or a quote cannot part cells")
+            raise ValueError("a line break or a quote cannot separate cells")
         return "\t" if delimiter in ("tab", "\\t") else delimiter
 
     @field_validator("encoding")

@@ -1,4 +1,4 @@
-"""The fast way through a wide CSV: rows of plain numbers, without a Python object for each cell.
+"""Read the rows of plain numbers in a wide CSV quickly, without a Python object for each cell.
 
 A number such as -12.345 is read as the integer -12345 and divided by 1000. Up to 15 digits both
 are exact, and a division is correctly rounded, so the result equals Python's `float`.
@@ -18,7 +18,8 @@ _COMMA, _MINUS, _POINT, _ZERO, _NEWLINE = b",-.0\n"
 def fill_numbers(target: Floats, rows: list[int], lines: list[str]) -> bool:
     """Read lines of comma-separated numbers and blanks into these rows of `target`.
 
-    False if a line has another length or holds anything else: the careful way then says what.
+    Returns False if a line has another length or holds anything else. The caller then reads the
+    file cell by cell, which can name the fault.
     """
     stream = np.frombuffer("\n".join([*lines, ""]).encode(), np.uint8)
     for line in np.flatnonzero(~_read_short_numbers(stream, target, np.array(rows, np.int64))):
@@ -60,7 +61,7 @@ def _read_short_numbers(stream: NDArray[np.uint8], target: Floats, rows: Integer
 
 
 def _one_by_one(line: bytes) -> list[float] | None:
-    """For long, padded and scientific numbers."""
+    """Read a line that has long numbers, spaces or exponents. None if it holds anything else."""
     if line.translate(None, b"0123456789.,-+eE "):
         return None
     try:

@@ -1,4 +1,4 @@
-"""The layouts of Eurostat and the ECB, whose series have a key of several codes for a name."""
+"""SDMX-CSV and the layouts of Eurostat and the ECB, which name a series by a key of codes."""
 
 import re
 from collections.abc import Sequence
@@ -8,10 +8,12 @@ import numpy as np
 
 from mfpipe.arrays import Integers
 from mfpipe.data.reading.axes import TOP_ROWS
-from mfpipe.data.reading.dates import read_dates
-from mfpipe.data.reading.layouts import groups_of
+from mfpipe.data.reading.calendars.split_dates import joined_date
+from mfpipe.data.reading.calendars.typos import check_far_dates
+from mfpipe.data.reading.dates import as_written, read_dates
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.table import Column, Table
+from mfpipe.data.reading.spellings import part_of_year, spans_two_years, year_label
+from mfpipe.data.reading.table import Column, Table, groups_of
 from mfpipe.errors import InputError
 
 _NOT_DIMENSIONS = {
@@ -59,7 +61,7 @@ def _names(keys: Sequence[Sequence[str]], stem: str) -> list[str]:
 
 
 def _rows_below(table: Table, header: int, columns: list[int] | slice) -> Integers:
-    """The rows that have something in these columns; a note has not."""
+    """The rows that have something in these columns, which leaves out notes."""
     rows = np.flatnonzero(table.filled[header + 1 :, columns].any(axis=1)) + header + 1
     if not len(rows):
         raise InputError(f"{table.source} has a header but no data. Check the query that made it.")
@@ -69,7 +71,6 @@ def _rows_below(table: Table, header: int, columns: list[int] | slice) -> Intege
 def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptions) -> list[Column]:
     time, value = headings.index("TIME_PERIOD"), headings.index("OBS_VALUE")
     rows = _rows_below(table, header, [time, value])
-    stamps = read_dates(table, rows, time, options)
     dimensions = [c for c in range(time) if headings[c] and headings[c] not in _NOT_DIMENSIONS]
     labelled = "STRUCTURE_NAME" in headings  # then a column of labels follows each of codes
     if "KEY" in headings:
@@ -77,6 +78,12 @@ def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptio
     elif labelled:
         dimensions = dimensions[::2]
     dimensions = [column for column in dimensions if column != value]
+    if year_label(table.text(rows[0], time)):
+        table, dimensions = _with_months_in_dates(table, rows, time, dimensions)
+    # SDMX periods are those of the calendar, and its rows may come in any order.
+    is_fiscal = spans_two_years(table.text(rows[0], time)) or options.year_starts
+    stamps = read_dates(table, rows, time, options if is_fiscal else as_written(options))
+    check_far_dates(table, rows, time, stamps)
     groups = list(groups_of(tuple(table.texts(row, dimensions)) for row in rows).values())
 
     keys, descriptions = [], []
@@ -95,6 +102,25 @@ def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptio
         Column(name, table, value, rows[found], stamps.at(found), rows[found[0]], 0, description)
         for name, found, description in zip(names, groups, descriptions, strict=True)
     ]
+
+
+def _with_months_in_dates(
+    table: Table, rows: Integers, time: int, dimensions: list[int]
+) -> tuple[Table, list[int]]:
+    """Join the years with a dimension of months or quarters, and return the other dimensions."""
+    for column in dimensions:
+        cells = table.texts(rows, column)
+        pairs = {cell: cell.partition(": ")[::2] for cell in set(cells)}
+        parts = {cell: next(filter(part_of_year, pair[::-1]), "") for cell, pair in pairs.items()}
+        # One other category may be the whole year. M1 to M4 are kinds of money.
+        named = set(filter(None, parts.values()))
+        if len(named) >= max(4, len(parts) - 1) and named != {"M1", "M2", "M3", "M4"}:
+            years = [year_label(text) or text for text in table.texts(rows, time)]
+            dates = [
+                joined_date(year, parts[cell]) for year, cell in zip(years, cells, strict=True)
+            ]
+            return table.rewritten((rows, time), dates), [c for c in dimensions if c != column]
+    return table, dimensions
 
 
 def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) -> list[Column]:

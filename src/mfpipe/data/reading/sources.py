@@ -12,16 +12,15 @@ import xarray as xr
 
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, grid_frequency, to_dataset
-from mfpipe.data.reading import limits, publishers, vintages
-from mfpipe.data.reading.axes import TOP_ROWS, find_axes
-from mfpipe.data.reading.blocks import find_blocks
+from mfpipe.data.reading import limits, vintages
 from mfpipe.data.reading.files import open_file
+from mfpipe.data.reading.finding import find_columns
 from mfpipe.data.reading.frequency import SeriesMaker
-from mfpipe.data.reading.layouts import columns_of
-from mfpipe.data.reading.numbers import NumberReader, is_number
+from mfpipe.data.reading.numbers import NumberReader
 from mfpipe.data.reading.objects import open_object
 from mfpipe.data.reading.options import ReadOptions, checked_options
-from mfpipe.data.reading.table import Column, Table
+from mfpipe.data.reading.shapes.repeated_names import numbered
+from mfpipe.data.reading.table import TOP_ROWS, Column, Table
 from mfpipe.errors import InputError, listed, unknown, warn
 
 Source: TypeAlias = str | os.PathLike[str] | pd.Series | pd.DataFrame | xr.Dataset | xr.DataArray
@@ -36,35 +35,119 @@ def read(
 ) -> xr.Dataset:
     """Read files, pandas and xarray objects into one Dataset.
 
+    The format, the layout and each series' frequency are found from the contents. All arguments
+    but the sources are optional keywords, and apply to every source.
+
     Parameters
     ----------
-    *sources
-        Paths of CSV, TSV, Excel, JSON or netCDF files, compressed or not, and pandas or xarray
-        objects. The format, the layout and each series' frequency are found from the contents.
-    vintage
+    *sources : path, pandas.Series, pandas.DataFrame, xarray.DataArray or xarray.Dataset
+        A file may be CSV, TSV, xlsx, xls, ods, JSON, Stata, Parquet or netCDF, compressed or not.
+    vintage : str
         From a source of several vintages, read the latest at or before this period, such as
         "2020-04". By default the latest of all.
-    series
+    series : str or list of str
         The names to keep, in this order. The cells of other series are not checked.
-    **options
-        What settles an ambiguous source, such as `decimal=","` or `sheet="Data"`: the fields of
-        `ReadOptions`. They apply to every source.
+    rename : dict
+        New names by old name. `series` and `frequency` use the new names.
+    repeated_names : {"refuse", "number"}
+        Whether a second series named GDP is refused, or kept as GDP.2.
+    frequency : {"D", "W", "M", "Q", "Y"} or dict
+        The frequency of all series, or of some by name.
+    sheet : str or list of str
+        The sheets of a workbook, or the files of a zip archive. By default all that have dates.
+    encoding : str
+        The encoding of a text file, such as "cp1250".
+    delimiter : str
+        The character between cells, or "tab".
+    decimal : {".", ","}
+        The decimal mark.
+    missing : list
+        Further marks for a gap, such as -999.
+    dash : {"gap", "zero"}
+        What a dash in place of a number means.
+    dayfirst : bool
+        True if 01/02/2020 is 1 February, False if it is 2 January.
+    date_format : str
+        The spelling of the dates in `strptime` codes, with %q for the quarter.
+    day_zero : {"excel", "stata", "r"}
+        Which program's count of days the dates are, if they are bare numbers.
+    year_starts : int
+        The month in which the source's years start: 4 for fiscal years from April.
+    fiscal_label : {"start", "end"}
+        Whether the source names a fiscal year such as FY2019 after its start or its end.
+    layout : {"wide", "long", "across", "grid"}
+        A column for each series, a row for each value, a row for each series, or years by months.
+    header_row : int
+        The row of the header, counted from 1.
+    skip_rows : list of int
+        Rows to leave out, counted from 1.
+    skip_columns : list of str
+        Columns to leave out, by their letters in a spreadsheet: "C" or "N:Z".
+    date_column : str
+        The heading of the column of dates.
+    name_columns : list of str
+        The headings of the columns whose labels name the series.
+    value_column : str
+        The heading of the column that holds a long table's values.
 
     Returns
     -------
     xarray.Dataset
-        `value(time, series)`, with each series' `frequency`, `code` and `description`.
+        `value(time, series)`, with each series' `frequency`, `code` and `description`. A slower
+        series has its value in the last period that it covers.
 
     Raises
     ------
     InputError
         If a source is faulty or ambiguous. The message names the cell and the remedy.
+
+    Warns
+    -----
+    DataWarning
+        If something is left out or had to be guessed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import mfpipe
+    >>> gdp = pd.DataFrame({"quarter": ["2020Q1", "2020Q2"], "GDPC1": [100.0, 92.1]})
+    >>> output = pd.Series([101.4, 101.6, 97.6], ["2020-01", "2020-02", "2020-03"], name="IP")
+    >>> data = mfpipe.read(gdp, output, rename={"GDPC1": "GDP"})
+    >>> data["frequency"].values.tolist()
+    ['Q', 'M']
+    >>> data["value"].sel(series="GDP", time="2020-06-01").item()
+    92.1
     """
     return Archive(*sources, series=series, **options).at(vintage)
 
 
 class Archive:
-    """Sources opened once, to read many vintages from. It takes the arguments of `read`."""
+    """Sources that are opened once, so that many vintages can be read from them quickly.
+
+    Parameters
+    ----------
+    *sources : path, pandas object or xarray object
+        As for `read`.
+    **options
+        Any of the options that `read` describes, such as `series`, `sheet` or `year_starts`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import mfpipe
+    >>> table = pd.DataFrame(
+    ...     {
+    ...         "quarter": ["2019Q4", "2020Q1"],
+    ...         "GDP_20200429": [100.0, 98.8],
+    ...         "GDP_20200528": [100.0, 98.7],
+    ...     }
+    ... )
+    >>> archive = mfpipe.Archive(table)
+    >>> archive.names, archive.has_vintages
+    (['GDP'], True)
+    >>> archive.at("2020-04")["value"].values.ravel().tolist()
+    [100.0, 98.8]
+    """
 
     def __init__(self, *sources: Source, **options: Any) -> None:
         self._options = checked_options(options)
@@ -73,18 +156,34 @@ class Archive:
         limits.FILES.check(len(sources), "The sources")
         self._where = listed(_name_of(source) for source in sources)
         self._found = [part for source in sources for part in _find_in(source, self._options)]
+        if self._options.repeated_names == "number":
+            self._found = _numbered(self._found)
 
     @property
     def has_vintages(self) -> bool:
+        """Whether any series comes in several vintages."""
         return any(map(_has_vintages, self._found))
 
     @property
     def names(self) -> list[str]:
-        """Of the series in the sources, before any is renamed or left out."""
+        """The names of the series in the sources, before any is renamed or left out."""
         return list(dict.fromkeys(part.name for part in self._found))
 
     def at(self, vintage: object = None, series: Sequence[str] | None = None) -> xr.Dataset:
-        """The latest vintage at or before a period; by default the latest of all."""
+        """Read the data as they were known at the end of a period.
+
+        Parameters
+        ----------
+        vintage : str, optional
+            A period such as "2020-04" or "2020-04-30". By default the latest vintage is read.
+        series : list of str, optional
+            The names to keep, in this order. By default those of the option `series`, or all.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same as `read` returns.
+        """
         settings = self._options
         if vintage is not None:
             settings = settings.model_copy(update={"vintage": str(vintage)})
@@ -109,32 +208,13 @@ def _find_in(source: Source, options: ReadOptions) -> list[Found]:
     found: list[Found] = [part for part in parts if isinstance(part, Series)]
     tables = [part for part in parts if isinstance(part, Table)]
     for table in tables:
-        try:
-            columns = _columns_in(table, options)
-        except InputError as error:
-            hint = " To read only other parts of the file, set the option `sheet`."
-            raise InputError(f"{error}{hint * table.optional}") from None
+        columns = find_columns(table, options)
         if not columns and not table.optional:
             raise _no_data(table.source)
-        if not columns and not options.series and _holds_numbers(table):
-            warn(f"{table.source} holds numbers but no dates, and is left out.")
         found += columns
     if not found:
         raise _no_data(_name_of(source))
     return _described(found, tables)
-
-
-def _columns_in(table: Table, options: ReadOptions) -> list[Column]:
-    rows = [*options.skip_rows, *range(table.first_row, options.header_row or table.first_row)]
-    table = table.blanked([row - table.first_row for row in rows])
-    if not table.filled.any():
-        return []
-    if (columns := publishers.keyed_columns(table, options)) is not None:
-        return columns
-    axes = find_axes(table, options)
-    blocks = find_blocks(axes, options) if axes else []
-    columns = [column for block in blocks for column in columns_of(block, options)]
-    return [publishers.with_portal_key(column) for column in columns]
 
 
 def _no_data(source: str) -> InputError:
@@ -145,11 +225,7 @@ def _no_data(source: str) -> InputError:
     )
 
 
-def _holds_numbers(table: Table) -> bool:
-    return any(is_number(text) for row in range(table.height) for text in table.row(row))
-
-
-def _described(found: list[Found], tables: Iterable[Table]) -> list[Found]:
+def _described(found: list[Found], tables: Sequence[Table]) -> list[Found]:
     """Take descriptions from lines that read 'name, description', as FRED's workbooks have."""
     lines = {
         name.strip(): text.strip()
@@ -158,6 +234,7 @@ def _described(found: list[Found], tables: Iterable[Table]) -> list[Found]:
         for name, text in table.strings[:TOP_ROWS, :2].tolist()
         if text[:1].isalpha() and " " in text
     }
+    lines |= {name: text for table in tables for name, text in table.descriptions.items() if text}
     return [
         part._replace(description=lines[part.name])
         if part.name in lines and not part.description
@@ -166,8 +243,14 @@ def _described(found: list[Found], tables: Iterable[Table]) -> list[Found]:
     ]
 
 
+def _numbered(found: list[Found]) -> list[Found]:
+    """Number the repeated names. The vintages of one series keep the name that they share."""
+    names = iter(numbered(part.name for part in found if not _has_vintages(part)))
+    return [part if _has_vintages(part) else part._replace(name=next(names)) for part in found]
+
+
 def _wanted(found: list[Found], options: ReadOptions, where: str) -> list[Found]:
-    """Rename, select, and pick a vintage: one part is left for each name."""
+    """Rename and select the series, and pick one vintage of each."""
     _check_names(options.rename, [part.name for part in found], where)
     by_name: dict[str, list[Found]] = defaultdict(list)
     for part in found:
@@ -196,15 +279,21 @@ def _only(parts: Sequence[Found], options: ReadOptions) -> Found:
     if all(map(_has_vintages, parts)):
         parts = vintages.pick([part for part in parts if isinstance(part, Column)], options.vintage)
     if len(parts) > 1:
-        places = [
+        cells = [
             part.table.place(part.name_row, part.position)
             if isinstance(part, Column)
             else "data read before"
             for part in parts[:2]
         ]
+        sources = {part.table.source if isinstance(part, Column) else "" for part in parts[:2]}
+        other_ways = (
+            ", read each file with its own option `rename`, or set the option `sheet` to the "
+            "sheets, and the files of an archive, to read"
+        )
         raise InputError(
-            f"Two series are named '{parts[0].name}' ({'; '.join(places)}). Change one name, leave "
-            "one out with the option `sheet`, or read each file with its own option `rename`."
+            f"Two series are named '{parts[0].name}' ({'; '.join(cells)}). Set the option "
+            f"`repeated_names` to 'number' to keep both. Or change one name"
+            f"{other_ways if len(sources) > 1 else ''}."
         )
     return parts[0]
 
@@ -215,7 +304,7 @@ def _to_series(wanted: list[Found], found: list[Found], options: ReadOptions) ->
         if isinstance(part, Column):
             neighbours[part.table].append(part)
     readers = {table: NumberReader(columns, options) for table, columns in neighbours.items()}
-    maker, given, made = SeriesMaker(), options.frequency, []
+    maker, given, made = SeriesMaker(options.year_starts), options.frequency, []
     for part in wanted:
         frequency = given.get(part.name) if isinstance(given, dict) else given
         if isinstance(part, Column):
@@ -226,6 +315,7 @@ def _to_series(wanted: list[Found], found: list[Found], options: ReadOptions) ->
                 "of the option `frequency`."
             )
         made.append(part)
+    maker.warn_of_stacked()
     return made
 
 
@@ -237,7 +327,7 @@ def _check_extent(made: list[Series], where: str) -> None:
         warn(f"{where}: there are only gaps in {listed(empty)}.")
     dated = [one for one in made if len(one.periods)]
     ends = {(one.frequency, one.periods.item(end)) for one in dated for end in (0, -1)}
-    days = np.concatenate([calendar.last_day(np.array([end]), own) for own, end in ends])
+    days = np.concatenate([calendar.last_day(np.array([end]), unit) for unit, end in ends])
     grid = grid_frequency(one.frequency for one in made)
     periods = int(np.ptp(calendar.period_of(days, grid))) + 1
     limits.PERIODS.check(periods, f"{where} ({days.min()} to {days.max()})")

@@ -1,8 +1,9 @@
-"""A grid of cells that remembers where each came from, and a series found in one."""
+"""`Table` holds the cells of a file or sheet, and `Column` says where a series lies in it."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
 from itertools import chain, repeat
@@ -13,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfpipe.arrays import Dates, Flags, Floats, Integers
-from mfpipe.data.reading import limits
+from mfpipe.data.reading import limits, words
 
 Cell = str | float  # a float only where the source itself stores a number; "" is blank
 Some = Sequence[int] | Integers | slice
 
+TOP_ROWS = 100  # how far down a header is looked for
 DAY_ZERO = date(1899, 12, 30)  # spreadsheets count their days from here, unless they say otherwise
 
 
@@ -48,8 +50,8 @@ def text_of(cell: Cell) -> str:
 class Table:
     """Each cell is text, a number or blank. Text may still turn out to be a number."""
 
-    strings: NDArray[np.object_]  # "" but for text
-    numbers: Floats  # NaN but for numbers
+    strings: NDArray[np.object_]  # "" where a cell holds no text
+    numbers: Floats  # NaN where a cell holds no number
     has_text: Flags
     source: str  # for messages: the file, and the sheet if there are several
     stem: str  # the name for a series that the table does not name
@@ -57,8 +59,11 @@ class Table:
     turned: bool = False  # rows here are columns in the source
     decimal: str | None = None  # the decimal mark to assume where no cell proves one
     optional: bool = False  # one of several sheets, which need not all hold data
-    day_zero: date = DAY_ZERO  # from which a date that is a bare number counts
-    lengths: Integers | None = None  # of the rows of a text file, which may differ
+    day_zero: date = DAY_ZERO  # a date that is a bare number counts days from here
+    lengths: Integers | None = None  # the number of cells in each row of a text file
+    origins: Integers | None = None  # the original row and column of each row of a reshaped table
+    dash_is_zero: bool = False  # the publisher writes a dash for zero
+    descriptions: Mapping[str, str] = field(default_factory=dict)  # by name, if stored apart
 
     @classmethod
     def of_texts(
@@ -78,7 +83,7 @@ class Table:
 
     @classmethod
     def of_cells(cls, rows: Sequence[Sequence[Cell]], source: str, stem: str) -> "Table":
-        """From rows of one length."""
+        """Build a table from rows that all have the same length."""
         cells = np.array(rows, dtype=object).reshape(len(rows), len(rows[0]) if rows else 0)
         is_text = np.fromiter(map(isinstance, cells.flat, repeat(str)), bool).reshape(cells.shape)
         strings = np.where(is_text, cells, "")
@@ -102,8 +107,14 @@ class Table:
         """For each column, a row below which it has only numbers and blanks."""
         return (self.height - 1 - self.has_text[::-1].argmax(axis=0)).tolist()
 
+    @property
+    def how_to_skip(self) -> str:
+        """The advice for leaving out a date, which has a row or a column in the source."""
+        line = "column" if self.turned else "row"
+        return f"list the {line} in the option `skip_{line}s`"
+
     def turn(self, rows: int | None = None) -> "Table":
-        """Swap rows and columns, of all rows or of so many at the top."""
+        """Swap rows and columns. If `rows` is given, only so many rows at the top are kept."""
         return replace(
             self,
             strings=self.strings[:rows].T,
@@ -154,18 +165,49 @@ class Table:
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is in the source, as a spreadsheet would show it."""
+        if self.origins is not None:
+            row, column = self.origins[row]
         if self.turned:
             row, column = column, row
-        return f"{self.source}, row {row + self.first_row}, column {_letters(column)}"
+        return f"{self.source}, row {row + self.first_row}, column {column_letters(column)}"
 
 
 def any_in_columns(flags: Flags) -> Flags:
     return np.asarray(flags.any(axis=0))
 
 
-def _letters(column: int) -> str:
+def column_letters(column: int) -> str:
+    """A column as a spreadsheet names it: A for 0, and AA for 26."""
     more, letter = divmod(int(column), 26)
-    return (_letters(more - 1) if more else "") + chr(ord("A") + letter)
+    return (column_letters(more - 1) if more else "") + chr(ord("A") + letter)
+
+
+def column_index(letters: str) -> int:
+    """The inverse of `column_letters`."""
+    digits = enumerate(reversed(letters.upper()))
+    return sum(26**power * (ord(letter) - ord("A") + 1) for power, letter in digits) - 1
+
+
+def row_headed(table: Table, column: int, headings: frozenset[str]) -> int | None:
+    """The first row in which a column has one of these headings."""
+    for row, text in enumerate(table.strings[:TOP_ROWS, column].tolist()):
+        if text[:1].isalpha() and words.heading_word(text) in headings:
+            return row
+    return None
+
+
+def filled_in(texts: list[str]) -> list[str]:
+    """Repeat each text into the blanks after it, since a merged cell holds its text only once."""
+    last = ""
+    return [last := text or last for text in texts]
+
+
+def groups_of(keys: Iterable[Hashable]) -> dict[Hashable, Integers]:
+    """The positions of each distinct key, in the order of first appearance."""
+    positions = defaultdict(list)
+    for position, key in enumerate(keys):
+        positions[key].append(position)
+    return {key: np.array(found) for key, found in positions.items()}
 
 
 class Stamps(NamedTuple):

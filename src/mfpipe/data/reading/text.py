@@ -22,7 +22,9 @@ _MARKS = (  # UTF-32 first, since its mark starts like that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
-_WIDE = 16  # from so many columns on, the fast way pays
+_ASIAN_CODE_PAGES = ["gb18030", "cp932", "cp949", "cp950"]
+_ASIAN_DATE = re.compile(r"\d ?[年月년월]|季度|四半期|年度|暦年|분기")
+_WIDE = 16  # from so many columns on, `plain_rows` is faster than the csv module
 _DELIMITERS = "\t;|,"  # a tie goes to the first, since a comma may also be a decimal mark
 
 
@@ -54,7 +56,7 @@ def _refuse_binary(text: str, source: str) -> None:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    """A stray byte in UTF-8 is damage, which no code page would mend."""
+    """A stray byte in UTF-8 is damage, and no sign of another encoding."""
     text = content.decode(errors="replace")
     broken = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", errors="ignore")) >= 4 * broken
@@ -73,8 +75,10 @@ def _by_code_page(content: bytes, source: str) -> str:
     """Guess a Windows code page. A wrong guess spoils names but no number, so it only warns."""
     _refuse_binary(content.decode("latin-1"), source)
     encoding = "cp1252"
-    # Western words have an accent here and there; other scripts have nothing else.
-    if foreign := re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff]{3}[^\n,;\t]{0,80}", content[:100_000]):
+    # Western words have only single bytes above 127. Other scripts have runs of them.
+    if dated := _by_asian_dates(content[:100_000]):
+        encoding = dated
+    elif foreign := re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff]{3}[^\n,;\t]{0,80}", content[:100_000]):
         from charset_normalizer import from_bytes
 
         guess = from_bytes(b" ".join(foreign), cp_isolation=_CODE_PAGES).best()
@@ -86,6 +90,15 @@ def _by_code_page(content: bytes, source: str) -> str:
         "Set the option `encoding` to correct or confirm that."
     )
     return text
+
+
+def _by_asian_dates(content: bytes) -> str | None:
+    """The code page under which the text has Chinese, Japanese or Korean words for dates."""
+    for encoding in _ASIAN_CODE_PAGES:
+        text = content.decode(encoding, errors="replace")
+        if text.count("\ufffd") < 2 and len(_ASIAN_DATE.findall(text)) > 1:
+            return encoding
+    return None
 
 
 def split(text: str, source: str, stem: str, options: ReadOptions) -> Table:
@@ -103,7 +116,7 @@ def split(text: str, source: str, stem: str, options: ReadOptions) -> Table:
         limits.CELLS.check(len(lines) + text.count(delimiter), source)
     table = _wide_table(lines, source, stem, options) if delimiter == "," else None
     table = table or Table.of_texts(_rows(lines, delimiter, source), source, stem)
-    # FRED writes decimal points, and so does any locale that parts its cells by commas.
+    # FRED writes decimal points, and so does any locale that separates cells by commas.
     has_points = delimiter == "," or text.startswith("observation_date\t")
     return replace(table, decimal="." if has_points else None)
 
@@ -121,7 +134,7 @@ def _rows(lines: list[str], delimiter: str, source: str) -> list[list[str]]:
 
 
 def _wide_table(lines: list[str], source: str, stem: str, options: ReadOptions) -> Table | None:
-    """The table by the fast way, where no doubt can arise about what its numbers mean."""
+    """Read a wide table of plain numbers quickly. None if its cells need a closer look."""
     width = lines[len(lines) // 2].count(",") + 1
     keeps_spelling = options.decimal == "," or options.name_columns or options.date_format
     if width < _WIDE or keeps_spelling:

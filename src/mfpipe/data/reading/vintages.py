@@ -56,9 +56,9 @@ def _split_heading(heading: str) -> tuple[str, np.datetime64] | None:
 
 
 def pick(versions: Sequence[Column], vintage: str | None) -> list[Column]:
-    """Of the columns of one name, what was known at the end of `vintage`.
+    """Choose, among the columns of one name, the data known at the end of `vintage`.
 
-    More than one is left only if they are not vintages of one series.
+    Several columns are returned only if they are not vintages of one series.
     """
     releases = [column.released for column in versions if column.released is not None]
     if len(releases) < len(versions) or len({column.table for column in versions}) > 1:

@@ -9,6 +9,7 @@ from datetime import date
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mfpipe.data.reading import limits
+from mfpipe.data.reading.formats import extents
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.table import DAY_ZERO, Table, to_cell
 from mfpipe.errors import InputError, listed, unknown, warn
@@ -16,7 +17,7 @@ from mfpipe.errors import InputError, listed, unknown, warn
 _ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"')
 _FAILED_CELL = re.compile(rb' t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(?!#N/A)([^<]+)')
 _UNSAVED_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
-# How xlsx, xls and ods say that they count days from another one than `DAY_ZERO`.
+# How xlsx, xls and ods files state that they do not count their days from `DAY_ZERO`.
 _XLSX_1904 = re.compile(rb"""\bdate1904\s*=\s*["'](?:1|true)["']""")
 _XLS_1904 = bytes.fromhex("2200 0200 0100 0e00 0200")  # the record Date1904, before CalcPrecision
 _ODS_DAY_ZERO = re.compile(rb"""<table:null-date[^<>]*date-value=["'](\d{4}-\d\d-\d\d)""")
@@ -27,17 +28,25 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
 
 
+def checked_content(content: bytes, archive: zipfile.ZipFile, source: str) -> bytes:
+    """The workbook, once it is safe to open. Far cells that only look empty are removed."""
+    try:
+        inspect_sheets(archive, source)
+    except extents.TooLarge:
+        content = extents.without_blank_cells(archive)
+        inspect_sheets(zipfile.ZipFile(io.BytesIO(content)), source)
+    return content
+
+
 def inspect_sheets(archive: zipfile.ZipFile, source: str) -> None:
-    """Look in the XML of an xlsx file for what calamine would not survive or not tell."""
+    """Check the XML for sheets that are too large, and for formulas that have no result."""
     for name in archive.namelist():
-        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+        if name.lower() == "content.xml":
+            extents.check_ods(archive.read(name), source)
+        if not extents.SHEET_XML.fullmatch(name):
             continue
         xml = archive.read(name)
-        # One stray cell far away makes calamine allocate the whole rectangle up to it.
-        addresses = _ADDRESS.findall(xml)
-        height = max((int(row) for _, row in addresses), default=0)
-        width = max(map(_column_number, {letters for letters, _ in addresses}), default=0)
-        limits.CELLS.check(height * width, source)
+        extents.check_xlsx_sheet(xml, source)
         if failed := _FAILED_CELL.search(xml):
             warn(
                 f"{source}, cell {_address_before(xml, failed.start())}: "
@@ -53,17 +62,13 @@ def inspect_sheets(archive: zipfile.ZipFile, source: str) -> None:
                 break
 
 
-def _column_number(letters: bytes) -> int:
-    return sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters)))
-
-
 def _address_before(xml: bytes, offset: int) -> str:
     address = _ADDRESS.match(xml, max(xml.rfind(b"<c ", 0, offset), 0))
     return b"".join(address.groups()).decode() if address else "?"
 
 
 def chosen_sheets(names: list[str], source: str, options: ReadOptions) -> list[str]:
-    """Those that the option `sheet` names, in any letter case; else all."""
+    """The sheets that the option `sheet` names, in any letter case. Without it, all of them."""
     by_folded = {name.strip().casefold(): name for name in names}
     for name in options.sheet or []:
         if name.strip().casefold() not in by_folded:
@@ -97,7 +102,7 @@ def open_sheets(content: bytes, source: str, stem: str, options: ReadOptions) ->
 
 
 def _day_zero(content: bytes, source: str) -> date:
-    """Calamine applies it to the cells that are formatted as dates, but does not tell it."""
+    """The day from which the workbook counts. Calamine uses it, but does not report it."""
     if not content.startswith(b"PK"):
         return _MAC_DAY_ZERO if _XLS_1904 in content else DAY_ZERO
     archive = zipfile.ZipFile(io.BytesIO(content))
