@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings, simplefilter, warn_explicit
 
+import mfpipe
 from mfpipe.errors import DataWarning, FitWarning, warn
 from mfpipe.files import atomic_folder, write_json, write_text
 from mfpipe.report import SUMMARY
@@ -69,12 +70,14 @@ def write_report(results: StudyResults, figures: Path, tables: Path, page: Path)
 def _summary(
     results: StudyResults, written: list[dict[str, Any]], noted: list[str]
 ) -> dict[str, Any]:
-    """docs/paper.md describes it, for the authors of templates."""
+    """Return the content of summary.json, which docs/paper.md describes for template authors."""
     settings, latest = results.settings, results.latest
-    findings = [item for own in written for item in own["items"] if item["kind"] == "finding"]
+    findings = [
+        item for section in written for item in section["items"] if item["kind"] == "finding"
+    ]
     return {
         "format_version": FORMAT_VERSION,
-        "mfpipe_version": results.data.attrs["mfpipe_version"],
+        "mfpipe_version": results.data.attrs.get("mfpipe_version", mfpipe.__version__),
         "name": settings["name"],
         "title": settings["title"] or settings["name"],
         "model": settings["model"],
@@ -83,7 +86,9 @@ def _summary(
         "beside": list(results.beside),
         "vintage": next(reversed(settings["vintages"]), None),
         "headline": findings[0]["text"],
-        "numbers": {name: text for own in findings for name, text in own["numbers"].items()},
+        "numbers": {
+            name: text for finding in findings for name, text in finding["numbers"].items()
+        },
         "sections": written,
         "warnings": results.warnings,
         "other_warnings": results.other_warnings
@@ -96,17 +101,23 @@ def _summary(
 
 @contextmanager
 def _noting_warnings() -> Iterator[list[str]]:
-    """Some exhibits fit models of their own. Their warnings are passed on, too."""
+    """Collect the warnings given while figures and tables are made, and issue them again.
+
+    Some figures and tables fit further models, which may warn. All warnings about letters that the
+    font lacks are replaced by one message.
+    """
     noted: list[str] = []
     with catch_warnings(record=True) as caught:
         for category in (DataWarning, FitWarning):
             simplefilter("always", category)
         yield noted
-    lacking = [own for own in caught if re.match("Glyph .* missing from", str(own.message))]
-    for own in (own for own in caught if own not in lacking):
-        warn_explicit(own.message, own.category, own.filename, own.lineno)
-        if issubclass(own.category, DataWarning | FitWarning):
-            noted.append(str(own.message))
+    lacking = [
+        warning for warning in caught if re.match("Glyph .* missing from", str(warning.message))
+    ]
+    for warning in (warning for warning in caught if warning not in lacking):
+        warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+        if issubclass(warning.category, DataWarning | FitWarning):
+            noted.append(str(warning.message))
     if lacking:
         noted.append(NO_FONT)
         warn(NO_FONT)
