@@ -40,22 +40,25 @@ def rows() -> Iterator[Row]:
 
 
 def _smoothing_pass(model: mfpipe.Accounts, fit: xr.Dataset) -> Row:
-    """Each side gives the means and variances of the factors, the levels and their changes."""
+    """Compare one pass of the smoother with statsmodels.
+
+    Both compute the means and variances of the factors, the levels and their changes.
+    """
     parameters, scale = parameters_of(model.monthly, fit)[0], fit["scale"].values
     smoother = System.of(model.monthly, fit["mean"].values, scale).smoother(FACTORS)
     levels = smoother.smooth(parameters).levels
 
     def smooth() -> tuple[np.ndarray, ...]:
-        own = smoother.smooth(parameters, levels, passes=1)
-        changes = own.change_covariances[1]
-        return own.levels, changes, own.level_variances(), own.factor_covariances()
+        smoothed = smoother.smooth(parameters, levels, passes=1)
+        changes = smoothed.change_covariances[1]
+        return smoothed.levels, changes, smoothed.level_variances(), smoothed.factor_covariances()
 
     def check(ours: tuple[np.ndarray, ...], theirs: tuple[np.ndarray, ...]) -> None:
-        (own_levels, own_variances, *_), (states, variances) = ours, theirs
+        (our_levels, our_variances, *_), (states, variances) = ours, theirs
         logs = states[:, :QUARTERLY] + states[:, QUARTERLY:]
-        np.testing.assert_allclose(own_levels / 3, np.exp(logs / 100), rtol=1e-6)
+        np.testing.assert_allclose(our_levels / 3, np.exp(logs / 100), rtol=1e-6)
         np.testing.assert_allclose(
-            own_variances[6:] * scale[:QUARTERLY] ** 2, variances[6:, QUARTERLY:], rtol=1e-4
+            our_variances[6:] * scale[:QUARTERLY] ** 2, variances[6:, QUARTERLY:], rtol=1e-4
         )
 
     form = reference.paper_smoother(model, fit, levels / 3)

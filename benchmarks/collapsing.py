@@ -24,7 +24,7 @@ PRINTED_GAINS = {  # by the number of series: the likelihood, then the marginal 
 
 
 def report() -> None:
-    """How many times faster the collapse is than our own compiled plain filter."""
+    """Print how many times faster the collapsed filter is than our standard Kalman filter."""
     gains = {
         series: [_gains(series, states) for states in TABLE_STATES[: len(printed[0])]]
         for series, printed in PRINTED_GAINS.items()
@@ -84,7 +84,7 @@ def _gains(series: int, states: int) -> list[float]:
 
 
 def _augmented_filter(form: StateSpace, data: np.ndarray) -> float:
-    """De Jong's marginal likelihood: the filter also runs on a column for each intercept."""
+    """Return de Jong's marginal likelihood, by filtering one more column for each intercept."""
     filtered = run_filter(form, data)
     scale = 1 / np.sqrt(filtered.innovation_var.ravel())
     columns = _filter_constants(form.design, form.transition, filtered.gain) * scale[:, None]
@@ -99,13 +99,13 @@ def _filter_constants(design: np.ndarray, transition: np.ndarray, gain: np.ndarr
     innovations, mean = np.zeros((periods * size, size)), np.zeros((states, size))
     for t in range(periods):
         for series in range(size):
-            own = innovations[t * size + series]
-            own[series] = 1.0
+            innovation = innovations[t * size + series]
+            innovation[series] = 1.0
             for state in range(states):
                 for column in range(size):
-                    own[column] -= design[series, state] * mean[state, column]
+                    innovation[column] -= design[series, state] * mean[state, column]
             for state in range(states):
                 for column in range(size):
-                    mean[state, column] += gain[t, series, state] * own[column]
+                    mean[state, column] += gain[t, series, state] * innovation[column]
         mean = transition @ mean
     return innovations

@@ -55,11 +55,11 @@ def _smoother() -> Row:
 
 
 def report() -> None:
-    """The paper's simulation over many seeds."""
+    """Repeat the paper's simulation over many seeds, and print the accuracy of the estimates."""
     correlations, errors = np.empty(len(SEEDS)), []
     for seed in SEEDS:
-        correlations[seed], own = reference.recover_simulation(seed)
-        errors.append(own)
+        correlations[seed], standardised_errors = reference.recover_simulation(seed)
+        errors.append(standardised_errors)
     inside = np.mean(np.abs(errors) < 1.96)
     print(
         f"\nDaily simulation over {len(SEEDS)} seeds: the factor's correlation has the median "

@@ -59,14 +59,17 @@ def _inference(data: xr.Dataset, orders: Orders, smooth: bool) -> Iterator[Row]:
             [len(monthly.names)],
         )
 
-        def check(own: tuple[np.ndarray, ...], theirs: tuple[np.ndarray, ...]) -> None:
-            agree(1e-6)((own[0] * basis[0, 0], own[1] * basis[0, 0] ** 2), theirs)
+        def check(moments: tuple[np.ndarray, ...], theirs: tuple[np.ndarray, ...]) -> None:
+            agree(1e-6)((moments[0] * basis[0, 0], moments[1] * basis[0, 0] ** 2), theirs)
 
         yield Row(f"{model.label}, smoother", ours, [their_smoother(form, slice(1), check)])
 
 
 def _one_start(data: xr.Dataset) -> Row:
-    """Both climb from principal components. Ours also fits the three models nested in this one."""
+    """Compare fits that both start from principal components.
+
+    Our time includes fitting the three models nested in this one.
+    """
     model = mfpipe.MFFactor(data)
     peer = OneFactor(model.transformed.values)
     start = peer.pack(*computed_start(chow_lin_path(model.monthly), Orders(1, 1, 1)).normalised())

@@ -1,6 +1,6 @@
-"""statsmodels under each of its filters.
+"""Run statsmodels with each of its variants of the Kalman filter.
 
-A `model` here is an `MLEModel` or a bare representation. Each filter works on a copy of its own.
+A `model` here is an `MLEModel` or a bare representation. Each filter works on a separate copy.
 """
 
 import copy
@@ -22,53 +22,62 @@ FILTERS = {  # (univariate, collapsed)
 
 
 def each_filter(model: Any, work: Callable[[Any], object], check: Check) -> Peer:
-    settings = {name: partial(work, own) for name, own in _copies(model).items()}
+    settings = {name: partial(work, variant) for name, variant in _copies(model).items()}
     return Peer("statsmodels", settings, check)
 
 
 def quickest_filter(
     model: Any, step: Callable[[Any], object], work: Callable[[Any], object], check: Check
 ) -> Peer:
-    """For long `work`: only under the default filter, and the quickest at one `step` of it."""
+    """Return a peer that does long `work` with two filters only.
+
+    They are the default filter and the one that is fastest at a single `step` of the work.
+    """
     copies = _copies(model)
-    times = least_times([partial(step, own) for own in copies.values()])
+    times = least_times([partial(step, variant) for variant in copies.values()])
     names = (next(iter(copies)), list(copies)[np.argmin(times)])
     return Peer("statsmodels", {name: partial(work, copies[name]) for name in names}, check)
 
 
 def their_likelihood(form: Any) -> Peer:
-    """With the matrices set beforehand."""
-    return each_filter(form, lambda own: own.loglike(), agree(1e-8))
+    """Return a peer that evaluates the log-likelihood, with the system matrices already set."""
+    return each_filter(form, lambda variant: variant.loglike(), agree(1e-8))
 
 
 def their_smoother(form: Any, states: slice, check: Check | None = None) -> Peer:
-    """The means and variances of these states, over (time, state), and no other output."""
+    """Return a peer that computes only the smoothed means and variances of `states`.
 
-    def smooth(own: Any) -> tuple[np.ndarray, np.ndarray]:
-        own.set_smoother_output(0, smoother_state=True, smoother_state_cov=True)
-        result = own.smooth(update_representation=False, update_filter=False)
+    Both have the shape (time, state).
+    """
+
+    def smooth(variant: Any) -> tuple[np.ndarray, np.ndarray]:
+        variant.set_smoother_output(0, smoother_state=True, smoother_state_cov=True)
+        result = variant.smooth(update_representation=False, update_filter=False)
         return result.smoothed_state[states].T, result.smoothed_state_cov.diagonal()[:, states]
 
     return each_filter(form, smooth, check or agree(1e-6))
 
 
 def their_fit(model: Any, start: np.ndarray) -> Peer:
-    """The highest log-likelihood, by BFGS."""
+    """Return a peer that maximises the log-likelihood by BFGS."""
 
-    def climb(own: Any) -> float:
-        best = own.fit(start, method="bfgs", maxiter=1000, disp=False, return_params=True)
-        return own.loglike(best)
+    def maximise(variant: Any) -> float:
+        best = variant.fit(start, method="bfgs", maxiter=1000, disp=False, return_params=True)
+        return variant.loglike(best)
 
-    return quickest_filter(model, lambda own: own.score(start), climb, same_maximum)
+    return quickest_filter(model, lambda variant: variant.score(start), maximise, same_maximum)
 
 
 def _copies(model: Any) -> dict[str, Any]:
-    """Collapsing needs more series than states, and noise in each series."""
+    """Return a copy of the model for each filter that applies to it.
+
+    The collapsed filters need more series than states, and measurement noise in every series.
+    """
     form, copies = getattr(model, "ssm", model), {}
     collapsible = form.k_endog > form.k_states and (form.obs_cov.diagonal() > 0).all()
     for name, (univariate, collapsed) in FILTERS.items():
         if collapsible or not collapsed:
-            copies[name] = own = copy.deepcopy(model)
-            form = getattr(own, "ssm", own)
+            copies[name] = variant = copy.deepcopy(model)
+            form = getattr(variant, "ssm", variant)
             form.filter_univariate, form.filter_collapsed = univariate, collapsed
     return copies

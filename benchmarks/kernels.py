@@ -29,7 +29,7 @@ def rows() -> Iterator[Row]:
 
 
 def _banded(random: np.random.Generator) -> Iterator[tuple]:
-    """Bands like those of a factor model, and of the accounts."""
+    """Yield the banded kernels, at the sizes of a factor model and of the accounts."""
     for count, deepest in ((1400, 15), (2600, 70)):
         depth, size = np.minimum(deepest, np.arange(count)[::-1]), f"{count:,} rows of {deepest}"
         band = random.uniform(0.1, 1, (count, deepest + 1))
@@ -57,24 +57,28 @@ def _banded(random: np.random.Generator) -> Iterator[tuple]:
 
 
 def _paths(random: np.random.Generator) -> Iterator[tuple]:
-    """A VAR(12) of five series, one of them quarterly."""
+    """Yield the kernels of a VAR(12) with five series, one of them quarterly."""
     size, order, ends = 5, 12, np.arange(2, MONTHS, 3)
     slow = Aggregated(ends, np.full((len(ends), 3), 1 / 3), random.normal(size=len(ends)), 1)
-    path, moves, *_ = observe([slow, *random.normal(size=(size - 1, MONTHS))], MONTHS)
+    path, null_basis, *_ = observe([slow, *random.normal(size=(size - 1, MONTHS))], MONTHS)
     filters = random.normal(size=(1, size, size * (order + 1)))
-    band, depth = kernels.assemble(filters, UNWEIGHTED, MONTHS, *moves)
+    band, depth = kernels.assemble(filters, UNWEIGHTED, MONTHS, *null_basis)
     flops = 2 * filters.size * MONTHS
     yield "shocks of a VAR(12)", partial(kernels.whiten, filters, UNWEIGHTED, path), flops
-    yield "their slopes", partial(kernels.pull, filters, UNWEIGHTED, path, *moves), flops / size
-    work = partial(moments.summed_moment, path, order, band, depth, *moves)
+    yield (
+        "their slopes",
+        partial(kernels.pull, filters, UNWEIGHTED, path, *null_basis),
+        flops / size,
+    )
+    work = partial(moments.summed_moment, path, order, band, depth, *null_basis)
     yield "lagged moments of a VAR(12)", work, flops
 
 
 def _collapse(random: np.random.Generator) -> Iterator[tuple]:
-    """130 series with AR(1) errors, and seven factors."""
+    """Yield the kernels that collapse 130 series with AR(1) errors onto seven factors."""
     values, factors = random.normal(size=(130, MONTHS)), random.normal(size=(7, MONTHS))
-    stencils = build_ar_precision(np.ones(values.shape, bool), 1)
-    runs, terms, width = stencils.runs, len(stencils.term_stencil), len(factors) + 1
+    ar_precision = build_ar_precision(np.ones(values.shape, bool), 1)
+    runs, terms, width = ar_precision.runs, len(ar_precision.term_stencil), len(factors) + 1
     flops = 2 * (runs[:, 3] - runs[:, 2]) @ (1 + (runs[:, 4] > 0))
     yield "weighing a panel", partial(collapse.weigh, runs, np.ones(terms), values), flops
     sums = np.zeros((terms, width, width))
@@ -83,7 +87,10 @@ def _collapse(random: np.random.Generator) -> Iterator[tuple]:
 
 
 def _filters(random: np.random.Generator) -> Iterator[tuple]:
-    """The daily index's ring of 92 days, seen through all its elements; and a dense model."""
+    """Yield the Kalman filters of the daily index and of a dense model.
+
+    The daily state holds the last 92 days, and each observation is the average of them all.
+    """
     size, time = 92, np.arange(5000)
     ring = Steps(time, time % size, 1, (time - 1) % size, 0.9, noise=1.0)
     window = (time[:, None] - np.arange(size)).ravel() % size

@@ -26,8 +26,8 @@ Case = Mapping[str, np.ndarray]
 Answer = dict[str, tuple[dict[str, float], float | None]]
 
 QUARTER = np.array([1, 2, 3, 2, 1]) / 3
-NOISE = 1e-9  # beside AR(1) errors, its structured smoother needs some measurement noise
-TOLERANCE = 1e-5  # which that noise, and the rounding that it causes, stay within
+NOISE = 1e-9  # with AR(1) errors, its structured smoother needs some measurement noise
+TOLERANCE = 1e-5  # allows for that noise, and for the rounding errors that it causes
 
 
 def steps(case: Case) -> Answer:
@@ -62,18 +62,18 @@ def steps(case: Case) -> Answer:
 
 
 def fit(case: Case) -> Answer:
-    """Of a monthly panel with white errors."""
+    """Time the EM fit of a monthly panel with white-noise errors."""
     values, (lags, count, _) = case["values"], case["factor_phi"].shape
     months = pd.period_range("1960-01", periods=len(values), freq="M")
     frame = pd.DataFrame(values, months).add_prefix("x")
 
-    def climb(steps: int) -> float:
+    def maximise(steps: int) -> float:
         model = MixedFreqDFM(count, lags, idiosyncratic="iid", max_iter=steps, tol=0)
-        own = model.fit(frame, target="x0").loglikelihood
-        return own - float(frame.count() @ np.log(frame.std()))  # it standardises again
+        standardised = model.fit(frame, target="x0").loglikelihood
+        return standardised - float(frame.count() @ np.log(frame.std()))  # it standardises again
 
-    climb(1)  # compiles
-    seconds, loglike = timed(partial(climb, int(case["steps"])))
+    maximise(1)  # compiles
+    seconds, loglike = timed(partial(maximise, int(case["steps"])))
     return {"fit": ({"auto": seconds}, loglike)}
 
 
@@ -90,8 +90,8 @@ def _model(case: Case) -> tuple[em.EMParameters, em.StateLayout]:
         "ar1" if len(errors) else "iid",
     )
     loadings = np.zeros((size, layout.n_factor_states))
-    for row, own, by_month in zip(loadings, case["loadings"], weights, strict=True):
-        row[: len(by_month) * count] = np.kron(by_month, own)
+    for row, series_loadings, by_month in zip(loadings, case["loadings"], weights, strict=True):
+        row[: len(by_month) * count] = np.kron(by_month, series_loadings)
     parameters = em.EMParameters(
         (np.hstack(list(case["factor_phi"])),),
         (case["factor_cov"],),

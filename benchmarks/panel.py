@@ -42,7 +42,10 @@ def rows() -> Iterator[Row]:
 
 
 def _steps(name: str, model: mfpipe.PanelFactor) -> Iterator[Row]:
-    """All sides start from the same parameters. The peers have no intercepts."""
+    """Yield the rows for the likelihood, an EM step and the smoother.
+
+    All packages use the same parameters. The intercepts are zero, since the peers have none.
+    """
     fit = type(model)(model.data, **model.settings | {"starts": 1, "max_iterations": 2}).fit()
     fit["intercept"][:] = 0
     likelihood, starts = model.likelihood_and_starts([fit])
@@ -52,7 +55,7 @@ def _steps(name: str, model: mfpipe.PanelFactor) -> Iterator[Row]:
     smooth_path = smoother(lambda: likelihood.evaluate(point)[1], layout.observations, factors)
 
     def smooth() -> tuple[np.ndarray, ...]:
-        return tuple(own[-model.transformed.sizes["time"] :] for own in smooth_path())
+        return tuple(moment[-model.transformed.sizes["time"] :] for moment in smooth_path())
 
     peer = references.statsmodels_twin(model)
     theirs, form = references.statsmodels_parameters(model, fit), peer.ssm
@@ -60,8 +63,8 @@ def _steps(name: str, model: mfpipe.PanelFactor) -> Iterator[Row]:
     mean, variance = smooth()
     box = _nowcastbox("steps", model, fit, loglike=model.loglike(fit), mean=mean, variance=variance)
 
-    def their_step(own: Any) -> float:
-        return own._em_iteration(theirs)[0].llf_obs.sum()
+    def their_step(variant: Any) -> float:
+        return variant._em_iteration(theirs)[0].llf_obs.sum()
 
     work = their_likelihood(form)
     yield Row(f"{name}, likelihood", partial(model.loglike, fit), [work, box["likelihood"]])
@@ -72,15 +75,19 @@ def _steps(name: str, model: mfpipe.PanelFactor) -> Iterator[Row]:
 
 
 def _whole_fit(name: str, model: mfpipe.PanelFactor) -> Row:
-    """Ours converges from several starts. Each peer takes its EM steps from its own start."""
+    """Compare complete fits.
+
+    Ours runs to convergence from several starting values. Each peer takes a fixed number of EM
+    steps from its default starting values.
+    """
     fit, peer = model.fit(), references.statsmodels_twin(model)
     start = peer.start_params
     peer.update(start)
 
-    def climb(own: Any) -> float:
+    def maximise(variant: Any) -> float:
         with warnings.catch_warnings(action="ignore"):  # that it has not converged
-            best = own.fit_em(start, maxiter=PEER_STEPS, tolerance=0, return_params=True)
-        return own.loglike(best)
+            best = variant.fit_em(start, maxiter=PEER_STEPS, tolerance=0, return_params=True)
+        return variant.loglike(best)
 
     def shortfall(ours: float, theirs: float) -> str:
         np.testing.assert_allclose(theirs, ours, rtol=0.01)
@@ -92,14 +99,19 @@ def _whole_fit(name: str, model: mfpipe.PanelFactor) -> Row:
     return Row(
         f"{name}, fit",
         lambda: float(type(model)(model.data, **model.settings).fit()["loglik"]),
-        [quickest_filter(peer, lambda own: own._em_iteration(start), climb, shortfall), box],
+        [
+            quickest_filter(
+                peer, lambda variant: variant._em_iteration(start), maximise, shortfall
+            ),
+            box,
+        ],
     )
 
 
 def _nowcastbox(
     task: str, model: mfpipe.PanelFactor, fit: xr.Dataset, **more: np.ndarray | float
 ) -> dict[str, Measured | str]:
-    """By work, what `nowcastbox_side` measures in the peer's own environment."""
+    """Run `nowcastbox_side` in the peer's environment, and return its timings by task."""
     if not PEER_PYTHON.exists():
         absent = "nowcastbox is not installed; `make bench` does that"
         return dict.fromkeys(("likelihood", "smoother", "EM step", "fit"), absent)
@@ -114,4 +126,4 @@ def _nowcastbox(
         )
         command = [PEER_PYTHON, "-m", "benchmarks.nowcastbox_side", task, path]
         answer = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-    return {work: Measured("nowcastbox", *own) for work, own in json.loads(answer).items()}
+    return {work: Measured("nowcastbox", *timing) for work, timing in json.loads(answer).items()}

@@ -1,4 +1,4 @@
-"""Our smoother on plain arrays, as the peers' results are."""
+"""Our smoother, returning plain arrays that can be compared with those of other packages."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,14 +13,17 @@ from mfpipe.statespace.precision.posterior import Posterior
 def smoother(
     posterior: Callable[[], Posterior], observations: Observations, rows: Sequence[int]
 ) -> Callable[[], tuple[Floats, Floats]]:
-    """Work that gives the means and variances of these rows of the path, over (time, row)."""
+    """Return a function that computes the smoothed means and variances of `rows` of the path.
+
+    Both have the shape (time, row).
+    """
     periods = observations.known.shape[1]
     cells = (np.arange(periods)[:, None] + periods * np.array(rows)).ravel()
     picking = sparse.eye_array(observations.known.size, format="csr")[cells]
     loadings = sparse.csr_array(observations.loadings(picking))
 
     def smooth() -> tuple[Floats, Floats]:
-        own = posterior()
-        return own.mean[rows].T, own.variance(loadings).reshape(periods, -1)
+        smoothed = posterior()
+        return smoothed.mean[rows].T, smoothed.variance(loadings).reshape(periods, -1)
 
     return smooth

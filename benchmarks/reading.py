@@ -13,7 +13,7 @@ from benchmarks.table import Peer, Row
 
 
 def write_fred_md(path: Path, longer: int = 1, wider: int = 1, months: int | None = None) -> None:
-    """The bundled monthly series in the publisher's layout, repeated in time and side by side."""
+    """Write the bundled monthly series as a FRED-MD file, repeated to be longer or wider."""
     data = mfpipe.bundled("us_fred_md")
     monthly = data.isel(series=(data["frequency"] == "M").values)
     values = np.tile(monthly["value"].values[:months], (longer, wider))

@@ -1,4 +1,4 @@
-"""`make measured`: keep the study `recovery`'s scores, and show them in the manual."""
+"""`make measured`: store the scores of the study `recovery`, and copy them into the manual."""
 
 import re
 import shutil

@@ -31,7 +31,7 @@ def report() -> None:
 
 
 def _cases(folder: Path) -> Iterator[tuple[str, Callable[[int, int], Work]]]:
-    """A label, and what prepares the work for so many times the length and the width."""
+    """Yield each case's label, and a function that prepares it at a given length and width."""
     few, many = (f"{MONTHS} months of {series} series" for series in (FEW, MANY))
     yield f"VAR(1), one start, {few}", partial(_few, mfpipe.MFVAR, starts=1)
     yield f"Factor model, one start, {few}", partial(_few, mfpipe.MFFactor, starts=1)
@@ -68,7 +68,10 @@ def _few(kind: Any, longer: int, wider: int, months: int = MONTHS, **named: Any)
 
 
 def _accounts(longer: int, wider: int) -> Work:
-    """Only the indicators multiply. Small shocks keep GDP positive for 125 years."""
+    """Prepare a fit of the accounts, in which `wider` multiplies only the indicators.
+
+    The shocks are small, so that GDP stays positive for 125 years.
+    """
     data, prices, _ = simulated_accounts(0, 150 * longer, 132 * wider, 6, whole=True, spread=0.3)
     return _whole(mfpipe.Accounts, data, "GDP", 6, PAPER_IDENTITIES, prices, aggregation="sum")
 
@@ -83,7 +86,7 @@ def _panel(order: int, options: dict[str, Any], one_step: bool, longer: int, wid
 
 
 def _reading(folder: Path, longer: int, wider: int) -> Work:
-    """Ten times the whole file would not fit between the first and the last date allowed."""
+    """Prepare to read 690 months. Ten times the whole file would exceed the range of dates."""
     write_fred_md(path := folder / "fred_md.csv", longer, wider, months=690)
     return partial(mfpipe.read, path)
 
@@ -91,7 +94,10 @@ def _reading(folder: Path, longer: int, wider: int) -> Work:
 def _cost(
     prepare: Callable[[int, int], Work], longer: int, wider: int
 ) -> tuple[float, float] | str:
-    """Seconds and megabytes, or the model's reason to refuse. Tracing is slow, so it runs apart."""
+    """Return the seconds and peak megabytes of the work, or the reason why the model refuses.
+
+    Memory is measured in a separate call, because tracing it is slow.
+    """
     work = prepare(longer, wider)
     try:
         if longer == wider == 1:

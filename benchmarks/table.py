@@ -37,17 +37,17 @@ class Measured(NamedTuple):
 class Row(NamedTuple):
     label: str
     ours: Work | None  # None for work that cannot be run here
-    peers: Sequence[Peer | Measured | str] = ()  # words say why there is no time
+    peers: Sequence[Peer | Measured | str] = ()  # a string says why a peer was not timed
     flops: float = 0
 
 
 def agree(rtol: float) -> Check:
-    """A check of numbers or tuples of arrays, each relative to its largest entry."""
+    """Return a check that numbers or tuples of arrays agree, relative to their largest entry."""
 
     def check(ours: Any, theirs: Any) -> None:
         pairs = zip(ours, theirs, strict=True) if isinstance(ours, tuple) else [(ours, theirs)]
-        for own, other in pairs:
-            np.testing.assert_allclose(other, own, rtol=0, atol=rtol * np.abs(own).max())
+        for expected, other in pairs:
+            np.testing.assert_allclose(other, expected, rtol=0, atol=rtol * np.abs(expected).max())
 
     return check
 
@@ -76,7 +76,9 @@ def print_header(*cells: object) -> None:
 
 
 def print_machine() -> None:
-    kernels = {own.get("architecture", own["internal_api"]) for own in threadpool_info()}
+    kernels = {
+        library.get("architecture", library["internal_api"]) for library in threadpool_info()
+    }
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "statsmodels"))
     print(
         f"Processor time on one core: {platform.machine()}, Python {platform.python_version()}, "
@@ -93,21 +95,24 @@ def print_speeds(rows: Iterable[Row]) -> None:
         if row.ours is None:
             print_line(row.label, "", *row.peers, "", "", "", "")
             continue
-        own, peers = _measure(row.ours, row.peers)
-        share = f"{row.flops / own / rate:.1%}" if row.flops else ""
-        first = [row.label, duration(own)]
+        our_seconds, peers = _measure(row.ours, row.peers)
+        share = f"{row.flops / our_seconds / rate:.1%}" if row.flops else ""
+        first = [row.label, duration(our_seconds)]
         for peer in peers or [""]:
-            print_line(*first, *_cells(peer, own), share)
+            print_line(*first, *_cells(peer, our_seconds), share)
             first = ["", ""]
 
 
 def _measure(
     ours: Work, peers: Sequence[Peer | Measured | str]
 ) -> tuple[float, list[Measured | str]]:
-    """Every setting's result is checked first. For long work, that same call gives the time."""
-    own, result = timed(ours)
-    if own < COMPILING_SECONDS:
-        own = timed(ours)[0]
+    """Return our time in seconds, and the peers' times.
+
+    The result of each peer's setting is checked first. Long work is timed during that same call.
+    """
+    our_seconds, result = timed(ours)
+    if our_seconds < COMPILING_SECONDS:
+        our_seconds = timed(ours)[0]
     measured: list[Measured | str] = []
     for peer in peers:
         if not isinstance(peer, Peer):
@@ -115,22 +120,30 @@ def _measure(
             continue
         calls = [timed(work) for work in peer.settings.values()]
         remarks = [peer.check(result, theirs) for _, theirs in calls]
-        works, first = [ours, *peer.settings.values()], [own, *(seconds for seconds, _ in calls)]
-        own, *times = least_times(works, first)
+        works, first = (
+            [ours, *peer.settings.values()],
+            [our_seconds, *(seconds for seconds, _ in calls)],
+        )
+        our_seconds, *times = least_times(works, first)
         measured.append(
             Measured(
                 peer.name, dict(zip(peer.settings, times, strict=True)), remarks[np.argmin(times)]
             )
         )
     if not any(isinstance(peer, Peer) for peer in peers):
-        (own,) = least_times([ours], [own])
-    return own, measured
+        (our_seconds,) = least_times([ours], [our_seconds])
+    return our_seconds, measured
 
 
-def _cells(peer: Measured | str, own: float) -> list[str]:
+def _cells(peer: Measured | str, our_seconds: float) -> list[str]:
     if isinstance(peer, str):
         return [peer, "", "", ""]
     (_, default), *others = peer.seconds.items()
     setting, best = min(peer.seconds.items(), key=lambda item: item[1])
     name = ", ".join(filter(None, [peer.name, setting, peer.remark]))
-    return [name, duration(best), rounded(best / own), rounded(default / own) if others else ""]
+    return [
+        name,
+        duration(best),
+        rounded(best / our_seconds),
+        rounded(default / our_seconds) if others else "",
+    ]

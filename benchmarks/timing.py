@@ -7,11 +7,11 @@ Work = Callable[[], object]
 
 SECONDS_EACH = 0.3
 LONG_SECONDS = 4.0  # work that takes longer is timed once
-BATCH_SECONDS = 0.002  # reading the clock costs a share of anything much shorter
+BATCH_SECONDS = 0.002  # shorter work is timed in batches, as reading the clock takes time too
 
 
 def timed(work: Work, calls: int = 1) -> tuple[float, object]:
-    """The seconds that a call takes, and its result."""
+    """Return the processor seconds that one call takes, and its result."""
     start = time.process_time()
     for _ in range(calls):
         result = work()
@@ -21,17 +21,18 @@ def timed(work: Work, calls: int = 1) -> tuple[float, object]:
 def least_times(
     works: Sequence[Work], first: Sequence[float] | None = None, seconds: float = SECONDS_EACH
 ) -> list[float]:
-    """The works take turns, so that a busy spell of the machine slows all alike.
+    """Return the shortest time of each function in `works`, over repeated calls.
 
-    `first` has the time of a first call of each. That one may have loaded code or claimed
-    memory, so all but long work is called again.
+    The functions take turns, so that a busy machine slows them all equally. `first` holds the time
+    of a first call of each. That call may have loaded code or allocated memory, so each function is
+    called again unless it is slow.
     """
     least = list(first or (timed(work)[0] for work in works))
-    spent = [own if own > LONG_SECONDS else 0.0 for own in least]
+    spent = [duration if duration > LONG_SECONDS else 0.0 for duration in least]
     while min(spent) < seconds:
-        place = spent.index(min(spent))
-        calls = 1 + int(BATCH_SECONDS / least[place])
-        each = timed(works[place], calls)[0]
-        least[place] = min(least[place], each)
-        spent[place] += each * calls
+        index = spent.index(min(spent))
+        calls = 1 + int(BATCH_SECONDS / least[index])
+        each = timed(works[index], calls)[0]
+        least[index] = min(least[index], each)
+        spent[index] += each * calls
     return least

@@ -30,7 +30,10 @@ def rows() -> Iterator[Row]:
 
 
 def _inference(data: xr.Dataset, order: int, smooth: bool) -> Iterator[Row]:
-    """Ours reads a fit each time. The peer has its matrices set beforehand."""
+    """Yield the rows for the likelihood and, with `smooth`, for the smoother.
+
+    Our time includes reading the fit, whereas the peer's system matrices are already set.
+    """
     model = mfpipe.MFVAR(data, "GDPC1", order, starts=1, max_iterations=5)
     fit, peer = model.fit(), PaperVAR(model.transformed.values, order)
     phi, sigma = model.as_var(fit)
@@ -47,7 +50,10 @@ def _inference(data: xr.Dataset, order: int, smooth: bool) -> Iterator[Row]:
 
 
 def _one_start(data: xr.Dataset) -> Row:
-    """Both climb from the Chow–Lin start. Ours is a whole `fit`, with that start and errors."""
+    """Compare fits that both begin at the Chow–Lin starting values.
+
+    Our time is that of a whole `fit`, including the starting values and the standard errors.
+    """
     model = mfpipe.MFVAR(data)
     monthly, peer = model.monthly, PaperVAR(model.transformed.values, 1)
     likelihood = VarLikelihood(monthly.for_fit(monthly.mean, monthly.scale), 1, "zero")

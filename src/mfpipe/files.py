@@ -23,10 +23,10 @@ def atomic(path: str | Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         yield scratch
-        with scratch.open("rb+") as file:  # a network disk may only now say that it is full
+        with scratch.open("rb+") as file:  # a network disk may report that it is full only here
             os.fsync(file.fileno())
         scratch.replace(path)
-    except (RuntimeError, PermissionError) as error:  # what netCDF makes of a full disk
+    except (RuntimeError, PermissionError) as error:  # netCDF raises these on a full disk
         if free_bytes(path.parent) < NEARLY_FULL:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
         raise
@@ -54,7 +54,7 @@ def free_bytes(folder: Path) -> int:
 
 
 def remove_scratch(folder: Path) -> None:
-    """Clear away what killed writers left."""
+    """Delete the temporary files that interrupted jobs left in `folder`."""
     for path in list(folder.rglob(".*.part")):
         if not SCRATCH_NAME.fullmatch(path.name):
             continue
@@ -87,6 +87,6 @@ def checksum(path: str | Path) -> str:
 
 
 def safe_name(text: str) -> str:
-    """Any text as part of a file name. If it had to change, a digest keeps it distinct."""
+    """Return text that is safe in a file name. If it had to change, a hash keeps it unique."""
     safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("_.")[:60]
     return safe if safe == text else f"{safe}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"

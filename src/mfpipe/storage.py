@@ -65,13 +65,13 @@ def load(path: str | Path) -> xr.Dataset:
 
 
 def attributes_of(path: str | Path) -> xr.Dataset:
-    """A stored result without its values, which is far quicker to read."""
+    """Read only the attributes of a stored result, which is much faster than loading it."""
     with netCDF4.Dataset(path) as file:
         return xr.Dataset(attrs=vars(file))
 
 
 def save_batch(results: Mapping[str, xr.Dataset], path: str | Path) -> None:
-    """Several results as the groups of one file. A lone one is saved as by `save`."""
+    """Save several results as the groups of one file. A single result is saved as by `save`."""
     if len(results) == 1:
         save(next(iter(results.values())), path)
         return
@@ -86,7 +86,10 @@ def load_batch(path: str | Path) -> list[xr.Dataset]:
 
 
 def long_table(result: xr.Dataset, across: str) -> pd.DataFrame:
-    """A row for each date and series (or whatever `across` names), and a column a variable."""
+    """Return a table with a column for each variable, and a row for each date and `across`.
+
+    `across` names the second dimension, such as "series".
+    """
     names = [name for name, values in result.items() if set(values.dims) == {"time", across}]
     table = pd.DataFrame(columns=["time", across])
     if names:
@@ -103,7 +106,10 @@ def save_table(table: pd.DataFrame, path: str | Path) -> None:
 
 
 def nowcast_table(nowcasts: Sequence[xr.Dataset]) -> pd.DataFrame:
-    """A row for each vintage and quarter. Each nowcast has its `vintage` as an attribute."""
+    """Return a table of the nowcasts, with a row for each vintage and quarter.
+
+    Each nowcast must have the attribute `vintage`.
+    """
     bands = [
         f"{rate}{name}" for rate in ("", "annualised_") for name in ("growth", "lower", "upper")
     ]
@@ -121,13 +127,13 @@ def _stamped(result: xr.Dataset) -> xr.Dataset:
     stamp = {"format_version": FORMAT_VERSION, "mfpipe_version": mfpipe.__version__}
     stamped = result.drop_encoding().assign_attrs(stamp)
     for variable in stamped.data_vars.values():
-        if variable.dtype == "float32":  # draws that are mostly the same value
+        if variable.dtype == "float32":  # these are draws, whose repeated values compress well
             variable.encoding.update(zlib=True, complevel=1)
     return stamped
 
 
 def load_groups(path: str | Path) -> dict[str, xr.Dataset]:
-    """By name. The root comes first, and its name is empty."""
+    """Return the groups of a netCDF file by name. The root is first, and its name is empty."""
     try:
         with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
             refuse_newer(tree.attrs.get("format_version", 0), path)

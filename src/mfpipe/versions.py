@@ -13,6 +13,7 @@ NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scipy", "xarray")
 
 
 def refuse_newer(found: int, path: str | Path) -> None:
+    """Raise an InputError if the format version `found` is newer than this mfpipe can read."""
     if found > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {found}, but this mfpipe reads up to "
@@ -26,7 +27,7 @@ def numerical_packages() -> dict[str, str]:
 
 
 def installed_packages() -> dict[str, str]:
-    """All that mfpipe depends on, and Python itself."""
+    """Return the versions of Python and of every package that mfpipe depends on."""
     needed = [text for text in requires("mfpipe") or () if "extra ==" not in text]
     names = sorted(re.split(r"[^\w.-]", text)[0] for text in needed)
     return {"python": platform.python_version()} | {name: version(name) for name in names}

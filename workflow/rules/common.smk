@@ -1,9 +1,9 @@
-"""Checks the config before any rule is read, and tells each rule what its study needs."""
+"""Checks the config before any rule is read, and defines the rules' inputs and params."""
 
 import gc
 
-# Loading the library and planning the jobs make many objects and little garbage. Not looking for
-# it saves a quarter of a run that has nothing to do. A run with jobs turns it on again.
+# Loading the library and planning the jobs create many objects and little garbage. Turning off the
+# garbage collector saves a quarter of a run that has nothing to do. `onstart` turns it on again.
 gc.disable()
 
 import sys
@@ -49,11 +49,12 @@ RESULTS, REQUESTS = RUN.results, RUN.requests
 STUDY = RESULTS / "{study}"
 UPDATE = STUDY / "vintages/{vintage}"
 NEW_STUDIES = [name for name in RUN.studies if not (RESULTS / name / "report.html").exists()]
-# Not a param: how a file is fetched does not change it, and must not rerun what reads it.
+# This is not a param, because a change in how files are downloaded must not rerun any job.
 config["downloads"] = RUN.downloads.model_dump()
-# Nor is this: each fit first checks that the largest can be made, but does not depend on it.
+# Each fitting job first checks that the largest candidate can be built. This is not a param
+# either, because the job's result does not depend on it.
 config["largest"] = {
-    name: own.candidates.settings[-1] for name, own in RUN.studies.items() if own.candidates
+    name: study.candidates.settings[-1] for name, study in RUN.studies.items() if study.candidates
 }
 
 
@@ -76,7 +77,7 @@ def in_study(wildcards, pattern, names):
 
 
 def code_of(step, models=lambda wildcards: [plan(wildcards).kind]):
-    """A param that changes with the library code of a step, or of the models that it runs."""
+    """Return a param that changes with the code of a step, or of the models that it runs."""
 
     def digest(wildcards):
         modules = [MODELS[kind].module for kind in models(wildcards) if kind]
@@ -86,12 +87,12 @@ def code_of(step, models=lambda wildcards: [plan(wildcards).kind]):
 
 
 def contents_of(readings):
-    """A param that changes with the user's files: a replacement may carry an older date."""
+    """Return a param with the checksums of the user's files, as a new file may have an old date."""
     return lambda wildcards: checksums_of(*readings(wildcards))
 
 
 def request(wildcards):
-    """With `refresh`, an undated request is a new one each day."""
+    """Return a download request. With `refresh`, one without a vintage is renewed each day."""
     entry = REQUESTS[str(RESULTS / DOWNLOADS / wildcards.file)]
     renewed = RUN.downloads.refresh and "vintage" not in entry
     return {"entry": entry, "day": str(date.today()) if renewed else None}
@@ -137,7 +138,7 @@ def fitting_threads(wildcards):
 
 
 def group_of_fit(wildcards):
-    """A study with one batch of fits goes from its data to its estimate in one cluster job."""
+    """Return the job group. A study with one batch of fits is estimated in one cluster job."""
     candidates = plan(wildcards).candidates
     return "estimate" if candidates and len(candidates.batches) == 1 else None
 
@@ -155,7 +156,7 @@ def backtest_year(wildcards):
 
 
 def models_in(step):
-    return lambda wildcards: [own["model"] for own in step(wildcards)["methods"].values()]
+    return lambda wildcards: [method["model"] for method in step(wildcards)["methods"].values()]
 
 
 def backtest_readings(wildcards):
@@ -181,7 +182,7 @@ def reported_results(wildcards):
     return [RESULTS / name / file for name in names for file in RUN.studies[name].results]
 
 
-def own_results(wildcards):
+def estimate_files(wildcards):
     return in_study(wildcards, "{}", plan(wildcards).estimates)
 
 
@@ -190,4 +191,4 @@ def in_every_study(file):
 
 
 def final_outputs():
-    return [RESULTS / name / file for name, own in RUN.studies.items() for file in own.outputs]
+    return [RESULTS / name / file for name, study in RUN.studies.items() for file in study.outputs]

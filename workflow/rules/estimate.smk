@@ -1,5 +1,5 @@
 rule estimate_months:
-    """Levels, growth and the nowcast, with bands, from the chosen fit."""
+    """Estimate the levels, the growth rates and the nowcast, with bands, from the chosen fit."""
     input:
         data=rules.prepare_data.output.data,
         fit=rules.select_fit.output.fit,
@@ -28,6 +28,7 @@ rule estimate_months:
 
 
 rule export_factors:
+    """Write the estimated factors as CSV."""
     input:
         estimate=rules.estimate_months.output.estimate,
     output:

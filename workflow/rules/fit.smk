@@ -1,5 +1,5 @@
 rule fit_model:
-    """Fit one candidate, or one batch of small ones, starting from those nested in it."""
+    """Fit one candidate or a batch of small ones, with starting values from nested models."""
     input:
         data=rules.prepare_data.output.data,
         nested=nested_fits,
@@ -13,7 +13,7 @@ rule fit_model:
         STUDY / "logs/fit_model/{batch}.log",
     benchmark:
         STUDY / "logs/fit_model/{batch}.jsonl"
-    priority: 1  # early, so that short jobs are left to fill the gaps
+    priority: 1  # long jobs start first, so that short ones can use the idle cores later
     threads: fitting_threads
     resources:
         **LONG,

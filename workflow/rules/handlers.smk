@@ -16,17 +16,18 @@ def where_results_are():
     return final_message.where_results_are(RESULTS, RUN.studies, (RESULTS / MANIFEST).exists())
 
 
-final_message.leave(final_message.SUCCESS, where_results_are())  # no handler runs when there is nothing to do
+# The message is saved now, because Snakemake calls no handler when there is nothing to do.
+final_message.leave(final_message.SUCCESS, where_results_are())
 
 
-gc.freeze()  # or Python would walk through it all at exit
+gc.freeze()  # otherwise the garbage collector would scan every object at exit
 
 
 onstart:
     gc.enable()
     with plain_errors():
         LOCKS.append(results_lock.lock(RESULTS))
-    for name in (MANIFEST, INDEX):  # they vouch for a finished run
+    for name in (MANIFEST, INDEX):  # old copies would suggest that this run has finished
         (RESULTS / name).unlink(missing_ok=True)
 
 
@@ -40,6 +41,6 @@ onerror:
     if free_bytes(RESULTS) < NEARLY_FULL and final_message.DISK_FULL not in final_message.in_words(errors):
         errors.setdefault(".logs", []).append(final_message.DISK_FULL)
     waiting = {job.wildcards_dict.get("study") for job in workflow.dag.needrun_jobs()}
-    with suppress(OSError):  # the index's own rule waits for every study
+    with suppress(OSError):  # the rule `build_index` does not run if a study has failed
         write_index(RESULTS, RUN.contents, waiting, errors)
     final_message.say(final_message.FAILURE, final_message.in_words(errors))

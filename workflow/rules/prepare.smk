@@ -1,5 +1,5 @@
 rule download_data:
-    """Fetch a file into the store, unless it is there, and copy it to where jobs read it."""
+    """Download a file, unless it is already stored, and copy it to where the jobs read it."""
     output:
         file=RESULTS / DOWNLOADS / "{file}",
     params:
@@ -19,7 +19,7 @@ rule download_data:
 
 
 rule prepare_data:
-    """Read, check and transform the data, and make the Chow-Lin start."""
+    """Read, check and transform the data, and compute the Chow-Lin starting values."""
     input:
         lambda wildcards: inputs_of(base_reading(wildcards)),
     output:
@@ -32,7 +32,7 @@ rule prepare_data:
         code=code_of("mfpipe.studies.steps.prepare_data"),
     log:
         STUDY / "logs/prepare_data.log",
-    priority: 3  # all else waits for it
+    priority: 3  # every other job of the study waits for this one
     threads: 1
     resources:
         **SHORT,

@@ -1,9 +1,9 @@
 rule build_paper:
-    """All the studies in one PDF, the sources that it is made from, and macros for LaTeX."""
+    """Write one PDF of all the studies, its source files, and macros for LaTeX."""
     input:
         summaries=in_every_study("summary.json"),
         figures=in_every_study("figures"),
-        own=RUN.paper_inputs,
+        template_files=RUN.paper_inputs,
     output:
         pdf=report(RESULTS / "paper.pdf", category="The paper"),
         sources=directory(RESULTS / PAPER_SOURCES),
@@ -27,7 +27,7 @@ rule build_paper:
 
 
 rule build_index:
-    """The page that links everything, and the manifest, which only a finished run has."""
+    """Write the page that links all results, and the manifest, which marks a finished run."""
     input:
         final_outputs(),
         rules.build_paper.output.pdf,

@@ -1,5 +1,5 @@
 rule build_report:
-    """Figures, tables, the page that shows them, and the summary for the paper."""
+    """Write the figures, the tables, the page that shows them, and the summary for the paper."""
     input:
         reported_results,
     output:
@@ -38,9 +38,9 @@ rule build_report:
 
 
 rule export_results:
-    """The nowcasts of every vintage, and the workbook."""
+    """Write the nowcasts of every vintage as CSV, and the Excel workbook."""
     input:
-        own_results,
+        estimate_files,
     output:
         nowcasts=STUDY / "nowcasts.csv",
         workbook=report(STUDY / "estimate.xlsx", category="{study}", subcategory="Report"),

@@ -1,5 +1,5 @@
 rule refit_vintage:
-    """With `reestimate`: fit the chosen orders again, from a warm start."""
+    """With `reestimate`, fit the chosen orders again, starting from the previous parameters."""
     input:
         unpack(previous_vintage),
     output:
@@ -24,7 +24,7 @@ rule refit_vintage:
 
 
 rule update_vintage:
-    """A later vintage's estimate and nowcast, and the news since the one before."""
+    """Compute a later vintage's estimate and nowcast, and the news since the previous vintage."""
     input:
         unpack(previous_vintage),
         fit=lambda wildcards: plan(wildcards).fit_of(wildcards.vintage),

@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands.add_parser("run", add_help=False, help="run the workflow in this folder")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     command, rest = parser.parse_args(arguments[:1]).command, arguments[1:]
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may not support every character
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if command == "init":

@@ -1,4 +1,4 @@
-"""`mfpipe run`: Snakemake on the workflow that the package carries."""
+"""`mfpipe run`: run Snakemake on the workflow that is installed with the package."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from mfpipe.studies.config.files import read_config
 from mfpipe.studies.runtime.final_message import FAILURE, FOLDER_VARIABLE, SUCCESS
 
 CONFIG = Path("config.yaml")
-# `python -m snakemake`, but with the collector paused from the start; see common.smk.
+# This is `python -m snakemake` with the garbage collector off; common.smk explains why.
 SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
 
@@ -31,6 +31,7 @@ def _slurm_profile() -> str:
 
 
 def snakemake_arguments(options: Sequence[str]) -> list[str]:
+    """Return Snakemake's arguments: the user's options, with defaults for those not given."""
     folder, given = workflow_folder(), []
     for option, following in zip(options, [*options[1:], "-"], strict=False):
         given.append(option)
@@ -49,10 +50,11 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
 
 
 def run(options: Sequence[str]) -> int:
+    """Run the workflow, print its final message, and return Snakemake's exit code."""
     arguments = snakemake_arguments(options)
-    for place, option in enumerate(arguments):
+    for index, option in enumerate(arguments):
         if option in ("--configfile", "--configfiles"):  # Snakemake's own errors name no line
-            for file in takewhile(lambda word: not word.startswith("-"), arguments[place + 1 :]):
+            for file in takewhile(lambda word: not word.startswith("-"), arguments[index + 1 :]):
                 read_config(file)
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-c", SNAKEMAKE, *arguments]
@@ -60,10 +62,10 @@ def run(options: Sequence[str]) -> int:
         while snakemake.returncode is None:
             try:
                 snakemake.wait()
-            except KeyboardInterrupt:  # Snakemake got it too, and has jobs to clean up
+            except KeyboardInterrupt:  # Snakemake is interrupted too, and must clean up its jobs
                 continue
-        closing = Path(folder, FAILURE if snakemake.returncode else SUCCESS)
-        if closing.exists() and not {"-n", "--dry-run", "--dryrun", "--lint"} & set(options):
+        message_file = Path(folder, FAILURE if snakemake.returncode else SUCCESS)
+        if message_file.exists() and not {"-n", "--dry-run", "--dryrun", "--lint"} & set(options):
             stream = sys.stderr if snakemake.returncode else sys.stdout
-            print(f"\n{closing.read_text(encoding='utf-8')}", file=stream)
+            print(f"\n{message_file.read_text(encoding='utf-8')}", file=stream)
     return snakemake.returncode

@@ -1,1 +1,1 @@
-"""Files and publishers in, one Dataset out; calendars; transforms; the bundled snapshots."""
+"""Read or download data into one Dataset, and prepare them for the models."""

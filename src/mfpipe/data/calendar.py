@@ -1,6 +1,6 @@
 """Periods as integers: days, months, quarters or years since 1970.
 
-A week is numbered by the day that ends it, so weekly series live on the daily calendar.
+A week is numbered by the day that ends it, so weekly series use the daily calendar.
 """
 
 import re
@@ -11,19 +11,19 @@ import numpy as np
 from mfpipe.arrays import Dates, Flags, Integers
 from mfpipe.errors import InputError
 
-FREQUENCIES = ("D", "W", "M", "Q", "Y")  # fastest first
+FREQUENCIES = ("D", "W", "M", "Q", "Y")  # from the highest frequency to the lowest
 MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 PERIOD_NAMES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 ADJECTIVES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "annual"}
 
 
 def periods_in_year(frequency: str) -> int:
-    """Of months, quarters or years."""
+    """Return the number of periods in a year, for the frequency "M", "Q" or "Y"."""
     return 12 // MONTHS_IN[frequency]
 
 
 def period_of(dates: Dates, frequency: str) -> Integers:
-    """The number of the period that holds each date."""
+    """Return the number of the period that contains each date."""
     if frequency in MONTHS_IN:
         return dates.astype("datetime64[M]").astype(np.int64) // MONTHS_IN[frequency]
     return dates.astype("datetime64[D]").astype(np.int64)
@@ -42,19 +42,19 @@ def last_day(periods: Integers, frequency: str) -> Dates:
 
 
 def time_axis(first: int, last: int, frequency: str) -> Dates:
-    """The `time` coordinate from period `first` to period `last`, both included."""
+    """Return the `time` coordinate from period `first` to period `last`, both included."""
     return first_day(np.arange(first, last + 1), frequency).astype("datetime64[ns]")
 
 
 def label(date: np.datetime64, frequency: str) -> str:
-    """The period that holds a date, as people write it: 2020, 2020Q1, 2020-01 or 2020-01-31."""
+    """Return the name of the period that contains a date: 2020, 2020Q1, 2020-01 or 2020-01-31."""
     day = str(date.astype("datetime64[D]"))
     quarter = f"{day[:4]}Q{(int(day[5:7]) + 2) // 3}"
     return {"Y": day[:4], "Q": quarter, "M": day[:7]}.get(frequency, day)
 
 
 def span_of(period: object) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last day of a period named in a setting."""
+    """Return the first and last day of a period written as in a config, such as 2020Q1."""
     text = str(period).strip().removesuffix(" 00:00:00")
     if quarter := re.fullmatch(r"(\d{4})[-: ]?[Qq]([1-4])", text):
         text, frequency = f"{quarter[1]}-{3 * int(quarter[2]):02d}", "Q"
@@ -72,7 +72,7 @@ def span_of(period: object) -> tuple[np.datetime64, np.datetime64]:
 
 
 def window_of(window: tuple[object, object], key: str) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last day of a pair of periods; None leaves that end open."""
+    """Return the first and last day of a (start, end) pair of periods. None is an open end."""
     start = span_of("1000" if window[0] is None else window[0])[0]
     end = span_of("9999" if window[1] is None else window[1])[1]
     if start > end:
@@ -83,7 +83,7 @@ def window_of(window: tuple[object, object], key: str) -> tuple[np.datetime64, n
 def in_windows(
     periods: Integers, frequency: str, windows: Sequence[tuple[object, object]], key: str
 ) -> Flags:
-    """Which of `periods` overlap any of the `windows`. `key` names the setting in an error."""
+    """Flag the `periods` that overlap any of the `windows`. `key` names the setting in errors."""
     inside = np.zeros(len(periods), bool)
     for window in windows:
         start, end = period_of(np.array(window_of(window, key)), frequency)

@@ -1,4 +1,4 @@
-"""Series' groups, from a table beside the data."""
+"""Assign series to groups, from a separate CSV file."""
 
 import csv
 from pathlib import Path

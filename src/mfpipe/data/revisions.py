@@ -1,4 +1,4 @@
-"""Make a new vintage fit the series of the one before, and say what had to be done."""
+"""Match the series of a new vintage to those of the previous one, and warn of differences."""
 
 from collections.abc import Mapping
 
@@ -9,14 +9,18 @@ from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.errors import InputError, listed, warn
 
-REBASED = 0.02  # the typical relative change in old values that is more than a revision
+REBASED = 0.02  # a larger median relative change in past values is a rebasing, not a revision
 FEWEST_SHARED = 12
 
 
 def reconcile(
     old: xr.Dataset, new: xr.Dataset, renamed: Mapping[str, str], name_added: bool
 ) -> xr.Dataset:
-    """The series of `old`, with the values of `new`. `renamed` gives new names by old ones."""
+    """Return the series of `old`, with the values that they have in `new`.
+
+    `renamed` maps old names to new ones. With `name_added`, a warning lists the series that are
+    only in `new`.
+    """
     before = {column.name: column for column in to_series(old)}
     after = {column.name: column for column in to_series(new) if len(column.values)}
     spare = {name: column for name, column in after.items() if name not in before}
@@ -41,7 +45,7 @@ def reconcile(
 
 
 def with_old_names(new: xr.Dataset, renamed: Mapping[str, str]) -> xr.Dataset:
-    """Settings know a series by its old name, so it takes that name before it is prepared."""
+    """Give renamed series their old names, because the study's settings refer to those."""
     names = new["series"].values.tolist()
     old_names = {later: first for first, later in renamed.items() if first not in names}
     return new.assign_coords(series=[old_names.get(name, name) for name in names])
@@ -53,7 +57,7 @@ def _shared(one: Series, other: Series) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _twin(previous: Series, spare: dict[str, Series]) -> Series | None:
-    """A series under a new name, known by having most of the same values."""
+    """Find `previous` under a new name in `spare`, by its values, and remove it from there."""
     for name, candidate in spare.items():
         before, after = _shared(previous, candidate)
         same_kind = candidate.frequency == previous.frequency and len(before) >= FEWEST_SHARED
@@ -64,6 +68,7 @@ def _twin(previous: Series, spare: dict[str, Series]) -> Series | None:
 
 
 def _compare(previous: Series, current: Series) -> None:
+    """Raise an InputError if a series changed its frequency, and warn if it was rebased."""
     if current.frequency != previous.frequency:
         raise InputError(
             f"'{previous.name}' was {calendar.ADJECTIVES[previous.frequency]} and is now "

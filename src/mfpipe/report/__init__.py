@@ -1,3 +1,3 @@
 """Figures, tables, pages, the workbook and the paper."""
 
-SUMMARY = "summary.json"  # beside each study's page: all that the index and the paper need of it
+SUMMARY = "summary.json"  # each study has one; the index and the paper are made from them

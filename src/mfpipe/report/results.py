@@ -1,4 +1,4 @@
-"""Everything that a study has computed, as its exhibits see it."""
+"""The results of a study, from which its figures and tables are made."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -31,11 +31,11 @@ class StudyResults:
     fit: xr.Dataset
     estimate: xr.Dataset
     candidates: Sequence[xr.Dataset]  # the fits of the grid
-    build: Callable[[xr.Dataset, xr.Dataset], Model]  # from data and a fit
+    build: Callable[[xr.Dataset, xr.Dataset], Model]  # builds the model from data and a fit
     beside: Mapping[str, "StudyResults"]  # the studies that this one is compared with
     # Each of these is empty where the study has none.
-    nowcasts: Sequence[xr.Dataset] = ()  # one a vintage
-    update: Update | None = None  # the newest
+    nowcasts: Sequence[xr.Dataset] = ()  # one for each vintage
+    update: Update | None = None  # the newest vintage
     recovery: xr.Dataset = field(default_factory=xr.Dataset)
     backtest: xr.Dataset = field(default_factory=xr.Dataset)
     earlier_warnings: Mapping[str, list[str]] = field(default_factory=dict)  # by vintage
@@ -45,7 +45,7 @@ class StudyResults:
 
     @cached_property
     def latest(self) -> "StudyResults":
-        """With the data, fit and estimate of the newest vintage."""
+        """These results, with the data, fit and estimate of the newest vintage."""
         if self.update is None:
             return self
         _, data, fit, estimate, _ = self.update
@@ -66,7 +66,10 @@ class StudyResults:
 
     @property
     def bands(self) -> str:
-        """What they allow for. A model's own sentence speaks of estimated months."""
+        """The sentence that says which uncertainty the bands include.
+
+        A model's sentence is about estimated months, so the general one is used if there are none.
+        """
         return self.model.bands if self.estimated else Model.bands
 
     @cached_property
@@ -75,12 +78,12 @@ class StudyResults:
 
     @property
     def warnings(self) -> list[str]:
-        """About the results that the report shows."""
-        own = self.latest
+        """The warnings about the results that the report shows."""
+        latest = self.latest
         stages = (
-            own.data,
-            own.fit,
-            own.estimate,
+            latest.data,
+            latest.fit,
+            latest.estimate,
             *self.nowcasts[-1:],
             self.recovery,
             self.backtest,
@@ -89,10 +92,13 @@ class StudyResults:
 
     @property
     def other_warnings(self) -> dict[str, list[str]]:
-        """The rest, by what they concern."""
+        """The warnings about earlier vintages and rejected candidates, grouped by subject."""
         shown = set(self.warnings)
         groups = {f"Vintage {name}": texts for name, texts in self.earlier_warnings.items()}
-        groups = {name: [text for text in own if text not in shown] for name, own in groups.items()}
+        groups = {
+            name: [text for text in messages if text not in shown]
+            for name, messages in groups.items()
+        }
         groups["Candidates that were not chosen"] = [
             text if text.startswith(label) else f"{label}: {text}"
             for fit in self.candidates
@@ -104,5 +110,6 @@ class StudyResults:
 
 
 def warnings_of(*stages: xr.Dataset) -> list[str]:
-    said = (text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]")))
-    return list(dict.fromkeys(said))
+    """Return the distinct warnings that are stored in these results."""
+    messages = (text for stage in stages for text in json.loads(stage.attrs.get("warnings", "[]")))
+    return list(dict.fromkeys(messages))

@@ -11,7 +11,7 @@ from mfpipe.studies.config.validation import Names, Section
 
 
 def _switch(value: Any) -> Any:
-    """`true` asks for an analysis with its defaults, and `false` takes an inherited one back."""
+    """Read `true` as an analysis with its defaults, and `false` as no analysis."""
     if value is None:
         raise ValueError("write true, false or its settings")
     return ({} if value else None) if isinstance(value, bool) else value
@@ -24,7 +24,7 @@ def _odd(months: int) -> int:
 
 
 class Dating(Section):
-    """The fields of `bry_boschan.Rules`."""
+    """The rules for dating turning points, as in `bry_boschan.Rules`."""
 
     shortest_phase: Positive = 5
     shortest_cycle: Positive = 15
@@ -34,7 +34,7 @@ class Dating(Section):
 
 class TurningPoints(Dating):
     average: Annotated[Positive, AfterValidator(_odd)] = 3
-    chronology: Literal["nber", "euro-area"] | Windows | None = None  # None: that of `recessions`
+    chronology: Literal["nber", "euro-area"] | Windows | None = None  # None: use `recessions`
 
 
 class LeadingLagging(Section):
@@ -57,7 +57,7 @@ class Analyses(Section):
     impulse_responses: Annotated[ImpulseResponses | None, Switch] = None
 
     def check(self, kind: str) -> None:
-        """Refuse an analysis that the model of this name cannot give."""
+        """Raise an InputError if the model named `kind` cannot give a requested analysis."""
         for name, settings in self:
             if settings is not None and name not in MODELS[kind].load().analyses:
                 raise InputError(

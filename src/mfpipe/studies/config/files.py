@@ -1,4 +1,4 @@
-"""Read a config file, with errors that say where."""
+"""Read a YAML config file. An error names the file and, if possible, the line."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""From config files to checked studies, before any job runs."""
+"""Merge the config files and check their studies, before any job runs."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ STUDY_NAME = r"\w(?:[\w .-]*\w)?"
 PAPER_SOURCES = "paper.sources"
 SHARED_FILES = ("index.html", "manifest.json", "macros.tex", "paper.pdf", PAPER_SOURCES)
 DATA_ENTRIES = {"data", "current_prices", "groups"}  # the keys that hold paths
-# What a study keeps of its parent when it changes the model.
+# A study that changes the model inherits only these keys from the study named in `like`.
 DATA_KEYS = {
     "like",
     "data",
@@ -44,23 +44,26 @@ DATA_KEYS = {
 def configure(
     shipped_file: str | Path, given: Mapping[str, Any], files: Sequence[str | Path]
 ) -> Run:
-    """Join the shipped config with the user's: `given`, which was read from `files`."""
-    shipped, own = parse(Config, read_config(shipped_file)), parse(Config, given)
-    results = Path(own.results if "results" in given else shipped.results)
+    """Merge the user's config into the shipped one, and return the plan of the run.
+
+    `given` is the user's config, and `files` are the files that it was read from.
+    """
+    shipped, user = parse(Config, read_config(shipped_file)), parse(Config, given)
+    results = Path(user.results if "results" in given else shipped.results)
     if re.search(r"[{}]", str(results)):
         raise InputError(f"`results` cannot be '{results}': Snakemake reserves braces. Rename it.")
     folder = Path(files[-1]).parent if files else Path()
-    downloads = _downloads(shipped, own, folder)
+    downloads = _downloads(shipped, user, folder)
 
     entries = _anchored(shipped.studies, Path(shipped_file).parent)
-    homes = {
+    config_folders = {
         str(name): Path(file).parent
         for file in files
         for name, entry in (read_config(file).get("studies") or {}).items()
         if DATA_ENTRIES & set(entry or ())
     }
-    for name, entry in own.studies.items():
-        entry = _anchored({name: entry}, homes.get(name, Path()))[name]
+    for name, entry in user.studies.items():
+        entry = _anchored({name: entry}, config_folders.get(name, Path()))[name]
         entries[name] = _over(entries.get(name, {}), entry)
 
     @cache
@@ -78,11 +81,11 @@ def configure(
         except InputError as error:
             raise InputError(f"Study '{name}': {error}") from None
 
-    for name in own.studies:  # checked even if they do not run
+    for name in user.studies:  # checked even if they do not run
         plan_of(name)
-    asked = own.run if own.run is not None else list(own.studies) or shipped.run
+    asked = user.run if user.run is not None else list(user.studies) or shipped.run
     paper = (
-        _paper(own.paper, folder)
+        _paper(user.paper, folder)
         if "paper" in given
         else _paper(shipped.paper, Path(shipped_file).parent)
     )
@@ -102,6 +105,8 @@ def configure(
 
 
 def _paper(paper: Paper, folder: Path) -> Paper:
+    """Return the section `paper`, with its paths checked and resolved against `folder`."""
+
     def found(name: str) -> str:
         if not (file := folder / Path(name).expanduser()).is_file():
             raise InputError(
@@ -115,9 +120,9 @@ def _paper(paper: Paper, folder: Path) -> Paper:
     return paper.model_copy(update={"template": template, "files": files})
 
 
-def _downloads(shipped: Config, own: Config, folder: Path) -> Downloads:
-    settings = _over(shipped.downloads, own.downloads)
-    if mirror := own.mirror or shipped.mirror:
+def _downloads(shipped: Config, user: Config, folder: Path) -> Downloads:
+    settings = _over(shipped.downloads, user.downloads)
+    if mirror := user.mirror or shipped.mirror:
         settings["mirror"] = mirror
     try:
         return parse(Downloads, settings).anchored(folder)
@@ -126,7 +131,7 @@ def _downloads(shipped: Config, own: Config, folder: Path) -> Downloads:
 
 
 def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
-    """The downloads that cannot be had. A missing file of the user's is an error."""
+    """List the study's unavailable downloads. Raise an InputError if a user's file is missing."""
     requests = []
     for source in plan.all_sources:
         if "request" in source:
@@ -140,7 +145,7 @@ def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
 
 
 def _anchored(studies: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
-    """The studies, with their data paths taken from `folder`."""
+    """Return the studies with their data paths resolved against `folder`."""
 
     def anchor(source: Any) -> Any:
         if isinstance(source, list):
@@ -160,6 +165,7 @@ def _anchored(studies: Mapping[str, Any], folder: Path) -> dict[str, dict[str, A
 def _inherited(
     name: str, entries: Mapping[str, Any], heirs: tuple[str, ...] = ()
 ) -> dict[str, Any]:
+    """Return a study's keys, including those that it inherits through `like`."""
     entry = dict(entries[name])
     if (parent := entry.pop("like", None)) is None:
         return entry
@@ -168,13 +174,17 @@ def _inherited(
     if parent in (*heirs, name):
         raise InputError(f"`like: {parent}` leads in a circle. Remove it.")
     base = _inherited(parent, entries, (*heirs, name))
-    if "data" in entry:  # it would name another country
+    if "data" in entry:  # the parent's title may name another country
         base.pop("title", None)
     return _over(base, entry)
 
 
 def _over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`. Fixing an order ends its search, and the reverse."""
+    """Return `base` updated with `changes`.
+
+    An order with a fixed value in `changes` is removed from the inherited search under `orders`.
+    Likewise, an order that `changes` searches over loses its inherited fixed value.
+    """
     merged = dict(base)
     if changes.get("model", base.get("model")) != base.get("model"):
         merged = {key: value for key, value in base.items() if key in DATA_KEYS}

@@ -24,7 +24,7 @@ class Study(Section):
     model: str | None = "bvar"  # "none" or null for a study that only tests methods
     data: Choices
     series: Annotated[Names, Field(min_length=1)] | None = None
-    drop: Names = []  # leave these out of `series`, or of all
+    drop: Names = []  # series to leave out, whether or not `series` is given
     groups: Any = None  # a CSV file with each series' name and `group`
     derived: dict[Name, str] = {}
     given_as: dict[Name, GivenAs] = {}
@@ -35,9 +35,9 @@ class Study(Section):
     adjust_method: AdjustMethod = "built-in"
     sample: Window | None = None
     components: Positive | None = None
-    keep: Names = []  # the series that stay beside the components
+    keep: Names = []  # series that enter the model as they are, with the principal components
     vintages: Names = []
-    renamed: dict[Name, Name] = {}  # a series' name in later vintages, by its name in the first
+    renamed: dict[Name, Name] = {}  # maps a name in the first vintage to the name in later ones
     reestimate: bool = False
     recovery: Recovery | None = None
     backtest: Backtest | None = None
@@ -47,7 +47,7 @@ class Study(Section):
     title: Name | None = None
     recessions: Literal["nber", "euro-area"] | list[Window] | None = None
     replicates: str | None = None
-    beside: Names = []  # other studies, whose results this one's report draws on
+    beside: Names = []  # other studies whose results this study's report uses
     analyses: Analyses = Analyses()
     figures: Figures = Figures()
 

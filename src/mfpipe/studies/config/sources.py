@@ -1,4 +1,4 @@
-"""The entries under a study's `data`: checked, and pinned to a vintage."""
+"""Check the entries under a study's `data`, and resolve them for a given vintage."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from mfpipe.studies.config.validation import Section, parse
 
 Source = dict[str, Any]
 VINTAGE = "{vintage}"
-DOWNLOADS = ".downloads"  # in the results: the copies of stored files that the jobs depend on
+DOWNLOADS = ".downloads"  # the folder, in the results, with the downloads that the jobs read
 
 
 class Bundled(Section):
@@ -29,7 +29,11 @@ class Simulated(Section):
 
 
 def checked_sources(entries: Any, has_vintages: bool) -> list[Source]:
-    """In a study with vintages, a publisher's entry follows them unless it names its own."""
+    """Check the entries under `data`, and return them as a list of sources.
+
+    In a study with vintages, a publisher's data are downloaded for each vintage, unless the entry
+    names a fixed `vintage`.
+    """
     sources = [_checked(entry) for entry in (entries if isinstance(entries, list) else [entries])]
     following = {"vintage": VINTAGE} if has_vintages else {}
     return [following | source if "publisher" in source else source for source in sources]
@@ -47,9 +51,12 @@ def _checked(source: Any) -> Source:
         options = checked_options({k: v for k, v in source.items() if k != "path"})
         return {"path": source["path"], **options.model_dump(exclude_defaults=True)}
     if "publisher" in source:
-        own = {key: source[key] for key in ("optional",) if key in source}
-        own |= {"vintage": VINTAGE} if source.get("vintage") == VINTAGE else {}
-        return checked_request({k: v for k, v in source.items() if k not in own}).to_dict() | own
+        study_keys = {key: source[key] for key in ("optional",) if key in source}
+        study_keys |= {"vintage": VINTAGE} if source.get("vintage") == VINTAGE else {}
+        return (
+            checked_request({k: v for k, v in source.items() if k not in study_keys}).to_dict()
+            | study_keys
+        )
     if "bundled" in source:
         snapshot_files(parse(Bundled, source).bundled)
         return dict(source)
@@ -63,12 +70,15 @@ def _checked(source: Any) -> Source:
 
 
 def is_template(source: Source) -> bool:
-    """Whether the source is a different file in each vintage."""
+    """Return whether the source is a different file in each vintage."""
     return VINTAGE in source.get("path", "") or source.get("vintage") == VINTAGE
 
 
 def pinned(source: Source, vintage: str | None, results: Path) -> Source:
-    """The source of one vintage. `pick` says which to take, if the file holds several."""
+    """Return the source as it is read for one vintage.
+
+    In the result, `pick` names the vintage to take from a file that holds several.
+    """
     if is_template(source) and vintage is None:
         raise InputError(f"`data` has {VINTAGE} in it, so the study needs a list of `vintages`.")
     if "publisher" in source:
@@ -82,7 +92,7 @@ def pinned(source: Source, vintage: str | None, results: Path) -> Source:
 
 
 def files_of(sources: Sequence[Source]) -> list[str]:
-    """Of pinned sources."""
+    """Return the paths of the files behind sources that `pinned` has resolved."""
     files: list[str] = []
     for source in sources:
         if "bundled" in source:
@@ -93,15 +103,17 @@ def files_of(sources: Sequence[Source]) -> list[str]:
 
 
 def without_folder(source: Source) -> Source:
-    """Where a file lay on this machine is no part of a result."""
+    """Remove the folder from a source's path, so that results do not depend on the machine."""
     if "dataset" in source:
         return {"dataset": "in memory"}
     return {**source, "path": Path(source["path"]).name} if "path" in source else source
 
 
 def recorded(reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings to keep with the data."""
-    attached = {name: list(map(without_folder, own)) for name, own in reading["attached"].items()}
+    """Return the reading settings that are stored with the data, without local folders."""
+    attached = {
+        name: list(map(without_folder, sources)) for name, sources in reading["attached"].items()
+    }
     return {
         **reading,
         "sources": list(map(without_folder, reading["sources"])),

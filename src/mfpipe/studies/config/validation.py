@@ -1,4 +1,4 @@
-"""A section of a config: strict about its keys, and plain in its errors."""
+"""Validate a section of a config: refuse unknown keys, and explain errors in plain words."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar

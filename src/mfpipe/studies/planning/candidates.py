@@ -16,7 +16,10 @@ MOST_CANDIDATES, MOST_FITS, MOST_NESTED = 1000, 5000, 300
 
 
 def checked_arguments(model: Any, arguments: Mapping[str, Any]) -> Settings:
-    """Validated, and in JSON's types, as a fit's settings come back from its file."""
+    """Validate a model's arguments, and return them in JSON's types.
+
+    They can then be compared with the settings that are read from a stored fit.
+    """
     return json.loads(json.dumps(validate(model.__init__, arguments)))
 
 
@@ -29,7 +32,10 @@ class Candidates:
         criterion: str | None,
         adapt: Callable[[Settings], Settings],
     ) -> None:
-        """`adapt` fits a candidate's settings to the series that the model will get."""
+        """List the candidates on the grid `orders`, and group them into batches.
+
+        `adapt` adjusts a candidate's settings to the series that the model will receive.
+        """
         self._model = model
         base = json.loads(json.dumps(defaults(model))) | fixed
         # The values of each searched argument; an order that is not searched has one.
@@ -42,14 +48,15 @@ class Candidates:
             raise InputError(f"`orders` has {count} candidates; the limit is {MOST_CANDIDATES}.")
         self.settings = [adapt(base | choice) for choice in combinations(self.grid)]
         self.criterion = checked_criterion(model, criterion, len(self.settings) > 1)
-        # The candidates and all that they start from, each after those nested in it.
+        # The batches hold the candidates and the smaller, nested models that give them starting
+        # values. Each model comes after those nested in it.
         self.batches: dict[str, list[Settings]] = {}
         for settings in self.settings:
             self._add(settings)
 
     def _distinct(self, name: str, values: list[Any]) -> list[Any]:
         checked = [checked_arguments(self._model, {name: value})[name] for value in values]
-        distinct = [value for place, value in enumerate(checked) if value not in checked[:place]]
+        distinct = [value for index, value in enumerate(checked) if value not in checked[:index]]
         if name in self._model.orders:
             distinct.sort(key=lambda order: (not isinstance(order, int), str(order).zfill(9)))
         return distinct
@@ -71,17 +78,20 @@ class Candidates:
             self.batches.setdefault(self._batch_of(settings), []).append(settings)
 
     def batches_below(self, name: str) -> list[str]:
-        """The other batches whose fits give this one its starts."""
-        nested = [smaller for own in self.batches[name] for smaller in self._model.nested(own)]
+        """Return the other batches whose fits give starting values to the batch `name`."""
+        nested = [
+            smaller for larger in self.batches[name] for smaller in self._model.nested(larger)
+        ]
         return [other for other in dict.fromkeys(map(self._batch_of, nested)) if other != name]
 
     @property
     def own_batches(self) -> list[str]:
-        """Those that hold a candidate, and not just a start."""
+        """The batches that hold a candidate, and not only models fitted for starting values."""
         return list(dict.fromkeys(map(self._batch_of, self.settings)))
 
     @property
     def selection(self) -> Settings:
+        """The arguments with which the rule `select_fit` chooses among the candidates."""
         in_a_row = len(self.grid) == 1 and set(self.grid) <= set(self._model.orders)
         return {
             "grid": self.grid,
@@ -96,5 +106,8 @@ class Candidates:
 
     @property
     def apart_from_orders(self) -> Settings:
-        """What prepares the data. Orders do not, so adding one leaves the data as they are."""
+        """The arguments that are used to prepare the data.
+
+        The orders are left out, so that adding an order does not prepare the data again.
+        """
         return {k: v for k, v in self.settings[0].items() if k not in self._model.orders}

@@ -6,16 +6,17 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2]
-# These name every model, so following them would tie each model to all the others.
+# These files import every model. If their imports were followed, a change to one model would
+# rerun all the others.
 INDEXES = {PACKAGE / "__init__.py", PACKAGE / "registry.py"}
 TEMPLATES = {".html", ".css", ".js", ".typ"}
-# Parsing every file would add a second to each run.
+# Imports are found by a pattern, because parsing every file would add a second to each run.
 IMPORT = re.compile(r"(?:from|import) (mfpipe[\w.]*)(?: import (\([^)]*\)|.*))?")
 
 
 @cache
 def fingerprint(*modules: str) -> str:
-    """Covers the modules, all that they import from mfpipe, and those packages' templates."""
+    """Return a hash of the modules, the mfpipe modules that they import, and their templates."""
     seen: set[Path] = set()
     waiting = [file for module in modules if (file := _file_of(module))]
     while waiting:

@@ -1,4 +1,4 @@
-"""What the paper and the manifest say of a study, beyond its results."""
+"""The data sources, settings and seeds of a study, for the paper and the manifest."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from mfpipe.studies.planning.study import StudyPlan, sources_of
 
 
 def origins(plan: StudyPlan) -> dict[str, list[str]]:
-    """Whom or what the paper credits for the data."""
+    """Return the publishers and the files that the paper credits for the data."""
     sources = sources_of(plan.reading(plan.vintages[-1]))
     return {
         "publishers": list(dict.fromkeys(filter(None, map(_publisher, sources)))),
@@ -17,14 +17,14 @@ def origins(plan: StudyPlan) -> dict[str, list[str]]:
 
 
 def _publisher(source: Source) -> str | None:
-    """None for a file of the user's."""
+    """Return the name of a source's publisher, or None for a user's file."""
     if "request" in source:
         return source["request"]["publisher"]
     return "simulated" if "simulated" in source else source.get("bundled")
 
 
 def record(plan: StudyPlan) -> dict[str, Any]:
-    """The study in the manifest."""
+    """Return the study's entry in the manifest: its settings, seeds and input files."""
     reading = recorded(plan.reading(plan.vintages[-1]))
     settings = plan.study.model_dump(mode="json", exclude={"data", "groups"})
     seeds = {f"simulation: {s['simulated']}": s["seed"] for s in reading["sources"] if "seed" in s}

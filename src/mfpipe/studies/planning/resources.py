@@ -1,10 +1,10 @@
-"""What a job asks of a machine or a cluster. docs/cluster.md says how to ask for more."""
+"""The memory, time and threads that jobs request. docs/cluster.md says how to ask for more."""
 
 from typing import Any
 
 
 def needs(megabytes: int, minutes: int) -> dict[str, Any]:
-    """A job that is tried again, with --retries, gets twice as much each time."""
+    """Return a rule's requests for memory and time, which double at each retry (--retries)."""
     return {
         "mem_mb": lambda wildcards, attempt: megabytes * 2 ** (attempt - 1),
         "runtime": lambda wildcards, attempt: minutes * 2 ** (attempt - 1),
@@ -12,9 +12,11 @@ def needs(megabytes: int, minutes: int) -> dict[str, Any]:
 
 
 def threads_of_a_fit(new_studies: int, local_cores: int | None) -> int:
-    """Two, for starts and chains, unless whole studies can keep this machine's cores busy.
+    """Return the number of threads for a job that fits a model.
 
-    A job of two threads leaves a core idle while it starts, and while its last task ends.
+    It is two, so that starting values or MCMC chains run in parallel. It is one if there are enough
+    studies to keep all local cores busy, because a job with two threads leaves a core idle while it
+    starts up and while its last task ends.
     """
     return 1 if local_cores and new_studies > 2 * local_cores else 2
 

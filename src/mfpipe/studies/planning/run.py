@@ -1,4 +1,4 @@
-"""All that one run of the workflow is to do."""
+"""The plan of one run of the workflow: its studies, downloads and paper."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,14 +16,14 @@ HOW_TO_DOWNLOAD = (
 
 class Run(NamedTuple):
     results: Path
-    studies: dict[str, StudyPlan]  # those to run, and those that they stand beside
+    studies: dict[str, StudyPlan]  # those to run, and those that they name under `beside`
     downloads: Downloads
     left_out: dict[str, str]  # shipped studies that lack data, and what they lack
-    front: Paper = Paper()  # the section `paper`, with its files found
+    front: Paper = Paper()  # the section `paper`, with its paths resolved
 
     @property
     def requests(self) -> dict[str, dict[str, Any]]:
-        """What to download, by the path of its copy."""
+        """The download requests, by the path where the jobs read each file."""
         sources = (source for plan in self.studies.values() for source in plan.all_sources)
         # Entries that pick different series from one file share it.
         return {
@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
     @property
     def paper(self) -> dict[str, Any]:
-        """What decides the paper, besides the studies' reports."""
+        """The settings that the paper depends on, besides the studies' reports."""
         studies = [{"name": name, **origins(plan)} for name, plan in self.studies.items()]
         return self.front.model_dump() | {"studies": studies, "left_out": self.left_out}
 
@@ -46,7 +46,7 @@ class Run(NamedTuple):
 
     @property
     def contents(self) -> dict[str, Any]:
-        """What the index lists."""
+        """The title, studies and output files that the index page lists."""
         return {
             "title": self.front.title,
             "studies": list(self.studies),
@@ -57,5 +57,5 @@ class Run(NamedTuple):
 
     @property
     def records(self) -> dict[str, dict[str, Any]]:
-        """For the manifest."""
+        """Each study's entry in the manifest."""
         return {name: record(plan) for name, plan in self.studies.items()}

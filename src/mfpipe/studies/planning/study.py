@@ -54,7 +54,7 @@ class StudyPlan:
         self._given = checked_arguments(self._typical, arguments)
         self.target = self._given.get("target")
         self.candidates = None
-        own_method = None
+        study_method = None
         if self.model:
             self.candidates = Candidates(
                 self.model, self._given, study.orders, study.criterion, self._adapt
@@ -63,32 +63,34 @@ class StudyPlan:
             for choice in study.figures.compare:
                 checked_arguments(self.model, choice)
             fixed = {k: v for k, v in self.candidates.settings[0].items() if k != "target"}
-            own_method = {
+            study_method = {
                 "model": self.kind,
                 **fixed,
                 "orders": self.candidates.grid,
                 "criterion": self.candidates.criterion,
             }
         self.trials = EvaluationPlan(
-            study, self._adapt(self._data_arguments), own_method, self.reading
+            study, self._adapt(self._data_arguments), study_method, self.reading
         )
         self._check_rest()
 
     def _check_keys(self, entry: Mapping[str, Any]) -> Settings:
-        """Returns those that are the model's arguments."""
-        own = [*defaults(self.model), *self.model.data_arguments] if self.model else DATA_ARGUMENTS
+        """Refuse unknown keys, and return the entries that are arguments of the model."""
+        accepted = (
+            [*defaults(self.model), *self.model.data_arguments] if self.model else DATA_ARGUMENTS
+        )
         for key in entry:
-            if key not in Study.model_fields and key not in own:
+            if key not in Study.model_fields and key not in accepted:
                 if key in DATA_ARGUMENTS:
                     raise InputError(
                         f"The model '{self.kind}' takes no `{key}`. Remove it."
                         + " For logarithms, set `log: true`." * (key == "transform")
                     )
-                raise unknown("key", key, [*Study.model_fields, "like", *own])
-        return {k: v for k, v in entry.items() if k in own and k not in Study.model_fields}
+                raise unknown("key", key, [*Study.model_fields, "like", *accepted])
+        return {k: v for k, v in entry.items() if k in accepted and k not in Study.model_fields}
 
     def _present(self, entries: Any, downloads: Downloads) -> Iterator[Source]:
-        """Without the optional sources that cannot be had."""
+        """Yield the sources, skipping optional ones whose download is unavailable."""
         for source in checked_sources(entries, bool(self.study.vintages)):
             if source.get("optional"):
                 request = checked_request(
@@ -132,18 +134,18 @@ class StudyPlan:
 
     @property
     def series(self) -> list[str] | None:
-        """The target joins them unasked."""
+        """The series to use, always including the target, or None to use all of them."""
         if self.study.series is None:
             return None
         names = [name for name in self.study.series if name not in self._absent]
         return names if self.target in (None, *names) else [str(self.target), *names]
 
     def _adapt(self, settings: Settings) -> Settings:
-        """Keep the entries by series of those that reach the model."""
+        """Restrict the per-series settings to the series that the model receives."""
         if not self.study.components:
             return self._for_chosen_series(settings)
         names = [*filter(None, [self.target]), *self.study.keep]
-        settings = settings | {"outliers": None}  # the components have dealt with them
+        settings = settings | {"outliers": None}  # already treated for the components
         for key in self._typical.by_series:
             if isinstance(value := settings.get(key), dict):
                 settings[key] = {name: entry for name, entry in value.items() if name in names}
@@ -152,7 +154,7 @@ class StudyPlan:
         return settings
 
     def _for_chosen_series(self, settings: Settings) -> Settings:
-        """A mapping by series may also name series that `series` or `drop` leave out."""
+        """Remove from the per-series settings the series that `series` or `drop` leave out."""
         names, dropped = self.series, self.study.drop
         return settings | {
             key: {n: v for n, v in value.items() if n in (names or [n]) and n not in dropped}
@@ -162,11 +164,11 @@ class StudyPlan:
 
     @property
     def vintages(self) -> list[str | None]:
-        """The base, then the updates."""
+        """The vintages from the oldest to the newest, or [None] if the study lists none."""
         return [*self.study.vintages] or [None]
 
     def reading(self, vintage: str | None) -> Settings:
-        """What decides the levels of one vintage."""
+        """Return the settings with which the data of one vintage are read."""
         study, by_series = (
             self.study,
             [self._given.get(k) for k in self._typical.by_series],
@@ -191,19 +193,22 @@ class StudyPlan:
         }
 
     def update(self, vintage: str) -> Settings:
+        """Return the settings of the jobs that update the study to a later vintage."""
         reading = self.reading(vintage) | {"renamed": self.study.renamed}
         facts = self.study.model_dump(include={"model", "horizon", "reestimate"})
         return {"vintage": vintage, "reading": reading, **facts}
 
     def folder_of(self, vintage: str | None) -> Path:
-        """Of a vintage's results."""
+        """Return the folder of a vintage's results."""
         folder = self._results / self.name
         return folder if vintage == self.vintages[0] else folder / "vintages" / str(vintage)
 
     def before(self, vintage: str) -> str | None:
+        """Return the vintage that precedes this one."""
         return self.vintages[self.vintages.index(vintage) - 1]
 
     def fit_of(self, vintage: str | None) -> Path:
+        """Return the file of the fit that is used for this vintage."""
         return self.folder_of(vintage if self.study.reestimate else self.vintages[0]) / "fit.nc"
 
     @property
@@ -213,29 +218,31 @@ class StudyPlan:
 
     @property
     def stored(self) -> Settings:
-        """What says where the chosen fit's results are."""
+        """The settings that are needed to find the stored results of the chosen fit."""
         vintages = self.study.model_dump(include={"vintages", "reestimate"})
         return {"name": self.name, "model": self.kind, **vintages}
 
     @property
     def presentation(self) -> Settings:
-        """What decides the figures, tables and report."""
+        """The settings that the figures, tables and report depend on."""
         batches = self.candidates.own_batches if self.candidates else []
         return self.study.model_dump(include=SHOWN) | self.stored | {"batches": batches}
 
     @property
     def arguments(self) -> Settings:
-        """Those that all the candidates share, with their defaults."""
+        """The model's arguments that all the candidates share, defaults included."""
         return self.candidates.fixed if self.candidates else self._given
 
     @property
     def estimates(self) -> list[str]:
-        """The files in the study's folder that `stored` finds."""
+        """The files in the study's folder that hold its data, chosen fit and estimates."""
         files = ["data.nc"]
         if self.candidates:
             files += ["selection.nc", "fit.nc", "estimate.nc", "nowcast.nc"]
             names = ("data.nc", "estimate.nc", "nowcast.nc", "news.csv")
-            files += [f"vintages/{own}/{name}" for own in self.vintages[1:] for name in names]
+            files += [
+                f"vintages/{vintage}/{name}" for vintage in self.vintages[1:] for name in names
+            ]
         return files
 
     @property
@@ -266,7 +273,7 @@ def inputs_of(*readings: Settings) -> list[str]:
 
 
 def checksums_of(*readings: Settings) -> list[str]:
-    """Of the user's own files. Stored downloads never change."""
+    """Return the checksums of the user's files. Downloads need none, as they never change."""
     sources = [source for reading in readings for source in sources_of(reading)]
     return list(
         map(_checksum, files_of([s for s in sources if "path" in s and "request" not in s]))

@@ -14,22 +14,24 @@ from mfpipe.errors import DataWarning, FitWarning, InputError
 from mfpipe.studies.runtime.final_message import DISK_FULL, ERROR
 from mfpipe.studies.runtime.stamping import Stamper
 
-# A script imports this first. The libraries that follow make many objects and no garbage, and
-# looking for it less often saves a fifth of their time.
+# Every script imports this module first. The libraries imported next create many objects and no
+# garbage, so running the garbage collector less often saves a fifth of their import time.
 gc.set_threshold(100_000)
 
 
 class Job(Stamper):
+    """A running job, which logs its messages and records its warnings in its results."""
+
     def __init__(self, study: str, log: str, inputs: Sequence[str]) -> None:
         super().__init__(inputs)
         self._study, self._log = study, Path(log)
         self._said: set[str] = set()
-        with suppress(OSError):  # on a full disk, the result's own failure will say so
+        with suppress(OSError):  # a full disk is reported later, when the result is written
             self._log.parent.mkdir(parents=True, exist_ok=True)
             self._log.write_text("")
 
     def say(self, message: str) -> None:
-        """To the terminal and the log."""
+        """Print a message to the terminal, and append it to the log."""
         print(f"[{self._study}] {message}", file=sys.stderr)
         with suppress(OSError), self._log.open("a", encoding="utf-8") as log:
             print(message, file=log)
@@ -44,14 +46,14 @@ class Job(Stamper):
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """Run a script's work. Bad input ends it with its message, and no traceback."""
-    gc.freeze()  # spares the collector, and the exit, a walk through all that was imported
+    gc.freeze()  # the garbage collector then skips the imported objects, also at exit
     job = Job(
         snakemake.wildcards.get("study", snakemake.rule),
         snakemake.log[0],
         list(dict.fromkeys(snakemake.input)),
     )
     with warnings.catch_warnings(), ExitStack() as stack:
-        if snakemake.threads > 1:  # Snakemake gives BLAS as many
+        if snakemake.threads > 1:  # Snakemake would give BLAS the same number of threads
             from mfpipe.estimation.parallel import one_blas_thread
 
             stack.enter_context(one_blas_thread())

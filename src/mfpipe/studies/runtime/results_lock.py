@@ -1,4 +1,4 @@
-"""Keep a run from spoiling a folder of results that is not its to write."""
+"""Protect a folder of results from simultaneous runs, and from older versions of mfpipe."""
 
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,14 @@ from mfpipe.versions import refuse_newer
 
 
 def refuse_newer_results(results: Path) -> None:
-    """The code differs, so Snakemake would otherwise replace them all."""
+    """Raise an InputError if the folder holds results in a newer format.
+
+    Otherwise Snakemake would see that the code has changed, and would overwrite them all.
+    """
     for file in (*results.glob(MANIFEST), *results.glob(f"*/{SUMMARY}")):
         try:
             version = int(read_json(file)["format_version"])
-        except (ValueError, KeyError, TypeError):  # not ours, or damaged: no claim to be newer
+        except (ValueError, KeyError, TypeError):  # the file is damaged, or is not mfpipe's
             continue
         try:
             refuse_newer(version, file)
@@ -24,7 +27,10 @@ def refuse_newer_results(results: Path) -> None:
 
 
 def lock(results: Path) -> Any:
-    """Held for as long as the returned object lives, and never longer than the process."""
+    """Lock the folder of results, and return the lock.
+
+    The lock is released when the returned object is deleted, or when the process ends.
+    """
     from filelock import FileLock, Timeout
 
     held = FileLock(results / ".lock", thread_local=False)

@@ -1,4 +1,4 @@
-"""The attributes that say where a result came from, and what was said about it."""
+"""Record a result's inputs, package versions and warnings in its attributes."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from mfpipe.errors import DataWarning, FitWarning
 from mfpipe.files import checksum
 from mfpipe.versions import numerical_packages
 
-if TYPE_CHECKING:  # the paper and the index are made without it
+if TYPE_CHECKING:  # the paper and the index are made without importing xarray
     import xarray as xr
 
 
@@ -25,16 +25,16 @@ class Stamper:
             self._unrecorded.append(str(warning))
 
     def inherit_warnings(self, parts: Sequence["xr.Dataset"]) -> None:
-        """Record in the next result what was said when its parts were made."""
+        """Copy the warnings stored in `parts` into the next result that is stamped."""
         self._unrecorded += [text for part in parts for text in json.loads(part.attrs["warnings"])]
 
     def stamp(
         self, result: "xr.Dataset", settings: Mapping[str, Any] | None = None
     ) -> "xr.Dataset":
-        """Add where the result came from, and the warnings given since the last one."""
+        """Return the result with its provenance, and the warnings since the previous result."""
         inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self.inputs]
-        said = list(dict.fromkeys(self._unrecorded))
-        facts = {"inputs": inputs, "packages": numerical_packages(), "warnings": said}
+        messages = list(dict.fromkeys(self._unrecorded))
+        facts = {"inputs": inputs, "packages": numerical_packages(), "warnings": messages}
         self._unrecorded = []
         texts = facts if settings is None else facts | {"settings": settings}
         return result.assign_attrs({k: json.dumps(v, ensure_ascii=False) for k, v in texts.items()})

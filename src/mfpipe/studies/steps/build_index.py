@@ -1,4 +1,8 @@
-"""The page that links a run's studies, and names those that failed or were left out."""
+"""The rule `build_index`: write the page that links all the studies of a run.
+
+The page also names the studies that failed or were left out. After a failed run, the workflow's
+`onerror` handler writes it.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -18,7 +22,10 @@ def write_index(
     unfinished: Collection[str] = (),
     errors: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
-    """`contents` is `Run.contents`. `errors` are by the folder of their log."""
+    """Write index.html into the folder of results.
+
+    `contents` is `Run.contents`. `errors` holds the error messages by the folder of their log.
+    """
     errors, names = errors or {}, contents["studies"]
     unfinished = {*unfinished, *(name for name in names if not (results / name / SUMMARY).exists())}
     page = render(
@@ -35,13 +42,16 @@ def write_index(
 
 
 def _left_from_other_runs(results: Path, outputs: Mapping[str, Sequence[str]]) -> list[str]:
-    """They are named and not removed, as an earlier vintage's may be beyond recomputing."""
+    """Return the results that earlier runs wrote and that this run does not produce.
+
+    They are listed but not deleted, because an old vintage may be impossible to compute again.
+    """
     found = [
         file.parent for file in results.glob(f"*/{SUMMARY}") if file.parent.name not in outputs
     ]
     for name, files in outputs.items():
         folder = results / name
-        current = {own for file in files for own in (folder / file, (folder / file).parent)}
+        current = {output for file in files for output in (folder / file, (folder / file).parent)}
         candidates = (path for pattern in KINDS_OF_RESULT for path in folder.glob(pattern))
         found += [path for path in candidates if path not in current]
     return sorted(path.relative_to(results).as_posix() for path in found)

@@ -1,4 +1,4 @@
-"""What is made from all the studies of a run: the paper, the macros and the manifest."""
+"""The rules `build_paper` and `build_index`: the paper, its LaTeX macros and the manifest."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,8 +20,8 @@ def read_summary(results: Path, study: str) -> dict[str, Any]:
 
 
 def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) -> None:
-    """`paper` is `Run.paper`."""
-    studies = [read_summary(pdf.parent, own["name"]) | own for own in paper["studies"]]
+    """Write the paper, its source files and the LaTeX macros. `paper` is `Run.paper`."""
+    studies = [read_summary(pdf.parent, entry["name"]) | entry for entry in paper["studies"]]
     run = {
         "title": paper["title"],
         "authors": paper["authors"],
@@ -36,8 +36,11 @@ def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) ->
 def manifest(
     records: Mapping[str, Mapping[str, Any]], results: Path, outputs: Sequence[str]
 ) -> dict[str, Any]:
-    """`records` is `Run.records`. The manifest names no time, and no folder of this machine."""
-    files = [own for path in map(Path, outputs) for own in (path, *path.glob("[!.]*"))]
+    """Return the manifest: the run's settings, package versions and file checksums.
+
+    `records` is `Run.records`. The manifest contains no time stamp and no local folder.
+    """
+    files = [member for path in map(Path, outputs) for member in (path, *path.glob("[!.]*"))]
     return {
         "format_version": FORMAT_VERSION,
         "mfpipe_version": mfpipe.__version__,

@@ -1,4 +1,4 @@
-"""Gather a study's stored results for its report."""
+"""The rules `build_report` and `export_results`: load a study's stored results."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -14,7 +14,11 @@ from mfpipe.studies.steps.fit_model import rebuild
 
 
 def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
-    """`root` holds a folder for each study. `StudyPlan.stored` is enough for the estimates."""
+    """Load a study's results from `root`, which holds a folder for each study.
+
+    `presentation` is `StudyPlan.presentation`. If only the estimates are needed, `StudyPlan.stored`
+    is enough.
+    """
     folder, has_model = root / presentation["name"], presentation["model"] is not None
 
     def stage(name: str, present: Any = has_model) -> xr.Dataset:
@@ -32,7 +36,9 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
         stage("estimate"),
         candidates=[fit for batch in batches for fit in batch],
         build=partial(rebuild, presentation["model"]),
-        beside={own["name"]: load_results(root, own) for own in presentation.get("others", ())},
+        beside={
+            other["name"]: load_results(root, other) for other in presentation.get("others", ())
+        },
         nowcasts=[stage("nowcast"), *(stage(f"vintages/{name}/nowcast") for name in vintages)],
         update=_update(folder, vintages[-1], presentation["reestimate"]) if vintages else None,
         recovery=stage("recovery", presentation.get("recovery")),
@@ -45,8 +51,8 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
 
 def _earlier_warnings(study: Path, vintages: Sequence[str]) -> dict[str, list[str]]:
     found = {}
-    for place, vintage in enumerate(vintages):
-        folder = study / "vintages" / vintage if place else study
+    for index, vintage in enumerate(vintages):
+        folder = study / "vintages" / vintage if index else study
         files = (folder / f"{name}.nc" for name in ("data", "fit", "estimate", "nowcast"))
         found[vintage] = warnings_of(*(attributes_of(file) for file in files if file.exists()))
     return found

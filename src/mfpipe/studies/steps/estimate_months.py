@@ -1,4 +1,4 @@
-"""The estimate and nowcast of a study."""
+"""The rules `estimate_months` and `update_vintage`: a study's estimate and nowcast."""
 
 from contextlib import suppress
 
@@ -12,7 +12,11 @@ from mfpipe.models.base import Model
 
 
 def estimate_study(model: Model, fit: xr.Dataset, horizon: int | str) -> xr.Dataset:
-    """`horizon` counts periods, or is "next-quarter": the one after that of the last data."""
+    """Return the model's estimate, with forecasts up to `horizon`.
+
+    `horizon` is a number of periods, or "next-quarter" to forecast to the end of the quarter after
+    that of the last observation.
+    """
     if isinstance(horizon, int):
         return model.estimate(fit, horizon)
     times = model.transformed["time"].values
@@ -22,7 +26,11 @@ def estimate_study(model: Model, fit: xr.Dataset, horizon: int | str) -> xr.Data
 
 
 def nowcast_study(model: Model, fit: xr.Dataset, vintage: str | None) -> xr.Dataset:
-    """The model's own latest quarters, up to the one after the vintage's if that is a date."""
+    """Return the nowcast of the target's growth in the latest quarters.
+
+    The model chooses the quarters. If the vintage is a date in the last of them, the next quarter
+    is added. The result is empty if the model has no quarterly target.
+    """
     label = vintage or "latest"
     if not model.has_nowcast:
         if model.target:
@@ -30,7 +38,8 @@ def nowcast_study(model: Model, fit: xr.Dataset, vintage: str | None) -> xr.Data
         return xr.Dataset(attrs={"vintage": label, **model.provenance()})
     quarters = model.nowcast_quarters()
     with suppress(InputError):  # a vintage may have any name
-        own = calendar.period_of(np.array([calendar.span_of(label)[1]]), "Q")[0]
-        if own == quarters[-1]:  # data are out within a quarter, unless `sample` cuts them
-            quarters = np.append(quarters, own + 1)
+        vintage_quarter = calendar.period_of(np.array([calendar.span_of(label)[1]]), "Q")[0]
+        # Data are published within a quarter, so a larger gap means that `sample` cut them.
+        if vintage_quarter == quarters[-1]:
+            quarters = np.append(quarters, vintage_quarter + 1)
     return model.nowcast(fit, list(map(quarter_label, quarters))).assign_attrs(vintage=label)

@@ -1,4 +1,7 @@
-"""Fit a batch of candidates, and rebuild a model from a stored fit."""
+"""The rule `fit_model`: fit a batch of candidate models.
+
+Later rules also use this module, to rebuild a model from its stored fit.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +18,12 @@ from mfpipe.registry import MODELS
 
 def build(kind: str, data: xr.Dataset, settings: Mapping[str, Any]) -> Model:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # said once, when the data were prepared
+        warnings.simplefilter("ignore", DataWarning)  # `prepare_data` has already given these
         return MODELS[kind].load()(data, **settings)
 
 
 def rebuild(kind: str, data: xr.Dataset, fit: xr.Dataset) -> Model:
+    """Return the model for `data`, with the settings that are stored in `fit`."""
     return build(kind, data, settings_of(fit, MODELS[kind].load()))
 
 
@@ -30,6 +34,10 @@ def fit_batch(
     earlier: Sequence[xr.Dataset],
     workers: int,
 ) -> Iterator[xr.Dataset]:
-    """Each candidate starts from the fits nested in it: `earlier` ones, or those of this batch."""
+    """Fit the candidates of a batch in turn, and yield their fits.
+
+    Each takes starting values from the fits of the models nested in it, which are either in
+    `earlier` or in this batch.
+    """
     for fit in fit_in_turn((build(kind, data, settings) for settings in batch), earlier, workers):
         yield with_choices(fit, **choices_of(data))

@@ -1,4 +1,4 @@
-"""Set what a study's model sees beside its data."""
+"""The rule `prepare_data`: read a study's data, and transform them for its model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from mfpipe.studies.steps.load_data import Reading, read_study
 
 
 def prepare(reading: Reading, kind: str | None, arguments: Mapping[str, Any]) -> xr.Dataset:
-    """The content of `data.nc`."""
+    """Return the content of `data.nc`: the data and, with a model, their transformed values."""
     data = read_study(reading)
     if kind is None:
         return data
@@ -20,6 +20,7 @@ def prepare(reading: Reading, kind: str | None, arguments: Mapping[str, Any]) ->
 
 
 def with_transformed(model: Model, extra: xr.Dataset) -> xr.Dataset:
+    """Merge the model's data, its transformed data and `extra` into one Dataset."""
     seen = extra.assign(transformed=model.transformed)
     if "transform" in seen.coords:
         seen = seen.reset_coords("transform")

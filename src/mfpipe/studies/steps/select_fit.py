@@ -1,4 +1,4 @@
-"""Choose among the fits of a grid of candidates."""
+"""The rule `select_fit`: choose among the fits of a grid of candidate models."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,9 +19,10 @@ def select(
     criterion: str | None,
     nested: bool = False,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The table of candidates, over the grid's dimensions, and the chosen fit.
+    """Return a table that compares the candidates over the grid, and the chosen fit.
 
-    `nested` says that the grid is a row of models each inside the next, which can be tested.
+    Set `nested` if each model of the grid is nested in the next. The table then includes
+    likelihood-ratio tests.
     """
     candidates = [fit for choice in combinations(grid) if (fit := find(fits, choice)) is not None]
     winner = best(candidates, criterion)
@@ -49,6 +50,6 @@ def select(
 
 
 def _coordinate(values: Sequence[Any]) -> list[Any]:
-    """netCDF holds numbers or text, but no mix of them."""
+    """Return the values as all numbers or all text, because netCDF cannot store a mixture."""
     numbers = all(type(value) in (int, float) for value in values)
     return list(values) if numbers else [str(value) for value in values]

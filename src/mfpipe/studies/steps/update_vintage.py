@@ -1,4 +1,4 @@
-"""A new vintage: its estimate and nowcast, and the news since the one before."""
+"""The rules `update_vintage` and `refit_vintage`: update a study to a new vintage of data."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -32,13 +32,17 @@ class Update(NamedTuple):
 def refit(
     step: Mapping[str, Any], old_data: xr.Dataset, old_fit: xr.Dataset, workers: int
 ) -> xr.Dataset:
-    """The same orders on the new data, from a warm start. `step` is `StudyPlan.update`."""
+    """Fit the same orders to the new data, starting from the previous parameters.
+
+    `step` is `StudyPlan.update`.
+    """
     data = read_study(step["reading"], old_data)
     fit = rebuild(step["model"], data, old_fit).fit([old_fit], workers)
     return with_choices(fit, **choices_of(data))
 
 
 def update(step: Mapping[str, Any], old: Vintage, fit: xr.Dataset) -> Update:
+    """Return the new vintage's data, estimate and nowcast, and the news since the `old` one."""
     kind = MODELS[step["model"]].load()
     model = kind(read_study(step["reading"], old.data), **settings_of(fit, kind))
     nowcast = nowcast_study(model, fit, step["vintage"])
