@@ -1,6 +1,7 @@
 """Remove the seasonal pattern and the calendar's effects from one series."""
 
 import math
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare.seasonal import regression, x13
+from mfpipe.data.prepare.seasonal.airline import USUAL
 from mfpipe.data.prepare.seasonal.calendar_effects import FEWEST_YEARS, SEASONS, calendar_effects
 from mfpipe.data.prepare.seasonal.countries import check_holidays
 from mfpipe.data.prepare.seasonal.regression import Outlier, Regression
@@ -32,6 +34,7 @@ class _Span(NamedTuple):
     adjusted: Floats  # one for each observed value
     outliers: list[Outlier]  # their times are periods
     facts: dict[str, Any]
+    parameters: Floats  # θ and Θ
 
 
 def adjust_series(
@@ -47,9 +50,10 @@ def adjust_series(
     seen = series.observed()
     _refuse_unsuitable(seen)
     weights = _span_weights(len(seen.values), SEASONS[seen.frequency])
-    adjusted, outliers = np.zeros(len(seen.values)), []
+    adjusted, outliers, spans = np.zeros(len(seen.values)), [], list[_Span]()
     for index, weight in enumerate(weights):
-        span = _adjust_span(seen.where(weight > 0), holidays, method)
+        start = spans[-1].parameters if spans else USUAL  # a neighbour's estimate saves time
+        spans.append(span := _adjust_span(seen.where(weight > 0), holidays, method, start))
         adjusted[weight > 0] += weight[weight > 0] * span.adjusted
         leading = seen.periods[weights.argmax(axis=0) == index]
         outliers += [outlier for outlier in span.outliers if outlier.time in leading]
@@ -59,9 +63,11 @@ def adjust_series(
     facts = {
         "method": method,
         "holidays": holidays,
-        **span.facts,
+        **spans[0].facts,
         "spans": len(weights),
-        "outliers": [{"period": seen.label(time), "kind": kind} for time, kind, _ in outliers],
+        "outliers": [
+            {"period": seen.label(time), "kind": kind} for time, kind, _ in sorted(outliers)
+        ],
     }
     return Adjustment(series._replace(values=values), facts)
 
@@ -85,17 +91,17 @@ def _refuse_unsuitable(seen: Series) -> None:
 
 
 def _span_weights(count: int, seasons: int) -> Floats:
-    """(span, value). Where spans overlap, each counts for less towards its end."""
+    """(span, value), the newest first. Where spans overlap, each counts for less towards its end."""
     length, overlap = min(SPAN_YEARS * seasons, count), OVERLAP_YEARS * seasons
     spans = 1 + math.ceil((count - length) / (SPAN_YEARS * seasons - overlap))
     weights = np.zeros((spans, count))
     distance = np.minimum(np.arange(length), np.arange(length)[::-1]) + 1.0
-    for row, start in zip(weights, np.linspace(0, count - length, spans).astype(int), strict=True):
+    for row, start in zip(weights, np.linspace(count - length, 0, spans).astype(int), strict=True):
         row[start : start + length] = distance**2
     return weights / weights.sum(axis=0)
 
 
-def _adjust_span(seen: Series, holidays: str | None, method: Method) -> _Span:
+def _adjust_span(seen: Series, holidays: str | None, method: Method, start: Floats) -> _Span:
     first, seasons = int(seen.periods[0]), SEASONS[seen.frequency]
     times = seen.periods - first
     values = np.full(times[-1] + 1, np.nan)
@@ -115,15 +121,17 @@ def _adjust_span(seen: Series, holidays: str | None, method: Method) -> _Span:
         }
         return _Span(
             seen.values / np.exp(removed) if fitted.logs else seen.values - removed,
-            [outlier._replace(time=first + outlier.time) for outlier in outliers],
+            [outlier._replace(time=first + outlier.time) for outlier in sorted(outliers)],
             facts,
+            fitted.model.parameters,
         )
 
+    fit = partial(regression.fit, values, seasons, effects)
     if not regression.allows_logs(values):
-        return adjusted_by(regression.fit(values, seasons, effects, logs=False))
-    in_logs = regression.fit(values, seasons, effects, logs=True)
+        return adjusted_by(fit(logs=False, start=start))
+    in_logs = fit(logs=True, start=start)
     if regression.levels_fit_better(values, in_logs):
-        span = adjusted_by(regression.fit(values, seasons, effects, logs=False))
+        span = adjusted_by(fit(logs=False, start=in_logs.model.parameters))
         if _keeps_proportions(seen, span):
             return span
     return adjusted_by(in_logs)

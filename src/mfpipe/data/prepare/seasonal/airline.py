@@ -49,9 +49,9 @@ class Airline:
                 band[:, later - earlier] += product * self.gaps[later : later + count]
         return band
 
-    def whiten(self, columns: Floats) -> Floats:
-        """The standardised one-step errors of each of `columns(time, column)`."""
-        return banded.decorrelate(self._factor, self._depth, differenced(columns, self.seasons))
+    def whiten(self, changes: Floats) -> Floats:
+        """The standardised one-step errors of each of the differenced `changes(time, column)`."""
+        return banded.decorrelate(self._factor, self._depth, changes)
 
     def loglike(self, values: Floats, regressors: Floats) -> float:
         """Up to a constant, with the coefficients integrated out and the variance at its best."""
@@ -60,16 +60,15 @@ class Airline:
 
     def loglike_of_changes(self, changes: Floats) -> float:
         """`changes` holds the differences of the regressors, and last those of the series."""
-        whitened = banded.decorrelate(self._factor, self._depth, changes)
-        squares = scipy.linalg.lapack.dgeqrf(whitened)[0].diagonal() ** 2
+        squares = scipy.linalg.lapack.dgeqrf(self.whiten(changes))[0].diagonal() ** 2
         count = self.degrees_of_freedom - len(squares) + 1
         variance = squares[-1] / count + TINY_VARIANCE
         return -float(count * np.log(variance) + self._log_det + np.log(squares[:-1]).sum()) / 2
 
     def coefficients(self, values: Floats, regressors: Floats) -> Floats:
         """By generalised least squares."""
-        whitened = self.whiten(np.column_stack([regressors, values]))
-        return np.linalg.lstsq(whitened[:, :-1], whitened[:, -1])[0]
+        whitened = self.whiten(differenced(np.column_stack([regressors, values]), self.seasons))
+        return np.linalg.lstsq(whitened[:, :-1], whitened[:, -1])[0].astype(np.float64)
 
     def _weights(self, values: Floats) -> Floats:
         """The inverse covariance of the differences, times the differences."""

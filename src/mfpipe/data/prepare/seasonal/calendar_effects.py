@@ -29,7 +29,7 @@ CARNIVAL = (-48, -44)  # Saturday to Ash Wednesday, counted from Good Friday
 ANY_COUNTRY = "SG"
 DAY_COUNTS = "day counts"
 POSSIBLE, UNLIKELY = 2.7, 4.0  # the |t| that an effect needs
-LARGEST_SHARE = 0.6  # of a regressor's variance in one year; with more it is an outlier's dummy
+LARGEST_SHARE = 0.6  # of a regressor's variance in one year
 
 
 class Effect(NamedTuple):
@@ -49,10 +49,11 @@ def calendar_effects(first: int, count: int, frequency: str, holidays: str | Non
     for effect in (*_weekdays(edges, holidays), *_feasts(edges, holidays)):
         values = _centred(effect.values, seasons)
         by_year = np.bincount(np.arange(count) // seasons, values**2)
-        if by_year.sum() > 1e-9 and (
-            effect.family == DAY_COUNTS or by_year.max() < LARGEST_SHARE * by_year.sum()
-        ):
-            effects.append(effect._replace(values=values))
+        if by_year.sum() < 1e-9:
+            continue
+        # An effect that shows in only one year is hard to tell from an outlier.
+        is_rare = by_year.max() > LARGEST_SHARE * by_year.sum()
+        effects.append(effect._replace(values=values, critical=effect.critical + float(is_rare)))
     return effects
 
 

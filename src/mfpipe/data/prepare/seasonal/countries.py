@@ -2,10 +2,12 @@
 
 import warnings
 from collections import defaultdict
+from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mfpipe.arrays import Integers
 from mfpipe.errors import InputError, unknown
@@ -56,8 +58,6 @@ def check_holidays(code: str) -> str:
 
 
 def _unknown_country(code: str, spelt: str, codes: dict[str, str]) -> InputError:
-    from difflib import get_close_matches
-
     nearest = codes[get_close_matches(spelt, codes, n=1, cutoff=0)[0]]
     return InputError(
         f"Unknown country '{code}' in `holidays`. Did you mean '{nearest}'? Give a two-letter "
@@ -89,9 +89,8 @@ def country_of(code: str) -> Country:
 @cache
 def easter() -> Integers:
     """Good Friday of each year, in the Western calendar."""
-    from dateutil.easter import easter as easter_sunday
-
-    return _numbered([easter_sunday(year) for year in YEARS]) - 2
+    sundays = pd.date_range(str(YEARS.start), periods=len(YEARS), freq=pd.offsets.Easter())
+    return _numbered(list(sundays.date)) - 2
 
 
 def _numbered(days: list) -> Integers:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Flags, Floats
-from mfpipe.data.prepare.seasonal.airline import TINY_VARIANCE, USUAL, Airline, estimate
+from mfpipe.data.prepare.seasonal.airline import TINY_VARIANCE, Airline, differenced, estimate
 from mfpipe.data.prepare.seasonal.calendar_effects import Effect
 from mfpipe.data.prepare.seasonal.stepwise import Stepwise
 
@@ -51,18 +51,21 @@ class _Candidates(NamedTuple):
     """The calendar effects come first, and then the outliers of each kind at each time."""
 
     columns: Floats  # (time, candidate)
+    changes: Floats  # their differences
     critical: Floats  # (candidate,); infinite for one that may not be chosen
     effects: Sequence[Effect]
 
 
-def fit(values: Floats, seasons: int, effects: Sequence[Effect], logs: bool) -> Regression:
-    """Choose the regressors and estimate the model. `values` has NaN in its gaps."""
+def fit(
+    values: Floats, seasons: int, effects: Sequence[Effect], logs: bool, start: Floats
+) -> Regression:
+    """Choose the regressors, and estimate θ and Θ from `start`. `values` has NaN in its gaps."""
     gaps = ~(values > 0) if logs else np.isnan(values)
     series = _bridged(np.log(np.where(gaps, 1.0, values)) if logs else values, gaps)
     unit = float(np.std(series)) or 1.0
     standard = (series - series.mean()) / unit
     candidates = _candidates(effects, gaps, seasons)
-    model = Airline(USUAL, seasons, gaps)
+    model = Airline(start, seasons, gaps)
     for _ in range(ROUNDS):
         chosen, before = _select(model, standard, candidates), model.parameters
         model = estimate(model, standard, candidates.columns[:, chosen])
@@ -124,9 +127,12 @@ def _candidates(effects: Sequence[Effect], gaps: Flags, seasons: int) -> _Candid
     critical = np.tile(np.where(gaps, np.inf, CRITICAL), (len(KINDS), 1))
     seen = np.flatnonzero(~gaps)
     critical[1:, seen[-1]] = critical[1, seen[:2]] = np.inf  # these equal a single outlier
-    columns = [*(effect.values for effect in effects), _outlier_shapes(len(gaps), seasons)]
+    columns = np.column_stack(
+        [*(effect.values for effect in effects), _outlier_shapes(len(gaps), seasons)]
+    )
     return _Candidates(
-        np.column_stack(columns),
+        columns,
+        differenced(columns, seasons),
         np.concatenate([[effect.critical for effect in effects], critical.ravel()]),
         effects,
     )
@@ -134,7 +140,8 @@ def _candidates(effects: Sequence[Effect], gaps: Flags, seasons: int) -> _Candid
 
 def _select(model: Airline, values: Floats, candidates: _Candidates) -> list[int]:
     """Add the best candidate while any is significant, and drop those that no longer are."""
-    search = Stepwise(model.whiten(candidates.columns), model.whiten(values[:, None])[:, 0])
+    target = model.whiten(differenced(values[:, None], model.seasons))[:, 0]
+    search = Stepwise(model.whiten(candidates.changes), target)
     critical, chosen = candidates.critical.copy(), search.chosen
     while True:
         variance = _robust_variance(search.residuals, model.degrees_of_freedom - len(chosen))
