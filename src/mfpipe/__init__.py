@@ -80,6 +80,7 @@ if TYPE_CHECKING:
     from mfpipe.data.reading.sources import read as read
     from mfpipe.models.accounts import Accounts as Accounts
     from mfpipe.models.base import Model as Model
+    from mfpipe.models.bridge import Bridge as Bridge
     from mfpipe.models.bvar import BayesianMFVAR as BayesianMFVAR
     from mfpipe.models.daily import DailyIndex as DailyIndex
     from mfpipe.models.disaggregation import Disaggregation as Disaggregation

@@ -22,6 +22,7 @@ MODELS = {
     "panel": Entry("mfpipe.models.panel", "PanelFactor"),
     "accounts": Entry("mfpipe.models.accounts", "Accounts"),
     "daily": Entry("mfpipe.models.daily", "DailyIndex"),
+    "bridge": Entry("mfpipe.models.bridge", "Bridge"),
 }
 
 # The modules that set a study's results beside a paper's, by the name under `replicates`.
