@@ -14,7 +14,7 @@ LAYERS = [
     {"analysis"},
     {"report"},
     {"studies"},
-    {"cli"},
+    {"cli", "compatibility"},
 ]
 
 

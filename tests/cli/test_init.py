@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import mfpipe
 from mfpipe.cli import main
 from mfpipe.cli.run import snakemake_arguments
 from mfpipe.studies.config.loading import configure
@@ -104,3 +105,46 @@ def test_a_bad_config_file_is_named(content, message, capsys):
         Path("mine.yaml").write_bytes(content)
     assert main(["run", "--configfile", "mine.yaml"]) == 1
     assert message in capsys.readouterr().err
+
+
+def study_in(file="config.yaml"):
+    return yaml.safe_load(Path(file).read_bytes())["studies"]["monthly_gdp"]
+
+
+def test_on_the_euro_area_it_chooses_as_an_analyst_would_and_says_why(shared, capsys):
+    assert main(["init", *map(str, sorted(shared.glob("eu/ea_md_qd/ea_*ly.csv")))]) == 0
+    study, said = study_in(), " ".join(capsys.readouterr().out.split())
+    assert study["transform"]["UNETOT_EA"] == "diff" and study["transform"]["IPMN_EA"] == "dlog"
+    assert study["transform"]["ESENTIX_EA"] in ("none", "diff") and len(study["transform"]) == 118
+    assert study["aggregation"] == {"GDP_EA": "sum"} and "looks like a total" in said
+    assert "ESENTIX_EA" in planned().reading(None)["series"]
+
+
+def test_without_a_name_like_gdp_an_annual_series_is_the_target(shared, capsys):
+    files = [str(shared / f"tempdisagg/swisspharma_{name}.csv") for name in ("quarterly", "annual")]
+    assert main(["init", *files]) == 0
+    assert study_in()["target"] == "sales.a" and "to be adjusted" in capsys.readouterr().out
+
+
+def test_it_notices_a_target_in_growth_rates_and_takes_a_correction(us, capsys):
+    table = mfpipe.select(us, ["GDPC1", "PAYEMS"])["value"].to_pandas()
+    table["GDPC1"] = 100 * table["GDPC1"].dropna().pct_change(4)
+    table.to_csv("x.csv")
+    assert main(["init", "x.csv"]) == 0
+    assert study_in()["given_as"] == {"GDPC1": "yearly-growth"}
+    assert "above all for the target 'GDPC1'" in capsys.readouterr().err
+    flags = ["--given-as", "GDPC1=growth", "--holidays", "mx", "--aggregation", "sum"]
+    assert main(["init", "x.csv", "--output", "b.yaml", *flags]) == 0
+    study = study_in("b.yaml")
+    assert (study["given_as"], study["holidays"]) == ({"GDPC1": "growth"}, "MX")
+    assert study["aggregation"] == {"GDPC1": "sum"}
+
+
+@pytest.mark.parametrize(("answers", "expected"), [(["what", "y"], "sum"), ([""], "mean")])
+def test_at_a_terminal_it_asks_whether_the_months_add_up(answers, expected, monkeypatch):
+    write_csv(economy()[0], "x.csv")
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setattr("builtins.input", lambda question, left=list(answers): left.pop(0))
+    assert main(["init", "x.csv"]) == 0
+    assert study_in()["aggregation"] == {"GDP": expected}

@@ -144,3 +144,4 @@ if __name__ == "__main__":
         rebuilt = shutil.ignore_patterns("logs", "figures", "tables", "*.html", "*.xlsx")
         shutil.rmtree(HERE / "results", ignore_errors=True)
         shutil.copytree(Path(scratch, "results/mine"), HERE / "results/mine", ignore=rebuilt)
+        shutil.copy(Path(scratch, "results/manifest.json"), HERE / "results")

@@ -60,3 +60,13 @@ def test_each_name_imports_from_its_old_path_and_takes_its_old_arguments(module)
 )
 def test_each_flag_is_kept(command, released):
     assert set(released) <= set(flags(command))
+
+
+def test_an_old_path_is_the_new_module_in_every_use(monkeypatch):
+    old, new = map(import_module, ("mfpipe.models.limits", "mfpipe.models.common.limits"))
+    monkeypatch.setattr(old, "MOST_NUMBERS", 7)
+    assert new.MOST_NUMBERS == 7
+    exec("from mfpipe.statespace.observations import *", names := {})
+    assert names["Moves"].__name__ == "NullBasis" and "observe" in names
+    with pytest.raises(ImportError):
+        exec("from mfpipe.models.limits import nothing")

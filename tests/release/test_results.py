@@ -8,8 +8,10 @@ import xarray as xr
 
 import mfpipe
 from tests.release.interface import HERE, VINTAGES, outputs, run_study
+from tests.samples import economy
 from tests.workflow import read_table
 
+pytestmark = pytest.mark.slow
 RELEASED = HERE / "results"
 
 
@@ -40,3 +42,10 @@ def test_the_earlier_vintages_keep_their_values(results):
 def test_the_new_vintage_has_its_news(results):
     news = read_table(results / "mine/vintages/2006-03/news.csv")
     assert set(news["series"][news["kind"] == "release"]) == {"x1", "x2"}
+
+
+def test_the_folder_opens_in_the_library_and_takes_the_vintage_there(results):
+    data = economy(months=75)[0].isel(time=slice(VINTAGES["2006-03"]))
+    later = mfpipe.Result.load(RELEASED / "mine").update(data, "2006-03")
+    expected = mfpipe.load(results / "mine/vintages/2006-03/nowcast.nc")
+    xr.testing.assert_allclose(later.nowcast, expected, rtol=1e-4, atol=1e-4)

@@ -17,10 +17,12 @@ GDP_NAMES = re.compile(
 )
 # The months of such a series average to its quarter. US GDP is published at an annual rate.
 NOT_A_TOTAL = re.compile(r"index|[ií]ndice|annual(i[sz]ed| rate)|saar|^gdpc|^routput", re.I)
+QUANTITY, SURVEY, PERCENTAGE = "a quantity or index", "a survey or balance", "a rate in percent"
 SLOW = ("Q", "Y")
 MOST_KEPT, INDICATORS_CHOSEN = 9, 5  # with more series than the first, choose the second
 FEWEST_VALUES, FEWEST_SHARED = 7, 8
 PERSISTENT, NEAR_COPY = kinds.PERSISTENT, 0.85
+CLOSE = 0.3  # the least correlation with the target that earns a survey or a rate its place
 STALE_DAYS = 366  # an indicator that ended so long before the target is no help to a nowcast
 
 
@@ -36,16 +38,16 @@ def transform_and_reason(
     if column.code:
         name, reason = transforms.default_for(column).name, "the file's own code"
     elif column is target and is_positive:
-        name, reason = "dlog", "a quantity or index"
+        name, reason = "dlog", QUANTITY
     elif column is not target and kinds.is_survey(column):
         changes_are_closer = target is not None and (
             _closeness(column, "diff", target) > _closeness(column, "none", target)
         )
-        name, reason = ("diff" if changes_are_closer else "none"), "a survey or balance"
+        name, reason = ("diff" if changes_are_closer else "none"), SURVEY
     elif kinds.is_percentage(column):
-        name, reason = "diff", "a rate in percent"
+        name, reason = "diff", PERCENTAGE
     elif is_positive:
-        name, reason = "dlog", "a quantity or index"
+        name, reason = "dlog", QUANTITY
     else:
         drifts = kinds.autocorrelation(column.values) > PERSISTENT
         name, reason = ("diff" if drifts else "none"), "not always positive"
@@ -91,7 +93,8 @@ def proposed_aggregation(target: Series) -> Aggregation:
 def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Series]:
     """All of a few series. Of many, those that move with the target but unlike each other.
 
-    One of them is a survey, if there is any, since surveys come out first.
+    One is a survey, since surveys come out first, and one is a rate such as unemployment, if the
+    data have any that are close to the target.
     """
     others = [column for column in columns if column is not target and is_usable(column)]
     if len(others) < MOST_KEPT:
@@ -110,17 +113,16 @@ def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Serie
     # A short series may be close by chance, and says nothing of the years before it.
     shared = changes[changes[target.name].notna()].notna().mean()
     worth = (closeness[target.name] * np.sqrt(shared)).drop(target.name)
-    surveys = [name for name, column in candidates.items() if kinds.is_survey(column)]
+    kind = pd.Series({c.name: transform_and_reason(c._replace(code=0))[1] for c in current})
     chosen: list[str] = []
-    while len(chosen) < INDICATORS_CHOSEN:
-        likeness = closeness[chosen].max(axis=1).fillna(0).drop(target.name)
-        scores = (worth * np.sqrt(1 - likeness.clip(upper=1) ** 2))[likeness < NEAR_COPY]
-        scores = scores.drop(chosen, errors="ignore")
-        if len(chosen) == 1 and chosen[0] not in surveys and scores.index.isin(surveys).any():
-            scores = scores[scores.index.isin(surveys)]
-        if scores.empty:
-            break
-        chosen.append(scores.idxmax())
+    for wanted in (None, SURVEY, PERCENTAGE, *[None] * INDICATORS_CHOSEN):
+        likeness = closeness.loc[worth.index, chosen].clip(upper=1)
+        scores = worth * (1 - likeness**2).prod(axis=1)
+        is_open = (likeness < NEAR_COPY).all(axis=1) & ~worth.index.isin(chosen)
+        if wanted:
+            is_open &= (kind == wanted) & (worth > CLOSE) & (wanted not in kind[chosen].values)
+        if is_open.any() and len(chosen) < INDICATORS_CHOSEN:
+            chosen.append(scores[is_open].idxmax())
     return [candidates[name] for name in chosen]
 
 

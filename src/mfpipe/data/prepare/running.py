@@ -1,0 +1,65 @@
+"""The running month of a weekly or daily series, as a noisy reading of the whole month."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series
+from mfpipe.data.prepare.aggregation import Aggregation, so_far
+from mfpipe.data.prepare.transforms import Transform
+
+FEWEST_MONTHS = 12  # to measure the error on
+LEAST_SLOPE = 0.05  # below it, the known part says next to nothing about the month
+EXTREME = 2.0  # interquartile ranges; beyond them, the error grows with the size of the change
+LEAST_SHARE = 1e-8  # of the variance of a month's change, so that the noise is never zero
+
+
+class Reading(NamedTuple):
+    """A month's level plus an error, on the scale of `Transform.to_linear`."""
+
+    period: int
+    level: float
+    variance: float  # of the error, in an ordinary month
+    excess: float  # the further variance, if the known part is extreme
+
+
+def running_month(
+    fast: Series, months: Series, transform: Transform, aggregation: Aggregation
+) -> Reading | None:
+    """Read the last month of `fast`, if it is not among the complete `months`.
+
+    Each past month is cut at the same day. The change that its first part showed is regressed on
+    the change of the whole month, and the regression is inverted. So the error is uncorrelated
+    with the truth, as a filter requires. Returns None if the past is too short to measure it.
+    """
+    ends = calendar.last_day(fast.periods, fast.frequency)
+    days = ends - ends.astype("datetime64[M]")
+    month = int(calendar.period_of(ends[-1:], "M")[0])
+    if len(months.periods) <= FEWEST_MONTHS or month == months.periods[-1]:
+        return None
+    parts = so_far(fast, days <= days[-1], "M", aggregation)
+    whole, first_part = transform.to_linear(months.values), transform.to_linear(parts.values)
+    latest = first_part[-1] - whole[-1]
+
+    past = np.flatnonzero(
+        (np.diff(months.periods) == 1) & np.isin(months.periods[1:], parts.periods)
+    )
+    early = first_part[np.searchsorted(parts.periods, months.periods[past + 1])] - whole[past]
+    final = whole[past + 1] - whole[past]
+    usable = ~np.isnan(early + final)
+    early, final = early[usable], final[usable]
+    if len(early) < FEWEST_MONTHS or np.isnan(latest):
+        return None
+
+    lower, median, upper = np.percentile(early, [25, 50, 75])
+    limit = EXTREME * ((upper - lower) or early.std() or 1.0)
+    sizes = np.maximum(np.abs(np.append(early, latest) - median) / limit, 1.0)
+    design = np.column_stack([np.ones(len(final)), final]) / sizes[:-1, None]
+    intercept, slope = coefficients = np.linalg.lstsq(design, early / sizes[:-1])[0]
+    if slope < LEAST_SLOPE:
+        return None
+    errors = (early / sizes[:-1] - design @ coefficients) / slope
+    variance = max(errors @ errors / (len(errors) - 2), LEAST_SHARE * final.var())
+    level = whole[-1] + (latest - intercept) / slope
+    return Reading(month, float(level), float(variance), float(variance * (sizes[-1] ** 2 - 1)))
