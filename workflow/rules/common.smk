@@ -163,6 +163,10 @@ def backtest_readings(wildcards):
     return backtest_year(wildcards)["readings"].values()
 
 
+def outside_files(wildcards):
+    return plan(wildcards).trials.outside_files
+
+
 def newest_reading(wildcards):
     return plan(wildcards).reading(plan(wildcards).vintages[-1])
 

@@ -67,17 +67,20 @@ rule backtest_year:
 
 
 rule join_backtest:
-    """Set the nowcasts beside what was published."""
+    """Set the nowcasts beside what was published, and beside outside forecasts."""
     input:
         years=lambda wildcards: in_study(
             wildcards, "backtest/{}.nc", plan(wildcards).trials.years
         ),
         sources=lambda wildcards: inputs_of(newest_reading(wildcards)),
+        outside=outside_files,
     output:
         nowcasts=STUDY / "backtest.nc",
     params:
         truth=lambda wildcards: plan(wildcards).study.backtest.truth,
         newest=newest_reading,
+        joining=lambda wildcards: plan(wildcards).trials.joining,
+        outside=lambda wildcards: list(map(checksum, outside_files(wildcards))),
         contents=contents_of(lambda wildcards: [newest_reading(wildcards)]),
     log:
         STUDY / "logs/join_backtest.log",

@@ -7,5 +7,6 @@ from mfpipe.studies.steps.backtest_year import join_years
 with running(snakemake) as job:
     years = [load(file) for file in snakemake.input.years]
     job.inherit_warnings(years)
-    nowcasts = join_years(years, snakemake.params.newest, snakemake.params.truth)
+    params = snakemake.params
+    nowcasts = join_years(years, params.newest, params.truth, **params.joining)
     save(job.stamp(nowcasts, json.loads(years[0].attrs["settings"])), snakemake.output.nowcasts)

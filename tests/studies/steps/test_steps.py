@@ -101,7 +101,9 @@ def test_the_recovery_test_ranks_the_methods(tmp_path):
     scores = recovery_test(data, methods={name: METHODS[name] for name in list(METHODS)[:3]})
     report(tmp_path, plan, data=data, recovery=scores)
     table = read_table(tmp_path / "tables/recovery.csv").set_index(["Targets", "Method"])
-    ratios = scores["rmse"].values[0, 1:] / scores["rmse"].values[1, 1:]
+    ratios = (
+        scores["rmse"].values[0, 1:] / scores["rmse"].sel(estimator="Fernández in logs").values[1:]
+    )
     assert table["Relative error"]["Held out", "Smooth interpolation"] == pytest.approx(
         ratios.prod() ** 0.5
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ import pandas as pd
 import scipy
 import xarray as xr
 
+from mfpipe.analysis.evaluation.dating import day_of_data, release_day
+from mfpipe.analysis.evaluation.distribution import QUANTILES, quantiles_of
 from mfpipe.analysis.evaluation.methods import Method, apply_to, checked_methods, fit_method
-from mfpipe.analysis.evaluation.schedule import Schedule, month_label, quarter_label
+from mfpipe.analysis.evaluation.outside import Outside, read_outside, with_outside
+from mfpipe.analysis.evaluation.schedule import Schedule, Timetable, last_day_of, quarter_label
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.data.growth import growth_over
+from mfpipe.data.reading.sources import Archive
 from mfpipe.errors import InputError, listed, unknown, warn
-from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.base import Model
 
 AUTOREGRESSION, COMBINATION = "AR(1)", "Combination"
 # Their equal-weight combination is the recommended nowcast (docs/recovery.md).
@@ -26,6 +31,7 @@ METHODS: dict[str, Method] = {
 PUBLICATION_LAGS = {"D": 0, "W": 0, "M": 1, "Q": 2, "Y": 4}  # months after the period ends
 FEWEST_MONTHS = 36  # a series with a shorter history is left out of that year's fit
 COLUMNS = ("method", "vintage", "quarter", "horizon", "nowcast", "lower", "upper")
+GROWTH_COLUMNS = ("nowcast", *QUANTILES)
 RELEASED = "released"  # the `method` of the rows that hold the target's published growth
 
 
@@ -34,14 +40,17 @@ def as_published(
 ) -> xr.Dataset:
     """Make a pseudo real-time vintage: drop the values that were published after `vintage`.
 
-    The publication dates follow from `lags`. The values that remain include all later revisions.
+    The publication dates follow from `lags`. A value counts as published at the end of its month,
+    but a daily or weekly one without a lag on its own day. The values that remain include all later
+    revisions.
     """
-    month = calendar.period_of(np.array([calendar.span_of(vintage)[1]]), "M")[0]
+    day = calendar.span_of(vintage)[1]
     columns = []
     for column in to_series(data):
-        ends = calendar.period_of(calendar.last_day(column.periods, column.frequency), "M")
-        lag = (lags or {}).get(column.name, PUBLICATION_LAGS[column.frequency])
-        columns.append(column.where(ends + lag <= month))
+        published = calendar.last_day(column.periods, column.frequency)
+        if lag := (lags or {}).get(column.name, PUBLICATION_LAGS[column.frequency]):
+            published = calendar.last_day(calendar.period_of(published, "M") + lag, "M")
+        columns.append(column.where(published <= day))
     if not any(len(column.periods) for column in columns):
         raise InputError(f"Nothing was published by {vintage}. Start the backtest later.")
     return to_dataset(columns)
@@ -54,26 +63,29 @@ def check_lags(lags: Mapping[str, int], names: Sequence[str]) -> None:
 
 
 def backtest(
-    data: xr.Dataset | Callable[[str], xr.Dataset],
+    data: xr.Dataset | Archive | Callable[[str], xr.Dataset],
     target: str,
     quarters: tuple[str, str],
     methods: Mapping[str, Method] | Sequence[str] = METHODS,
     *,
-    horizons: Sequence[int] = (2, 3, 4),
+    horizons: Sequence[int | str] = (2, 3, 4),
     refit_month: int = 2,
     truth: str = "first",
     lags: Mapping[str, int] | None = None,
+    outside: Outside | None = None,
+    rate: str = "log",
 ) -> pd.DataFrame:
     """Nowcast past quarters from the data known at the time, and compare with the outcome.
 
-    Each method is fitted once a year, and its parameters are kept for the next twelve vintages.
+    Each method is fitted once a year, and its parameters are kept for the next twelve months.
     An AR(1) benchmark is always added. With several methods, so is their mean, "Combination".
 
     Parameters
     ----------
     data
-        For real time, a function that returns the vintage of a month such as "2020-04", as
-        `Archive.at` does. For pseudo real time, a Dataset, which is cut by publication `lags`.
+        For real time, an `Archive` with vintages, or a function that returns the data known at the
+        end of a month or a day, such as "2020-04" or "2020-04-17". For pseudo real time, a Dataset,
+        which is cut by publication `lags`.
     target
         The name of the series to nowcast. It must be quarterly and positive.
     quarters
@@ -82,8 +94,9 @@ def backtest(
         Names of built-in methods ("Bayesian VAR" and "Panel"), or a mapping from a name to a model
         and its arguments, such as {"Mine": {"model": "var", "order": 2}}.
     horizons
-        The months in which each quarter is nowcast. 1 is the quarter's first month, and 4 is the
-        month after the quarter.
+        When each quarter is nowcast. A number is a month: 1 is the quarter's first, and 4 is the
+        month after the quarter. "day 46" is the quarter's 46th day, and "1 day before release" is
+        the eve of the target's first release.
     refit_month
         The month of the year, 1 to 12, in which the parameters are estimated again.
     truth
@@ -92,12 +105,20 @@ def backtest(
         By series, the months from the end of a period to its publication. The default is 0 for
         daily and weekly series, 1 for monthly, 2 for quarterly and 4 for annual ones. It is used
         only if `data` is a Dataset.
+    outside
+        Files of other forecasts to score beside ours, such as {"GDPNow": "gdpnow.csv"}. A file has
+        the columns `quarter`, `forecast_date` and `nowcast`. In place of its path, give a mapping
+        with the `path` and any of: the `column` to take; the `day` of the quarter on which undated
+        forecasts came out; and their `rate`, "compounded" (the default), "quarterly" or "log".
+    rate
+        The annual rate of the results: "log" (400·Δlog) or "compounded".
 
     Returns
     -------
     pandas.DataFrame
         A row for each `method`, `vintage` and `quarter`, with the `horizon`, the `nowcast`, its 95%
-        band (`lower`, `upper`) and the `truth`. Growth is in percent at an annual rate (400·Δlog).
+        band (`lower`, `upper`) and the `truth`. The columns `q01` to `q99` are quantiles. Growth is
+        in percent at an annual rate.
 
     Examples
     --------
@@ -112,17 +133,30 @@ def backtest(
     """
     if truth not in ("first", "latest"):
         raise unknown("truth", truth, ("first", "latest"))
+    if rate not in ("log", "compounded"):
+        raise unknown("rate", rate, ("log", "compounded"))
     methods = checked_methods(methods, METHODS)
+    forecasts = read_outside(outside or {}, [*methods, AUTOREGRESSION, COMBINATION])
     if isinstance(data, xr.Dataset):
         check_lags(lags or {}, data["series"].values.tolist())
-
-    def data_at(vintage: str) -> xr.Dataset:
-        return as_published(data, vintage, lags) if isinstance(data, xr.Dataset) else data(vintage)
+        data_at: Callable[[str], xr.Dataset] = partial(as_published, data, lags=lags)
+    elif isinstance(data, Archive) and not data.has_vintages:
+        raise InputError("The archive has no vintages. For pseudo real time, pass its `at()`.")
+    else:
+        data_at = data.at if isinstance(data, Archive) else data
 
     schedule = Schedule.of([quarters], horizons, refit_month)
     years = [replay(data_at, target, methods, schedule, year) for year in schedule.years]
-    newest = data if isinstance(data, xr.Dataset) else data("9999")
-    return with_truth(pd.concat(years), target_of(newest, target) if truth == "latest" else None)
+    newest = data if isinstance(data, xr.Dataset) else data_at("9999")
+    rows = with_truth(pd.concat(years), target_of(newest, target) if truth == "latest" else None)
+    return at_rate(with_outside(rows, forecasts, partial(day_of_data, data_at)), rate)
+
+
+def timetable_of(schedule: Schedule, year: int, target_at: Callable[[str], Series]) -> Timetable:
+    """The year's vintages, with the days of the target's releases looked up in the data."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # each vintage would repeat each warning
+        return schedule.timetable(year, cache(partial(release_day, target_at)))
 
 
 def replay(
@@ -131,62 +165,98 @@ def replay(
     methods: Mapping[str, Method],
     schedule: Schedule,
     year: int,
+    timetable: Timetable | None = None,
+    target_at: Callable[[str], Series] | None = None,
 ) -> pd.DataFrame:
-    """Backtest one year: fit each method on the first vintage, and nowcast from all twelve."""
+    """Backtest one year: fit each method on the first vintage, and nowcast from them all.
+
+    `target_at` gives a vintage's target alone, where that is quicker than `data_at`.
+    """
+    target_at = target_at or (lambda vintage: target_of(data_at(vintage), target))
+    timetable = timetable or timetable_of(schedule, year, target_at)
     rows: list[tuple[Any, ...]] = []
-    fitted: dict[str, Any] = {}
+    fitted: dict[str, tuple[Model, xr.Dataset]] = {}
     already_published: list[str] = []
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # twelve vintages would repeat each warning
-        for month in schedule.months(year):
-            vintage, due = month_label(month), schedule.due(month)
-            data = data_at(vintage)
-            released = _growth(target_of(data, target))
+        warnings.simplefilter("ignore")  # each vintage would repeat each warning
+        for vintage, due in timetable.due.items():
+            data = data_at(vintage) if due else None
+            released = _growth(target_at(vintage) if data is None else target_of(data, target))
             rows += [
-                (RELEASED, vintage, quarter_label(q), 0, g, g, g) for q, g in released[-4:].items()
+                (RELEASED, vintage, quarter_label(q), 0, *[growth] * len(GROWTH_COLUMNS))
+                for q, growth in released[-4:].items()
             ]
             already_published += [
-                f"{quarter_label(q)} in {vintage}" for q in due if q in released.index
+                f"{quarter_label(q)} in {vintage}" for q, _ in due if q in released.index
             ]
-            due = {q: horizon for q, horizon in due.items() if q not in released.index}
-            if not due:
+            due = [(q, horizon) for q, horizon in due if q not in released.index]
+            if data is None or not due:
                 continue
             if not fitted:
-                past, short = _long_enough(data_at(month_label(schedule.refit(year))), target)
+                past, short = _long_enough(data_at(timetable.refit), target)
                 fitted = {
                     name: fit_method(method, past, target) for name, method in methods.items()
                 }
-            labels = [quarter_label(quarter) for quarter in due]
-            bands = {AUTOREGRESSION: _autoregression(released, list(due))}
-            for name, (model, fit) in fitted.items():
-                nowcast = apply_to(model, fit, data).nowcast(fit, labels)
-                bands[name] = 4 * nowcast[["growth", "lower", "upper"]].to_dataarray().values.T
-            if len(fitted) > 1:
-                bands[COMBINATION] = np.mean([bands[name] for name in fitted], axis=0)
-            for name, method_bands in bands.items():
+            quarters = sorted({quarter for quarter, _ in due})
+            for name, values in _nowcasts(fitted, data, released, quarters).items():
                 rows += [
-                    (name, vintage, *key, *band)
-                    for *key, band in zip(labels, due.values(), method_bands, strict=True)
+                    (name, vintage, quarter_label(q), horizon, *values[quarters.index(q)])
+                    for q, horizon in due
                 ]
     if already_published:
         warn(
             f"Not nowcast in the backtest, being published by then: {listed(already_published, 4)}."
         )
+    if timetable.unreleased:
+        waiting = listed(map(quarter_label, timetable.unreleased))
+        warn(f"Not nowcast before their release, as the data do not hold it yet: {waiting}.")
     if fitted and short:
         warn(f"The backtest's fit of {year} leaves out as too short: {listed(short)}.")
-    return pd.DataFrame(rows, columns=COLUMNS)
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*COLUMNS, *GROWTH_COLUMNS])))
+    return table.astype({"horizon": str}) if schedule.day_horizons else table
+
+
+def _nowcasts(
+    fitted: Mapping[str, tuple[Model, xr.Dataset]],
+    data: xr.Dataset,
+    released: pd.Series,
+    quarters: Sequence[int],
+) -> dict[str, np.ndarray]:
+    """By method, the `GROWTH_COLUMNS` of each quarter."""
+    found = {AUTOREGRESSION: _autoregression(released, quarters)}
+    for name, (model, fit) in fitted.items():
+        found[name] = model_nowcasts(apply_to(model, fit, data), fit, quarters)
+    if len(fitted) > 1:
+        found[COMBINATION] = np.mean([found[name] for name in fitted], axis=0)
+    return found
+
+
+def model_nowcasts(model: Model, fit: xr.Dataset, quarters: Sequence[int]) -> np.ndarray:
+    """The `GROWTH_COLUMNS` of each quarter, from the model's predictive distribution."""
+    numbers = model.quarter_numbers([quarter_label(quarter) for quarter in quarters])
+    no_cells = np.empty((0, 2), np.int64)
+    return 4 * quantiles_of(model.project(fit, model.changes.values[None], numbers, no_cells))
 
 
 def with_truth(rows: pd.DataFrame, latest: Series | None) -> pd.DataFrame:
     """Add the column `truth`: the first release in `rows`, or the growth of `latest` if given."""
     is_release = rows["method"] == RELEASED
-    first = rows[is_release].sort_values("vintage").groupby("quarter")
+    releases = rows[is_release].sort_values("vintage", key=lambda names: names.map(last_day_of))
     nowcasts = rows[~is_release].reset_index(drop=True)
-    truth = first["nowcast"].first() if latest is None else _growth(latest).rename(quarter_label)
-    nowcasts["truth"] = nowcasts["quarter"].map(truth)
+    first = releases.groupby("quarter")["nowcast"].first()
+    truth = first if latest is None else _growth(latest).rename(quarter_label)
+    nowcasts.insert(len(COLUMNS), "truth", nowcasts["quarter"].map(truth))
     if len(unpublished := nowcasts["quarter"][nowcasts["truth"].isna()].unique()):
         warn(f"Not scored in the backtest, as they were not yet published: {listed(unpublished)}.")
     return nowcasts
+
+
+def at_rate(nowcasts: pd.DataFrame, rate: str) -> pd.DataFrame:
+    """Turn 400·Δlog into a compounded annual rate, if `rate` asks for that."""
+    if rate == "log":
+        return nowcasts
+    names = (*GROWTH_COLUMNS, "truth")
+    return nowcasts.assign(**{name: 100 * np.expm1(nowcasts[name] / 100) for name in names})
 
 
 def target_of(data: xr.Dataset, target: str) -> Series:
@@ -219,20 +289,18 @@ def _months_of(column: Series) -> int:
 
 
 def _autoregression(growth: pd.Series, quarters: Sequence[int]) -> np.ndarray:
-    """Forecast with a least-squares AR(1). A row holds a quarter's mean, lower and upper bound."""
+    """Forecast with a least-squares AR(1). A row holds a quarter's `GROWTH_COLUMNS`."""
     if len(growth) < 8:
         raise InputError("A backtest needs two years of the target before it starts. Start later.")
     past, present = growth.to_numpy()[:-1], growth.to_numpy()[1:]
     slope, intercept = np.polyfit(past, present, 1)
     degrees_of_freedom = len(present) - 2
     variance = np.sum((present - intercept - slope * past) ** 2) / degrees_of_freedom
-    bands = []
+    t_quantiles = scipy.special.stdtrit(degrees_of_freedom, list(QUANTILES.values()))
+    rows = []
     for quarter in quarters:
         mean, forecast_var = growth.get(quarter, growth.iloc[-1]), 0.0
         for _ in range(quarter - growth.index[-1]):
             mean, forecast_var = intercept + slope * mean, variance + slope**2 * forecast_var
-        margin = scipy.special.stdtrit(degrees_of_freedom, (1 + COVERAGE) / 2) * np.sqrt(
-            forecast_var
-        )
-        bands.append([mean, mean - margin, mean + margin])
-    return np.array(bands)
+        rows.append([mean, *(mean + t_quantiles * np.sqrt(forecast_var))])
+    return np.array(rows)

@@ -1,4 +1,4 @@
-"""The recovery test: estimate a monthly series from its quarterly means, and compare."""
+"""The recovery test: estimate a monthly series from its quarterly or annual means, and compare."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,15 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.evaluation.methods import Method, checked_methods, fit_method
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.estimation.parallel import run_all
 
-BASELINE = "Chow-Lin"
+BASELINE, CHOW_LIN = "Fernández in logs", "Chow-Lin"
 METHODS: dict[str, Method] = {
     "Smooth interpolation": {"model": "disaggregation", "method": "denton", "indicators": False},
-    BASELINE: {"model": "disaggregation", "method": "chow-lin"},
-    "Fernández in logs": {"model": "disaggregation", "method": "fernandez", "log": True},
+    CHOW_LIN: {"model": "disaggregation", "method": "chow-lin"},
+    BASELINE: {"model": "disaggregation", "method": "fernandez", "log": True},
     "VAR": {"model": "var"},
     "Factor": {"model": "factor"},
     "Panel": {"model": "panel"},
@@ -26,31 +27,42 @@ METHODS: dict[str, Method] = {
     "Bayesian VAR": {"model": "bvar"},
 }
 NEAR_COPY = 0.9  # an indicator more correlated than this would make the test too easy
-FEWEST_QUARTERS = 8
+FEWEST_QUARTERS = 8  # or years, if the months are hidden behind those
 
 
 class Case(NamedTuple):
-    """One test: the true months, their quarterly means, and the indicators that a method gets."""
+    """One test: the true months, their means, and the indicators that a method gets."""
 
     truth: Series
-    quarters: Series
+    quarters: Series  # or years
     indicators: list[Series]
 
 
-def cases(data: xr.Dataset, targets: Sequence[str] | None, indicators: int) -> list[Case]:
-    """Build a case for each target. Its indicators are chosen from quarterly means only."""
+def cases(
+    data: xr.Dataset, targets: Sequence[str] | None, indicators: int, frequency: str = "Q"
+) -> list[Case]:
+    """Build a case for each target. Its indicators are chosen from such means only."""
+    if frequency not in ("Q", "Y"):
+        raise unknown("frequency", frequency, ("Q", "Y"), "the recovery test")
     monthly = {column.name: column for column in to_series(data) if column.frequency == "M"}
-    usable = [name for name, column in monthly.items() if _can_be_hidden(column)]
+    means = {name: _means(column, frequency) for name, column in monthly.items()}
+    usable = [
+        name
+        for name, column in monthly.items()
+        if len(means[name].values) >= FEWEST_QUARTERS and column.values.min() > 0
+    ]
+    if not usable and (frequency == "Y" or not targets):
+        years = "two" if frequency == "Q" else "eight"
+        raise InputError(
+            f"The recovery test needs a positive monthly series of {years} years or more."
+        )
     for name in targets or ():
         if name not in usable:
             raise unknown("positive monthly series", name, usable, "the recovery test's `targets`")
     if targets is None and (left_out := [name for name in monthly if name not in usable]):
         warn(f"Not hidden in the recovery test, being short or not positive: {listed(left_out)}.")
-    if not usable:
-        raise InputError("The recovery test needs a positive monthly series of two years or more.")
 
-    quarters = {name: _quarterly_means(column) for name, column in monthly.items()}
-    changes = pd.DataFrame({name: _changes(column) for name, column in quarters.items()})
+    changes = pd.DataFrame({name: _changes(column) for name, column in means.items()})
     result = []
     for name in targets or usable:
         correlation = changes.corrwith(changes[name]).abs().fillna(0)
@@ -63,20 +75,16 @@ def cases(data: xr.Dataset, targets: Sequence[str] | None, indicators: int) -> l
                 -correlation[other],
             ),
         )
-        result.append(
-            Case(monthly[name], quarters[name], [monthly[n] for n in ranked[:indicators]])
-        )
+        result.append(Case(monthly[name], means[name], [monthly[n] for n in ranked[:indicators]]))
     return result
 
 
-def _can_be_hidden(column: Series) -> bool:
-    return len(_quarterly_means(column).values) >= FEWEST_QUARTERS and bool(column.values.min() > 0)
-
-
-def _quarterly_means(column: Series) -> Series:
-    groups = pd.Series(column.values).groupby(column.periods // 3)
-    means = groups.mean()[groups.size() == 3]
-    return Series(column.name, "Q", means.index.to_numpy(np.int64), means.to_numpy(float))
+def _means(column: Series, frequency: str) -> Series:
+    """The means of the complete quarters or years."""
+    width = calendar.MONTHS_IN[frequency]
+    groups = pd.Series(column.values).groupby(column.periods // width)
+    means = groups.mean()[groups.size() == width]
+    return Series(column.name, frequency, means.index.to_numpy(np.int64), means.to_numpy(float))
 
 
 def _changes(column: Series) -> pd.Series:
@@ -90,11 +98,12 @@ def score(case: Case, growth: pd.DataFrame) -> tuple[float, float]:
     """Return the RMSE of the estimated monthly growth, and the coverage of its band.
 
     The table `growth` is indexed by month number, and has the columns `growth`, `growth_lower` and
-    `growth_upper`. Only months of quarters with a mean are scored, since the others are forecasts.
+    `growth_upper`. Only the months behind a mean are scored, since the others are forecasts.
     """
     truth = _changes(case.truth).dropna()
+    width = calendar.MONTHS_IN[case.quarters.frequency]
     hidden = [
-        np.isin(months // 3, case.quarters.periods) for months in (truth.index, truth.index - 1)
+        np.isin(months // width, case.quarters.periods) for months in (truth.index, truth.index - 1)
     ]
     both = growth.join(truth[hidden[0] & hidden[1]].rename("truth"), how="inner")
     inside = both["truth"].between(both["growth_lower"], both["growth_upper"])
@@ -128,11 +137,13 @@ def recovery_test(
     methods: Mapping[str, Method] | Sequence[str] = METHODS,
     indicators: int = 4,
     workers: int = 1,
+    frequency: str = "Q",
 ) -> xr.Dataset:
     """Measure how well each method estimates months whose true values are known.
 
-    A monthly series is replaced by its quarterly means. Each method estimates the months from these
-    means and from indicators, and the estimated monthly growth is compared with the true one.
+    A monthly series is replaced by its quarterly or annual means. Each method estimates the months
+    from these means and from indicators, and the estimated monthly growth is compared with the true
+    one.
 
     Parameters
     ----------
@@ -140,16 +151,18 @@ def recovery_test(
         The series, as `read` returns them. Only the monthly ones are used.
     targets
         The series to test on, one at a time. By default, every positive monthly series with at
-        least eight complete quarters.
+        least eight complete quarters, or years.
     methods
         Names of built-in methods, such as "Chow-Lin" and "Bayesian VAR", or a mapping from a name
         to a model and its arguments, such as {"Mine": {"model": "bvar", "order": 3}}. By default,
         all the built-in methods.
     indicators
-        The number of indicators for each target. The series whose quarterly growth is most
+        The number of indicators for each target. The series whose means' growth is most
         correlated with the target's come first, but those with a correlation above 0.9 are avoided.
     workers
         The number of targets to run in parallel.
+    frequency
+        "Q" hides the months behind quarters, and "Y" behind years.
 
     Returns
     -------
@@ -170,7 +183,7 @@ def recovery_test(
     0.5
     """
     methods = checked_methods(methods, METHODS)
-    tasks = cases(data, targets, indicators)
+    tasks = cases(data, targets, indicators, frequency)
     outcomes = np.array(
         [
             run_all(partial(run_case, method), tasks, name, workers)
@@ -202,8 +215,9 @@ def recovery_test(
 
 
 def relative_errors(scores: xr.Dataset) -> xr.DataArray:
-    """Divide each RMSE by that of Chow–Lin or, if that was not run, by the first method's."""
-    baseline = BASELINE if BASELINE in scores["estimator"] else scores["estimator"].values[0]
+    """Divide each RMSE by that of Fernández in logs; else of Chow–Lin, else of the first method."""
+    methods = scores["estimator"].values.tolist()
+    baseline = next(name for name in (BASELINE, CHOW_LIN, methods[0]) if name in methods)
     return (scores["rmse"] / scores["rmse"].sel(estimator=baseline, drop=True)).assign_attrs(
         baseline=baseline
     )

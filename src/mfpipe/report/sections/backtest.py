@@ -1,13 +1,16 @@
 """The backtest's table and figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION, COMBINATION
+from mfpipe.analysis.evaluation.distribution import BANDS
 from mfpipe.analysis.evaluation.schedule import Schedule, quarter_label
-from mfpipe.analysis.evaluation.scoring import score
+from mfpipe.analysis.evaluation.scoring import coverage, score
 from mfpipe.report.elements.chart import (
     BLUE,
     COLOURS,
@@ -18,7 +21,7 @@ from mfpipe.report.elements.chart import (
     panels,
 )
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, number
+from mfpipe.report.elements.finding import Finding, joined, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 
@@ -32,6 +35,15 @@ HEADINGS = {
     "coverage": "Coverage, %",
     "dm": "Diebold–Mariano",
     "dm_p_value": "p-value",
+}
+DISTRIBUTION_HEADINGS = {
+    "window": "Quarters",
+    "horizon": "Horizon",
+    "method": "Method",
+    "crps": "CRPS",
+    "coverage_50": "In the 50% band, %",
+    "coverage_80": "In the 80% band, %",
+    "coverage": "In the 95% band, %",
 }
 RATE = "% at an annual rate"
 
@@ -51,18 +63,26 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         )
         yield _best(scores, facts)
         truth = "latest" if facts["kind"] == "pseudo real time" else facts["truth"]
+        rate = "compounded" if facts.get("rate") == "compounded" else "400·Δlog"
+        has_days = isinstance(scores["horizon"].iloc[0], str)
+        outside = list(results.settings["backtest"].get("outside", ()))
         caption = (
             f"Nowcasts of {facts['target']} in {facts['kind']}, against its {truth} "
-            "release, in percent at an annual rate (400·Δlog). The horizon is the vintage's month, "
-            "counted from the quarter's first. A negative Diebold–Mariano statistic favours the "
-            f"method over the {AUTOREGRESSION}."
+            f"release, in percent at an annual rate ({rate}). The horizon is the vintage's month"
+            f"{' or day' * has_days}, counted from the quarter's first. A negative Diebold–Mariano "
+            f"statistic favours the method over the {AUTOREGRESSION}."
         )
+        if outside:
+            caption += " An outside forecast is the last one by the day of our data."
         table = scores.assign(coverage=100 * scores["coverage"])[list(HEADINGS)]
         yield Table(
             "backtest", caption, table.rename(columns=HEADINGS), 2, {"Coverage, %": 0, "p-value": 3}
         )
         yield _errors(scores, facts["kind"])
-        yield _paths(results, windows)
+        yield _paths(results, windows, outside)
+        if scores["crps"].notna().any():  # results of the first release have no quantiles
+            yield _distributions(scores.dropna(subset="crps"))
+            yield _calibration(windows)
     yield Table("backtest_nowcasts", "Every nowcast of the backtest.", rows, in_page=False)
 
 
@@ -70,11 +90,16 @@ def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
     sentences = []
     numbers: dict[str, str] = {}
     for window, window_scores in scores.groupby("window", sort=False):
-        errors = window_scores.groupby("method", sort=False)["rmse"].mean()
+        methods = window_scores.groupby("method", sort=False)
+        counts = methods["quarters"].sum()
+        is_complete = counts == counts.max()  # errors of different quarters cannot be ranked
+        errors = methods["rmse"].mean()[is_complete]
         best, least = errors.idxmin(), number(errors.min())
         sentences.append(f"Over {window}, {best} has the least error, {least}")
         if best != AUTOREGRESSION:
             sentences[-1] += f", against {number(errors[AUTOREGRESSION])} for the {AUTOREGRESSION}"
+        if partial := counts.index[~is_complete].tolist():
+            sentences.append(f"Not ranked, as some forecasts are missing: {joined(partial)}")
         numbers = numbers or {"backtest_best": best, "backtest_error": least}
     caveat = ": data without vintages were only cut short, so they hold later revisions"
     caveat *= "pseudo" in facts["kind"]
@@ -85,41 +110,81 @@ def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
     return Finding("backtest", ". ".join([opening, *sentences]) + ".", numbers)
 
 
+def _styles(methods: pd.Series) -> dict[str, dict[str, str]]:
+    """A method keeps its colour and marker in every panel."""
+    return {
+        method: {
+            "color": GREY if method == AUTOREGRESSION else COLOURS[(index - 1) % len(COLOURS)],
+            "marker": "os^Dv"[index % 5],
+        }
+        for index, method in enumerate(methods.unique())
+    }
+
+
+def _add_legend(figure: Figure) -> None:
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+    named = {name: line for name, line in lines.items() if not str(name).startswith("_")}
+    figure.legend(named.values(), named, loc="outside lower center", ncols=5)
+
+
 def _errors(scores: pd.DataFrame, kind: str) -> Chart:
-    windows = scores.groupby("window")
+    windows, styles = scores.groupby("window"), _styles(scores["method"])
     figure, all_axes = panels(1, len(windows))
     for axes, (name, window_scores) in zip(all_axes, windows, strict=True):
-        for index, (method, rows) in enumerate(window_scores.groupby("method", sort=False)):
-            colour = GREY if method == AUTOREGRESSION else COLOURS[(index - 1) % len(COLOURS)]
-            axes.plot(
-                rows["horizon"],
-                rows["rmse"],
-                marker="os^Dv"[index % 5],
-                color=colour,
-                label=method,
-            )
-        axes.set(
-            title=str(name), xlabel="Month of the vintage", xticks=window_scores["horizon"].unique()
-        )
+        horizons = window_scores["horizon"].unique().tolist()
+        has_days = isinstance(horizons[0], str)
+        positions = {horizon: n if has_days else horizon for n, horizon in enumerate(horizons)}
+        for method, rows in window_scores.groupby("method", sort=False):
+            axes.plot(rows["horizon"].map(positions), rows["rmse"], label=method, **styles[method])
+        axes.set(title=str(name), xlabel="Horizon" if has_days else "Month of the vintage")
+        axes.set_xticks(list(positions.values()), [fill(str(horizon), 12) for horizon in horizons])
         axes.set_ylim(0, 1.1 * window_scores["rmse"].max())
         axes.margins(x=0.08)
     all_axes[0].set_ylabel(f"RMSE, {RATE}")
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    _add_legend(figure)
     return Chart("backtest_errors", f"The error of the nowcasts by horizon, in {kind}.", figure)
 
 
-def _paths(results: StudyResults, windows: dict[str, pd.DataFrame]) -> Chart:
+def _distributions(scores: pd.DataFrame) -> Table:
+    shares = {name: 100 * scores[name] for name in DISTRIBUTION_HEADINGS if "coverage" in name}
+    rows = scores.assign(**shares)[list(DISTRIBUTION_HEADINGS)]
+    caption = (
+        "The nowcasts' whole distributions. The continuous ranked probability score (CRPS) is in "
+        "the units of growth, and lower is better. A band should hold the share of outcomes that "
+        "it is named for."
+    )
+    decimals = {DISTRIBUTION_HEADINGS[name]: 0 for name in shares}
+    return Table(
+        "backtest_distributions", caption, rows.rename(columns=DISTRIBUTION_HEADINGS), 2, decimals
+    )
+
+
+def _calibration(windows: dict[str, pd.DataFrame]) -> Chart:
+    styles = _styles(pd.concat(windows.values())["method"])
+    figure, all_axes = panels(1, len(windows), sharey=True)
+    for axes, (name, window_rows) in zip(all_axes, windows.items(), strict=True):
+        axes.plot([45, 100], [45, 100], color="black", lw=0.8, ls=":", label="Ideal")
+        for method, rows in window_rows.dropna(subset="lower").groupby("method", sort=False):
+            shares = [100 * coverage(rows, percent) for percent in BANDS]
+            axes.plot(list(BANDS), shares, label=method, **styles[method])
+        axes.set(title=name, xlabel="Band, %", xticks=list(BANDS), ylim=(0, 104))
+    all_axes[0].set_ylabel("Outcomes inside the band, %")
+    _add_legend(figure)
+    caption = (
+        "How often the bands held, over all horizons. Above the dotted line they are too wide."
+    )
+    return Chart("backtest_coverage", caption, figure)
+
+
+def _paths(
+    results: StudyResults, windows: dict[str, pd.DataFrame], outside: Collection[str]
+) -> Chart:
     figure, all_axes = panels(len(windows), height=2.7)
     for axes, (name, window_rows) in zip(all_axes, windows.items(), strict=True):
-        method = (
-            COMBINATION
-            if COMBINATION in set(window_rows["method"])
-            else window_rows["method"].iloc[-1]
-        )
-        rows = window_rows[
-            (window_rows["method"] == method)
-            & (window_rows["horizon"] == window_rows["horizon"].max())
-        ]
+        ours = window_rows[~window_rows["method"].isin(outside)]
+        method = COMBINATION if COMBINATION in set(ours["method"]) else ours["method"].iloc[-1]
+        last = score(ours)["horizon"].iloc[-1]
+        rows = ours[(ours["method"] == method) & (ours["horizon"] == last)]
         times = middles(np.array(pd.PeriodIndex(rows["quarter"], freq="Q").to_timestamp()), "Q")
         axes.plot(times, rows["nowcast"], color=BLUE, label=method)
         axes.fill_between(

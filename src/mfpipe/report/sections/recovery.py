@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.evaluation.recovery import relative_errors
+from mfpipe.data import calendar
 from mfpipe.report.elements.chart import BLUE, GREY, ORANGE, Chart, panels
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding, joined, number
@@ -28,7 +29,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
             "Development": scores.isel(target=development),
         }
     baseline = scores["relative"].attrs["baseline"]
-    summary = _summary(halves, baseline)
+    summary = _summary(halves, baseline, results.settings["recovery"].get("frequency", "Q"))
     yield from _ranking(summary.rows, next(iter(halves)), baseline)
     yield summary
     yield _chart(halves, baseline)
@@ -40,7 +41,7 @@ def _geometric_mean(relative: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(np.exp, xr.apply_ufunc(np.log, relative).mean("target"))
 
 
-def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
+def _summary(halves: dict[str, xr.Dataset], baseline: str, frequency: str) -> Table:
     parts = [
         pd.DataFrame(
             {
@@ -56,7 +57,8 @@ def _summary(halves: dict[str, xr.Dataset], baseline: str) -> Table:
         for name, half in halves.items()
     ]
     caption = (
-        "Each monthly series was hidden behind its quarterly means and estimated back. The error "
+        f"Each monthly series was hidden behind its {calendar.ADJECTIVES[frequency]} means and "
+        "estimated back. The error "
         f"is the RMSE of monthly growth over that of {baseline} (geometric mean over the targets); "
         "coverage is the share of true months inside the 95% band."
     )

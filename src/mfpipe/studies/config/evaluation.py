@@ -1,8 +1,9 @@
 """The sections that put methods to the test: `recovery` and `backtest`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, WrapValidator
 
 from mfpipe.models.arguments import Count, Name, Windows
 from mfpipe.studies.config.validation import Names, Section
@@ -16,12 +17,26 @@ class Recovery(Section):
     development: Names = []  # reported apart, as the methods were tuned on them
     indicators: Count = 4
     methods: Methods | None = None
+    frequency: Literal["Q", "Y"] = "Q"  # of the means that hide the months
+
+
+def _horizon(given: Any, as_month: Callable[[Any], int]) -> int | str:
+    """A horizon in days is text. `Schedule` checks it."""
+    is_text = isinstance(given, str) and not given.strip().lstrip("+-").isdigit()
+    return given if is_text else as_month(given)
+
+
+Horizon = Annotated[
+    int, Field(ge=-2, le=6), WrapValidator(_horizon), PlainSerializer(lambda horizon: horizon)
+]
 
 
 class Backtest(Section):
     quarters: Annotated[Windows, Field(min_length=1)]  # each window is reported apart
-    horizons: Annotated[list[Annotated[int, Field(ge=-2, le=6)]], Field(min_length=1)] = [2, 3, 4]
+    horizons: Annotated[list[Horizon], Field(min_length=1)] = [2, 3, 4]
     refit_month: Annotated[int, Field(ge=1, le=12)] = 2
     truth: Literal["first", "latest"] = "first"
     lags: dict[Name, Count] = {}  # months until publication, for data without vintages
     methods: Methods | None = None
+    outside: dict[Name, Any] = {}  # files of other forecasts; `read_outside` checks the entries
+    rate: Literal["log", "compounded"] = "log"

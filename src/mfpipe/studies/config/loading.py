@@ -60,7 +60,7 @@ def configure(
         str(name): Path(file).parent
         for file in files
         for name, entry in (read_config(file).get("studies") or {}).items()
-        if DATA_ENTRIES & set(entry or ())
+        if DATA_ENTRIES & set(entry or ()) or _outside_of((entry or {}).get("backtest"))
     }
     for name, entry in user.studies.items():
         entry = _anchored({name: entry}, config_folders.get(name, Path()))[name]
@@ -141,6 +141,7 @@ def _lacking(plan: StudyPlan, downloads: Downloads) -> str:
                 f"Study '{plan.name}': there is no file {source['path']}. Paths under `data` "
                 "start from the config file's folder."
             )
+    plan.trials.check_outside()
     return listed(dict.fromkeys(str(r) for r in requests if not is_available(r, downloads)), 3)
 
 
@@ -156,10 +157,21 @@ def _anchored(studies: Mapping[str, Any], folder: Path) -> dict[str, dict[str, A
             return {**source, "path": str(folder / Path(str(source["path"])).expanduser())}
         return source
 
+    def anchor_key(key: str, value: Any) -> Any:
+        if key == "backtest" and (outside := _outside_of(value)):
+            return {**value, "outside": {name: anchor(file) for name, file in outside.items()}}
+        return anchor(value) if key in DATA_ENTRIES else value
+
     return {
-        name: {k: anchor(v) if k in DATA_ENTRIES else v for k, v in (entry or {}).items()}
+        name: {key: anchor_key(key, value) for key, value in (entry or {}).items()}
         for name, entry in studies.items()
     }
+
+
+def _outside_of(backtest: Any) -> Mapping[str, Any]:
+    """Return a backtest's outside forecasts, from a config that is not checked yet."""
+    outside = backtest.get("outside") if isinstance(backtest, Mapping) else None
+    return outside if isinstance(outside, Mapping) else {}
 
 
 def _inherited(

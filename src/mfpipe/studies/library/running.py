@@ -94,9 +94,10 @@ def _evaluations(
         scores = join_recovery([recovery_test(data, **test, workers=workers) for test in tests])
         found["recovery"] = stamper.stamp(scores, {"tests": tests})
     if plan.study.backtest:
+        plan.trials.check_outside()
         years = [replay_year(step, data) for step in plan.trials.years.values()]
         newest, truth = plan.reading(plan.vintages[-1]), plan.study.backtest.truth
-        found["backtest"] = stamper.stamp(join_years(years, newest, truth))
+        found["backtest"] = stamper.stamp(join_years(years, newest, truth, **plan.trials.joining))
     return found
 
 
