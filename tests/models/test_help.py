@@ -50,7 +50,7 @@ def test_help_explains_every_argument(kind):
     assert undocumented(MODELS[kind].load()) == set()
 
 
-@pytest.mark.parametrize("kind", ["bvar", "var", "factor"])
+@every_model
 def test_help_explains_the_methods(kind):
     model = MODELS[kind].load()
     for name in ("fit", "estimate", "nowcast", "sample", "project"):
@@ -60,7 +60,7 @@ def test_help_explains_the_methods(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["bvar", "var", "factor"])
+@every_model
 def test_the_example_runs(kind):
     model = MODELS[kind].load()
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(model), {}, kind, None, None)

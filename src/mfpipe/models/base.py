@@ -12,6 +12,7 @@ import xarray as xr
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
+from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults
 from mfpipe.models.common.limits import MOST_YEARS_AHEAD
@@ -153,6 +154,22 @@ class Model(ABC):
     def changes(self) -> xr.DataArray:
         """The transformed data, before demeaning and scaling. News is reported in these units."""
 
+    @property
+    def evidence(self) -> Evidence:
+        """The data behind nowcasts and news. By default they are the `changes` alone.
+
+        A model that also uses the levels around gaps, and running months, overrides this. Its
+        `project` then takes versions of `evidence.changes`, and the further argument `noise`.
+        """
+        return Evidence.exact(self.changes)
+
+    def project_with_noise(
+        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers, noise: Floats
+    ) -> Projection:
+        """Call `project`, with `noise` only if there is any, as not every model takes it."""
+        given = {"noise": noise} if noise.any() else {}
+        return self.project(fit, values, quarters, cells, **given)
+
     @abstractmethod
     def project(
         self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
@@ -174,6 +191,9 @@ class Model(ABC):
         cells
             Shape (cell, 2). Each row is the (time, series) index of an entry of `changes` to
             forecast.
+        noise
+            Only for a model that overrides `evidence`. Shape (time, series): the variance of the
+            error in the level of each period, which is infinite for an interpolated one.
 
         Returns
         -------
@@ -190,7 +210,7 @@ class Model(ABC):
 
     def nowcast_quarters(self) -> Integers:
         """The quarter of the last data, the one before, the next, and any others unpublished."""
-        current = calendar.period_of(self.changes["time"].values[-1:], "Q")[0]
+        current = calendar.period_of(self.evidence.changes["time"].values[-1:], "Q")[0]
         published = self.changes.sel(series=self.target).dropna("time")["time"].values
         first = min(current - 1, calendar.period_of(published[-1:], "Q")[0] + 1)
         return np.arange(first, current + 2)
@@ -216,10 +236,7 @@ class Model(ABC):
         if not self.has_nowcast:
             raise InputError("A nowcast needs a quarterly target. Name one with `target`.")
         numbers = self.nowcast_quarters() if quarters is None else self.quarter_numbers(quarters)
-        projection = self.project(
-            fit, self.changes.values[None], numbers, np.empty((0, 2), np.int64)
-        )
-        nowcast = to_nowcast(projection, numbers)
+        nowcast = to_nowcast(self._project_evidence(fit, numbers), numbers)
         if len(blank := nowcast["quarter"].values[np.isnan(nowcast["growth"].values)]):
             warn(
                 f"There is no nowcast for {listed(blank)}: '{self.target}' is not positive there "
@@ -227,6 +244,18 @@ class Model(ABC):
                 FitWarning,
             )
         return nowcast.assign_attrs(self.provenance())
+
+    def _project_evidence(self, fit: xr.Dataset, quarters: Integers) -> Projection:
+        """Project the data as they are. The error of an extreme running month widens the band."""
+        changes, noise, excess, _ = self.evidence
+        extreme = np.argwhere(excess)
+        cases = np.repeat(changes.values[None], 1 + len(extreme), axis=0)
+        for case, (time, series) in zip(cases[1:], extreme, strict=True):
+            case[time, series] += np.sqrt(excess[time, series])
+        cells = np.empty((0, 2), np.int64)
+        projection = self.project_with_noise(fit, cases, quarters, cells, noise)
+        effects = np.linalg.norm(projection.growth[:, 1:] - projection.growth[:, :1], axis=1)
+        return projection._replace(growth_sd=np.hypot(projection.growth_sd, effects))
 
     def quarter_numbers(self, quarters: Sequence[str]) -> Integers:
         """The calendar's numbers of quarters such as "2020Q1". Refuses those out of range."""

@@ -92,11 +92,15 @@ def leading_and_lagging(
     cells = totals.ends[:, None] + np.arange(1 - column.width, 1)
     detrended = totals.totals - (trend(cells) * totals.weights).sum(axis=1)
     origin = detrended[0] if transform.differences else 0.0
-    observed = _as_published(data, (data.values - mean) / scale, delay)
+    observed = _as_published(data, (data.bridged - mean) / scale, delay)
     observed[:, 0] = np.nan
     observed[ends[ends < periods], 0] = (detrended[ends < periods] - origin) / scale[0]
 
     system, level = _with_level(data, *model.as_var(fit), months, delay)
+    for index in np.flatnonzero(data.noise[:, 1:].any(axis=0)) + 1:
+        noise = _as_published(data, data.noise / scale**2, delay)[:, index]
+        unknown = UNKNOWN_LEVEL * (data.deviation[index] / scale[index]) ** 2
+        system, observed = _with_level_error(data, index, system, observed, noise, unknown)
     centre, variance = _moments(system, observed, level, months)
     dates = np.arange(first, periods)
     centre = scale[0] * centre[:3, first:] + origin + trend(dates + months * np.c_[[1, 0, -1]])
@@ -143,6 +147,37 @@ def _with_level(
             design[index] = np.roll(design[index], delay * (size if index else 1))
     initial_cov = shock_cov + UNKNOWN_LEVEL * sigma[0, 0] * before @ before.T
     return StateSpace(design, base.noise, transition, shock_cov, initial_cov), level
+
+
+def _with_level_error(
+    data: MonthlyData,
+    index: int,
+    system: StateSpace,
+    observed: Floats,
+    noise: Floats,
+    unknown: float,
+) -> tuple[StateSpace, Floats]:
+    """Add the error in the level of the series `index` to the state, so that its gaps count.
+
+    The error has the huge variance `unknown`. It is observed to be zero, exactly where the level is
+    published and with `noise` in a running month. The two new observations come last.
+    """
+    width, differences = data.columns[index].width, data.differences[index]
+    first, states = len(system.transition), width * differences + 1
+    shocks = np.diag(np.r_[unknown, np.zeros(states - 1)])
+    design = np.pad(system.design, ((0, 2), (0, states)))
+    design[index, first::width] = np.poly(np.ones(differences))
+    design[-2:, first] = 1.0
+    running = (noise > 0) & np.isfinite(noise)
+    zeros = np.where(np.column_stack([~(noise > 0), running]), 0.0, np.nan)
+    extended = StateSpace(
+        design,
+        np.r_[system.noise, 0.0, noise[running].sum()],
+        linalg.block_diag(system.transition, np.eye(states, k=-1)),
+        linalg.block_diag(system.shock_cov, shocks),
+        linalg.block_diag(system.initial_cov, shocks),
+    )
+    return extended, np.hstack([observed, zeros])
 
 
 def _moments(

@@ -6,8 +6,9 @@ import numpy as np
 
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.prepare.aggregation import Aggregation, so_far
+from mfpipe.data.prepare.aggregation import Aggregation, complete_periods, left_out, so_far
 from mfpipe.data.prepare.transforms import Transform
+from mfpipe.errors import warn
 
 FEWEST_MONTHS = 12  # to measure the error on
 LEAST_SLOPE = 0.05  # below it, the known part says next to nothing about the month
@@ -22,6 +23,22 @@ class Reading(NamedTuple):
     level: float
     variance: float  # of the error, in an ordinary month
     excess: float  # the further variance, if the known part is extreme
+
+
+def to_months(
+    fast: Series, transform: Transform, aggregation: Aggregation
+) -> tuple[Series, Reading | None]:
+    """The complete months of a weekly or daily indicator, and its running month. It says so."""
+    months, notes = complete_periods(fast, "M", aggregation)
+    used = months
+    if reading := running_month(fast, months, transform, aggregation):
+        used = months._replace(periods=np.append(months.periods, reading.period))
+        notes += (
+            f" The running month, {months.label(reading.period)}, counts in estimates and "
+            "nowcasts, with the uncertainty of its missing part."
+        )
+    warn(notes + left_out(fast, used))
+    return months, reading
 
 
 def running_month(

@@ -46,6 +46,19 @@ class Transform(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.maximum(1 + self.power * rescaled / 100, 0) ** (1 / self.power)
 
+    def to_linear(self, values: Floats) -> Floats:
+        """The levels on the scale on which the transform is linear; NaN where there is none.
+
+        For growth ratios that is the logarithm, to first order.
+        """
+        if self.power is not None or self.of_growth:
+            values = np.where(values > 0, values, np.nan)
+        return np.log(values) if self.of_growth else self.rescale(values)
+
+    def changes_of_linear(self, levels: Floats) -> Floats:
+        """The transformed values of consecutive `levels`, which are on the scale of `to_linear`."""
+        return np.diff(np.expm1(np.diff(levels)) if self.of_growth else levels, self.differences)
+
     def growth_per_unit(self, level: Floats) -> Floats:
         """The change in 100·log level for a unit change on the rescaled axis."""
         return 100 / level if self.power is None else level**-self.power

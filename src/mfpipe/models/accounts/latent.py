@@ -86,11 +86,11 @@ class Latent(NamedTuple):
         breaks = tuple(end + 1 + step for end in before for step in range(differences))
         return self._replace(ends=ends, totals=self.totals[keep], breaks=breaks)
 
-    def with_changes(self, changes: Floats) -> "Latent":
+    def with_changes(self, changes: Floats, blank: Flags | None = None) -> "Latent":
         """Return the series with the totals that these `changes` imply.
 
         `changes` has one entry a month, which is NaN unless a period ends there. The present totals
-        give the initial levels.
+        give the initial levels. Those that end in a `blank` month are only interpolated.
         """
         lags = self.width * np.arange(1, self.transform.differences + 1)
         recursion = -np.poly(np.ones(len(lags)))[1:] if len(lags) else np.empty(0)
@@ -100,6 +100,9 @@ class Latent(NamedTuple):
         )
         for end in ends:
             rescaled[end] = changes[end] + recursion @ rescaled[end - lags]
-        linked = np.isin(self.ends[:, None] - lags, self.ends).all(axis=1)
-        ends = np.unique(np.concatenate([ends, self.ends[~linked], *(ends - lag for lag in lags)]))
+        ends = np.unique(
+            np.concatenate([ends, self.ends[: len(lags)], *(ends - lag for lag in lags)])
+        )
+        if blank is not None:
+            ends = ends[~blank[ends]]
         return self._replace(ends=ends, totals=self.transform.restore(rescaled[ends]))

@@ -63,7 +63,12 @@ class Accounts(MonthlyModel):
         xₜ = Θ fₜ + N(0, diag ψ),    fₜ = Φ fₜ₋₁ + N(0, Σ),    Θ = [I; Θ*].
 
     The months of a quarterly or annual series are unobserved. They add up to its published values
-    exactly, and at the previous year's prices they meet the accounting identities.
+    exactly, and at the previous year's prices they meet the accounting identities. So do the
+    draws of `sample`, with the estimate's discrepancy.
+
+    An estimate also has `yearly_growth`, `factors`, `level_previous_year_prices` and the
+    `discrepancy` of each identity. An earlier fit with the same series and number of factors, given
+    to `fit` in `nested`, supplies the starting values.
 
     Parameters
     ----------
@@ -160,11 +165,6 @@ class Accounts(MonthlyModel):
         return xr.Dataset({"start": start.assign_attrs(units="standardised months, by Chow–Lin")})
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Estimate the parameters, and return them as a Dataset.
-
-        A fit in `nested` with the same series and number of factors gives the starting values.
-        `workers` is not used.
-        """
         self.check_size()
         settings, system = (
             self.settings,
@@ -281,31 +281,26 @@ class Accounts(MonthlyModel):
         )
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Return levels and growth with 95% bands at `fit`, up to `horizon` months past the data.
-
-        The Dataset also has `yearly_growth`, `factors`, `level_previous_year_prices` and the
-        `discrepancy` of each identity.
-        """
         smoothed, basis = self._smooth_all_data(fit, horizon), self._parameters(fit)[1]
         estimate = outputs.to_estimate(self.monthly, smoothed, self.identities, basis, horizon)
         return estimate.assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """Draw the monthly levels, up to `horizon` months past the data.
-
-        Returns `level(draw, time, series)`, with the parameters of `fit` taken as known. Each draw
-        adds up to the published values, and meets the identities with the estimate's discrepancy.
-        """
         smoothed = self._smooth_all_data(fit, horizon)
         return draw_levels(self.monthly, smoothed, self.identities, horizon, seed=0)
 
     def _smooth_all_data(self, fit: xr.Dataset, horizon: int) -> Smoothed:
         parameters = self._parameters(fit)[0]
-        system = System.of(self.monthly, *self.monthly.location_and_scale(fit))
+        system = System.across_gaps(self.monthly, *self.monthly.location_and_scale(fit))
         return self._smooth(system.extended(check_horizon(horizon)), parameters, balanced=True)
 
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         # Each version of the data is smoothed separately, because the model is not linear in them.
         parameters, standard = self._parameters(fit)[0], self.monthly.location_and_scale(fit)
@@ -315,8 +310,10 @@ class Accounts(MonthlyModel):
         on_grid = cells + np.array([system.lead, 0])
         growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))
         for number, case in enumerate(values):
-            case_system = system.with_changes(case, *standard).extended(ahead)
-            smoothed = self._smooth(case_system, parameters, balanced=True)
+            version = system.with_changes(case, *standard, noise)
+            if noise is not None:
+                version = version.with_ties(noise / standard[1] ** 2, self.monthly.differences)
+            smoothed = self._smooth(version.extended(ahead), parameters, balanced=True)
             growth[number] = outputs.target_growth(smoothed, ends)
             expected[number] = outputs.expected_changes(smoothed, on_grid, *standard)
             if not number:

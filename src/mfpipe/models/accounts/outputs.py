@@ -91,7 +91,11 @@ def target_growth_deviation(smoothed: Smoothed, ends: Integers) -> Floats:
 def expected_changes(smoothed: Smoothed, cells: Integers, mean: Floats, scale: Floats) -> Floats:
     """Return the expected change over the series' period, for each (month, series) in `cells`."""
     smoother = smoothed.smoother
-    common = smoothed.factors @ smoothed.parameters.loadings.T
+    loadings, _, error_var = smoothed.parameters
+    common = smoothed.factors @ loadings.T
+    for tie in smoother.ties:  # here, something is known of the errors too
+        variance, errors = error_var[tie.place], tie.errors(smoothed.factors, loadings)
+        common[tie.months, tie.place] += variance * tie.precision(variance) @ errors
     changes = mean + scale * np.where(smoother.modelled, smoothed.panel, common)
     for series, latent in enumerate(smoother.latents):
         months = cells[cells[:, 1] == latent.place, 0]

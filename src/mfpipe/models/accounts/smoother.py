@@ -23,6 +23,7 @@ from mfpipe.models.accounts import kernels
 from mfpipe.models.accounts.constraints import Feasible
 from mfpipe.models.accounts.latent import Latent
 from mfpipe.models.accounts.parameters import Parameters
+from mfpipe.models.accounts.ties import Tie
 from mfpipe.statespace.precision import banded
 from mfpipe.statespace.precision.posterior import LOG_2PI
 
@@ -48,9 +49,14 @@ class Smoother:
     """
 
     def __init__(
-        self, values: Floats, latents: Sequence[Latent], feasible: Feasible, factors: int
+        self,
+        values: Floats,
+        latents: Sequence[Latent],
+        feasible: Feasible,
+        factors: int,
+        ties: Sequence[Tie] = (),
     ) -> None:
-        self.latents, self.known = latents, feasible.known
+        self.latents, self.known, self.ties = latents, feasible.known, ties
         self.places = [latent.place for latent in latents]
         self.values, self.modelled = np.nan_to_num(values), ~np.isnan(values)
         months = len(values)
@@ -72,6 +78,9 @@ class Smoother:
 
         reach = np.arange(len(position))
         reach[self.factors_at] = np.append(self.factor_places[1:, -1], self.factor_places[-1, -1])
+        for tie in ties:
+            linked = self.factor_places[tie.months]
+            reach[linked[0, 0]] = max(reach[linked[0, 0]], linked[-1, -1])
         self.depth = self.covering(abs(self.differences) @ abs(self.moves), reach)
         self.reach = self.depth + np.arange(len(position))
 
@@ -145,6 +154,14 @@ class _Density:
         self._band = np.zeros((len(smoother.depth), smoother.depth.max() + 1))
         self._band[smoother.band_cells(0)] = blocks
         self._band[smoother.band_cells(1)] = -phi
+        self._ties = [(tie, tie.precision(error_var[tie.place])) for tie in smoother.ties]
+        for tie, precision in self._ties:
+            block = np.kron(precision, products[tie.place].reshape(count, count))
+            cells, (later, earlier) = (
+                smoother.factor_places[tie.months].ravel(),
+                np.tril_indices(len(block)),
+            )
+            self._band[cells[earlier], cells[later] - cells[earlier]] += block[later, earlier]
 
     def at(self, levels: Floats, factors: Floats) -> Point:
         smoother, (loadings, phi, _) = self.smoother, self.parameters
@@ -162,12 +179,16 @@ class _Density:
         shocks, initial = factors[1:] - factors[:-1] @ phi.T, self.initial_precision @ factors[0]
         by_factors = weighted @ loadings - np.vstack([initial, shocks])
         by_factors[:-1] += shocks @ phi
+        squares = np.vdot(errors, weighted) + np.vdot(shocks, shocks) + initial @ factors[0]
+        for tie, precision in self._ties:
+            residuals = tie.errors(factors, loadings)
+            by_factors[tie.months] += np.outer(precision @ residuals, loadings[tie.place])
+            squares += residuals @ precision @ residuals
         differences, null_basis = smoother.transposes  # both transposed
         gradient = -(
             null_basis @ (slopes.ravel() * (differences @ weighted[:, smoother.places].ravel()))
         )
         gradient[smoother.factor_places] = by_factors
-        squares = np.vdot(errors, weighted) + np.vdot(shocks, shocks) + initial @ factors[0]
         return Point(levels, factors, panel, slopes, float(squares), gradient)
 
     def linearised(self, point: Point) -> Linearised:

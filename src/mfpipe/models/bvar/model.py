@@ -173,7 +173,7 @@ class BayesianMFVAR(MonthlyModel):
         centred = self._clipped[:, equations.indicators]
         centred = np.nan_to_num(centred - np.nanmean(centred, axis=0))
         autocorrelation = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
-        observations = monthly.for_fit(monthly.mean, monthly.scale, **self._path_shape)
+        observations = monthly.for_sampler(monthly.mean, monthly.scale, **self._path_shape)
         standardised = (monthly.fitted_values - monthly.mean) / monthly.scale
         eras = -(-len(monthly.months) // ERA_MONTHS)
         volatility = self._volatility(observations, standardised, monthly.months[-1], eras)
@@ -336,10 +336,16 @@ class BayesianMFVAR(MonthlyModel):
         return phi[0], sigma[0]
 
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         standard = self.monthly.location_and_scale(fit)
         posteriors = partial(self._posteriors, fit)
+        shape = self._path_shape
         return project_path(
-            self.monthly, standard, posteriors, values, quarters, cells, **self._path_shape
+            self.monthly, standard, posteriors, values, quarters, cells, noise=noise, **shape
         )

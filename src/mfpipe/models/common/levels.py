@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Dates, Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.growth import growth_over, positive
@@ -84,7 +84,7 @@ def gaussian_sample(
 ) -> xr.DataArray:
     """Drawn levels, with the parameters taken as known."""
     free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
-    parts = (posterior.observations.levels[index] for index in data.estimated)
+    parts = posterior.observations.levels.values()  # of the estimated series, in their order
     draws = [
         known + factor * (loadings @ free.T).T
         for (known, loadings), factor in zip(parts, scale[data.estimated], strict=True)
@@ -97,17 +97,18 @@ def monthly_levels(data: MonthlyData, draws: Sequence[Floats], horizon: int) -> 
     last = data.months[-1] + horizon
     levels = []
     for index, paths in zip(data.estimated, draws, strict=True):
-        paths = paths[:, data.first_level - last - 1 :]
-        levels.append(
-            _restored(paths, paths, Published(*data.columns[index]), data.first_level, "M")
-        )
+        paths, published = paths[:, data.first_level - last - 1 :], Published(*data.columns[index])
+        levels.append(restored(paths, paths, published, data.first_level, "M"))
+    time = calendar.time_axis(data.first_level, last, "M")
+    return label_draws(np.stack(levels, axis=-1), time, [data.names[i] for i in data.estimated])
+
+
+def label_draws(levels: Floats, time: Dates, series: Sequence[str]) -> xr.DataArray:
+    """The result of `Model.sample`, from `levels(draw, time, series)`."""
     return xr.DataArray(
-        np.stack(levels, axis=-1),
+        levels,
         dims=("draw", "time", "series"),
-        coords={
-            "time": calendar.time_axis(data.first_level, last, "M"),
-            "series": [data.names[index] for index in data.estimated],
-        },
+        coords={"time": time, "series": list(series)},
         name="level",
         attrs={"units": "the series' own units"},
     )
@@ -153,7 +154,7 @@ def _width(totals: Series, frequency: str) -> int:
     return calendar.MONTHS_IN[totals.frequency] // calendar.MONTHS_IN[frequency]
 
 
-def _restored(
+def restored(
     rows: Floats, guide: Floats, published: Published, first: int, frequency: str
 ) -> Floats:
     """`rows(row, time)` in the units of the data.
@@ -179,7 +180,7 @@ def _level_and_growth(path: Path, published: Published, first: int, frequency: s
     width = _width(totals, frequency)
     down, up = path.level_margin
     rows = np.array([path.level, path.level - down, path.level + up])
-    levels = _restored(rows, rows[:1], published, first, frequency)
+    levels = restored(rows, rows[:1], published, first, frequency)
     per_period = width if aggregation == "sum" else 1
     return with_growth(levels, path.change_margin, transform, totals, first, frequency, per_period)
 

@@ -9,7 +9,7 @@ import xarray as xr
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.prepare import screening, transforms
+from mfpipe.data.prepare import gaps, screening, transforms
 from mfpipe.data.prepare.aggregation import LONGEST_CLOSURE, Aggregation
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import InputError, listed, warn
@@ -98,6 +98,7 @@ class DailyData:
         for values, change in zip(self.values.T, changes, strict=True):
             values[self.places(change)] = change.values
         screening.refuse_duplicates(self.names, self.values[~np.isnan(self.values).all(axis=1)])
+        self.bridged, self.noise = self._bridge(changes, settings["target"], settings["outliers"])
 
         days = self.origin + np.arange(self.days)
         self.excluded: Flags = calendar.in_windows(days, "D", settings["exclude"], "exclude")
@@ -116,6 +117,19 @@ class DailyData:
             estimated=[target] if target else [],
             with_trend=[series.name for series in self.indicators if series.trend],
         )
+
+    def _bridge(
+        self, changes: Sequence[Series], target: str | None, outliers: float | None
+    ) -> tuple[Floats, Floats]:
+        """Return `values` with the changes across the gaps of slower series, and their noise."""
+        values, noise = self.values.copy(), np.zeros(self.values.shape)
+        for index, (series, change) in enumerate(zip(self.indicators, changes, strict=True)):
+            if not series.daily:
+                rule = None if series.name == target else outliers
+                bridged, variances = gaps.bridge(series.levels, change, series.transform, rule)
+                rows = self.places(bridged)
+                values[rows, index], noise[rows, index] = bridged.values, variances
+        return values, noise
 
     def places(self, column: Series) -> Integers:
         """Return the index on the calendar of each period's last day."""

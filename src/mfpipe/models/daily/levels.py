@@ -15,10 +15,16 @@ from scipy import linalg
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
 from mfpipe.models.common.bands import BAND_WIDTH
-from mfpipe.models.common.levels import with_growth
+from mfpipe.models.common.levels import label_draws, with_growth
 from mfpipe.models.common.limits import check_memory
 from mfpipe.models.daily.data import DailyData
-from mfpipe.models.daily.smoothing import Latent, Smoother, daily_signal, expected_values
+from mfpipe.models.daily.smoothing import (
+    Latent,
+    Smoother,
+    daily_signal,
+    expected_values,
+    remainders_of_errors,
+)
 from mfpipe.models.daily.windows import Spans
 from mfpipe.statespace.autoregression import predictors, simulate
 
@@ -39,9 +45,12 @@ def daily_levels(
     for start in range(0, draws, DRAWS_AT_ONCE):
         normals = partial(_normals, random, min(DRAWS_AT_ONCE, draws - start))
         # The series can share their noise, since each band is of one series alone.
-        errors, noise = _smoothing_errors(smoother, normals), normals(smoother.system.days)
+        errors, blanks = _smoothing_errors(smoother, normals)
+        noise = normals(smoother.system.days)
         for path, sums in zip(paths, squares, strict=True):
-            error = path.error(daily_signal(path.equation, parameters, errors), noise)[:days]
+            error = path.error(daily_signal(path.equation, parameters, errors), noise, blanks)[
+                :days
+            ]
             change = error[1:] - error[:-1]
             sums[0] += np.einsum("ij,ij->i", error, error)
             sums[1, 1:] += np.einsum("ij,ij->i", change, change)
@@ -77,20 +86,14 @@ def draw_levels(
     random = np.random.default_rng(seed)
     for start in range(0, draws, DRAWS_AT_ONCE):
         normals = partial(_normals, random, min(DRAWS_AT_ONCE, draws - start))
-        errors = _smoothing_errors(smoother, normals)
+        errors, blanks = _smoothing_errors(smoother, normals)
         # Each series has noise of its own, drawn in the order of the names and not of the data.
         for index, path in sorted(enumerate(paths), key=lambda pair: pair[1].equation.name):
             signal = daily_signal(path.equation, parameters, errors)
-            drawn = means[index] + path.error(signal, normals(smoother.system.days))
+            drawn = means[index] + path.error(signal, normals(smoother.system.days), blanks)
             restored = path.equation.indicator.transform.restore(drawn) * path.scale(drawn)
             levels[start : start + DRAWS_AT_ONCE, :, index] = restored[data.lead : days].T
-    return xr.DataArray(
-        levels,
-        dims=("draw", "time", "series"),
-        coords={"time": time, "series": [path.equation.name for path in paths]},
-        name="level",
-        attrs={"units": "the series' own units"},
-    )
+    return label_draws(levels, time, [path.equation.name for path in paths])
 
 
 def _level_paths(data: DailyData, smoother: Smoother) -> list["_LevelPath"]:
@@ -107,8 +110,13 @@ def _normals(random: np.random.Generator, draws: int, rows: int) -> Floats:
     return random.spawn(1)[0].standard_normal((rows, draws))
 
 
-def _smoothing_errors(smoother: Smoother, normals: Callable[[int], Floats]) -> Latent:
-    """Draw the latent paths minus their smoothed values (Durbin and Koopman's method)."""
+def _smoothing_errors(
+    smoother: Smoother, normals: Callable[[int], Floats]
+) -> tuple[Latent, list[Floats]]:
+    """Draw the latent paths minus their smoothed values (Durbin and Koopman's method).
+
+    Also return the errors (row, draw) that blank levels cause in each equation's values.
+    """
     parameters, days = smoother.parameters, smoother.system.days
     drawn = Latent(simulate(predictors(parameters.partials, 1.0), normals(days)), {})
     values = {}
@@ -124,9 +132,16 @@ def _smoothing_errors(smoother: Smoother, normals: Callable[[int], Floats]) -> L
                 len(equation.ends)
             )
         values[equation.name] = equation.windows @ daily_signal(equation, parameters, drawn) + noise
-    seen = smoother.latent(smoother.read([values[eq.name] for eq in smoother.equations]))
+    simulated = [values[equation.name] for equation in smoother.equations]
+    blanks = [np.zeros(rows.shape) for rows in simulated]
+    if smoother.value_errors:
+        shocks = normals(smoother.value_errors[0].shape[1])
+        blanks = [errors @ shocks for errors in smoother.value_errors]
+        effects = remainders_of_errors(parameters, smoother.equations, blanks)
+        simulated = [rows - effect for rows, effect in zip(simulated, effects, strict=True)]
+    seen = smoother.latent(smoother.read(simulated))
     errors = {name: path - seen.errors[name] for name, path in drawn.errors.items()}
-    return Latent(drawn.factor - seen.factor, errors)
+    return Latent(drawn.factor - seen.factor, errors), blanks
 
 
 class _LevelPath:
@@ -140,11 +155,11 @@ class _LevelPath:
             self.equation.spans.last, data.places(self._indicator.levels)
         )
 
-    def error(self, signal: Floats, noise: Floats) -> Floats:
-        """Draw the true path minus its estimate, from the signal's errors and standard normals."""
+    def error(self, signal: Floats, noise: Floats, blanks: list[Floats]) -> Floats:
+        """Draw the true path minus its estimate, from `_smoothing_errors` and standard normals."""
         if not self._indicator.daily:
             signal += np.sqrt(self._coefficients.error_var) * noise
-        return self._path(signal, self._values * np.zeros(signal.shape[1]), np.zeros((1, 1)))
+        return self._path(signal, 0 * self._values + blanks[self.equation.place], np.zeros((1, 1)))
 
     def _path(self, variable: Floats, values: Floats, totals: Floats) -> Floats:
         """Return the path for a daily `variable`, transformed `values` and published `totals`."""

@@ -10,6 +10,7 @@ from pydantic import Field
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import select
+from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.estimation.criteria import criteria
 from mfpipe.estimation.multistart import Plan, warn_unless_converged
@@ -30,6 +31,7 @@ from mfpipe.models.common.fit_warnings import defining, warn_of_no_standard_erro
 from mfpipe.models.common.levels import label_estimate
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.daily import checks, stages, variables
+from mfpipe.models.daily.blanks import smooth_across_gaps
 from mfpipe.models.daily.data import DEFAULTS, DailyData
 from mfpipe.models.daily.equation import Equation
 from mfpipe.models.daily.levels import PERIODS_BEYOND, daily_levels, draw_levels
@@ -53,6 +55,10 @@ class DailyIndex(Model):
     A weekly or slower series is observed as the mean, sum or last value of y in each period, plus
     its own lags. A daily series has autoregressive errors instead of lags, and may also load on
     earlier days of the index.
+
+    `fit` maximises the likelihood, adding the series in stages. Given a fit with the same series
+    and settings in `nested`, it starts from that and has one stage. An estimate holds the `index`
+    and the daily levels of each series, which are NaN before the series starts.
 
     Parameters
     ----------
@@ -144,6 +150,13 @@ class DailyIndex(Model):
     def changes(self) -> xr.DataArray:
         return self.transformed
 
+    @property
+    def evidence(self) -> Evidence:
+        daily = self.daily
+        changes, noise = daily.bridged[daily.lead :], daily.noise[daily.lead :]
+        differences = np.array([series.transform.periods_lost for series in daily.indicators])
+        return Evidence(self.changes.copy(data=changes), noise, np.zeros(noise.shape), differences)
+
     def _equations_over(self, days: int) -> list[Equation]:
         return [Equation(self.daily, indicator, days) for indicator in self.daily.indicators]
 
@@ -165,11 +178,6 @@ class DailyIndex(Model):
         checks.check_size(self.order, self._equations, self._fitted)
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Estimate the parameters by maximum likelihood, and return them as a Dataset.
-
-        The series are added in stages, on up to `workers` cores. If `nested` holds a fit with the
-        same series and settings, the search starts from it and has one stage.
-        """
         self.check_size()
         daily = self.daily
         periods = int((~np.isnan(daily.values[~daily.excluded])).any(axis=1).sum())
@@ -253,9 +261,8 @@ class DailyIndex(Model):
 
     @defining("index")
     def _smoother(self, fit: xr.Dataset, days: int) -> Smoother:
-        equations = self._equations_over(days)
-        values = [equation.values_in(self.daily.values)[:, None] for equation in equations]
-        return Smoother(variables.from_fit(self.daily, fit), equations, values)
+        parameters, equations = variables.from_fit(self.daily, fit), self._equations_over(days)
+        return smooth_across_gaps(parameters, equations, self.daily.bridged, self.daily.noise)
 
     def index(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Return the index with 95% bands at `fit`, up to `horizon` days past the data.
@@ -267,18 +274,20 @@ class DailyIndex(Model):
         return self._index(self._smoother(fit, days), days)
 
     def _index(self, smoother: Smoother, days: int) -> xr.Dataset:
-        factor = smoother.factor()
+        smoothed = filtered = smoother.factor()
+        if smoother.value_errors:  # the estimate of a blank level would let later data in
+            values = [eq.values_in(self.daily.values)[:, None] for eq in smoother.equations]
+            filtered = Smoother(smoother.parameters, smoother.equations, values).factor()
         index = xr.Dataset(
             coords={"time": self.daily.time_axis(days), "factor": [1]},
             attrs={"frequency": "D", **self.provenance()},
         )
-        for name, moments in {"factors": factor[2:], "real_time": factor[:2]}.items():
+        for name, moments in {"factors": smoothed[2:], "real_time": filtered[:2]}.items():
             mean, variance = (moment[self.daily.lead : days, None] for moment in moments)
             index.update(banded(name, ("time", "factor"), mean, np.sqrt(variance), INDEX_UNITS))
         return index
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Return the `index` and the daily levels and growth at `fit`, to `horizon` days ahead."""
         daily, days = self.daily, self.daily.days + check_horizon(horizon, self.frequency)
         draws, seed = self.settings["draws"], self.settings["seed"]
         with one_blas_thread():
@@ -293,11 +302,6 @@ class DailyIndex(Model):
         return xr.merge([levels, index], combine_attrs="no_conflicts")
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """Draw the daily levels `draws` times, up to `horizon` days past the data.
-
-        Returns `level(draw, time, series)`, with the parameters of `fit` taken as known. Each draw
-        adds up to the published values. As in the estimate, a series is NaN before it starts.
-        """
         days = self.daily.days + check_horizon(horizon, self.frequency)
         draws, seed = self.settings["draws"], self.settings["seed"]
         with one_blas_thread():
@@ -309,7 +313,12 @@ class DailyIndex(Model):
 
     @defining("index")
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         parameters = variables.from_fit(self.daily, fit)
-        return project_days(self.daily, parameters, values, quarters, cells)
+        return project_days(self.daily, parameters, values, quarters, cells, noise)

@@ -26,6 +26,7 @@ class Smoother:
 
     `values` has an array (row, case) for each equation. All cases have the same missing values.
     `totals(total, day)` holds weighted sums of the factor whose variances are wanted.
+    `value_errors` are those of `fill_blanks`, if the values rest on estimates of blank levels.
     """
 
     def __init__(
@@ -34,7 +35,9 @@ class Smoother:
         equations: Sequence[Equation],
         values: Sequence[Floats],
         totals: sparse.csr_array | None = None,
+        value_errors: Sequence[Floats] = (),
     ) -> None:
+        self.value_errors = value_errors
         self.parameters, self.equations, self.values = parameters, equations, values
         used = [eq.usable(cases[:, 0]) for eq, cases in zip(equations, values, strict=True)]
         self.system = System(len(parameters.partials), equations, used, True, totals)
@@ -52,13 +55,21 @@ class Smoother:
         factor, *errors, _ = np.split(readings.smoothed, days * np.arange(1, len(self._daily) + 2))
         return Latent(factor, dict(zip(self._daily, errors, strict=True)))
 
+    def response(self, errors: Sequence[Floats]) -> Latent:
+        """Return the effect on the smoothed paths of `errors(row, case)` in the values."""
+        return self.latent(self.read(remainders_of_errors(self.parameters, self.equations, errors)))
+
     def total_variances(self) -> Floats:
         return self.readings.smoothed_var[self.system.days * (len(self._daily) + 1) :]
 
     def factor(self) -> Readings:
         """Return the factor's filtered and smoothed means and variances, for the first case."""
         days, readings = self.system.days, self.readings
-        return Readings(*(moment.reshape(len(moment), -1)[:days, 0] for moment in readings))
+        factor = Readings(*(moment.reshape(len(moment), -1)[:days, 0] for moment in readings))
+        if not self.value_errors:
+            return factor
+        from_blanks = (self.response(self.value_errors).factor ** 2).sum(axis=1)
+        return factor._replace(smoothed_var=factor.smoothed_var + from_blanks)
 
 
 def remainders(
@@ -68,6 +79,16 @@ def remainders(
     return [
         equation.remainder(parameters.series[equation.name], cases)
         for equation, cases in zip(equations, values, strict=True)
+    ]
+
+
+def remainders_of_errors(
+    parameters: Parameters, equations: Sequence[Equation], errors: Sequence[Floats]
+) -> list[Floats]:
+    """Return the effect on `remainders` of `errors` in the values."""
+    return [
+        cases - equation.lagged(cases) @ parameters.series[equation.name].lags
+        for equation, cases in zip(equations, errors, strict=True)
     ]
 
 

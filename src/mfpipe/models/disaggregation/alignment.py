@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare import screening
 from mfpipe.data.prepare.aggregation import Aggregation, aggregate
+from mfpipe.data.prepare.gaps import Evidence
+from mfpipe.data.prepare.running import Reading, to_months
+from mfpipe.data.prepare.transforms import NAMED, Transform
 from mfpipe.errors import InputError, listed, warn
 
 
@@ -21,6 +25,7 @@ class Aligned(NamedTuple):
     frequency: str
     first: int
     periods: int
+    running: tuple[tuple[int, Reading], ...] = ()  # the running months, by the indicator's index
 
     @property
     def width(self) -> int:
@@ -35,11 +40,29 @@ class Aligned(NamedTuple):
         """Return the indicators as an array (time, indicator)."""
         return np.reshape([c.values for c in self.indicators], (-1, self.periods)).T
 
+    def evidence(self, transformed: xr.DataArray) -> Evidence:
+        """Return `transformed`, whose first series is the target, with the running months."""
+        last = max([self.first + self.periods - 1, *(month.period for _, month in self.running)])
+        levels = transformed.reindex(
+            time=calendar.time_axis(self.first, last, self.frequency)
+        ).copy()
+        noise, excess = np.zeros((2, *levels.shape))
+        for index, (period, *reading) in self.running:
+            cell = period - self.first, index + 1
+            levels.values[cell], noise[cell], excess[cell] = reading
+        return Evidence.exact(levels)._replace(noise=noise, excess=excess)
+
 
 def align(
-    columns: Sequence[Series], aggregations: Sequence[Aggregation], to: str | None
+    columns: Sequence[Series],
+    aggregations: Sequence[Aggregation],
+    to: str | None,
+    transform: Transform = NAMED["none"],
 ) -> Aligned:
-    """Align the target, `columns[0]`, with the faster series at the frequency `to`."""
+    """Align the target, `columns[0]`, with the faster series at the frequency `to`.
+
+    Running months are read on the scale of `transform`.
+    """
     target, rank = columns[0], calendar.FREQUENCIES.index
     faster = [c for c in columns if rank(c.frequency) < rank(target.frequency)]
     to = to or ("Q" if any(c.frequency == "Q" for c in faster) and _none_faster(faster) else "M")
@@ -51,11 +74,12 @@ def align(
         )
     if slow := [c.name for c in columns[1:] if rank(c.frequency) > rank(to)]:
         warn(f"Left out, as an indicator must be {calendar.ADJECTIVES[to]}: {listed(slow)}.")
-    indicators = [
-        column if column.frequency == to else aggregate(column, to, aggregation)
+    read = [
+        _at_frequency(column, to, aggregation, transform)
         for column, aggregation in zip(columns[1:], aggregations[1:], strict=True)
         if column.name not in slow
     ]
+    indicators = [column for column, _ in read]
     screening.refuse_uninformative(indicators)
     if not len(target.values):
         screening.refuse_uninformative([target])
@@ -78,12 +102,27 @@ def align(
         )
     periods = np.arange(first, last + 1)
     indicators = [_on_periods(column, periods) for column in indicators]
-    aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods))
+    running = tuple(
+        (index, reading)
+        for index, (_, reading) in enumerate(read)
+        if reading and reading.period <= last + 1
+    )
+    aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods), running)
     screening.refuse_uninformative(
         [c.observed() for c in indicators], " over the periods that all indicators cover"
     )
     screening.refuse_duplicates([c.name for c in indicators], aligned.indicator_values())
     return aligned
+
+
+def _at_frequency(
+    column: Series, to: str, aggregation: Aggregation, transform: Transform
+) -> tuple[Series, Reading | None]:
+    if column.frequency == to:
+        return column, None
+    if to == "M":
+        return to_months(column, transform, aggregation)
+    return aggregate(column, to, aggregation), None
 
 
 def _none_faster(columns: Sequence[Series]) -> bool:

@@ -15,18 +15,26 @@ from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare import screening, transforms
 from mfpipe.data.prepare.aggregation import weights_of
+from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.errors import InputError, listed
 from mfpipe.estimation.criteria import criteria
 from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
 from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
-from mfpipe.models.common.levels import SAMPLED_PATHS, Path, Published, to_estimate
+from mfpipe.models.common.levels import (
+    SAMPLED_PATHS,
+    Path,
+    Published,
+    label_draws,
+    restored,
+    to_estimate,
+)
 from mfpipe.models.common.projection import Projection, quarter_ends
 from mfpipe.models.disaggregation import outputs, regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
-from mfpipe.models.disaggregation.split import Split, extend, step_variances
+from mfpipe.models.disaggregation.split import Split, extend, step_variances, with_running_months
 from mfpipe.statespace.precision.observations import Aggregated
 from mfpipe.statespace.process import Process
 
@@ -46,7 +54,9 @@ class Disaggregation(Model):
 
         yₜ = Xₜ β + uₜ,    where only the sum, mean or last value of y in each period is observed.
 
-    β is estimated by generalised least squares, and u by its expectation given the totals.
+    β is estimated by generalised least squares, and u by its expectation given the totals. After
+    their last value the indicators are random walks with drift. Bands and draws allow for that, for
+    u and for the estimate of β.
 
     Parameters
     ----------
@@ -114,12 +124,11 @@ class Disaggregation(Model):
         names = [column.name for column in columns]
         aggregations = for_each_series(aggregation, names, "aggregation", "mean")
         self.data, self.target, self.method = data, names[0], method
-        self._aligned = align(columns, aggregations, to)
+        transform = transforms.parse("log" if log else "none")
+        self._aligned = align(columns, aggregations, to, transform)
         warn_of_rates(data, self.target)
         self.frequency = self._aligned.frequency
-        self._published = Published(
-            self._aligned.totals, transforms.parse("log" if log else "none"), aggregations[0]
-        )
+        self._published = Published(self._aligned.totals, transform, aggregations[0])
         self._check_settings()
         series = [self._aligned.totals, *self._aligned.indicators]
         screening.warn_if_seasonal([column.observed() for column in series])
@@ -256,13 +265,8 @@ class Disaggregation(Model):
         return solution.loglike(self._coefficients(fit), self._free_values)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Return the level and growth with 95% bands at `fit`, to `horizon` periods past the data.
-
-        After their last value the indicators are random walks with drift, which widens the bands.
-        """
-        periods = len(self._indicators) + check_horizon(horizon, self.frequency)
-        split = self._split(fit, self._indicators, self._aligned.totals, periods)
-        each = sparse.eye_array(periods, format="csr")
+        split = self._split_all_data(fit, horizon)
+        each = sparse.eye_array(len(split.level), format="csr")
         path = Path.normal(split.level, split.variance(each), split.variance(each[1:] - each[:-1]))
         estimate = to_estimate(
             [self._at_published_rate(path)], [self._published], self._aligned.first, self.frequency
@@ -270,19 +274,25 @@ class Disaggregation(Model):
         return estimate.assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """Draw the target's levels, up to `horizon` periods past the data.
-
-        Returns `level(draw, time, series)`. The draws allow for the errors u, for the estimate of
-        β in `fit` and for the missing values of the indicators. Each adds up to the totals.
-        """
-        periods = len(self._indicators) + check_horizon(horizon, self.frequency)
-        split = self._split(fit, self._indicators, self._aligned.totals, periods)
+        split, first = self._split_all_data(fit, horizon), self._aligned.first
         unit = self._offset_and_unit(split.indicators)[1]
         draws = split.draw(np.random.default_rng(0), SAMPLED_PATHS, unit)
-        return outputs.to_levels(draws, self._aligned, self._published)
+        draws = self._at_published_rate(Path(draws, draws, draws)).level
+        levels = restored(draws, draws, self._published, first, self.frequency)
+        time = calendar.time_axis(first, first + len(split.level) - 1, self.frequency)
+        return label_draws(levels[..., None], time, [self._aligned.totals.name])
 
-    def _split(self, fit: xr.Dataset, known: Floats, totals: Series, periods: int) -> Split:
-        indicators = extend(known, periods, fit["drift"].values)
+    def _split_all_data(self, fit: xr.Dataset, horizon: int) -> Split:
+        known, noise = self.evidence.changes.values[:, 1:], self.evidence.noise[:, 1:]
+        periods = len(known) + check_horizon(horizon, self.frequency)
+        return self._split(fit, known, noise, self._aligned.totals, periods)
+
+    def _split(
+        self, fit: xr.Dataset, known: Floats, noise: Floats, totals: Series, periods: int
+    ) -> Split:
+        drift = fit["drift"].values
+        expected, unknown = with_running_months(known, noise, drift)
+        indicators, known = extend(expected, periods, drift), np.where(noise > 0, np.nan, known)
         solution = self._regression(indicators, totals).solve(self._errors(float(fit["rho"])))
         coefficients = self._coefficients(fit)
         offset, unit = self._offset_and_unit(indicators)
@@ -298,15 +308,24 @@ class Disaggregation(Model):
             unit * np.sqrt(float(fit["error_var"])),
             fit["coefficients_cov"].values,
             covered,
-            step_variances(known, periods, fit["drift"].values, slopes)[covered:],
+            step_variances(known, periods, drift, slopes, unknown)[covered:],
         )
 
     @property
     def changes(self) -> xr.DataArray:
         return self.transformed
 
+    @cached_property
+    def evidence(self) -> Evidence:
+        return self._aligned.evidence(self.transformed)
+
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         first, transform = self._aligned.first, self._published.transform
         ends = quarter_ends(quarters, "M", first)
@@ -314,6 +333,7 @@ class Disaggregation(Model):
         weights = weights_of("last" if self._published.aggregation == "last" else "mean", 3)
         # Row t averages the quarter that ends in month t.
         averages = sparse.diags_array(weights, offsets=[-2, -1, 0], shape=(periods,) * 2).tocsr()
+        noise = np.zeros(values.shape[1:]) if noise is None else noise
         growth, deviations, expected = [], [], []
         for case in values:
             seen = np.flatnonzero(~np.isnan(case[:, 0]))
@@ -321,7 +341,7 @@ class Disaggregation(Model):
                 periods=(first + seen) // 3, values=transform.restore(case[seen, 0])
             )
             last = np.flatnonzero(~np.isnan(case).all(axis=1))[-1]
-            split = self._split(fit, case[: last + 1, 1:], totals, periods)
+            split = self._split(fit, case[: last + 1, 1:], noise[: last + 1, 1:], totals, periods)
             deviation = np.sqrt(split.wide_variance(averages[ends] - averages[ends - 3]))
             path = self._at_published_rate(Path(split.level, deviation, deviation))
             quarterly = averages @ path.level

@@ -1,4 +1,4 @@
-"""Label the results of a disaggregation: the fit, and the draws of the target."""
+"""Label the results of a disaggregation: the variables of a fit."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,10 +7,6 @@ import numpy as np
 import xarray as xr
 
 from mfpipe.arrays import Floats
-from mfpipe.data import calendar
-from mfpipe.data.prepare.aggregation import weights_of
-from mfpipe.models.common.levels import Published
-from mfpipe.models.disaggregation.alignment import Aligned
 
 
 class Estimates(NamedTuple):
@@ -48,21 +44,4 @@ def label_fit(
             "trace": ("iteration", trace, {"units": "log-likelihood"}),
         },
         coords={"regressor": np.array(regressors, str), "series": names},
-    )
-
-
-def to_levels(draws: Floats, aligned: Aligned, published: Published) -> xr.DataArray:
-    """Convert `draws(draw, time)` from the regression's scale to `level(draw, time, series)`."""
-    totals, transform, aggregation = published
-    levels = transform.restore(draws)
-    if transform.power is not None:  # in logs, the draws meet the totals only as geometric means
-        cells, weights = aligned.cells(totals), weights_of(aggregation, aligned.width)
-        levels[:, cells] *= (totals.values / (levels[:, cells] @ weights))[..., None]
-    time = calendar.time_axis(aligned.first, aligned.first + draws.shape[1] - 1, aligned.frequency)
-    return xr.DataArray(
-        levels[..., None],
-        dims=("draw", "time", "series"),
-        coords={"time": time, "series": [totals.name]},
-        name="level",
-        attrs={"units": "the series' own units"},
     )

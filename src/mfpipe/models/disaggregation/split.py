@@ -23,14 +23,34 @@ def extend(indicators: Floats, periods: int, drift: Floats) -> Floats:
     return extended
 
 
-def step_variances(indicators: Floats, periods: int, drift: Floats, slopes: Floats) -> Floats:
+def with_running_months(indicators: Floats, noise: Floats, drift: Floats) -> tuple[Floats, Floats]:
+    """Replace each reading that has `noise` by the expected level, as the Kalman filter would.
+
+    Also return the share (time, indicator) of the variance of each step that is still unknown.
+    """
+    expected, unknown = indicators.copy(), np.isnan(indicators).astype(float)
+    for time, index in np.argwhere(noise):
+        earlier = indicators[:time, index]
+        last = np.flatnonzero(~np.isnan(earlier))[-1]
+        prior = earlier[last] + (time - last) * drift[index]
+        variance = (time - last) * np.nanmean((np.diff(earlier) - drift[index]) ** 2)
+        share = noise[time, index] / (noise[time, index] + variance)
+        expected[time, index] += share * (prior - indicators[time, index])
+        unknown[last + 1 : time + 1, index] = share
+    return expected, unknown
+
+
+def step_variances(
+    indicators: Floats, periods: int, drift: Floats, slopes: Floats, unknown: Floats | None = None
+) -> Floats:
     """Return the variance that the missing indicators add to the target's change in each period.
 
     A missing indicator is a random walk with `drift`. `slopes` holds its effect on the target.
+    `unknown` is the second result of `with_running_months`.
     """
     steps = np.nan_to_num(np.diff(indicators, axis=0) - drift)
-    lacking = np.ones((periods, len(slopes)), bool)
-    lacking[: len(indicators)] = np.isnan(indicators)
+    lacking = np.ones((periods, len(slopes)))
+    lacking[: len(indicators)] = np.isnan(indicators) if unknown is None else np.sqrt(unknown)
     weights = lacking * slopes
     return np.abs((weights @ (steps.T @ steps) * weights).sum(axis=1)) / len(steps)
 

@@ -9,13 +9,14 @@ import xarray as xr
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.prepare import screening, transforms
+from mfpipe.data.prepare import gaps, screening, transforms
 from mfpipe.data.prepare.aggregation import Aggregation, aggregate, weights_of
+from mfpipe.data.prepare.running import Reading, to_months
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import InputError, warn
 from mfpipe.models.arguments import Aggregations, Transforms, Window, for_each_series
 from mfpipe.models.base import arrays_of, check_horizon, target_first
-from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
+from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
 
 STANDARD: dict[str, tuple[str, ...]] = {"mean": ("series",), "scale": ("series",)}  # in a fit
 
@@ -64,8 +65,8 @@ class MonthlyData:
         self.names = [column.name for column in series]
         self.target = self.names[0] if needs_target else target
         screening.refuse_uninformative(series)
-        self.columns = [
-            _monthly_column(*choices)
+        read = [
+            _monthly_column(*choices, choices[0].name != self.target)
             for choices in zip(
                 series,
                 for_each_series(transform, self.names, "transform"),
@@ -73,7 +74,10 @@ class MonthlyData:
                 strict=True,
             )
         ]
+        self.columns = [column for column, _ in read]
+        self._running = [reading for _, reading in read]
         self.slow: Flags = np.array([column.width > 1 for column in self.columns])
+        self.differences: Integers = np.array([c.transform.periods_lost for c in self.columns])
         # The series whose monthly levels are estimated.
         self.estimated = [
             index
@@ -85,11 +89,14 @@ class MonthlyData:
         self.first_level = min(c.levels.periods[0] * c.width for c in self.columns)
         last = max(c.last_months(c.levels.periods[-1:])[0] for c in self.columns)
         first = self.first_level + min(c.transform.periods_lost for c in self.columns)
+        self.last_complete = last  # a running month may come after it
+        last = max([last, *(reading.period for reading in self._running if reading)])
         self.months = np.arange(first, last + 1)
         self.values = np.full((len(self.months), len(series)), np.nan)
         for index, (column, change) in enumerate(zip(self.columns, changes, strict=True)):
             self.values[column.last_months(change.periods) - first, index] = change.values
         screening.refuse_duplicates(self.names, self.values)
+        self.bridged, self.noise = self._bridge(changes, outliers)
 
         self.excluded = calendar.in_windows(self.months, "M", exclude, "exclude")
         self.fitted_values = np.where(self._touching(self.excluded), np.nan, self.values)
@@ -124,6 +131,41 @@ class MonthlyData:
         changes = [column.transform.apply(column.levels) for column in self.columns]
         return screening.screen(levels, changes, outliers, [self.names[i] for i in self.estimated])
 
+    def _bridge(self, changes: Sequence[Series], outliers: float | None) -> tuple[Floats, Floats]:
+        """`values` with the changes across gaps and of running months, and the noise of each."""
+        values, noise = self.values.copy(), np.zeros(self.values.shape)
+        for index, (column, change) in enumerate(zip(self.columns, changes, strict=True)):
+            rule = None if index in self.estimated else outliers
+            bridged, variances = gaps.bridge(
+                column.levels, change, column.transform, rule, self._running[index]
+            )
+            rows = column.last_months(bridged.periods) - self.months[0]
+            values[rows, index], noise[rows, index] = bridged.values, variances
+        return values, noise
+
+    def evidence(self) -> gaps.Evidence:
+        """The `evidence` of a model."""
+        excess = [reading.excess if reading else 0.0 for reading in self._running]
+        return gaps.Evidence(
+            self.labelled().copy(data=self.bridged),
+            self.noise,
+            np.where((self.noise > 0) & np.isfinite(self.noise), excess, 0.0),
+            self.differences,
+        )
+
+    def monthly_observed(self, place: int, values: Floats, noise: Floats) -> Floats | Noisy:
+        """The `values` and `noise` of the monthly series `place`, as `observe` takes them."""
+        if not noise.any():
+            return values
+        differences = self.differences[place]
+        return Noisy(*gaps.settled(values, noise, differences), differences)
+
+    def levels_of(self, place: int) -> Floats | Aggregated | Noisy:
+        """All that is known of series `place`, with the levels around its gaps."""
+        if place in self.estimated:
+            return self.aggregated(place)
+        return self.monthly_observed(place, self.bridged[:, place], self.noise[:, place])
+
     def path_weights(self, place: int) -> Floats:
         """The weights that give a value of series `place` from its path, newest month first."""
         column = self.columns[place]
@@ -139,8 +181,8 @@ class MonthlyData:
 
     @property
     def periods(self) -> int:
-        """The number of months outside the excluded windows."""
-        return int((~self.excluded).sum())
+        """The number of complete months outside the excluded windows."""
+        return int((~self.excluded & (self.months <= self.last_complete)).sum())
 
     @property
     def counts(self) -> Integers:
@@ -216,24 +258,33 @@ class MonthlyData:
             self._latest = {key: self.standardise(self._for_fit[latent, delay], mean, scale)}
         return self._latest[key]
 
+    def for_sampler(
+        self, mean: Floats, scale: Floats, latent: int = 0, delay: int = 0
+    ) -> Observations:
+        """Like `for_fit`, but with the gaps and running months of monthly series.
+
+        A sampler draws the path, so it needs no likelihood, which these observations do not have.
+        """
+        values = np.where(self.excluded[:, None], np.nan, self.bridged)
+        columns = [
+            self.aggregated(index, self.fitted_values)
+            if slow
+            else self.monthly_observed(index, values[:, index], self.noise[:, index])
+            for index, slow in enumerate(self.slow)
+        ]
+        return self.standardise(observe(columns, len(self.months), latent, delay), mean, scale)
+
     def for_estimate(
         self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
     ) -> Observations:
-        """All the observations. For an estimated series, the levels around a gap count too."""
-        columns: list[Floats | Aggregated] = [
-            self.aggregated(index) if index in self.estimated else values
-            for index, values in enumerate(self.values.T)
-        ]
+        """All the observations, with the levels around gaps, and any running months."""
+        columns = [self.levels_of(index) for index in range(len(self.names))]
         periods = len(self.months) + check_horizon(horizon)
         return self.standardise(observe(columns, periods, latent, delay), mean, scale)
 
     def standardise(self, observations: Observations, mean: Floats, scale: Floats) -> Observations:
         """Subtract `mean` and divide by `scale`. The rows of latent variables do not change."""
-        known = observations.known.copy()
-        series_rows = known[: len(mean)]
-        series_rows -= (mean / self._months_per_unit)[:, None]
-        series_rows /= scale[:, None]
-        return observations.with_known(known)
+        return observations.standardised(mean / self._months_per_unit, scale)
 
     def parameters(self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]) -> list[Floats]:
         return arrays_of(fit, self.names, dimensions)
@@ -257,12 +308,16 @@ class MonthlyData:
 
 
 def _monthly_column(
-    levels: Series, transform: str | int | None, aggregation: Aggregation
-) -> Column:
+    levels: Series, transform: str | int | None, aggregation: Aggregation, is_indicator: bool
+) -> tuple[Column, Reading | None]:
+    """The series by month or slower and, for a weekly or daily indicator, its running month."""
     chosen = transforms.default_for(levels) if transform is None else transforms.parse(transform)
-    if levels.frequency not in calendar.MONTHS_IN:
-        levels = aggregate(levels, "M", aggregation)
-    return Column(levels, chosen, aggregation)
+    if levels.frequency in calendar.MONTHS_IN:
+        return Column(levels, chosen, aggregation), None
+    if not is_indicator:
+        return Column(aggregate(levels, "M", aggregation), chosen, aggregation), None
+    months, reading = to_months(levels, chosen, aggregation)
+    return Column(months, chosen, aggregation), reading
 
 
 def _level_weights(column: Column) -> Floats:

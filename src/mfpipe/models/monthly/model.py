@@ -1,5 +1,6 @@
 """The base classes of the models that have an unobserved monthly path."""
 
+import inspect
 from abc import abstractmethod
 from functools import cached_property
 from typing import ClassVar
@@ -7,6 +8,7 @@ from typing import ClassVar
 import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.models.base import Model
 from mfpipe.models.common.fit_warnings import defining
@@ -44,7 +46,12 @@ class MonthlyModel(Model):
 
     @cached_property
     def changes(self) -> xr.DataArray:
-        return self.monthly.labelled()
+        return self.monthly.labelled()[self.monthly.months <= self.monthly.last_complete]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        takes_noise = "noise" in inspect.signature(self.project).parameters
+        return self.monthly.evidence() if takes_noise else Evidence.exact(self.changes)
 
     def to_fit(self, *parts: xr.Dataset) -> xr.Dataset:
         """Join `parts` into a fit, with the means and scales that a later vintage will need."""
@@ -90,13 +97,20 @@ class GaussianModel(MonthlyModel):
         return gaussian_sample(self.monthly, *self._smooth(fit, horizon), horizon, seed)
 
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         def posteriors(observations: Observations) -> list[Posterior]:
             return [self._posterior(fit, observations)]
 
         standard, latent = self.monthly.location_and_scale(fit), self._latent(fit)
-        return project_path(self.monthly, standard, posteriors, values, quarters, cells, latent)
+        return project_path(
+            self.monthly, standard, posteriors, values, quarters, cells, latent, noise=noise
+        )
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
         """The Kalman-filtered monthly path, and the standardised one-step forecast errors."""

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.prepare.gaps import cumulated, settled
 from mfpipe.models.common.projection import Projection, ProjectionPlan
 from mfpipe.models.monthly.data import MonthlyData
-from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
+from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
 from mfpipe.statespace.precision.posterior import Posterior
 
 
@@ -21,6 +22,7 @@ def project_path(
     cells: Integers,
     latent: int = 0,
     delay: int = 0,
+    noise: Floats | None = None,
 ) -> Projection:
     """Forecast from each version of the data in `values`, as `Model.project` describes.
 
@@ -32,7 +34,7 @@ def project_path(
     periods, wanted = plan.periods, plan.cells
     cases = []
     for case in values:
-        columns = [as_observed(data, index, series) for index, series in enumerate(case.T)]
+        columns = [as_observed(data, index, series, noise) for index, series in enumerate(case.T)]
         cases.append(data.standardise(observe(columns, periods, latent, delay), mean, scale))
     design = cell_design(data, wanted, scale, cases[0].known.shape, delay)
     loadings = cases[0].loadings(plan.change_design(design))
@@ -48,27 +50,35 @@ def plan_months(
     data: MonthlyData, values: Floats, quarters: Integers, cells: Integers
 ) -> ProjectionPlan:
     levels, transform, _ = data.columns[0]
-    return ProjectionPlan.of(levels, transform, "M", data.months[0], values, quarters, cells)
+    plan = ProjectionPlan.of(levels, transform, "M", data.months[0], values, quarters, cells)
+    return plan._replace(periods=max(plan.periods, len(data.months)))
 
 
-def as_observed(data: MonthlyData, place: int, values: Floats) -> Floats | Aggregated:
+def as_observed(
+    data: MonthlyData, place: int, values: Floats, noise: Floats | None = None
+) -> Floats | Aggregated | Noisy:
     """The `values` of series `place`, in the form that `observe` takes.
 
     The changes of a quarterly or annual series are cumulated to levels. Where a change is missing,
-    the levels before and after it are marked as not linked.
+    the levels before and after it are marked as not linked. `noise(time, series)` says which levels
+    are only interpolated.
     """
     column, seen = data.columns[place], np.flatnonzero(~np.isnan(values))
     differences, width = column.transform.differences, column.width
-    if width == 1 or not len(seen):
+    variances = np.zeros(len(values)) if noise is None else noise[:, place]
+    if width == 1:
+        return data.monthly_observed(place, values, variances)
+    if not len(seen):
         return values
     ends, totals, unlinked = seen, values[seen], None
     if differences:
-        changes = values[seen[0] : seen[-1] + 1 : width]
-        ends = np.arange(seen[0] - differences * width, seen[-1] + 1, width)
-        totals = np.pad(np.nan_to_num(changes), (differences, 0))
-        unlinked = np.pad(np.isnan(changes), (differences, 0))
-    for _ in range(differences):
-        totals = totals.cumsum()
+        rows = np.arange(seen[0] - differences * width, seen[-1] + 1, width)
+        changes, variances = settled(
+            *(np.where(rows >= 0, array[rows], 0.0) for array in (values, variances)), differences
+        )
+        later, published = rows >= seen[0], (variances == 0) | (rows < seen[0])
+        totals = cumulated(np.nan_to_num(changes) * later, differences)[published]
+        ends, unlinked = rows[published], (np.isnan(changes) & later)[published]
     weights = np.tile(data.aggregated(place).weights[0], (len(ends), 1))
     return Aggregated(ends, weights, totals, differences, unlinked)
 

@@ -15,10 +15,10 @@ from mfpipe.models.arguments import for_each_series
 from mfpipe.models.monthly.data import Column, MonthlyData
 from mfpipe.models.panel.layout import Layout, better_carried
 from mfpipe.models.panel.parameters import Orders
-from mfpipe.statespace.precision.observations import Aggregated, Observations, observe
+from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
 
 Covariates = Mapping[str, str | Mapping[str, str]]
-Describe = Callable[[int], Floats | Aggregated]  # from the index of a series to its observations
+Describe = Callable[[int], Floats | Aggregated | Noisy]  # from a series' index to its observations
 
 
 class PanelData(MonthlyData):
@@ -59,15 +59,24 @@ class PanelData(MonthlyData):
                 np.array(calendar.window_of(self._window, "window")), "M"
             )
             self.columns = [_inside(column, first, last) for column in self.columns]
+            self._running = [r if r and r.period <= last else None for r in self._running]
         changes = super()._transform(outliers)
+        self._limits = np.tile([[-np.inf], [np.inf]], len(changes))
         return self._clipped(changes) if self._clip else changes
+
+    def _bridge(self, changes: Sequence[Series], outliers: float | None) -> tuple[Floats, Floats]:
+        values, noise = super()._bridge(changes, outliers)
+        return np.clip(values, *self._limits), noise
 
     def _clipped(self, changes: list[Series]) -> list[Series]:
         counts = {}
         for index, change in enumerate(changes):
             centre, limit = change.values.mean(), self._clip * change.values.std(ddof=1)
             far = np.abs(change.values - centre) > limit
-            if far.any() and index not in self.estimated:
+            if index in self.estimated:
+                continue
+            self._limits[:, index] = centre - limit, centre + limit
+            if far.any():
                 counts[change.name] = int(far.sum())
                 changes[index] = change._replace(
                     values=np.clip(change.values, centre - limit, centre + limit)
@@ -85,6 +94,7 @@ class PanelData(MonthlyData):
         kept = self.months >= first
         self.months, self.excluded = self.months[kept], self.excluded[kept]
         self.values, self.fitted_values = self.values[kept], self.fitted_values[kept]
+        self.bridged, self.noise = self.bridged[kept], self.noise[kept]
         lost = [self.columns[index].transform.differences for index in self.estimated]
         self.first_level = first - min(lost, default=0)
 
@@ -139,13 +149,6 @@ class PanelData(MonthlyData):
             self.aggregated(index, values) if self.slow[index] else values[:, index]
         )
 
-    def levels_of(self, place: int) -> Floats | Aggregated:
-        """The observations of the series with the index `place`.
-
-        For an estimated series they are all its published levels, also those after a gap.
-        """
-        return self.aggregated(place) if place in self.estimated else self.values[:, place]
-
     def layout(
         self,
         orders: Orders,
@@ -154,15 +157,19 @@ class PanelData(MonthlyData):
         describe: Describe,
         periods: int,
         lead: int = 0,
+        noise: Floats | None = None,
     ) -> Layout:
         """The layout of `values(time, series)` over `periods` months.
 
-        `orders.lead` + `lead` months without observations are put before them.
+        `orders.lead` + `lead` months without observations are put before them. A series with
+        `noise` is carried, as its values are not plain observations.
         """
         lead += orders.lead
         padded = self.padded(values, standard, lead, periods)
         carried = self.slow | self.correlated
         carried[self.estimated] = True
+        if noise is not None:
+            carried |= noise.any(axis=0)
         carried |= better_carried(~np.isnan(padded) & ~carried[:, None], orders.error_order)
         indices = np.flatnonzero(carried)
         observations = self.observed(indices, standard, describe, lead, periods, orders.factors)
@@ -189,17 +196,19 @@ class PanelData(MonthlyData):
 
         The path has `factors` further rows, which are never observed.
         """
-        columns = [
-            column._replace(ends=column.ends + lead)
-            if isinstance(column, Aggregated)
-            else np.append(np.full(lead, np.nan), column)
-            for column in map(describe, places)
-        ]
-        observations = observe(columns, lead + periods, factors)
-        known = observations.known[: len(places)]
-        known -= (standard[0] * self.constant)[places, None]
-        known /= standard[1][places, None]
-        return observations
+        columns = [_later(describe(place), lead) for place in places]
+        mean, scale = standard[0] * self.constant, standard[1]
+        return observe(columns, lead + periods, factors).standardised(mean[places], scale[places])
+
+
+def _later(column: Floats | Aggregated | Noisy, lead: int) -> Floats | Aggregated | Noisy:
+    """The same observations, on a path that starts `lead` months earlier."""
+    if isinstance(column, Aggregated):
+        return column._replace(ends=column.ends + lead)
+    if isinstance(column, Noisy):
+        values = np.append(np.full(lead, np.nan), column.values)
+        return column._replace(values=values, noise=np.pad(column.noise, (lead, 0)))
+    return np.append(np.full(lead, np.nan), column)
 
 
 def _inside(column: Column, first: int, last: int) -> Column:

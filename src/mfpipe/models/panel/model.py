@@ -27,6 +27,7 @@ from mfpipe.models.arguments import (
 )
 from mfpipe.models.base import check_horizon, narrow_bands
 from mfpipe.models.common.fit_warnings import defining, warn_of_search
+from mfpipe.models.common.levels import gaussian_sample
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.panel.blocks import build_blocks, count_criteria
@@ -38,7 +39,7 @@ from mfpipe.models.panel.parameters import Orders, Parameters, identify
 from mfpipe.models.panel.posterior import PanelPosterior
 from mfpipe.models.panel.projection import project_panel
 from mfpipe.models.panel.regression import Regression
-from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate, to_sample
+from mfpipe.models.panel.signals import FACTOR_UNITS, to_estimate
 from mfpipe.models.panel.size import check_panel_size
 from mfpipe.models.panel.starts import starting_parameters
 from mfpipe.models.panel.state_space import filter_panel
@@ -59,6 +60,9 @@ class PanelFactor(MonthlyModel):
 
     Each Ψ is diagonal, and f and u start from their stationary distributions. The change in a
     quarterly mean is (yₜ + 2yₜ₋₁ + 3yₜ₋₂ + 2yₜ₋₃ + yₜ₋₄)/3, as in Mariano and Murasawa (2003).
+
+    An estimate holds `factors(time, factor)`, and the months of the target and of the quarterly and
+    yearly series. An earlier vintage's fit, given to `fit` in `nested`, is the only start.
 
     Parameters
     ----------
@@ -175,10 +179,6 @@ class PanelFactor(MonthlyModel):
             return count_criteria(self.monthly, self.settings["most_factors"])
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        """Maximise the likelihood on up to `workers` cores, and return the parameters as a Dataset.
-
-        If `nested` holds a fit of the same model from an earlier vintage, it is the only start.
-        """
         self.check_size()
         with one_blas_thread():
             likelihood, starts = self.likelihood_and_starts(nested)
@@ -281,27 +281,18 @@ class PanelFactor(MonthlyModel):
         )
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
-        """Smooth at the parameters in `fit`, up to `horizon` months past the data.
-
-        Returns `factors(time, factor)`, and `level` and `growth(time, series)` of the target and
-        of the quarterly and yearly series. Each has a 95% band, as in `level_lower`.
-        """
         with self._smoothed(fit, horizon) as (posterior, scale):
             estimate = to_estimate(self.monthly, posterior, scale, horizon, fit["factor"].values)
         return estimate.assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        """Draw the levels of `estimate(fit, horizon)` jointly, from the model's `seed`.
-
-        Returns `level(draw, time, series)`. Every draw adds up to the published values.
-        """
         if not self.monthly.estimated:
             raise InputError(
                 f"{self.label} estimates the months of no series, so it has no path to draw. "
                 "Name a `target`, or add a quarterly or yearly series."
             )
         with self._smoothed(fit, horizon) as (posterior, scale):
-            return to_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
+            return gaussian_sample(self.monthly, posterior, scale, horizon, self.settings["seed"])
 
     @contextmanager
     def _smoothed(self, fit: xr.Dataset, horizon: int) -> Iterator[tuple[PanelPosterior, Floats]]:
@@ -310,8 +301,9 @@ class PanelFactor(MonthlyModel):
         periods = len(panel.months) + check_horizon(horizon)
         earlier = panel.months[0] - panel.first_level
         with self._reading(fit) as (parameters, standard):
+            values, noise = panel.bridged, panel.noise
             layout = panel.layout(
-                parameters.orders, standard, panel.values, panel.levels_of, periods, earlier
+                parameters.orders, standard, values, panel.levels_of, periods, earlier, noise
             )
             posterior = PanelPosterior(layout, parameters)
             marginal = self.settings["likelihood"] == "marginal"
@@ -319,10 +311,15 @@ class PanelFactor(MonthlyModel):
             yield posterior.settle(parameters.coefficients, uncertainty), standard[1]
 
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
         with self._reading(fit) as (parameters, standard):
-            return project_panel(self.monthly, parameters, standard, values, quarters, cells)
+            return project_panel(self.monthly, parameters, standard, values, quarters, cells, noise)
 
     def filter(self, fit: xr.Dataset) -> xr.Dataset:
         """Run the Kalman filter at the parameters in `fit`.

@@ -58,6 +58,7 @@ class PanelPosterior(Posterior):
         if missing := layout.band_width - self._factor.shape[1]:
             self._factor = np.pad(self._factor, ((0, 0), (0, missing)))
         self.errors.add_information(self._factor, self.loadings)
+        self._add_noise()
         self._log_det = banded.factorise(self._factor, self._depth)
         if not math.isfinite(self._log_det):
             raise np.linalg.LinAlgError("the precision of the factors is not positive definite")

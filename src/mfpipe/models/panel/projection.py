@@ -20,16 +20,17 @@ def project_panel(
     values: Floats,
     quarters: Integers,
     cells: Integers,
+    noise: Floats | None = None,
 ) -> Projection:
     """`Model.project`. All cases have the same missing cells, so they share one factorisation."""
 
     def describe(case: Floats) -> Describe:
-        return lambda index: as_observed(panel, index, case[:, index])
+        return lambda index: as_observed(panel, index, case[:, index], noise)
 
     (mean, scale), orders = standard, parameters.orders
     plan = plan_months(panel, values, quarters, cells)
     periods, lead = plan.periods, orders.lead
-    layout = panel.layout(orders, standard, values[0], describe(values[0]), periods)
+    layout = panel.layout(orders, standard, values[0], describe(values[0]), periods, noise=noise)
     posterior, slow = PanelPosterior(layout, parameters), np.flatnonzero(panel.slow)
 
     wanted = plan.cells + np.array([lead, 0])

@@ -7,12 +7,7 @@ from scipy import sparse
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.models.common.bands import COVERAGE, banded
-from mfpipe.models.common.levels import (
-    SAMPLED_PATHS,
-    gaussian_path,
-    monthly_estimate,
-    monthly_levels,
-)
+from mfpipe.models.common.levels import gaussian_path, monthly_estimate
 from mfpipe.models.panel.data import PanelData
 from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.posterior import PanelPosterior
@@ -52,18 +47,6 @@ def to_estimate(
     )
     bands = banded("factors", ("time", "factor"), mean, np.sqrt(variance), FACTOR_UNITS)
     return estimate.assign(bands).assign_coords(factor=factors)
-
-
-def to_sample(
-    panel: PanelData, posterior: PanelPosterior, scale: Floats, horizon: int, seed: int
-) -> xr.DataArray:
-    """`level(draw, time, series)`: joint draws of the levels of the estimated series."""
-    free = posterior.draw_free(np.random.default_rng(seed), SAMPLED_PATHS)
-    draws = []
-    for row, series_scale in _rows_and_scales(panel, posterior.layout, scale):
-        known, loadings = posterior.observations.levels[row]
-        draws.append(known + series_scale * (loadings @ free.T).T)
-    return monthly_levels(panel, draws, horizon)
 
 
 def _rows_and_scales(panel: PanelData, layout: Layout, scale: Floats) -> list[tuple[int, float]]:

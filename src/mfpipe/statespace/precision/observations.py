@@ -32,6 +32,18 @@ class Aggregated(NamedTuple):
     unlinked: Flags | None = None
 
 
+class Noisy(NamedTuple):
+    """A series seen as the `differences`-th difference of a level that has errors.
+
+    The errors are independent. One of infinite variance stands for a blank level, so the changes
+    around it count only through what the levels on both sides imply.
+    """
+
+    values: Floats  # (time,), NaN if missing
+    noise: Floats  # (time,) the variance of the level's error; zero where `values` is missing
+    differences: int
+
+
 class NullBasis(NamedTuple):
     """The columns of B, in order of `start`. A *shape* is a vector apart from its start.
 
@@ -58,10 +70,22 @@ class Observations(NamedTuple):
     seen: int  # the number of observations
     log_jacobian: float  # turns the density of the path into that of the observations
     levels: dict[int, Level]  # of the aggregated series; without the basis vectors of `unlinked`
+    # (vector,) the precision of a free value that is the error of a `Noisy` level, or else zero.
+    # Empty if all are zero. With `Noisy` series, the likelihood is not defined.
+    precision: Floats = np.empty(0)
 
     def with_known(self, known: Floats) -> "Observations":
         """The same pattern of observations, with other values."""
-        return Observations(known, self.moves, self.seen, self.log_jacobian, self.levels)
+        return self._replace(known=known)
+
+    def standardised(self, mean: Floats, scale: Floats) -> "Observations":
+        """Subtract `mean` from the first series and divide them by `scale`."""
+        known, precision = self.known.copy(), self.precision
+        known[: len(mean)] = (known[: len(mean)] - mean[:, None]) / scale[:, None]
+        if len(precision):
+            scales = np.pad(scale, (0, len(known) - len(scale)))
+            precision = precision * scales[self.moves.series[self.moves.shape]] ** 2
+        return self._replace(known=known, precision=precision)
 
     def loadings(self, functionals: sparse.sparray) -> Floats:
         """`functionals` · B, where each row of `functionals` has weights on the flattened path."""
@@ -75,7 +99,7 @@ class Observations(NamedTuple):
 
 
 def observe(
-    columns: Sequence[Floats | Aggregated], periods: int, latent: int = 0, delay: int = 0
+    columns: Sequence[Floats | Aggregated | Noisy], periods: int, latent: int = 0, delay: int = 0
 ) -> Observations:
     """Describe the data on a path: for each series its values (NaN if missing) or aggregates.
 
@@ -86,7 +110,7 @@ def observe(
     periods += delay
     columns = [*columns, *[np.empty(0)] * latent]
     known = np.zeros((len(columns), periods))
-    blocks, level_parts, log_jacobian = [], {}, 0.0
+    blocks, level_parts, noisy, log_jacobian = [], {}, {}, 0.0
     for series, column in enumerate(columns):
         if isinstance(column, Aggregated):
             if column.weights.shape[1] > 1:
@@ -100,10 +124,16 @@ def observe(
             level_parts[series] = (level, level_basis)
             log_jacobian += _log_jacobian(column, blocks[-1])
         else:
-            known[series, : len(column)] = np.nan_to_num(column)
+            values = column.values if isinstance(column, Noisy) else column
+            known[series, : len(values)] = np.nan_to_num(values)
             free = np.ones(periods, bool)
-            free[: len(column)] = np.isnan(column)
+            free[: len(values)] = np.isnan(values)
             blocks.append(sparse.eye_array(periods, format="csc")[:, free])
+            if isinstance(column, Noisy):
+                uncertain, differences = np.flatnonzero(column.noise), column.differences
+                effects = _difference_matrix(periods, differences)[:, uncertain + differences]
+                blocks[-1] = sparse.hstack([effects.multiply(~free[:, None]), blocks[-1]])
+                noisy[series] = 1 / column.noise[uncertain]
 
     basis, position = _tabulate(blocks)
     first_vector = np.cumsum([0] + [block.shape[1] for block in blocks])
@@ -114,7 +144,13 @@ def observe(
         levels[series] = Level(
             level, sparse.csr_array((entries.data, where), shape=(len(level), len(position)))
         )
-    return Observations(known, basis, known.size - len(position), log_jacobian, levels)
+    precision = np.zeros(len(position))
+    for series, precisions in noisy.items():
+        precision[position[first_vector[series] + np.arange(len(precisions))]] = precisions
+    seen = known.size - len(position)
+    return Observations(
+        known, basis, seen, log_jacobian, levels, precision if precision.any() else np.empty(0)
+    )
 
 
 def _cells(column: Aggregated) -> Integers:

@@ -52,10 +52,16 @@ class Posterior:
         self._factor, self._depth = kernels.assemble(
             process.filters, weights, observations.known.shape[1], *observations.moves
         )
+        self._add_noise()
         self._log_det = banded.factorise(self._factor, self._depth)
         if not math.isfinite(self._log_det):
             raise np.linalg.LinAlgError("the precision of the path is not positive definite")
         self.free, self.mean, self.shocks = self.condition(observations.known)
+
+    def _add_noise(self) -> None:
+        """Add to K what is known of the free values that are errors of measurement."""
+        if len(self.observations.precision):
+            self._factor[:, 0] += self.observations.precision
 
     def condition(self, known: Floats) -> tuple[Floats, Floats, Floats]:
         """The expected free values, path and shocks, for other data with the path `known`."""
