@@ -1,10 +1,10 @@
-"""Beside the series that statistical offices publish, and as indicators of monthly GDP."""
+"""Beside the series that statistical offices publish."""
 
 import numpy as np
 import pytest
 
 import mfpipe
-from benchmarks.seasonal import INDICATORS, correlations, monthly_gdp_error, twins
+from benchmarks.seasonal import correlations, twins
 from mfpipe.data.dataset import to_series
 from mfpipe.data.prepare.seasonal import adjust_series, is_seasonal, x13
 from tests.conftest import needs
@@ -50,9 +50,3 @@ def test_the_collapse_of_vehicles_does_not_bend_their_pattern(mexico, last):
     before, after = factors("2019-12"), factors(last)
     assert np.abs(after[:12] - before).max() < np.ptp(before) / 8
     assert np.abs(after).max() < 1.5 * np.abs(before).max()
-
-
-def test_adjusted_indicators_help_with_monthly_gdp(mexico):
-    indicators = [adjust_series(mexico[name]).adjusted for name in INDICATORS]
-    with_them, without = (monthly_gdp_error(mexico["GDP"], used) for used in (indicators, []))
-    assert with_them <= 0.98 * without

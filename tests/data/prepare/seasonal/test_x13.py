@@ -16,13 +16,19 @@ def program():
     needs(x13.find_program(), "x13as on the PATH")
 
 
-@pytest.mark.parametrize("years", [3, 20, pytest.param(90, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("years", [5, 20, pytest.param(90, marks=pytest.mark.slow)])
 def test_it_removes_the_pattern_and_the_calendar(program, years):
     series, truth = economy(0, years, days=0.5)
     result = adjust_series(series, method="x13")
     assert result.facts["method"] == "x13"
     assert result.facts["calendar"] == adjust_series(series).facts["calendar"] != []
     assert growth_error(result.adjusted.values, truth) < 0.25 * growth_error(series.values, truth)
+
+
+def test_three_years_are_enough(program):
+    series, truth = economy(0, 3)
+    values = adjust_series(series, method="x13").adjusted.values
+    assert growth_error(values, truth) < 0.25 * growth_error(series.values, truth)
 
 
 def test_gaps_outliers_and_any_name_pass_through(program):

@@ -91,7 +91,7 @@ def _refuse_unsuitable(seen: Series) -> None:
 
 
 def _span_weights(count: int, seasons: int) -> Floats:
-    """(span, value), the newest first. Where spans overlap, each counts for less towards its end."""
+    """(span, value), the newest first. In an overlap, each counts less towards its end."""
     length, overlap = min(SPAN_YEARS * seasons, count), OVERLAP_YEARS * seasons
     spans = 1 + math.ceil((count - length) / (SPAN_YEARS * seasons - overlap))
     weights = np.zeros((spans, count))

@@ -80,7 +80,7 @@ def _weekdays(edges: Integers, holidays: str | None) -> Iterator[Effect]:
 
 
 def _feasts(edges: Integers, holidays: str | None) -> Iterator[Effect]:
-    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), POSSIBLE, "Carnival")
+    yield Effect("Carnival", _share(easter(), CARNIVAL, edges), UNLIKELY, "Carnival")
     for name, days in {"Easter": easter(), **country_of(holidays or ANY_COUNTRY).feasts}.items():
         critical = POSSIBLE if holidays or name == "Easter" else UNLIKELY
         for label, window in WINDOWS.items():
