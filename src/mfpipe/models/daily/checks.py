@@ -55,7 +55,7 @@ def warn_of_gaps(data: DailyData, equations: Sequence[Equation]) -> None:
         if len(lost):
             warn(
                 f"'{equation.name}' lacks a lag in {_periods(data, equation, lost)}, after a gap, "
-                "so there it serves only as the lag of later values."
+                "so there it serves only as the lag of later values, in the fit."
             )
 
 

@@ -83,7 +83,9 @@ def principal_components(
     weights = [Weights(**stored) for stored in earlier.get("components", ())]
     if weights:
         data, transform, aggregation = _as_before(data, earlier, weights, transform, aggregation)
-    panel = MonthlyData(data, target, transform, aggregation, outliers, exclude)
+    panel = MonthlyData(
+        data, target, transform, aggregation, outliers, exclude, running_months=False
+    )
     warn_of_rates(data, None, transform)
     with one_blas_thread():
         weights = weights or [

@@ -60,13 +60,14 @@ class MonthlyData:
         outliers: float | None = None,
         exclude: Sequence[Window] = (),
         needs_target: bool = True,
+        running_months: bool = True,
     ) -> None:
         series = target_first(data, target, needs_target)
         self.names = [column.name for column in series]
         self.target = self.names[0] if needs_target else target
         screening.refuse_uninformative(series)
         read = [
-            _monthly_column(*choices, choices[0].name != self.target)
+            _monthly_column(*choices, running_months and choices[0].name != self.target)
             for choices in zip(
                 series,
                 for_each_series(transform, self.names, "transform"),
@@ -308,13 +309,13 @@ class MonthlyData:
 
 
 def _monthly_column(
-    levels: Series, transform: str | int | None, aggregation: Aggregation, is_indicator: bool
+    levels: Series, transform: str | int | None, aggregation: Aggregation, running: bool
 ) -> tuple[Column, Reading | None]:
-    """The series by month or slower and, for a weekly or daily indicator, its running month."""
+    """The series by month or slower and, if `running` is set and it has one, its running month."""
     chosen = transforms.default_for(levels) if transform is None else transforms.parse(transform)
     if levels.frequency in calendar.MONTHS_IN:
         return Column(levels, chosen, aggregation), None
-    if not is_indicator:
+    if not running:
         return Column(aggregate(levels, "M", aggregation), chosen, aggregation), None
     months, reading = to_months(levels, chosen, aggregation)
     return Column(months, chosen, aggregation), reading

@@ -49,9 +49,10 @@ class PanelData(MonthlyData):
         self._entries: list[tuple[int, int, int]] = []  # covariate, series, regressor
         if regressors:
             given, transform, aggregation = part(regressors)
-            self._assign_covariates(
-                covariates, MonthlyData(given, None, transform, aggregation, needs_target=False)
+            monthly = MonthlyData(
+                given, None, transform, aggregation, needs_target=False, running_months=False
             )
+            self._assign_covariates(covariates, monthly)
 
     def _transform(self, outliers: float | None) -> list[Series]:
         if self._window:
