@@ -111,15 +111,18 @@ def _axes_down(table: Table, options: ReadOptions) -> Axes | None:
         columns = [] if first is None else [first]
     if columns:
         columns = sorted({*columns, *_further_dates(table, columns[0], options)})
-        columns[1:] = [c for c in columns[1:] if not _is_dated_above(table, c, columns[0], options)]
+    if len(columns) > 1:
+        main = max(columns[:TOP_ROWS], key=lambda c: _spelled_dates(table, c, options))
+        main = main if _is_dated_above(table, columns[0], main, options) else columns[0]
+        columns = [c for c in columns if c == main or not _is_dated_above(table, c, main, options)]
     return Axes(table, columns) if columns else None
 
 
-def _is_dated_above(table: Table, column: int, first: int, options: ReadOptions) -> bool:
+def _is_dated_above(table: Table, column: int, main: int, options: ReadOptions) -> bool:
     """Whether a column of values only has dates in its header, in a row such as 'Series start'."""
     top = table.texts(slice(TOP_ROWS), column)
     rows = [row for row, text in enumerate(top) if is_spelled_date(text, options.date_format)]
-    labels = table.texts(rows, first)
+    labels = table.texts(rows, main)
     is_labelled = all(label and not is_date(label, options.date_format) for label in labels)
     if not rows or not is_labelled:
         return False
@@ -212,7 +215,7 @@ def dated_rows(table: Table, column: int, options: ReadOptions) -> Integers:
     texts = table.texts(slice(None), column)
     dated = np.zeros(len(texts), dtype=bool)
     if not options.date_format:
-        dated[:] = np.fromiter(map(COMMON_DAY.fullmatch, texts), object, len(texts))
+        dated[:] = np.fromiter(map(bool, map(COMMON_DAY.fullmatch, texts)), bool, len(texts))
     verdict = cache(partial(is_date, date_format=options.date_format))  # long tables repeat dates
     dated[~dated] = [verdict(texts[row]) for row in np.flatnonzero(~dated).tolist()]
     return np.flatnonzero(dated)

@@ -14,7 +14,7 @@ from mfpipe.data.reading import words
 from mfpipe.data.reading.axes import TOP_ROWS, Axes, dated_rows, row_headed
 from mfpipe.data.reading.calendars.typos import check_far_dates
 from mfpipe.data.reading.dates import as_written, distinct, read_dates
-from mfpipe.data.reading.numbers import is_number
+from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.spellings import spans_two_years
 from mfpipe.data.reading.table import Stamps, Table, any_in_columns
@@ -187,7 +187,14 @@ def _without_titles_and_notes(undated: UndatedRows, rows: Integers) -> list[int]
         return columns
     first = min(numeric[0], undated.date_column)
     last = max(numeric + [column for column in columns if table.filled[rows, column].all()])
-    return [column for column in columns if first <= column <= last]
+    columns = [column for column in columns if first <= column <= last]
+    # A row of words right under the dates, such as a unit, belongs to the header.
+    under = undated.date_column + 1
+    if under in columns and under < numeric[0]:
+        texts = set(table.texts(rows, under))
+        if not all(is_gap(text, undated.options) for text in texts):
+            columns.remove(under)
+    return columns
 
 
 def _warn_of_short_rows(table: Table, rows: Integers, last_column: int) -> None:

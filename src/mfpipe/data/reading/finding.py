@@ -88,9 +88,9 @@ def _columns_along(axes: Axes | None, options: ReadOptions) -> list[Column]:
 def _with_stacks_joined(columns: list[Column]) -> list[Column]:
     """Join a series whose years, quarters and months each stand under their own header."""
     joined: list[Column] = []
-    index_of: dict[tuple[str, int], int] = {}
+    index_of: dict[tuple[str, Table, int], int] = {}
     for column in columns:
-        index = index_of.setdefault((column.name, column.position), len(joined))
+        index = index_of.setdefault((column.name, column.table, column.position), len(joined))
         above = joined[index] if index < len(joined) else None
         has_vintages = column.released is not None
         if not above or has_vintages or column.stamps.stated[0] in above.stamps.stated:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from mfpipe.data.reading import vintages, words
 from mfpipe.data.reading.blocks import Block
+from mfpipe.data.reading.calendars.split_dates import mention_parts
 from mfpipe.data.reading.dates import as_written, distinct, read_dates
 from mfpipe.data.reading.numbers import is_gap, is_number
 from mfpipe.data.reading.options import ReadOptions
@@ -213,6 +214,11 @@ def _by_keys(block: Block, columns: list[Column], keys: list[int]) -> list[Colum
             raise InputError(
                 f"{table.place(rows[texts.index('')], column)}: the name of the series is blank. "
                 "Fill it in, or list the row in the option `skip_rows`."
+            )
+        if block.stamps.stated[0] == "Y" and mention_parts(set(texts)):
+            warn(
+                f"{table.place(rows[0], column)}: each label is read as an annual series. If they "
+                "are months or quarters, write them as Jan or Q1, next to a column of plain years."
             )
     described = [
         c for c in block.columns if words.heading_word(block.heading(c)) in words.DESCRIPTION

@@ -10,9 +10,9 @@ from mfpipe.arrays import Integers
 from mfpipe.data.reading.axes import TOP_ROWS
 from mfpipe.data.reading.calendars.split_dates import joined_date
 from mfpipe.data.reading.calendars.typos import check_far_dates
-from mfpipe.data.reading.dates import as_written, read_dates
+from mfpipe.data.reading.dates import as_written, read_dates, unreadable_date
 from mfpipe.data.reading.options import ReadOptions
-from mfpipe.data.reading.spellings import part_of_year, spans_two_years, year_label
+from mfpipe.data.reading.spellings import is_date, part_of_year, spans_two_years, year_label
 from mfpipe.data.reading.table import Column, Table, groups_of
 from mfpipe.errors import InputError
 
@@ -135,6 +135,9 @@ def _eurostat_tsv(table: Table, header: int, corner: int, options: ReadOptions) 
     unflagged = [_FLAGS.sub("", text.strip()) for text in table.strings[table.has_text]]
     turned = table.rewritten(table.has_text, unflagged).turn()
     periods = np.flatnonzero(table.filled[header])[1:]
+    for period in periods:
+        if not is_date(text := table.text(header, period), options.date_format):
+            raise unreadable_date(f"{table.place(header, period)}: '{text}'", turned.how_to_skip)
     if not len(periods):
         return []
     stamps = read_dates(turned, periods, header, options)

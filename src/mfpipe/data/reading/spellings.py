@@ -52,7 +52,7 @@ _FORMS = [
         ("open", r"MM[-/.] ?DD[-/.] ?YY"),
         ("bare", r"YYYY(?:[-/:_]|\. )MM"),
         ("quarter", r"YY~QQ"),
-        ("year", r"YYYY(?:-?a1?| \[yr\d{4}\]|[年년]|jj00| ?(?:m13|q05|a01))?"),
+        ("year", r"YYYY(?:-?a1?| \[yr\d{4}\]|[年년]|jj00| ?(?:m13|q05|a01|annual))?"),
         ("month", r"YYYY~(?:mm?|monat) ?MM"),
         ("bare", r"YYYY(?P<month>\d\d)"),
         ("day", r"YYYY(?P<month>\d\d)(?P<day>\d\d)"),
@@ -96,7 +96,8 @@ TIME_OF_DAY = re.compile(
 # Marks for provisional, revised or estimated values, and for footnotes: *, (p), r, p/, 1/, [a].
 _MARK = (
     r"[*†‡#¹²³⁴⁵⁶⁷⁸⁹ᵖʳ]"
-    r"|[(\[](?:[^\W\d]{1,2}|\d|(?:pr[oe]|rev|est|vorl|note)[^()\]]*)[)\]]"
+    r"|[(\[](?:(?:\d\w\w )?[^\W\d]{1,2}e?|\d|(?:pr[oe]|rev|est|vorl|note)[^()\]]*)"
+    r"[)\]]"
     r"|(?<![^\W\d])(?:[a-z]{1,2}\d?[/)]|/[a-z]\d?|[pr]\d?|[ef]|pr|(?:prov|prel|rev)\.?|г\.?|года?)"
     r"|(?<= )\d[/)]"
 )
@@ -105,6 +106,8 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 _SERIAL = re.compile(r"\d{5}(?:\.\d+)?")
 _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+")
 _DASHES = str.maketrans("‐‑–—−－~～〜\\（）", "---------/()")
+# In 'Q1 (Apr-Jun)' and '2020 01 January', the names say more than the number.
+_SAID_TWICE = re.compile(r"q[1-4] ?\((\w{3,} ?- ?\w{3,})\)|(?<=\d{4} )[01]\d[ .-]+([^\W\d]{3,})$")
 _DIGIT = re.compile(r"[\d元]")
 
 
@@ -125,6 +128,7 @@ def spelling_of(
     if _PLAIN_NUMBER.fullmatch(text) and not text.endswith(".0"):
         return None
     bare = _PROVISIONAL.sub("", TIME_OF_DAY.sub("", text.lower()).translate(_DASHES)).lstrip("'")
+    bare = _SAID_TWICE.sub(lambda both: both[1] or both[2], bare)
     bare = _ERA_YEAR.sub(lambda era: str(_ERAS[era[1]] + int(era[2].replace("元", "1"))), bare)
     return _by_form(bare.removesuffix(".0")) or _fiscal(bare)
 
@@ -136,6 +140,7 @@ def spans_two_years(text: str) -> bool:
 
 def year_label(text: str) -> str:
     """A year without its marks, as '2018', '2018-2019', 'FY2018' or 'fiscal 2018'; else empty."""
+    text = text.removesuffix(".0")
     spelling = spelling_of(f"FY{text}" if spans_two_years(text) else text)
     if not spelling or spelling.frequency != "Y" or _DECIMAL_YEAR.fullmatch(text):
         return ""

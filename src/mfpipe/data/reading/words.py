@@ -125,7 +125,7 @@ MONTH_NUMBERS = {
     for name in names.split()
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
-} | {"agustos": 8}
+} | {"agustos": 8, "mayis": 5, "kasim": 11, "aralik": 12}
 
 
 def labels_attribute(label: str) -> bool:

@@ -60,6 +60,13 @@ def test_fiscal_quarters(parsed, header, row):
     assert parsed(text, year_starts=4) == {"x": QUARTERS}
 
 
+def test_quarters_with_their_months_need_no_option(parsed):
+    def row(y, n, v):
+        return f"{span(y)} (1st RE),Q{n} ({FROM_APRIL[3 * n - 3]}-{FROM_APRIL[3 * n - 1]}),{v}"
+
+    assert parsed(lines("Year,Quarter,x", each(4, row))) == {"x": QUARTERS}
+
+
 def test_a_year_named_after_its_end(parsed):
     text = lines("period,x", each(4, lambda y, n, v: f"Q{n} FY{y - 1999},{v}"))
     with pytest.warns(DataWarning, match="starts in April 2019.*`fiscal_label`"):

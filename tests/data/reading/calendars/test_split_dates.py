@@ -15,6 +15,7 @@ MONTH_ROWS = {
     "a row for the year": (",x", lambda y, n, v: once(f"{y} p/,\n", n) + f"{NAMES[n - 1]},{v}"),
     "a row and a column": (",,x", lambda y, n, v: once(f"{y}\n", n) + f",{NAMES[n - 1]},{v}"),
     "bare numbers": (",,x", lambda y, n, v: f"{once(y, n)},{n},{v}"),
+    "number and name": (",,x", lambda y, n, v: f"{y},{n:02d} {NAMES[n - 1]},{v}"),
     "far apart": ("a,x,b", lambda y, n, v: f"{NAMES[n - 1]},{v},{y}"),
     "with quarters": (",,,x", lambda y, n, v: f"{y},Q{(n + 2) // 3},{NAMES[n - 1]},{v}"),
     "numbered with quarters": (
@@ -74,3 +75,19 @@ def test_only_a_heading_makes_quarters_of_one_year(parsed):
 def test_labels_that_only_resemble_months_or_quarters(parsed, labels):
     text = lines("year,group,value", [f"{year},{label},1" for year in YEARS for label in labels])
     assert list(parsed(text)) == labels
+
+
+def test_years_that_pandas_saved_with_a_point(parsed):
+    rows = each(12, lambda y, n, v: f"{y}.0,{NAMES[n - 1]},{v}")
+    assert parsed(lines("year,month,x", rows)) == {"x": MONTHLY}
+
+
+def test_a_month_that_only_describes_each_year(parsed):
+    rows = [f"{year},1,{month}" for year, month in zip(YEARS, NAMES, strict=False)]
+    with pytest.warns(DataWarning, match="left out: 'peak'"):
+        assert list(parsed(lines("year,x,peak", rows))["x"]) == ["2018", "2019", "2020"]
+
+
+def test_quarters_that_are_not_understood_get_a_warning(parsed):
+    with pytest.warns(DataWarning, match="each label is read as an annual series"):
+        parsed(lines("year,part,value", each(4, lambda y, n, v: f"{y},Sales in Q{n},{v}")))

@@ -64,3 +64,13 @@ def test_the_option_decides_a_short_table(parsed):
 def test_money_and_quintiles_are_series(parsed, names):
     rows = [[str(year), *"1" * len(names)] for year in YEARS]
     assert list(parsed(text([["year", *names], *rows]))) == names
+
+
+def test_a_date_in_the_title_is_not_the_year_of_the_months(parsed):
+    assert parsed(lines("March 2021", text(GRID, turned=True))) == {"data": MONTHLY}
+
+
+def test_a_second_grid_under_a_title(parsed):
+    with pytest.warns(DataWarning, match="'Adjusted' is not a date"):
+        found = parsed(lines(text(GRID), "Adjusted", text(GRID[1:])))
+    assert found == {"data": MONTHLY, "Adjusted": MONTHLY}

@@ -134,3 +134,7 @@ def test_repeated_names_of_columns(parsed):
         parsed(text)
     found = parsed(text, repeated_names="number", rename={"A.3": "B"})
     assert {name: values["2018"] for name, values in found.items()} == {"A": 1, "A.2": 2, "B": 3}
+
+
+def test_a_row_of_words_under_dates_that_run_across(parsed):
+    assert parsed(lines(f"Land,{DATES}", "Land" + ",Index" * 12, f"A,{VALUES}")) == {"A": QUARTERLY}

@@ -14,7 +14,7 @@ from mfpipe.data.reading.table import Table
 from mfpipe.errors import InputError, warn
 
 _DAY_ZERO = {"stata": date(1960, 1, 1), "r": date(1970, 1, 1)}
-_COUNT = re.compile(r"-?\d{1,5}")
+_COUNT = re.compile(r"-?\d{1,5}(\.0+)?")
 _LONGEST_PROJECTION = np.timedelta64(2 * 365, "D")
 
 
@@ -24,7 +24,7 @@ def with_day_numbers_as_dates(table: Table, column: int, options: ReadOptions) -
         return table
     texts = table.texts(slice(None), column)
     rows = [row for row, text in enumerate(texts) if _is_count(text)]
-    numbers = np.array([int(texts[row]) for row in rows])
+    numbers = np.array([int(float(texts[row])) for row in rows])
     if 2 * len(rows) < np.count_nonzero(table.filled[rows[0] :, column]):
         return table
     if all(number in limits.YEARS for number in np.unique(numbers).tolist()):

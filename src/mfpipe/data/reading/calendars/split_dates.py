@@ -1,6 +1,7 @@
 """Put together dates whose year stands in another column, or only in an earlier row."""
 
 import re
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -34,7 +35,8 @@ def with_parts_joined(table: Table) -> Table:
             return _joined(table, year, column, letter, spread)
     for column in named:
         texts = table.texts(slice(None), column)
-        if (carried := _with_years_carried(texts)) != texts:
+        carried = _with_years_carried(texts)
+        if carried != texts and not _is_under_years(table, texts):
             return table.rewritten(np.s_[:, column], carried)
     for year in columns[:-1]:
         if _counts_within_years(table, year, year + 1):
@@ -55,6 +57,14 @@ def fiscal_prefix(table: Table, column: int) -> str:
     """The word to put before the years of a column whose heading calls them fiscal."""
     headings = table.strings[:TOP_ROWS, column].tolist()
     return "fiscal " * any(words.FISCAL_YEAR.fullmatch(text.strip()) for text in headings)
+
+
+def mention_parts(labels: set[str]) -> bool:
+    """Whether the words of some labels name all twelve months, or all four quarters."""
+    found = {word for label in labels for word in label.split()}
+    parts = {(part.frequency, part.month) for part in map(part_of_year, found) if part}
+    counts = Counter(frequency for frequency, _ in parts)
+    return counts["M"] == 12 or (counts["Q"] == 4 == len(labels))
 
 
 def _edge_rows(table: Table, column: int) -> np.ndarray:
@@ -123,7 +133,8 @@ def _year_column(table: Table, part: int, spread: list[int]) -> int | None:
             continue
         is_headed = row_headed(table, column, words.DATE) is not None
         is_headed = is_headed or bool(fiscal_prefix(table, column))
-        if is_beside or len(set(table.texts(rows, part))) > (1 if is_headed else 3):
+        varies = len(set(table.texts(rows, part))) > (1 if is_headed else 3)
+        if is_beside or (varies and len(set(cells)) < len(rows)):
             ranked.append((not is_headed, abs(column - part), column))
     return min(ranked)[-1] if ranked else None
 
@@ -176,6 +187,14 @@ def _agree(table: Table, other: int, part: int) -> bool:
     rows = _edge_rows(table, part)
     parts = table.texts(rows, part)
     return len(set(zip(parts, table.texts(rows, other), strict=True))) == len(set(parts))
+
+
+def _is_under_years(table: Table, texts: list[str]) -> bool:
+    """Whether the row above the first month names years, so that an earlier date is a title."""
+    above = next(row for row, text in enumerate(texts) if _is_part(text)) - 1
+    if above < 0 or year_label(texts[above]):
+        return False
+    return len(set(map(year_label, table.row(above))) - {""}) > 1
 
 
 def _with_years_carried(texts: list[str]) -> list[str]:

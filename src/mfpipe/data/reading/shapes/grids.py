@@ -9,6 +9,7 @@ from mfpipe.data.reading.blocks import Block
 from mfpipe.data.reading.calendars.split_dates import fiscal_prefix, joined_date
 from mfpipe.data.reading.dates import read_dates
 from mfpipe.data.reading.options import ReadOptions
+from mfpipe.data.reading.shapes.sections import titles_between
 from mfpipe.data.reading.spellings import part_of_year, year_label
 from mfpipe.data.reading.table import Column, Table, filled_in, groups_of
 from mfpipe.errors import InputError, listed, warn
@@ -55,6 +56,7 @@ def unrolled(
 
     above = [filled_in(table.texts(row, positions)) for row in block.header if row != part_row]
     beside = [filled_in(table.texts(block.rows, column)) for column in keys]
+    beside = beside or [titles_between(block)]
     labels = [texts * len(years) for texts in above if _tells_apart(texts, parts)]
     labels += [np.repeat(texts, len(parts)).tolist() for texts in beside]
     names = [".".join(filter(None, cells)) for cells in zip(*labels, strict=True)]

@@ -11,13 +11,13 @@ _SHORTEST = 4  # fewer repeated dates are more likely corrections than a section
 
 def by_section(block: Block, columns: list[Column]) -> list[Column]:
     """Split each series by the titles of its sections, if that makes its dates unique."""
-    dates = list(zip(block.stamps.days.tolist(), block.stamps.stated.tolist(), strict=True))
+    dates = _dates(block)
     if len(dates) - len(set(dates)) < _SHORTEST:
         return columns
     beside = [block.date_column - 1, block.date_column + 1]
     lines = [line for line in beside if block.table.turned and 0 <= line < block.table.width]
     choices = [(line, filled_in(block.table.texts(block.rows, line))) for line in lines]
-    for line, titles in choices or [(block.date_column, _titles_between(block, dates))]:
+    for line, titles in choices or [(block.date_column, titles_between(block))]:
         is_unique = len(set(zip(dates, titles, strict=True))) == len(dates)
         if is_unique and not any(map(is_number, set(titles))):
             return [
@@ -29,13 +29,19 @@ def by_section(block: Block, columns: list[Column]) -> list[Column]:
     return columns
 
 
-def _titles_between(block: Block, dates: list[tuple[object, str]]) -> list[str]:
+def titles_between(block: Block) -> list[str]:
     """For each row, the last title after which the dates began again. Empty before the first."""
     titles, seen, current = [], set(), ""
-    for date, row, step in zip(dates, block.rows, np.diff(block.rows, prepend=0), strict=True):
+    steps = np.diff(block.rows, prepend=0)
+    for date, row, step in zip(_dates(block), block.rows, steps, strict=True):
         if step > 1 and date in seen:
             between = block.table.texts(slice(row - step + 1, row), block.date_column)
             current = next(filter(None, between), current)
         seen.add(date)
         titles.append(current)
     return titles
+
+
+def _dates(block: Block) -> list[tuple[object, str]]:
+    """Each row's day and frequency, since a year and its first month start on the same day."""
+    return list(zip(block.stamps.days.tolist(), block.stamps.stated.tolist(), strict=True))
