@@ -84,6 +84,7 @@ if TYPE_CHECKING:
     from mfpipe.models.bvar import BayesianMFVAR as BayesianMFVAR
     from mfpipe.models.daily import DailyIndex as DailyIndex
     from mfpipe.models.disaggregation import Disaggregation as Disaggregation
+    from mfpipe.models.ensemble import Ensemble as Ensemble
     from mfpipe.models.factor import MFFactor as MFFactor
     from mfpipe.models.monthly.components import principal_components as principal_components
     from mfpipe.models.panel import PanelFactor as PanelFactor

@@ -16,6 +16,7 @@ class Entry(NamedTuple):
 
 MODELS = {
     "bvar": Entry("mfpipe.models.bvar", "BayesianMFVAR"),
+    "ensemble": Entry("mfpipe.models.ensemble", "Ensemble"),
     "var": Entry("mfpipe.models.var", "MFVAR"),
     "factor": Entry("mfpipe.models.factor", "MFFactor"),
     "disaggregation": Entry("mfpipe.models.disaggregation", "Disaggregation"),

@@ -71,9 +71,11 @@ def test_without_a_quarterly_series_it_says_that_one_is_needed(capsys):
     assert not Path("config.yaml").exists()
 
 
-def test_of_a_large_file_it_proposes_gdp_and_a_few_indicators(shared):
+def test_of_a_large_file_it_proposes_gdp_and_all_the_indicators(shared):
     assert main(["init", *map(str, sorted(shared.glob("eu/ea_md_qd/it_*ly.csv")))]) == 0
-    assert (planned().target, len(planned().series)) == ("GDP_IT", 6)
+    assert (planned().target, planned().kind) == ("GDP_IT", "ensemble") and len(
+        planned().series
+    ) > 100
 
 
 @pytest.mark.parametrize(
@@ -148,3 +150,11 @@ def test_at_a_terminal_it_asks_whether_the_months_add_up(answers, expected, monk
     monkeypatch.setattr("builtins.input", lambda question, left=list(answers): left.pop(0))
     assert main(["init", "x.csv"]) == 0
     assert study_in()["aggregation"] == {"GDP": expected}
+
+
+def test_a_series_that_no_model_accepts_is_left_out_by_name(capsys):
+    table = economy()[0]["value"].to_pandas()
+    table.assign(copy=2 * table["x1"], flat=1.0).to_csv("x.csv")
+    assert main(["init", "x.csv"]) == 0
+    assert study_in()["series"] == ["GDP", "x1", "x2"]
+    assert "copy, which repeats x1; flat, which is too short" in capsys.readouterr().err

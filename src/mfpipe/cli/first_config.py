@@ -4,8 +4,9 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mfpipe.studies.config.proposing import Proposal
+from mfpipe.studies.config.proposing import MODEL, Proposal
 
+WIDTH = 84  # of a line of names
 TEMPLATE = """\
 # Written by `mfpipe init`. Change what you like, then: mfpipe run
 studies:
@@ -17,7 +18,7 @@ studies:
     series: {series}
     # sum if the target's months add up; mean for an index, or a total at an annual rate.
     aggregation: {aggregation}
-    # Models: bvar, var, factor, panel, accounts, daily; or disaggregation, without `transform`.
+    # The ensemble combines several models. For a single one, such as bvar, choose a few `series`.
     model: {model}
     horizon: next-quarter     # forecast this far, or a number of months
     # sample: [2000-01, 2019-12]
@@ -40,9 +41,9 @@ def config_text(entries: Sequence[Any], study: Proposal, holidays: str | None, f
         data="\n".join(f"      - {quoted(entry)}" for entry in entries),
         target=quoted(study.target),
         how_chosen="All the series in the files." if len(used) == found else chosen,
-        series=quoted(used),
+        series=_wrapped(used),
         aggregation=quoted(study.aggregation),
-        model=study.model,
+        model=MODEL,
         given_as=_mapping(study.given_as, {}),
         holidays=(f"holidays: {quoted(holidays)}" if holidays else "# holidays: MX").ljust(24),
         transforms=_mapping(
@@ -54,6 +55,16 @@ def config_text(entries: Sequence[Any], study: Proposal, holidays: str | None, f
 def quoted(value: Any) -> str:
     """JSON is valid YAML, and keeps any name as text."""
     return json.dumps(value, ensure_ascii=False)
+
+
+def _wrapped(names: Sequence[str]) -> str:
+    """A list that may run over several lines."""
+    lines = [""]
+    for name in map(quoted, names):
+        if lines[-1] and len(lines[-1]) + len(name) > WIDTH:
+            lines.append("")
+        lines[-1] += f"{name}, "
+    return "[" + "\n             ".join(line.rstrip() for line in lines)[:-1] + "]"
 
 
 def _mapping(values: Mapping[str, str], comments: Mapping[str, str]) -> str:

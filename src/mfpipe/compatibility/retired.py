@@ -1,5 +1,9 @@
 """Released names that mfpipe itself no longer uses."""
 
+from collections.abc import Sequence
+
+from mfpipe.data.dataset import Series
+from mfpipe.data.proposal import SLOW
 from mfpipe.models.base import Model
 from mfpipe.registry import PAPERS, models_with
 
@@ -10,3 +14,9 @@ MODELS_THAT_GIVE = {
 MODEL_OF_PAPER = {
     paper: models_with("papers", paper)[0] for paper in PAPERS if paper not in Model.papers
 }
+
+
+def proposed_model(indicators: Sequence[Series]) -> str:
+    """The best single model. The Bayesian VAR learns nothing from slow indicators."""
+    all_slow = indicators and all(column.frequency in SLOW for column in indicators)
+    return "panel" if all_slow else "bvar"

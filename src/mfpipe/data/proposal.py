@@ -1,7 +1,7 @@
 """An analyst's first choice of target, indicators and transforms, for the user to correct."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ MOST_KEPT, INDICATORS_CHOSEN = 9, 5  # with more series than the first, choose t
 FEWEST_VALUES, FEWEST_SHARED = 7, 8
 PERSISTENT, NEAR_COPY = kinds.PERSISTENT, 0.85
 CLOSE = 0.3  # the least correlation with the target that earns a survey or a rate its place
+RIDGE = 0.25  # keeps a chosen series from explaining away all that is like it
 STALE_DAYS = 366  # an indicator that ended so long before the target is no help to a nowcast
 
 
@@ -62,6 +63,9 @@ def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
             raise unknown("series", wish, by_name, "--target")
         return by_name[wish]
     slow = [column for column in columns if column.frequency in SLOW and is_usable(column)]
+    monthly_gdp = [c for c in columns if c.frequency == "M" and is_usable(c) and is_named_gdp(c)]
+    if monthly_gdp and not any(map(is_named_gdp, slow)):
+        return min(monthly_gdp, key=lambda column: len(column.name))  # not one of its parts
     if not slow:
         raise InputError(
             f"None of {listed(by_name)} is a quarterly or annual series of {FEWEST_VALUES} values "
@@ -91,45 +95,59 @@ def proposed_aggregation(target: Series) -> Aggregation:
 
 
 def proposed_indicators(columns: Sequence[Series], target: Series) -> list[Series]:
-    """All of a few series. Of many, those that move with the target but unlike each other.
-
-    One is a survey, since surveys come out first, and one is a rate such as unemployment, if the
-    data have any that are close to the target.
-    """
+    """For a model of a few series: all of them if there are few, else the best fast ones."""
     others = [column for column in columns if column is not target and is_usable(column)]
     if len(others) < MOST_KEPT:
         return others
     fast = [column for column in others if column.frequency not in SLOW] or others
-    current = [c for c in fast if _last_day(target) - _last_day(c) < STALE_DAYS] or fast
-    candidates = {column.name: column for column in current}
-    changes = pd.DataFrame(
-        {
-            c.name: _by_period(c, transform_and_reason(c, target)[0].name, target.frequency)
-            for c in (target, *current)
-        }
+    how = {c.name: transform_and_reason(c, target)[0].name for c in (target, *fast)}
+    return best_indicators(fast, target, how, INDICATORS_CHOSEN)
+
+
+def best_indicators(
+    columns: Sequence[Series], target: Series, transform: Mapping[str, str], count: int
+) -> list[Series]:
+    """Up to `count` series that move with the target but unlike each other, after `transform`.
+
+    One is a survey, since surveys come out first, and one is a rate such as unemployment, if the
+    data have any that are close to the target. The order of `columns` does not matter.
+    """
+    columns = sorted(columns, key=lambda column: column.name)
+    current = [c for c in columns if _last_day(target) - _last_day(c) < STALE_DAYS] or columns
+    changes = pd.concat(
+        [_by_period(c, transform[c.name], target.frequency) for c in (target, *current)], axis=1
     )
-    # Ranks, so that 2020 does not decide.
-    closeness = changes.corr("spearman", min_periods=FEWEST_SHARED).abs().fillna(0)
-    # A short series may be close by chance, and says nothing of the years before it.
-    shared = changes[changes[target.name].notna()].notna().mean()
-    worth = (closeness[target.name] * np.sqrt(shared)).drop(target.name)
-    kind = pd.Series({c.name: transform_and_reason(c._replace(code=0))[1] for c in current})
-    chosen: list[str] = []
-    for wanted in (None, SURVEY, PERCENTAGE, *[None] * INDICATORS_CHOSEN):
-        likeness = closeness.loc[worth.index, chosen].clip(upper=1)
-        scores = worth * (1 - likeness**2).prod(axis=1)
-        is_open = (likeness < NEAR_COPY).all(axis=1) & ~worth.index.isin(chosen)
+    # Ranks, so that 2020 does not decide. A missing value counts as an average one, so a short
+    # series is less close: it says nothing of the years before it.
+    ranks = changes[changes.iloc[:, 0].notna()].rank().to_numpy()
+    scores = np.nan_to_num(
+        (ranks - _mean(ranks)) / np.sqrt(_mean((ranks - _mean(ranks)) ** 2) + 1e-9)
+    )
+    correlation = scores.T @ scores / max(len(scores), 1)
+    closeness, is_open = np.abs(correlation[0, 1:]), np.ones(len(current), bool)
+    kind = np.array([transform_and_reason(c._replace(code=0))[1] for c in current])
+    partial = correlation + RIDGE * np.eye(len(correlation))
+    chosen: list[int] = []
+    for wanted in (None, SURVEY, PERCENTAGE, *[None] * count):
+        allowed = is_open.copy()
         if wanted:
-            is_open &= (kind == wanted) & (worth > CLOSE) & (wanted not in kind[chosen].values)
-        if is_open.any() and len(chosen) < INDICATORS_CHOSEN:
-            chosen.append(scores[is_open].idxmax())
-    return [candidates[name] for name in chosen]
+            allowed &= (kind == wanted) & (closeness > CLOSE) & (wanted not in kind[chosen])
+        if not allowed.any() or len(chosen) == count:
+            continue
+        # Close to the target, and still so once those that were chosen are allowed for.
+        worth = closeness * np.abs(partial[0, 1:]) / np.sqrt(np.abs(partial.diagonal()[1:]) + 1e-9)
+        chosen.append(best := int(np.argmax(np.where(allowed, worth, -1))))
+        is_open &= np.abs(correlation[best + 1, 1:]) < NEAR_COPY
+        is_open[best] = False
+        partial = (
+            partial - np.outer(partial[best + 1], partial[best + 1]) / partial[best + 1, best + 1]
+        )
+    return [current[index] for index in chosen]
 
 
-def proposed_model(indicators: Sequence[Series]) -> str:
-    """The default model learns nothing from slow indicators."""
-    all_slow = indicators and all(column.frequency in SLOW for column in indicators)
-    return "panel" if all_slow else "bvar"
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Of each column's known values; 0 if it has none."""
+    return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 
 def _last_day(column: Series) -> int:
@@ -145,7 +163,7 @@ def _closeness(column: Series, transform: str, target: Series) -> float:
         ],
         axis=1,
     )
-    return float(pair.corr("spearman", min_periods=FEWEST_SHARED).abs().fillna(0).iloc[0, 1])
+    return float(pair.dropna().rank().corr(min_periods=FEWEST_SHARED).abs().fillna(0).iloc[0, 1])
 
 
 def _by_period(column: Series, transform: str, frequency: str) -> pd.Series:
@@ -153,8 +171,8 @@ def _by_period(column: Series, transform: str, frequency: str) -> pd.Series:
     how = transforms.parse(transform)
     periods = calendar.period_of(calendar.last_day(column.periods, column.frequency), frequency)
     in_logs = (how.power is not None or how.of_growth) and (column.values > 0).all()
-    means = pd.Series(np.log(column.values) if in_logs else column.values).groupby(periods).mean()
-    means = means.reindex(range(periods[0], periods[-1] + 1))
-    for _ in range(how.periods_lost):
-        means = means.diff()
-    return means
+    index, values = periods - periods[0], np.log(column.values) if in_logs else column.values
+    counts = np.bincount(index)
+    means = np.bincount(index, values) / np.where(counts, counts, np.nan)
+    changes = np.diff(means, how.periods_lost)
+    return pd.Series(changes, np.arange(periods[-1] + 1 - len(changes), periods[-1] + 1))

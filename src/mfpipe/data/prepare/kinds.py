@@ -15,7 +15,7 @@ from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, choices_of, to_series
 from mfpipe.data.prepare.rates import GivenAs, first_of_year
-from mfpipe.data.prepare.screening import looks_trending
+from mfpipe.data.prepare.screening import IS_SCREENED, looks_trending
 from mfpipe.data.prepare.transforms import parse
 from mfpipe.errors import listed, warn
 
@@ -162,6 +162,8 @@ def warn_of_rates(data: xr.Dataset, target: str | None, transform: Any = None) -
 
     An indicator with a `transform` that takes no logarithm has been thought about already.
     """
+    if IS_SCREENED.get():
+        return
     declared, guesses = choices_of(data).get("given_as", {}), {}
     for column in to_series(data):
         chosen = transform.get(column.name) if isinstance(transform, Mapping) else transform

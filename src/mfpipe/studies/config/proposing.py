@@ -14,7 +14,11 @@ from mfpipe.data.dataset import Series, choices_of, cut, to_dataset, to_series
 from mfpipe.data.prepare import kinds, seasonal
 from mfpipe.data.prepare.derived import derive_series
 from mfpipe.data.prepare.rates import GivenAs, to_levels
-from mfpipe.errors import InputError, listed, unknown, warn
+from mfpipe.data.prepare.screening import refuse_uninformative
+from mfpipe.data.prepare.transforms import Transform
+from mfpipe.errors import InputError, unknown, warn
+
+MODEL = "ensemble"
 
 
 class Proposal(NamedTuple):
@@ -27,13 +31,15 @@ class Proposal(NamedTuple):
     seasonal: list[str]  # those that look so
     transform: dict[str, str]
     aggregation: dict[str, str]
-    model: str
     kinds: dict[str, str]  # why each series has its transform
     reasons: list[str]  # for the other choices, a sentence each
 
 
-def propose(data: xr.Dataset, given: Mapping[str, Any]) -> Proposal:
-    """`given` holds the study keys that the user has set. They are respected."""
+def propose(data: xr.Dataset, given: Mapping[str, Any], takes_all: bool = True) -> Proposal:
+    """`given` holds the study keys that the user has set. They are respected.
+
+    Unless the model `takes_all` the indicators, a few are chosen.
+    """
     columns = {column.name: column for column in to_series(data)}
     wanted = given.get("series")
     derived_target = given.get("target") in given.get("derived", {})
@@ -60,19 +66,33 @@ def propose(data: xr.Dataset, given: Mapping[str, Any]) -> Proposal:
             if listed_name not in levels:
                 raise unknown("series", listed_name, levels, f"`{key}`")
     candidates = [c for n, c in levels.items() if n not in given.get("drop", ()) and n != name]
-    indicators = (
-        [levels[n] for n in wanted if n != name and n not in given.get("drop", ())]
-        if wanted
-        else proposal.proposed_indicators(candidates, target)
-    )
     chosen = {
         n: proposal.transform_and_reason(c, target) for n, c in levels.items() if len(c.values)
     }
+    for n, (
+        how,
+        _,
+    ) in chosen.items():  # the months of a slow series need a transform with an inverse
+        if how.of_growth and levels[n].frequency in proposal.SLOW:
+            chosen[n] = proposal.transform_and_reason(levels[n]._replace(code=0))
     aggregation = "mean" if name in given_as and given_as[name].endswith("growth") else None
     aggregation = aggregation or proposal.proposed_aggregation(target)
     reasons = [] if given.get("target") else [_why_target(target)]
-    if not wanted and len(indicators) < len(candidates):
-        reasons.append(_why_indicators(indicators, len(candidates)))
+    if wanted:
+        indicators = [levels[n] for n in wanted if n != name and n not in given.get("drop", ())]
+    else:
+        indicators, unusable = _usable(
+            target, candidates, {n: how for n, (how, _) in chosen.items()}
+        )
+        if unusable:
+            warn(f"Left out: {'; '.join(f'{n}, which {why}' for n, why in unusable.items())}.")
+        if not takes_all:
+            indicators = proposal.proposed_indicators(indicators, target)
+        elif indicators[1:]:
+            reasons.append(
+                f"All {len(indicators)} indicators are used. The model is an ensemble, whose members "
+                "each take those that suit them."
+            )
     return Proposal(
         list(columns.values()),
         name,
@@ -81,7 +101,6 @@ def propose(data: xr.Dataset, given: Mapping[str, Any]) -> Proposal:
         looks_seasonal,
         {n: transform.name for n, (transform, _) in chosen.items()},
         {name: aggregation},
-        proposal.proposed_model(indicators),
         {n: reason for n, (_, reason) in chosen.items()},
         reasons,
     )
@@ -152,12 +171,27 @@ def _why_target(target: Series) -> str:
     )
 
 
-def _why_indicators(indicators: list[Series], candidates: int) -> str:
-    text = (
-        f"Of {candidates} other series, the indicators are those that move most with the target "
-        f"and least with each other: {listed(column.name for column in indicators)}."
-    )
-    surveys = [column.name for column in indicators if kinds.is_survey(column)]
-    return text + f" Surveys ({listed(surveys)}) come out first, which helps a nowcast." * bool(
-        surveys
-    )
+def _usable(
+    target: Series, columns: list[Series], transform: Mapping[str, Transform]
+) -> tuple[list[Series], dict[str, str]]:
+    """The series that a model accepts, and for each other one the reason why it would not."""
+    usable, reasons, known = [], {}, {}
+    for column in (target, *columns):
+        try:
+            changes = column
+            if column.frequency in calendar.MONTHS_IN and column.name in transform:
+                changes = transform[column.name].apply(column)
+            refuse_uninformative([changes])
+        except InputError:
+            changes = column.where(np.zeros(len(column.values), bool))
+        if not proposal.is_usable(column) or not len(changes.values):
+            reasons[column.name] = "is too short, or does not vary"
+            continue
+        standard = np.abs(changes.values - changes.values.mean()) / changes.values.std()
+        key = (column.frequency, changes.periods.tobytes(), standard.round(6).tobytes())
+        if known.setdefault(key, column.name) != column.name:
+            reasons[column.name] = f"repeats {known[key]}"
+        elif column is not target:
+            usable.append(column)
+    reasons.pop(target.name, None)  # the model says more exactly what is wrong with a target
+    return usable, reasons

@@ -16,7 +16,7 @@ from mfpipe.errors import InputError, unknown
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS
 from mfpipe.report.results import StudyResults
-from mfpipe.studies.config.proposing import propose
+from mfpipe.studies.config.proposing import MODEL, propose
 from mfpipe.studies.config.schema import Study
 from mfpipe.studies.config.sources import checked_sources, pinned
 from mfpipe.studies.config.validation import parse
@@ -65,18 +65,17 @@ def _file_keys(keys: Mapping[str, Any]) -> list[str]:
 
 def completed(sources: list[Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     """`keys`, and the choices of `mfpipe init` for those that it lacks."""
+    keys = {"model": _model_for(keys), **keys}
     plan = plan_of(sources, keys)  # checks the keys before any file is read
     assert plan.model is not None
     data = read_sources(plan.reading(plan.vintages[0])["sources"])
     checked = plan.study.model_dump(include=set(keys) - {"data"}) | {"target": plan.target}
     if plan.model.has_factors and not plan.target and not data["frequency"].isin(SLOW).any():
         return dict(keys)  # such a model needs no target, and there is none to propose
-    study = propose(data, dict(keys) | checked)
-    takes_all = plan.model.suits_many_series or plan.study.components
-    chosen: dict[str, Any] = {"model": study.model, "target": study.target}
-    used = [column.name for column in study.columns if column.name not in plan.study.drop]
-    if plan.study.series or not takes_all:
-        used = chosen["series"] = [study.target, *study.indicators]
+    takes_all = bool(plan.model.suits_many_series or plan.study.components)
+    study = propose(data, dict(keys) | checked, takes_all)
+    used = [study.target, *study.indicators]
+    chosen: dict[str, Any] = {"model": keys["model"], "target": study.target, "series": used}
     chosen |= {"horizon": "next-quarter", "adjust": "auto"}
     by_series: dict[str, Mapping[str, Any]] = {
         "given_as": study.given_as,
@@ -88,6 +87,13 @@ def completed(sources: list[Any], keys: Mapping[str, Any]) -> dict[str, Any]:
             given = keys.get(key, {})
             chosen[key] = {**proposed, **given} if isinstance(given, Mapping) else given
     return chosen | {key: value for key, value in keys.items() if key not in by_series}
+
+
+def _model_for(keys: Mapping[str, Any]) -> str:
+    """The ensemble, unless the keys are meant for a study's default model, such as `order`."""
+    usual = Study.model_fields["model"].default
+    only_usual = defaults(MODELS[usual].load()).keys() - defaults(MODELS[MODEL].load()).keys()
+    return usual if only_usual & keys.keys() or "orders" in keys else MODEL
 
 
 def as_json(keys: Mapping[str, Any]) -> dict[str, Any]:

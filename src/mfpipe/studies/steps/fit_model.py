@@ -3,22 +3,20 @@
 Later rules also use this module, to rebuild a model from its stored fit.
 """
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from mfpipe.data.dataset import choices_of, with_choices
-from mfpipe.errors import DataWarning
+from mfpipe.data.prepare.screening import already_screened
 from mfpipe.models.base import Model, settings_of
 from mfpipe.models.common.grid import fit_in_turn
 from mfpipe.registry import MODELS
 
 
 def build(kind: str, data: xr.Dataset, settings: Mapping[str, Any]) -> Model:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # `prepare_data` has already given these
+    with already_screened():  # when the data were prepared
         return MODELS[kind].load()(data, **settings)
 
 

@@ -1,0 +1,41 @@
+"""One distribution from the members' nowcasts: a linear pool with an adjusted spread.
+
+Pooling widens the bands of members that disagree, so the pool is stretched or narrowed about its
+mean by a factor learnt from past errors (Gneiting and Ranjan, 2013).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from mfpipe.arrays import Floats
+from mfpipe.models.common.projection import Projection
+
+COMPONENTS = 400  # the normal distributions of a pool, which all have the same probability
+POINTS = 25  # that stand for each normal distribution
+
+
+def pool(projections: Sequence[Projection], weights: Floats, spread: float) -> Projection:
+    """Its mean is exactly the weighted mean of the members' means."""
+    counts = np.diff(np.round(COMPONENTS * np.cumsum([0, *weights]))).astype(int)
+    parts = []
+    for projection, count in zip(projections, counts, strict=True):
+        draws = ((np.arange(count) + 0.5) * len(projection.growth) / max(count, 1)).astype(int)
+        parts.append([array[draws] for array in projection])
+    growth, deviation, expected = map(np.concatenate, zip(*parts, strict=True))
+    mean = np.tensordot(weights, [member.growth.mean(axis=0) for member in projections], 1)
+    return Projection(mean + spread * (growth - growth.mean(axis=0)), spread * deviation, expected)
+
+
+def quantiles(projection: Projection, count: int) -> Floats:
+    """(count, period): evenly spaced quantiles of the first case, which have its mean."""
+    means, deviations = projection.growth[:, 0], projection.growth_sd
+    # The draws take turns along the normal's quantiles, so that together they reach its tails.
+    repeats = max(-(-4 * count // (POINTS * len(means))), 1)
+    size = len(means) * POINTS * repeats
+    normals = scipy.special.ndtri((np.arange(size) + 0.5) / size).reshape(-1, len(means), 1)
+    shuffled = np.random.default_rng(0).permuted(normals, axis=1)
+    points = np.sort((means + deviations * shuffled).reshape(size, -1), axis=0)
+    chosen = points[((np.arange(count) + 0.5) * size / count).astype(int)]
+    return chosen - chosen.mean(axis=0) + means.mean(axis=0)

@@ -1,0 +1,129 @@
+"""The ensemble's months: the members' mean path, made to agree with the pooled nowcast."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mfpipe.arrays import Floats, Integers
+from mfpipe.data import calendar
+from mfpipe.data.growth import growth_between, growth_over
+from mfpipe.data.prepare.aggregation import weights_of
+from mfpipe.errors import InputError
+from mfpipe.models.base import Member
+from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.levels import label_estimate, with_growth
+from mfpipe.models.common.projection import Projection
+from mfpipe.models.ensemble import mixture
+from mfpipe.models.ensemble.members import as_member
+from mfpipe.models.monthly.data import Column
+
+DRAWS = 1000
+
+
+class Months(NamedTuple):
+    """The target's levels in its own units, from the month `first` to the end of a period."""
+
+    first: int
+    level: Floats  # (month,)
+    draws: Floats  # (draw, month)
+
+    def until(self, last: int) -> "Months":
+        count = last - self.first + 1
+        return Months(self.first, self.level[:count], self.draws[:, :count])
+
+    def to_sample(self, name: str) -> xr.DataArray:
+        time = calendar.time_axis(self.first, self.first + len(self.level) - 1, "M")
+        return xr.DataArray(
+            self.draws[..., None],
+            dims=("draw", "time", "series"),
+            coords={"time": time, "series": [name]},
+            name="level",
+            attrs={"units": "the series' own units"},
+        )
+
+    def to_estimate(self, target: Column) -> xr.Dataset:
+        tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
+        levels = _nested(self.level, np.quantile(self.draws, tails, axis=0))
+        no_margin = np.zeros((2, len(self.level) - 1))
+        rows = with_growth(levels, no_margin, target.transform, target.levels, self.first, "M")
+        # A draw that is not positive has no growth rate. It counts as an extreme one.
+        growth = np.nan_to_num(growth_over(self.draws.T), nan=-1e6)
+        rows[3:] = _nested(rows[3], np.quantile(growth, tails, axis=1))
+        return label_estimate([rows], [target.levels.name], self.first, "M")
+
+
+def _nested(centre: Floats, band: Floats) -> Floats:
+    return np.array([centre, np.minimum(band[0], centre), np.maximum(band[1], centre)])
+
+
+def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
+    """The weighted mean of the members' paths up to the month `last`, and their draws about it.
+
+    Each path adds up to the published values, so the mean and the draws do too.
+    """
+    drawn = [_drawn(member, target.levels.name, last) for member in members]
+    months = max(draws.shape[1] for draws in drawn)
+    # A member with fewer series may start later. It borrows the earlier months of another.
+    longest = next(draws for draws in drawn if draws.shape[1] == months)
+    weights = np.array([member.month_weight for member in members])
+    counts = np.diff(np.round(DRAWS * np.cumsum([0, *weights]))).astype(int)
+    means, deviations = [], []
+    for draws, count in zip(drawn, counts, strict=True):
+        earlier = np.resize(longest, (len(draws), months))[:, : months - draws.shape[1]]
+        draws = np.hstack([earlier, draws])
+        means.append(draws.mean(axis=0))
+        deviations.append((draws - means[-1])[np.arange(count) * len(draws) // max(count, 1)])
+    level = weights @ np.array(means)
+    return Months(last - months + 1, level, level + np.vstack(deviations))
+
+
+def _drawn(member: Member, name: str, last: int) -> Floats:
+    model = member.model
+    if model.frequency != "M":
+        raise InputError(
+            f"The member '{member.name}' does not estimate months. Give it `role: nowcast`."
+        )
+    end = calendar.period_of(model.transformed["time"].values[-1:], "M")[0]
+    with as_member(member.name, quietly=True):
+        draws = model.sample(member.fit, max(last - end, 0)).sel(series=name)
+    return draws.values[:, calendar.period_of(draws["time"].values, "M") <= last]
+
+
+def agreeing(months: Months, target: Column, nowcast: Callable[[Integers], Projection]) -> Months:
+    """Scale the unpublished periods, so that their growth has the distribution of the `nowcast`.
+
+    A draw keeps its rank in each period, and so the members' dependence between the periods.
+    """
+    width, published = target.width, target.levels.periods[-1]
+    start = (published + 1) * width - months.first
+    periods = published + 1 + np.arange((len(months.level) - start) // width)
+    paths = np.vstack([months.level, months.draws])
+    ahead = paths[:, start:].reshape(len(paths), len(periods), width)
+    weights = weights_of(target.aggregation, width)
+    before = np.full((len(paths), 1), target.levels.values[-1])
+    totals = np.hstack([before, ahead @ weights])
+    if not len(periods) or (totals[0] <= 0).any():
+        return months
+    projection = nowcast(periods)
+    if not np.isfinite(projection.growth).all():
+        return months
+    growth = np.nan_to_num(growth_between(totals[:, :-1], totals[:, 1:]), nan=-np.inf)
+    ranks = growth[1:].argsort(axis=0).argsort(axis=0)
+    drawn = np.take_along_axis(mixture.quantiles(projection, len(ranks)), ranks, axis=0)
+    wanted = before * np.exp(np.vstack([drawn.mean(axis=0), drawn]).cumsum(axis=1) / 100)
+    # A draw that turned negative has no shape to keep, so it takes that of the mean.
+    ahead = np.where((ahead > 0).all(axis=(1, 2), keepdims=True), ahead, ahead[0])
+    shifts = np.log(wanted / (ahead @ weights)) @ _smoothest_spread(weights, len(periods))
+    ahead = ahead * np.exp(shifts).reshape(ahead.shape)
+    paths[:, start:] = (ahead * (wanted / (ahead @ weights))[..., None]).reshape(len(paths), -1)
+    return Months(months.first, paths[0], paths[1:])
+
+
+def _smoothest_spread(weights: Floats, periods: int) -> Floats:
+    """(period, month): spreads each period's shift over the months without a step (Denton)."""
+    months = np.arange(1.0, periods * len(weights) + 1)
+    means = np.kron(np.eye(periods), weights / weights.sum())
+    covariance = means @ np.minimum.outer(months, months)  # of a random walk from zero
+    return np.linalg.solve(covariance @ means.T, covariance)
