@@ -63,3 +63,17 @@ def test_a_method_that_cannot_do_a_case_is_named_and_the_rest_go_on():
     with pytest.warns(mfpipe.DataWarning, match="Huge has no score for 'x1'.*parameters"):
         scores = mfpipe.recovery_test(economy()[0], ["x1"], {"Huge": {"model": "var", "order": 30}})
     assert scores["rmse"].isnull().all()
+
+
+def test_months_hidden_behind_years_score_as_worked_out_directly():
+    data = economy(months=125)[0]
+    scores = mfpipe.recovery_test(data, ["x1"], ["Chow-Lin", "Fernández in logs"], frequency="Y")
+    _, x1, x2 = data["value"].values.T
+    annual = dataset({"x1": published(x1, 12), "x2": x2}, "YM")
+    model = mfpipe.Disaggregation(annual, method="fernandez", log=True)
+    errors = model.estimate(model.fit())["growth"].values[1:, 0] - 100 * np.diff(np.log(x1))
+    rmse = scores["rmse"].values[:, 0]
+    assert rmse[1] == pytest.approx(np.sqrt(np.mean(errors[:119] ** 2)))
+    np.testing.assert_allclose(relative_errors(scores)[:, 0], rmse / rmse[1])
+    with pytest.raises(mfpipe.InputError, match="eight years or more"):
+        mfpipe.recovery_test(economy(months=90)[0], frequency="Y")

@@ -255,7 +255,7 @@ def at_rate(nowcasts: pd.DataFrame, rate: str) -> pd.DataFrame:
     """Turn 400·Δlog into a compounded annual rate, if `rate` asks for that."""
     if rate == "log":
         return nowcasts
-    names = (*GROWTH_COLUMNS, "truth")
+    names = nowcasts.columns.intersection([*GROWTH_COLUMNS, "truth"])
     return nowcasts.assign(**{name: 100 * np.expm1(nowcasts[name] / 100) for name in names})
 
 
