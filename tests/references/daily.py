@@ -14,6 +14,7 @@ import mfpipe
 from mfpipe.data.dataset import combine, cut, select
 from mfpipe.data.prepare.derived import derive
 from mfpipe.models.daily import simulation
+from tests.samples import changed
 
 LONGEST_QUARTER = 92
 PAPER_SETTINGS = {
@@ -228,3 +229,22 @@ class JointGaussian:
                 expected[n] = row.known + mean[n] + row.lags @ expected[earlier]
                 effects[n] = np.eye(1, count, n) + row.lags @ effects[earlier]
         return expected, effects @ covariance[:count, :count] @ effects.T
+
+
+def across_gaps(build, data, blanks, fit, days=None):
+    """Condition on all levels of `data` but the `blanks`, which are pairs of a series and a date.
+
+    The remainders are linear in 100·log of those levels, so only the combinations that are free of
+    them are seen. Returns the joint distribution with all the data, the effect (seen row, blank) of
+    each level, and the mean and covariance of the remainders and the factor.
+    """
+    joint, effects = JointGaussian(build(data), fit, days=days), []
+    for series, date in blanks:
+        level = data["value"].sel(series=series, time=date).item()
+        moved = rows_of(build(changed(data, series, date, level * np.exp(0.01))), fit, days=days)
+        effects.append(list(_remainders(list(moved))) - joint.remainders)
+    effects, seen = np.array(effects).T[joint.seen], joint.seen
+    contrasts = linalg.null_space(effects.T).T
+    cross = joint.prior[:, seen] @ contrasts.T
+    gain = np.linalg.solve(contrasts @ cross[seen], cross.T).T
+    return joint, effects, gain @ contrasts @ joint.remainders[seen], joint.prior - gain @ cross.T

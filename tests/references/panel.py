@@ -73,6 +73,17 @@ class DensePanel:
         self.data = seen.ravel()[self.known]
         self.data_cov = self.cov[np.ix_(self.known, self.known)]
 
+    def observe_sums(self, sums, totals):
+        """Also observe these `totals` of `sums(total, cell)`, which become further cells."""
+        rows = np.vstack([np.eye(len(self.cov)), sums])
+        self.cells, self.regressors, self.mean = (
+            rows @ part for part in (self.cells, self.regressors, self.mean)
+        )
+        self.cov, self.factor_cross = rows @ self.cov @ rows.T, self.factor_cross @ rows.T
+        self.known = np.append(self.known, np.ones(len(sums), bool))
+        self.data = np.append(self.data, totals)
+        self.data_cov = self.cov[np.ix_(self.known, self.known)]
+
     def loglike(self, mean=None):
         errors = self.data - (self.mean[self.known] if mean is None else mean)
         squares = errors @ np.linalg.solve(self.data_cov, errors)

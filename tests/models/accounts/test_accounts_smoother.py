@@ -18,13 +18,17 @@ def test_the_months_are_those_of_a_general_constrained_optimiser(identities):
     data, prices, _ = simulated_accounts(months=60, indicators=2)
     settings = {"aggregation": "sum", "transform": {"I": "dboxcox(0.5)", "X": "diff"}}
     fit = mfpipe.Accounts(data, "GDP", 2, **settings).fit()
-    data = changed(cut(data, ("2000-01", "2001-08")), "x1", "2000-06")
+    whole = cut(data, ("2000-01", "2001-08"))
+    data, indicators = changed(whole, "x1", "2000-06"), np.log(whole["value"].values[:, 5:])
     model = mfpipe.Accounts(data, "GDP", 2, identities, prices, **settings)
     ours, values = model.estimate(fit)["level"].values, data["value"].values
     months, mean, scale = len(values), fit["mean"].values, fit["scale"].values
-    seen = np.hstack([np.ones((months - 1, 5), bool), ~np.isnan(model.changes.values[:, 5:])])
-    kept = np.ix_(seen.ravel(), seen.ravel())
-    whiten = np.linalg.inv(np.linalg.cholesky(changes_covariance(fit, months - 1)[kept]))
+    # Of the two changes around the blank, only the sum is seen.
+    seen, june = np.eye(7 * (months - 1)), 4 * 7 + 5
+    seen[june + 7] += seen[june]
+    seen = np.delete(seen, june, axis=0)
+    covariance = seen @ changes_covariance(fit, months - 1) @ seen.T
+    whiten = np.linalg.solve(np.linalg.cholesky(covariance), seen)
     totals = values[2::3, :5]
     deflators = prices["value"].values[2:12:3].sum(axis=0) / totals[:4].sum(axis=0)
     unit = totals[0] / 300
@@ -34,8 +38,8 @@ def test_the_months_are_those_of_a_general_constrained_optimiser(identities):
         rescaled = 100 * np.log(rate)
         rescaled[:, 2], rescaled[:, 3] = 200 * (np.sqrt(rate[:, 2]) - 1), rate[:, 3]
         slow = np.diff(rescaled, axis=0) - mean[:5] / 3
-        changes = np.hstack([slow, model.changes.values[:, 5:] - mean[5:]]) / scale
-        return ((whiten @ changes[seen]) ** 2).sum() / 2
+        changes = np.hstack([slow, 100 * np.diff(indicators, axis=0) - mean[5:]]) / scale
+        return ((whiten @ changes.ravel()) ** 2).sum() / 2
 
     rows = np.kron(np.repeat(np.eye(7)[:6], 3, axis=1)[:, :months], np.diag(unit))
     wanted = totals.ravel()

@@ -1,5 +1,7 @@
 """The likelihood, smoother, score and projections against independent computations."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,9 @@ def test_it_equals_the_joint_gaussian_across_gaps_and_into_the_future(mixed, mix
     assert model.loglike(mixed_fit) == pytest.approx(joint.loglike(), rel=1e-9)
     factor = slice(len(joint.rows), None)
     mean, covariance = joint.given()
+    if form["transform"] == "dlog":  # the levels on both sides of the gap count too
+        build, blanks = partial(DailyIndex, **SIZES, **form), [("month", "2020-02-29")]
+        mean, covariance = reference.across_gaps(build, mixed, blanks, mixed_fit, joint.days)[2:]
     np.testing.assert_allclose(index["factors"][:, 0], mean[factor], rtol=1e-7, atol=1e-8)
     np.testing.assert_allclose(deviations(index, "factors") ** 2, covariance.diagonal()[factor])
     mean, covariance = joint.given(last_day=200)

@@ -35,7 +35,7 @@ def blanked(data, **months):
 
 
 def with_fast_series(seed=0, years=10, frequency="W-SAT"):
-    """Quarterly GDP, monthly x1 and a weekly or daily series, from 2010. Also the true quarters."""
+    """Quarterly GDP, monthly x1 and a weekly or daily series, from 2010."""
     random = np.random.default_rng(seed)
     days = pd.date_range("2010-01-01", f"{2009 + years}-12-31")
     common = random.normal(size=len(days)).cumsum()
@@ -52,7 +52,7 @@ def with_fast_series(seed=0, years=10, frequency="W-SAT"):
 
 
 def as_of(day, gdp, monthly, fast):
-    """The data on `day`: the fast series up to it, and the others for the periods before its own."""
+    """The data on `day`: the fast series up to it, and the others for the earlier periods."""
     day = pd.Timestamp(day)
     before = [day.to_period(period).start_time for period in "QM"]
     return mfpipe.read(gdp[gdp.index < before[0]], monthly[monthly.index < before[1]], fast[:day])

@@ -1,9 +1,10 @@
 """Gaps and running months against brute-force Gaussian algebra."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
 
 import mfpipe
 from mfpipe.data.prepare import transforms
@@ -41,7 +42,7 @@ def stable_fit(kind, model):
 
 
 def check(model, fit, mean, covariance):
-    """The estimate and the last nowcast, given the target's levels up to the end of that quarter."""
+    """The estimate and the last nowcast, given the target's levels to the end of its quarter."""
     horizon = len(mean) - model.estimate(fit).sizes["time"]
     estimate = model.estimate(fit, horizon).sel(series="GDP")
     margin = BAND_WIDTH * np.sqrt(covariance.diagonal())
@@ -112,9 +113,7 @@ def by_day():
     """A daily model with gaps, its fit, and the dense mean and covariance of rows and factor."""
     full = changed(economy(months=24)[0], "GDP", "2001-12-01")
     holes = {"GDP": ["2001-06"], "x1": ["2000-06", "2000-07", "2001-11"]}
-    model, whole = (
-        mfpipe.DailyIndex(data, "GDP", draws=4000) for data in (blanked(full, **holes), full)
-    )
+    build = partial(mfpipe.DailyIndex, target="GDP", draws=4000)
     fit = daily.parameters(
         ["GDP", "x1", "x2"],
         [0.9],
@@ -123,19 +122,8 @@ def by_day():
         [[0.3], [-0.2], [0.4]],
         [[0.005]] * 3,
     )
-    # The remainders are linear in the blank levels. Keep the combinations that are free of them.
-    joint, effects = daily.JointGaussian(whole, fit), []
-    for series, months in holes.items():
-        for month in pd.to_datetime(months):
-            level = full["value"].sel(series=series, time=month).item()
-            moved = mfpipe.DailyIndex(changed(full, series, month, level * np.exp(0.01)), "GDP")
-            effects.append(daily.JointGaussian(moved, fit).remainders - joint.remainders)
-    effects, seen = np.array(effects).T[joint.seen], joint.seen
-    contrasts = linalg.null_space(effects.T).T
-    cross = joint.prior[:, seen] @ contrasts.T
-    gain = np.linalg.solve(contrasts @ cross[seen], cross.T).T
-    mean = gain @ contrasts @ joint.remainders[seen]
-    return model, fit, joint, effects, mean, joint.prior - gain @ cross.T
+    blanks = [(series, f"{month}-01") for series, months in holes.items() for month in months]
+    return build(blanked(full, **holes)), fit, *daily.across_gaps(build, full, blanks, fit)
 
 
 def test_the_daily_index_is_given_every_published_level(by_day):

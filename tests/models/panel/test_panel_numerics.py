@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -96,6 +97,21 @@ def dense(model, fit, values=None):
     return DensePanel(fit, (values - panel.mean) / panel.deviation, panel.slow, covariates)
 
 
+def dense_across_gaps(model, fit, values=None):
+    """It also knows the change across each gap of a monthly series, as an estimate does."""
+    reference, panel, sums, totals = dense(model, fit, values), model.monthly, [], []
+    for index in np.flatnonzero(~panel.slow):
+        logs = 100 * np.log(model.data["value"].sel(series=panel.names[index]).values)
+        for before, after in pairwise(np.flatnonzero(~np.isnan(logs))):
+            if after > before + 1:
+                sums.append(np.zeros(reference.shape))
+                sums[-1][before:after, index] = 1
+                change = logs[after] - logs[before] - (after - before) * panel.mean[index]
+                totals.append(change / panel.deviation[index])
+    reference.observe_sums(np.reshape(sums, (len(sums), len(reference.cov))), totals)
+    return reference
+
+
 every_case = pytest.mark.parametrize("name", CASES)
 
 
@@ -177,7 +193,8 @@ def test_the_banded_route_equals_the_plain_filter(name):
 def test_the_factors_and_their_bands(name):
     model, _, _, fit = case(name)
     estimate = model.estimate(fit, horizon=2)
-    reference = dense(model, fit, np.pad(model.changes, ((0, 2), (0, 0)), constant_values=np.nan))
+    longer = np.pad(model.changes, ((0, 2), (0, 0)), constant_values=np.nan)
+    reference = dense_across_gaps(model, fit, longer)
     mean, cov = reference.given_data(reference.factor_cross, reference.factor_cov)
     np.testing.assert_allclose(estimate["factors"].values.ravel(), mean, atol=1e-9)
     margin = (estimate["factors_upper"] - estimate["factors"]).values.ravel()
@@ -186,7 +203,7 @@ def test_the_factors_and_their_bands(name):
 
 def test_marginal_bands_allow_for_the_regression():
     model, _, _, fit = case("covariates", "marginal")
-    reference, estimate = dense(model, fit), model.estimate(fit)
+    reference, estimate = dense_across_gaps(model, fit), model.estimate(fit)
     cov = reference.given_data(reference.factor_cross, reference.factor_cov)[1]
     weighted = np.linalg.solve(reference.data_cov, reference.regressors[reference.known])
     response = reference.factor_cross[:, reference.known] @ weighted
@@ -201,7 +218,7 @@ def test_monthly_growth_and_its_band(lags):
     model = PanelFactor(data, "GDP", loading_lags=lags)
     likelihood, starts = model.likelihood_and_starts()
     fit = to_variables(likelihood.unpack(starts["paper"] + 0.1), model.monthly, ["1"])
-    reference, panel = dense(model, fit), model.monthly
+    reference, panel = dense_across_gaps(model, fit), model.monthly
     first_series = slice(LEAD * len(panel.names), None, len(panel.names))
     mean, cov = reference.given_data(
         (reference.months @ reference.cells.T)[first_series],
