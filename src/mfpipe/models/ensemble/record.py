@@ -24,7 +24,8 @@ HORIZONS = (0, -2, 1, -1, 0)
 FEWEST_PERIODS = 12  # of the target, before the first past fit
 FEWEST_MONTHS = 24  # an indicator with fewer sits out a past fit
 HALF_LIFE = 20  # periods after which an error counts half
-EQUAL_WEIGHTS_COUNT, UNIT_SPREAD_COUNTS = 12.0, 10.0  # each prior is worth so many periods
+EQUAL_WEIGHTS_COUNT, UNIT_SPREAD_COUNT = 8.0, 10.0  # each prior is worth so many periods
+WILDEST = 12.0  # a period's squared errors count up to so many times the median period's
 LARGEST_SURPRISE = 3.5  # in mean absolute deviations
 
 
@@ -126,13 +127,13 @@ def _importance(record: Record) -> Floats:
 def learnt_weights(record: Record) -> Floats:
     """Least squares for weights that are positive and add up to one, shrunk towards equal ones.
 
-    A period in which all the members were far off, as in 2020, counts as an ordinary large error.
+    A period with very large errors, as in 2020, counts as much as several, but does not decide.
     """
     errors, equal = record.errors, np.full(record.errors.shape[1], 1 / record.errors.shape[1])
     if not len(errors) or not np.ptp(errors, axis=1).any():
         return equal
     squares = (errors**2).mean(axis=1)
-    scale = np.sqrt(np.maximum(squares, 4 * np.median(squares)) + 1e-300)
+    scale = np.sqrt(np.maximum(squares, WILDEST * np.median(squares)) + 1e-300)
     errors = errors / scale[:, None]
     disagreement = errors.var(axis=1, ddof=1).mean()
     prior = np.sqrt(EQUAL_WEIGHTS_COUNT * disagreement) * np.eye(len(equal))
@@ -153,4 +154,4 @@ def learnt_spread(record: Record, weights: Floats) -> float:
         surprises.append(abs(errors @ weights) / np.abs(points - points.mean()).mean())
     importance = _importance(record)
     total = importance @ np.minimum(surprises, LARGEST_SURPRISE)
-    return float((total + UNIT_SPREAD_COUNTS) / (importance.sum() + UNIT_SPREAD_COUNTS))
+    return float((total + UNIT_SPREAD_COUNT) / (importance.sum() + UNIT_SPREAD_COUNT))

@@ -90,8 +90,8 @@ def propose(data: xr.Dataset, given: Mapping[str, Any], takes_all: bool = True) 
             indicators = proposal.proposed_indicators(indicators, target)
         elif indicators[1:]:
             reasons.append(
-                f"All {len(indicators)} indicators are used. The model is an ensemble, whose members "
-                "each take those that suit them."
+                f"All {len(indicators)} indicators are used. The model is an ensemble, whose "
+                "members each take those that suit them."
             )
     return Proposal(
         list(columns.values()),
@@ -175,7 +175,8 @@ def _usable(
     target: Series, columns: list[Series], transform: Mapping[str, Transform]
 ) -> tuple[list[Series], dict[str, str]]:
     """The series that a model accepts, and for each other one the reason why it would not."""
-    usable, reasons, known = [], {}, {}
+    usable, reasons = [], {}
+    known: dict[tuple[str, bytes, bytes], str] = {}
     for column in (target, *columns):
         try:
             changes = column

@@ -1,0 +1,174 @@
+"""The ensemble against its members, run on their own."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import mfpipe
+from mfpipe.data.dataset import to_series
+from mfpipe.models.common.projection import Projection, mixture_quantile
+from mfpipe.models.ensemble import mixture, record
+from tests.samples import changed, economy
+
+pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+
+DATA = changed(economy(months=140, indicators=3)[0], "x3", "2011-08")
+MEMBERS = {
+    "bridge": {"model": "bridge"},
+    "VAR": {"model": "var", "starts": 1, "indicators": ["x1"]},
+    "Fernández": {"model": "disaggregation", "method": "fernandez", "log": True},
+}
+
+
+def alone(data):
+    return [
+        mfpipe.Bridge(data),
+        mfpipe.MFVAR(mfpipe.select(data, ["GDP", "x1"]), starts=1),
+        mfpipe.Disaggregation(data, method="fernandez", log=True),
+    ]
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    model = mfpipe.Ensemble(DATA, members=MEMBERS, past_periods=6)
+    return model, model.fit()
+
+
+def test_the_nowcast_is_the_weighted_mean_of_the_members(fitted):
+    model, fit = fitted
+    nowcasts = [member.nowcast(member.fit())["growth"].values for member in alone(DATA)]
+    np.testing.assert_allclose(model.nowcast(fit)["growth"], fit["weight"].values @ nowcasts)
+    assert fit["weight"].sum() == pytest.approx(1) and np.ptp(fit["weight"].values) > 0
+
+
+def test_the_months_and_their_draws_agree_with_the_nowcast(fitted):
+    model, fit = fitted
+    nowcast = model.nowcast(fit).isel(quarter=[1, 2])
+
+    def growth(levels):
+        quarters = levels.sel(series="GDP").resample(time="QS").mean()
+        return 100 * np.log(quarters).diff("time").isel(time=[-2, -1])
+
+    np.testing.assert_allclose(
+        growth(model.estimate(fit, 4)["level"]), nowcast["growth"], atol=1e-9
+    )
+    bands = np.quantile(growth(model.sample(fit, 4)), [0.025, 0.975], axis=0)
+    np.testing.assert_allclose(bands, [nowcast["lower"], nowcast["upper"]], atol=0.03)
+
+
+def test_a_stored_fit_gives_the_same_results(fitted, tmp_path):
+    model, fit = fitted
+    mfpipe.save(fit, tmp_path / "fit.nc")
+    other = mfpipe.Ensemble(DATA, members=MEMBERS, past_periods=6)
+    xr.testing.assert_equal(other.estimate(mfpipe.load(tmp_path / "fit.nc")), model.estimate(fit))
+
+
+def test_the_news_is_that_of_the_members_and_leaves_no_remainder(fitted):
+    old, fit = fitted
+    later = changed(
+        economy(months=140, indicators=3)[0], "x1", "2011-06", DATA["value"][137, 1] * 1.01
+    )
+    table = mfpipe.news(old, mfpipe.Ensemble(later, members=MEMBERS), fit, quarters=["2011Q3"])
+    expected = sum(
+        weight * mfpipe.news(a, b, a.fit(), quarters=["2011Q3"]).groupby("kind")["impact"].sum()
+        for weight, a, b in zip(fit["weight"].values, alone(DATA), alone(later), strict=True)
+        if "x3" in a.data["series"]
+    )
+    impacts = table.groupby("kind")["impact"].sum()
+    assert impacts["release"] == pytest.approx(expected["release"]) and impacts["release"]
+    assert abs(impacts["nonlinear"]) < 1e-8 < abs(impacts["revision"])
+
+
+def test_project_takes_versions_of_the_ensembles_own_data():
+    model = mfpipe.Ensemble(DATA, members=dict(list(MEMBERS.items())[:2]), past_periods=0)
+    fit, values = model.fit(), np.repeat(model.changes.values[None], 2, axis=0)
+    values[1, -1, 1] += 1
+    moved = changed(DATA, "x1", "2011-08", DATA["value"][-1, 1] * np.exp(0.01))
+    other = mfpipe.Ensemble(moved, members=model.settings["members"])
+    projection = model.project(fit, values, np.array([166]), np.array([[138, 3]]))
+    expected = [m.nowcast(fit, ["2011Q3"])["growth"].item() for m in (model, other)]
+    np.testing.assert_allclose(projection.growth.mean(axis=0)[:, 0], expected)
+    assert np.isfinite(projection.expected).all()
+
+
+def test_past_errors_use_no_later_data():
+    other = DATA.copy(deep=True)
+    other["value"][126:] *= np.random.default_rng(0).uniform(0.8, 1.2, (14, 4))
+    one, two = (
+        mfpipe.Ensemble(data, members=MEMBERS, past_periods=8).fit()["past_error"]
+        for data in (DATA, other)
+    )
+    xr.testing.assert_allclose(
+        one.sel(past_period=slice("2010Q1")), two.sel(past_period=slice("2010Q1"))
+    )
+    assert not np.allclose(one[-1], two[-1])
+
+
+def test_a_past_date_has_the_ragged_edge_of_today():
+    known = record.known_for(to_series(DATA), 160)  # 2010Q1, at its end
+    assert [c.label(c.periods[-1]) for c in known] == ["2009Q4", "2010-03", "2010-03", "2010-02"]
+
+
+@pytest.mark.slow
+def test_a_member_without_indicators_loses_weight():
+    members = {"good": {"model": "bridge"}, "blind": {"model": "bridge", "indicators": 0}}
+    fits = [mfpipe.Ensemble(economy(seed, 300)[0], members=members).fit() for seed in range(3)]
+    assert np.mean([fit["weight"].sel(member="good") for fit in fits]) > 0.65
+
+
+def errors_of(values):
+    return record.Record(np.arange(len(values)), np.array(values), [])
+
+
+def test_weights_are_near_equal_on_little_evidence_and_follow_much():
+    errors = np.random.default_rng(0).normal(size=(60, 2)) * [1, 3]
+    few, many = (record.learnt_weights(errors_of(errors[:count]))[0] for count in (3, 60))
+    assert abs(few - 0.5) < 0.15 and 0.7 < many < 0.9  # without shrinkage, 0.9 is best
+
+
+def test_one_wild_period_does_not_decide_the_weights():
+    errors = np.random.default_rng(0).normal(size=(28, 2)) * [1, 2]
+    errors[-1] = [500, 50]
+    assert record.learnt_weights(errors_of(errors))[0] > 0.5
+
+
+def normal(mean, deviation):
+    return Projection(np.full((1, 1, 1), mean), np.full((1, 1), deviation), np.empty((1, 1, 0)))
+
+
+def test_the_pool_has_the_quantiles_of_the_mixture():
+    pooled = mixture.pool([normal(0.0, 1.0), normal(3.0, 0.5)], np.array([0.75, 0.25]), 0.8)
+    random = np.random.default_rng(0)
+    draws = np.append(random.normal(0, 1, 300_000), random.normal(3, 0.5, 100_000))
+    expected = np.quantile(0.75 + 0.8 * (draws - 0.75), [0.025, 0.5, 0.9])
+    found = [
+        mixture_quantile(pooled.growth[:, 0], pooled.growth_sd, p)[0] for p in (0.025, 0.5, 0.9)
+    ]
+    np.testing.assert_allclose(found, expected, atol=0.01)
+    points = mixture.quantiles(pooled, 1000)
+    np.testing.assert_allclose(np.quantile(points, [0.025, 0.5, 0.9]), expected, atol=0.02)
+
+
+@pytest.mark.parametrize("deviation", [0.5, 1.0, 2.0])
+def test_the_spread_moves_towards_that_of_the_errors(deviation):
+    errors = np.random.default_rng(1).normal(size=(400, 1))
+    past = record.Record(np.zeros(400, int), errors, [[normal(0.0, deviation)]] * 400)
+    spread = record.learnt_spread(past, np.ones(1))
+    assert spread * deviation == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"members": ["bvr"]}, "Did you mean 'bvar'"),
+        ({"members": []}, "needs a member"),
+        ({"members": {"a": {"model": "var", "ordr": 2}}}, "Did you mean 'order'"),
+        ({"members": {"a": {"model": "var", "role": "nowcast"}}}, "Every member has"),
+        ({"members": {"a": {"model": "var", "indicators": ["x9"]}}}, "Unknown series 'x9'"),
+        ({"weights": {"Brige": 1}}, "Did you mean 'Bridge'"),
+        ({"members": {"a": {"model": "var", "order": 40}}}, "The member 'a': VAR"),
+    ],
+)
+def test_a_wrong_member_is_refused(arguments, message):
+    with pytest.raises(mfpipe.InputError, match=message):
+        mfpipe.Ensemble(DATA, **arguments).check_size()
