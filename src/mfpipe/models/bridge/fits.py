@@ -8,7 +8,7 @@ from mfpipe.data import calendar
 from mfpipe.errors import InputError
 from mfpipe.models.bridge.equation import Equation
 from mfpipe.models.bridge.indicators import Dynamics
-from mfpipe.models.bridge.months import Split
+from mfpipe.models.bridge.split import Split
 from mfpipe.models.bridge.panel import Panel, PanelFit
 from mfpipe.models.bridge.terms import Terms
 
@@ -23,10 +23,11 @@ EQUATION = (
     ("term_scale", ("term",), "those of the term"),
     ("error_variance", (), SQUARED),
     ("drift_variance", (), SQUARED),
+    ("surprise_coefficient", ("early_series",), "the target's change for a standardised surprise"),
 )
 SPLIT = (
-    ("monthly_coefficient", ("monthly_term",), SLOPE),
-    ("noise_autocovariance", ("noise_lag",), "relative to the variance"),
+    ("monthly_coefficient", ("movement", "monthly_term"), SLOPE),
+    ("noise_autocovariance", ("noise_lag",), "relative to the variance over a period"),
 )
 FREQUENCY_OF = {width: frequency for frequency, width in calendar.MONTHS_IN.items()}
 

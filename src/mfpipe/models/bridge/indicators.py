@@ -17,10 +17,10 @@ from mfpipe.statespace.process import start_at_zero, structural_form
 
 ORDERS = {1: 6, 3: 2, 12: 1}  # by the months in a period
 COMPONENTS = 5
-OWN_SD, COMPONENT_SD = 0.4, 0.05  # of the priors of the first lag's coefficients
+OWN_SD, COMPONENT_SD = 0.4, 0.1  # of the priors of the first lag's coefficients
 MEMORY = 15.0  # years after which a period has half its weight
 LARGEST_ROOT = 0.99
-SHRINK = 0.3
+SHRINKAGE = 0.3  # of the shocks' correlations; see `shrunk_covariance`
 
 
 class Dynamics(NamedTuple):
@@ -64,7 +64,7 @@ def fit_dynamics(values: Floats, width: int) -> Dynamics:
         known = np.flatnonzero(seen[:, index])[1:]
         shocks[known, index] = errors[known]
     used = ~np.isnan(shocks).all(axis=1)
-    return Dynamics(_stable(phi), shrunk_covariance(shocks[used], weights[used], SHRINK))
+    return Dynamics(_stable(phi), shrunk_covariance(shocks[used], weights[used], SHRINKAGE))
 
 
 def _stable(phi: Floats) -> Floats:
@@ -80,30 +80,31 @@ def _stable(phi: Floats) -> Floats:
     return phi * damping ** np.arange(1, order + 1)[:, None, None]
 
 
-class Gaps(NamedTuple):
-    """Blank levels inside series. The changes around one are unknown, but their sum is not."""
+class Uncertain(NamedTuple):
+    """Levels that are only interpolated, or that belong to a running month."""
 
-    changes: Floats  # (period, series): from interpolated levels; NaN away from the gaps
-    cells: Integers  # (blank, 3): the period, the series and its number of differences
+    cells: Integers  # (level, 3): the period, the series and its number of differences
+    precision: Floats  # (level,) zero for an interpolated one
 
 
 class Completed:
-    """The expected paths of several cases with the same blanks, up to `periods`."""
+    """The expected paths, up to `periods`, of several cases with the same blanks."""
 
-    def __init__(self, dynamics: Dynamics, values: Floats, gaps: Gaps, periods: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, values: Floats, uncertain: Uncertain, periods: int
+    ) -> None:
         self._dynamics = dynamics
         order, size, _ = dynamics.phi.shape
-        known = np.where(np.isnan(values), gaps.changes, values)
         # Beyond the last value there is nothing to condition on, and a recursion is far cheaper.
-        self._edge = int(np.flatnonzero(~np.isnan(known[0]).all(axis=1)).max(initial=-1)) + 2
-        padding = ((0, 0), (0, 1), (0, 0))
-        known = np.pad(known, padding, constant_values=np.nan)[:, : self._edge]
-        self._basis = _null_basis(np.argwhere(np.isnan(known[0])), gaps.cells, size)
-        self.seen = ~np.isnan(known[0])
+        last = np.flatnonzero(~np.isnan(values[0]).all(axis=1)).max(initial=-1)
+        self._edge = int((uncertain.cells @ [1, 0, 1]).max(initial=last + 1)) + 1
+        known = np.pad(values, ((0, 0), (0, 2), (0, 0)), constant_values=np.nan)[:, : self._edge]
+        self._seen = ~np.isnan(known[0])
+        self._basis, precision = _null_basis(np.argwhere(~self._seen), uncertain, size)
         cases = np.ascontiguousarray(np.nan_to_num(known).swapaxes(1, 2))
         self._posterior = Posterior(
             start_at_zero(structural_form(*dynamics)),
-            Observations(cases[0], self._basis, 0, 0.0, {}),
+            Observations(cases[0], self._basis, 0, 0.0, {}, precision),
         )
         means = [self._posterior.mean, *(self._posterior.condition(case)[1] for case in cases[1:])]
 
@@ -139,21 +140,20 @@ class Completed:
             return np.zeros(0), np.zeros(0)
         lags = np.lib.stride_tricks.sliding_window_view(path[:-1], (order, size))
         shocks = path[order:] - lags.reshape(len(lags), -1) @ self._oldest_first.T
-        weights = self.seen[order:] * importance
+        weights = self._seen[order:] * importance
         squares = shocks**2 / self._dynamics.sigma.diagonal()
         return (weights * squares).sum(axis=1), weights.sum(axis=1)
 
 
-def _null_basis(blanks: Integers, gaps: Integers, size: int) -> NullBasis:
-    """A unit vector for each blank change, and a differenced one for each blank level."""
-    cells = np.vstack([np.pad(blanks, ((0, 0), (0, 1))), gaps])
-    start, series, differences = cells[np.argsort(cells[:, 0], kind="stable")].T
-    codes, shape = np.unique(differences * size + series, return_inverse=True)
-    stencils = np.array([[1.0, 0, 0], [1, -1, 0], [1, -2, 1]])[:, : differences.max() + 1]
-    return NullBasis(
-        np.ascontiguousarray(start),
-        shape.astype(np.int64),
-        codes % size,
-        codes // size + 1,
-        np.ascontiguousarray(stencils[codes // size]),
-    )
+def _null_basis(blanks: Integers, uncertain: Uncertain, size: int) -> tuple[NullBasis, Floats]:
+    """A unit vector for each blank change, and a differenced one for each uncertain level.
+
+    Also returns the precision of each vector's free value.
+    """
+    cells = np.vstack([uncertain.cells, np.pad(blanks, ((0, 0), (0, 1)))])
+    order = np.argsort(cells[:, 0], kind="stable")
+    start, series, differences = np.ascontiguousarray(cells[order].T, np.int64)
+    codes, shape = np.unique(3 * series + differences, return_inverse=True)  # sorted by series
+    stencils = np.array([[1.0, 0, 0], [1, -1, 0], [1, -2, 1]])[codes % 3]
+    basis = NullBasis(start, shape.astype(np.int64), codes // 3, codes % 3 + 1, stencils)
+    return basis, np.pad(uncertain.precision, (0, len(blanks)))[order]

@@ -1,6 +1,7 @@
 """`Bridge`: fitting, estimates, nowcasts and their contributions."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Annotated, ClassVar
 
@@ -10,6 +11,7 @@ from pydantic import Field
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
+from mfpipe.data.dataset import to_series
 from mfpipe.errors import InputError, unknown
 from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.models.arguments import (
@@ -20,12 +22,16 @@ from mfpipe.models.arguments import (
     Transforms,
     Windows,
     checked,
+    for_each_series,
 )
-from mfpipe.models.base import check_horizon
+from mfpipe.models.base import check_horizon, target_first
 from mfpipe.models.bridge import fits
-from mfpipe.models.bridge.equation import Forecast, fit_equation, tail_scales
-from mfpipe.models.bridge.months import Months, fit_split
-from mfpipe.models.bridge.panel import Panel, rows_of
+from mfpipe.models.bridge.contributions import contributions_of
+from mfpipe.models.bridge.equation import fit_equation
+from mfpipe.models.bridge.forecast import Forecaster, tail_scales
+from mfpipe.models.bridge.months import Months
+from mfpipe.models.bridge.split import Split, fit_split
+from mfpipe.models.bridge.panel import Cases, Panel
 from mfpipe.models.bridge.terms import Accounting, Terms
 from mfpipe.models.common.levels import Published, monthly_levels, to_estimate
 from mfpipe.models.common.limits import check_memory
@@ -127,15 +133,25 @@ class Bridge(MonthlyModel):
         return Terms(self.monthly, self._accounting, self.settings["lags"])
 
     def _read(self, data: xr.Dataset) -> MonthlyData:
-        settings = self.settings
-        return MonthlyData(
+        settings, named = self.settings, self._accounting.named
+        names = [column.name for column in target_first(data, settings["target"])]
+        for name, key in named.items():
+            if name == names[0]:
+                raise InputError(f"'{name}' is the target. Remove it from `{key}`.")
+            if name not in names:
+                raise unknown("series", name, names, f"`{key}`")
+        chosen = zip(names, for_each_series(settings["transform"], names, "transform"), strict=True)
+        transforms = {name: how for name, how in chosen if how is not None}
+        monthly = MonthlyData(
             data,
             settings["target"],
-            settings["transform"],
+            transforms | dict.fromkeys(named, "dlog"),
             settings["aggregation"],
             settings["outliers"],
             settings["exclude"],
         )
+        self._accounting.check(monthly)
+        return monthly
 
     def check_size(self) -> None:
         periods, lags = self.monthly.counts[0], self.settings["lags"]
@@ -160,34 +176,31 @@ class Bridge(MonthlyModel):
             )
         return self.to_fit(fits.to_dataset(parameters, self._panel, self._terms, self._current))
 
-    def _forecast(
-        self, parameters: fits.Parameters, values: Floats, ends: Integers, cells: Integers
-    ) -> tuple[Forecast, Integers]:
-        """A forecast that covers the target's periods `ends` and the `cells`; and its periods."""
-        width, start = self.monthly.columns[0].width, ends.min()
-        published = np.flatnonzero(~np.isnan(values[0, :start, 0]))
-        # An unpublished period needs the one before it, as its own lag.
-        start = published[-1] + width if len(published) else start
-        every = np.arange(start, ends.max() + 1, width)
-        first, last = cells[:, 0].min(initial=start), cells[:, 0].max(initial=0)
-        panel, equation, _ = parameters
-        forecast = Forecast(
-            self._panel, panel, self._terms, equation, values, every, first, last + 1
-        )
-        return forecast, every
+    def _forecaster(self, fit: xr.Dataset) -> tuple[Forecaster, Split]:
+        panel, equation, split = fits.from_dataset(fit, self._panel, self._terms)
+        return Forecaster(self._panel, self._terms, panel, equation), split
+
+    @property
+    def _as_published(self) -> Cases:
+        return Cases(self.monthly.bridged[None], self.monthly.noise)
 
     def project(
-        self, fit: xr.Dataset, values: Floats, quarters: Integers, cells: Integers
+        self,
+        fit: xr.Dataset,
+        values: Floats,
+        quarters: Integers,
+        cells: Integers,
+        noise: Floats | None = None,
     ) -> Projection:
-        parameters = fits.from_dataset(fit, self._panel, self._terms)
+        forecaster, _ = self._forecaster(fit)
         plan = plan_months(self.monthly, values, quarters, cells)
+        cases = Cases(values, np.zeros(values.shape[1:]) if noise is None else noise)
+        forecast = forecaster.forecast(cases, plan.cells)
         months, series = plan.cells.T
-        of_target = series == 0
-        forecast, ends = self._forecast(parameters, values, months[of_target], plan.cells)
-        expected = forecast.outlook.paths[:, months, series] + parameters.panel.centre[series]
-        expected[:, of_target] = forecast.mean[:, np.searchsorted(ends, months[of_target])]
+        expected = forecast.paths[:, months, series] + forecaster.fit.centre[series]
+        expected[:, series == 0] = forecast.mean[:, forecast.rows(months[series == 0])]
 
-        rows, weights = np.searchsorted(ends, plan.of_target[:, 0]), plan.target.change_weights
+        rows, weights = forecast.rows(plan.of_target[:, 0]), plan.target.change_weights
         variances = ((weights @ forecast.covariance[np.ix_(rows, rows)]) * weights).sum(axis=1)
         growth, deviation, expected = plan.projection(expected[None], variances[None])
         scales = tail_scales()
@@ -197,19 +210,47 @@ class Bridge(MonthlyModel):
             expected.repeat(len(scales), axis=0),
         )
 
+    def contributions(self, fit: xr.Dataset, quarters: Sequence[str] | None = None) -> xr.DataArray:
+        """Split the nowcast's `growth` into contributions that add up to it.
+
+        Parameters
+        ----------
+        fit, quarters
+            As for `nowcast`.
+
+        Returns
+        -------
+        xarray.DataArray
+            `contribution(quarter, source)` in percentage points. The sources are the `parts` and
+            `inventories`, and "Other indicators". Without those keys, they are the indicators or
+            their groups, each by its distance from its usual growth. Then come "Previous period",
+            "Trend" and "Not explained", which is zero until the quarter is published.
+        """
+        labels = self.nowcast(fit, quarters)["quarter"].values.tolist()
+        (forecaster, _), cases = self._forecaster(fit), self._as_published
+        numbers, target = self.quarter_numbers(labels), self.monthly.columns[0]
+        plan = plan_months(self.monthly, cases.values, numbers, np.empty((0, 2), np.int64))
+        ends = target.last_months(numbers) - self.monthly.months[0]
+        cells = np.vstack([plan.cells, np.column_stack([ends, 0 * ends])])
+        forecast = forecaster.forecast(cases, cells)
+        growth, per_unit = plan.target.growth(forecast.mean[:, forecast.rows(plan.cells[:, 0])])
+        rows = forecast.rows(ends)
+        groups = {column.name: column.group for column in to_series(self.data)}
+        effects, values = forecast.effects[0, rows], forecast.mean[0, rows]
+        return contributions_of(forecaster, effects, values, growth[0], per_unit[0], groups, labels)
+
     def _months(self, fit: xr.Dataset, horizon: int) -> tuple[Months, int]:
         """The months up to the end of a period of the target, and how many of them are too many."""
-        parameters, data = fits.from_dataset(fit, self._panel, self._terms), self.monthly
+        (forecaster, split), data = self._forecaster(fit), self.monthly
         target, wanted = data.columns[0], len(data.months) + check_horizon(horizon)
         last = target.last_months(target.levels.periods[-1:])[0] - data.months[0]
-        ends = np.arange(last, max(wanted, last + 2) + target.width - 1, target.width)[1:]
-        forecast, every = self._forecast(parameters, data.values[None], ends, np.empty((0, 2), int))
-        paths = self._panel.history(data.values, ends[-1] + 1) - parameters.panel.centre
-        paths[last + 1 :] = forecast.outlook.paths[0, last + 1 :]
+        ends = self._panel.ends(target.width, last + 1, max(wanted, last + 2))
+        forecast = forecaster.forecast(self._as_published, np.column_stack([ends, 0 * ends]))
+        paths = self._panel.history(forecaster.fit, ends[-1] + 1)
+        paths[last + 1 :] = forecast.paths[0, last + 1 :]
         count = len(ends)
         ahead = forecast.mean[0, -count:], forecast.covariance[-count:, -count:]
-        months = Months(data, parameters.panel, self._current, parameters.split, paths, ahead)
-        return months, len(paths) - wanted
+        return Months(data, forecaster.fit, self._current, split, paths, ahead), len(paths) - wanted
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         (months, extra), data = self._months(fit, horizon), self.monthly
@@ -219,12 +260,7 @@ class Bridge(MonthlyModel):
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
         months, extra = self._months(fit, horizon)
+        target_only = copy(self.monthly)
+        target_only.estimated = [0]  # the months of quarterly indicators are not estimated
         draws = months.draws(self.settings["seed"])[:, : -extra or None]
-        return monthly_levels(self._target_only(), [draws], horizon)
-
-    def _target_only(self) -> MonthlyData:
-        from copy import copy
-
-        data = copy(self.monthly)
-        data.estimated = [0]
-        return data
+        return monthly_levels(target_only, [draws], horizon)

@@ -1,19 +1,12 @@
-"""The target's months: a signal from the indicators, and noise that makes them add up.
-
-The signal comes from a regression on the current terms alone. Its movements from month to month
-are damped, because an indicator's monthly noise says less than its quarterly movements do.
-"""
-
-from typing import NamedTuple
+"""The target's months, given its published periods and the forecasts of the later ones."""
 
 import numpy as np
 from scipy import linalg
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.models.bridge.equation import prior_of, sample_of, tail_scales
-from mfpipe.models.bridge.moments import turbulence
-from mfpipe.models.bridge.panel import Panel, PanelFit
-from mfpipe.models.bridge.regression import local_variance, regress
+from mfpipe.models.bridge.forecast import tail_scales
+from mfpipe.models.bridge.panel import PanelFit, rows_of
+from mfpipe.models.bridge.split import Split, noise_variance, regressors_of, usual_size
 from mfpipe.models.bridge.terms import Terms
 from mfpipe.models.common.bands import BAND_WIDTH, COVERAGE
 from mfpipe.models.common.levels import SAMPLED_PATHS, Path
@@ -22,22 +15,6 @@ from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.statespace.precision.observations import Aggregated, observe
 from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import start_at_zero, structural_form
-
-DAMPING = 0.7
-NOISE_ORDER = 6
-
-
-class Split(NamedTuple):
-    """How the target's periods are split into months."""
-
-    slopes: Floats  # (term,)
-    noise: Floats  # (lag,) the autocovariances of the monthly noise, from lag 0
-
-
-def fit_split(panel: Panel, fit: PanelFit, terms: Terms) -> Split:
-    sample, scales, _ = sample_of(panel, fit, terms, own_lag=False)
-    regression = regress(sample, prior_of(terms, scales / fit.spread[0]))
-    return Split(regression.coefficients[:-1] * fit.spread[0] / scales, np.eye(NOISE_ORDER + 1)[0])
 
 
 class Months:
@@ -57,18 +34,25 @@ class Months:
     ) -> None:
         months, column = len(paths), data.columns[0]
         weights, differences = data.path_weights(0), column.transform.differences
-        signal = DAMPING * np.nan_to_num(paths) @ (split.slopes @ terms.mixing)
-        signal = signal + fit.centre[0] / weights.sum()
-
+        monthly = terms.monthly(paths)
+        signal = np.tensordot(regressors_of(monthly), split.slopes, 2)
         ends = np.flatnonzero(~np.isnan(data.values[:, 0]))
         residuals = data.values[ends, 0] - np.convolve(signal, weights)[ends]
-        variance = local_variance(residuals**2, ends / 12, 2.0) / (weights @ weights)
-        deviation = np.sqrt(np.interp(np.arange(months), ends, variance))
+        constant = np.median(residuals)
+        signal += constant / weights.sum()
+        variance = noise_variance(residuals - constant, ends, monthly, split.slopes[0], weights)
+        # Where a term is unknown, its movements inside the period are further noise.
+        blank = np.isnan(data.bridged) @ (terms.mixing.T != 0) & terms.is_monthly
+        unseen = rows_of(blank, np.arange(months)) != 0
+        variance += unseen @ (split.slopes.sum(axis=0) * usual_size(monthly)) ** 2 / split.noise[0]
+        deviation = np.sqrt(variance)
+        phi = linalg.solve_toeplitz(split.noise[:-1], split.noise[1:])
+        shock = split.noise[0] - phi @ split.noise[1:]
 
         totals, cumulator = _extended(data.aggregated(0), forecast[0], column.width)
         observations = observe([totals], months)
         self._posterior = posterior = Posterior(
-            start_at_zero(structural_form(np.zeros((1, 1, 1)), np.ones((1, 1)))),
+            start_at_zero(structural_form(phi[:, None, None], np.array([[shock]]))),
             observations.with_known((observations.known - signal) / fit.spread[0]),
             fit.spread[0] / deviation[None],
         )

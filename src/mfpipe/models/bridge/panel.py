@@ -6,14 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.models.bridge.indicators import ORDERS, Completed, Dynamics, Gaps, fit_dynamics
-from mfpipe.models.bridge.moments import discount, robust_scale, turbulence
+from mfpipe.data.prepare.gaps import settled
+from mfpipe.models.bridge.indicators import ORDERS, Completed, Dynamics, Uncertain, fit_dynamics
+from mfpipe.models.bridge.moments import CLIP, discount, robust_scale, turbulence
 from mfpipe.models.monthly.data import MonthlyData
 
 MEAN_MEMORY = 10.0  # years after which a value has half its weight in its series' mean
 RECENT_MONTHS = 24  # the shocks of at least these months show the present volatility
-SHOCK_HALF_LIFE = 4.0  # months
+SHOCK_HALF_LIFE, CRISIS_HALF_LIFE = 6.0, 1.5  # in months: an extreme shock is soon forgotten
 SHOCK_PRIOR = 3.0  # the usual volatility counts as this many months
+
+
+class Cases(NamedTuple):
+    """Versions of the data, as `Model.project` takes them."""
+
+    values: Floats  # (case, month, series)
+    noise: Floats  # (month, series)
 
 
 class PanelFit(NamedTuple):
@@ -30,16 +38,21 @@ class Panel:
         indicators = np.array(sorted(range(1, len(data.names)), key=data.names.__getitem__), int)
         widths = np.array([data.columns[index].width for index in indicators], int)
         self.groups = {int(width): indicators[widths == width] for width in np.unique(widths)}
-        self.gaps = _gaps(data)
 
     def ends(self, width: int, first: int, months: int) -> Integers:
         """The last months of all the periods that overlap the months from `first` to `months`."""
         start = first + (-1 - self.data.months[0] - first) % width
         return np.arange(start, months + width - 1, width)
 
-    def history(self, values: Floats, months: int) -> Floats:
-        """`values` with the gaps interpolated, and each value in all the months of its period."""
-        values = np.where(np.isnan(values), self.gaps.changes, values)
+    def history(self, fit: PanelFit, months: int, for_fit: bool = False) -> Floats:
+        """(month, series): the indicators less their centres, with the gaps interpolated.
+
+        A slow value stands in all the months of its period.
+        """
+        values = self.data.bridged - fit.centre
+        if for_fit:
+            unused = np.isnan(self.data.fitted_values) & ~np.isnan(self.data.values)
+            values[unused | self.data.excluded[:, None]] = np.nan
         paths = np.full((months, values.shape[1]), np.nan)
         for width, columns in self.groups.items():
             ends = self.ends(width, 0, months)
@@ -67,38 +80,34 @@ class Outlook:
     `paths(case, month, series)` is less the centres, and is zero before `first`.
     """
 
-    def __init__(
-        self, panel: Panel, fit: PanelFit, values: Floats, first: int, months: int
-    ) -> None:
-        self._fit, self._panel = fit, panel
-        self.paths = np.zeros((len(values), months, values.shape[2]))
+    def __init__(self, panel: Panel, fit: PanelFit, cases: Cases, first: int, months: int) -> None:
+        self._fit, self._panel, self.months = fit, panel, months - first
+        count, length, size = cases.values.shape
+        self.paths = np.zeros((count, months, size))
         self._groups: dict[int, tuple[Completed, Integers]] = {}
         for width, columns in panel.groups.items():
-            start = min(first, values.shape[1] - RECENT_MONTHS) - ORDERS[width] * width
-            self._groups[width] = self._complete(width, values, max(start, 0), months)
-            completed, periods = self._groups[width]
-            standard = completed.paths[:, periods]
-            self.paths[:, months - len(periods) :, columns] = standard * fit.spread[columns]
+            start = max(min(first, length - RECENT_MONTHS) - ORDERS[width] * width, 0)
+            while start and cases.noise[max(start - 2 * width, 0) : start, columns].any():
+                start -= 1  # a gap needs the levels on both its sides
+            ends = panel.ends(width, start, max(months, length))
+            completed, periods = self._complete(width, cases, ends), _period_of(ends, start, months)
+            self._groups[width] = completed, periods
+            self.paths[:, start:, columns] = completed.paths[:, periods] * fit.spread[columns]
 
-    def _complete(
-        self, width: int, values: Floats, start: int, months: int
-    ) -> tuple[Completed, Integers]:
-        columns, (changes, cells) = self._panel.groups[width], self._panel.gaps
-        ends = self._panel.ends(width, start, max(months, values.shape[1]))
+    def _complete(self, width: int, cases: Cases, ends: Integers) -> Completed:
+        columns = self._panel.groups[width]
         centre, spread = self._fit.centre[columns], self._fit.spread[columns]
-        standard = (rows_of(values, ends)[..., columns] - centre) / spread
-
-        # A gap counts if it lies in the window, and if these cases lack the changes around it.
-        bridged, blanks = np.full(standard.shape[1:], np.nan), []
-        for month, index, differences in cells[np.isin(cells[:, 1], columns)]:
-            period, column = (month - ends[0]) // width, np.flatnonzero(columns == index)[0]
-            span = slice(period, period + differences + 1)
-            if 0 <= period < len(ends) - differences and np.isnan(standard[0, span, column]).all():
-                bridged[span, column] = changes[ends[span], index]
-                blanks.append((period, column, differences))
-        gaps = Gaps((bridged - centre) / spread, np.array(blanks, np.int64).reshape(-1, 3))
-        completed = Completed(self._fit.dynamics[width], standard, gaps, len(ends))
-        return completed, _period_of(ends, start, months)
+        standard = (rows_of(cases.values, ends)[..., columns] - centre) / spread
+        noise = rows_of(cases.noise, ends)[:, columns] / spread**2
+        noise[np.isnan(noise)] = 0.0
+        lost = np.array([self._panel.data.columns[i].transform.periods_lost for i in columns])
+        for column in np.flatnonzero(noise.any(axis=0)):
+            kept, noise[:, column] = settled(standard[0, :, column], noise[:, column], lost[column])
+            standard[:, np.isnan(kept), column] = np.nan
+        periods, series = np.nonzero(noise)
+        cells = np.column_stack([periods, series, lost[series]])
+        uncertain = Uncertain(cells, 1 / noise[periods, series])
+        return Completed(self._fit.dynamics[width], standard, uncertain, len(ends))
 
     def covariance(self, loadings: Floats) -> Floats:
         """The covariance of sums of the paths' last months, `loadings(sum, month, series)`."""
@@ -120,8 +129,11 @@ class Outlook:
         if 1 not in self._groups or not (importance := importance[self._panel.groups[1]]).any():
             return 1.0
         squares, weights = self._groups[1][0].shock_squares(importance / importance.sum())
-        recent = discount(np.cumsum(weights[::-1])[::-1], SHOCK_HALF_LIFE)
-        return float((recent @ squares + SHOCK_PRIOR) / (recent @ weights + SHOCK_PRIOR))
+        ages = np.cumsum(weights[::-1])[::-1]
+        ordinary = np.minimum(squares, CLIP**2 * weights)
+        slow, quick = discount(ages, SHOCK_HALF_LIFE), discount(ages, CRISIS_HALF_LIFE)
+        usual = (slow @ ordinary + SHOCK_PRIOR) / (slow @ weights + SHOCK_PRIOR)
+        return float(usual + quick @ (squares - ordinary) / max(quick @ weights, 1.0))
 
 
 def rows_of(values: Floats, months: Integers) -> Floats:
@@ -132,23 +144,3 @@ def rows_of(values: Floats, months: Integers) -> Floats:
 
 def _period_of(ends: Integers, first: int, months: int) -> Integers:
     return np.searchsorted(ends, np.arange(first, months))
-
-
-def _gaps(data: MonthlyData) -> Gaps:
-    """The gaps of the indicators, by month."""
-    changes, cells = np.full_like(data.values, np.nan), []
-    for index, column in enumerate(data.columns[1:], start=1):
-        levels, transform, _ = column
-        every = np.arange(levels.periods[0], levels.periods[-1] + 1)
-        differences = transform.differences
-        if len(every) == len(levels.periods) or not differences or transform.of_growth:
-            continue
-        level = np.interp(every, levels.periods, transform.rescale(levels.values))
-        change = np.pad(np.diff(level, differences), (differences, 0), constant_values=np.nan)
-        months = column.last_months(every) - data.months[0]
-        for blank in np.setdiff1d(every, levels.periods) - every[0]:
-            if differences <= blank < len(every) - differences:
-                span = slice(blank, blank + differences + 1)
-                changes[months[span], index] = change[span]
-                cells.append((months[blank], index, differences))
-    return Gaps(changes, np.array(cells, np.int64).reshape(-1, 3))

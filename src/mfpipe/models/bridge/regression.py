@@ -13,14 +13,16 @@ from scipy import linalg
 from mfpipe.arrays import Floats
 from mfpipe.models.bridge.moments import discount
 
-ITERATIONS = 20
+ITERATIONS = 12
 PRIOR_FREEDOM = 2.0  # of the coefficients' prior; the lower, the more a few terms may stand out
 ERROR_FREEDOM = 5.0
-PRIOR_WEIGHT = 1.0  # the starting scale of a kind counts as this many well-measured coefficients
-DRIFT = 0.004  # the starting variance of a year's change in the constant, over that of the target
-VOLATILITY_HALF_LIFE = 4.0  # years
-VOLATILITY_PRIOR = 4.0  # the whole sample's variance counts as this many periods
-MEMORY = 25.0  # years after which a period has half its weight
+# The starting values count as this many well-measured coefficients, or changes in the constant.
+KIND_WEIGHT, DRIFT_WEIGHT = 0.1, 1.0
+DRIFT = 0.01  # the starting variance of a year's change in the constant, over that of the target
+VOLATILITY_HALF_LIFE = 3.0  # years
+VOLATILITY_PRIOR = 4.0  # the usual variance counts as this many periods
+CRISIS = 5.0  # the turbulence from which a period counts for less than a usual one
+MEMORY = 20.0  # years after which a period has half its weight
 
 
 class Prior(NamedTuple):
@@ -44,15 +46,16 @@ class Regression(NamedTuple):
     covariance: Floats
     drift: float  # the variance of a year's change in the constant
     variances: Floats  # (period,) of the error in calm times, near each period
-    residuals: Floats  # (period,) each from a fit without that period
+    spread: Floats  # (term,) the prior variances that were learnt
+    residuals: Floats  # (period,)
 
 
 def local_variance(squares: Floats, years: Floats, half_life: float) -> Floats:
-    """A moving average of `squares`, shrunk towards their mean."""
+    """A moving average of `squares`, shrunk towards its own geometric mean."""
     kernel = discount(np.abs(years[:, None] - years), half_life)
-    return (kernel @ squares + VOLATILITY_PRIOR * squares.mean()) / (
-        kernel.sum(axis=1) + VOLATILITY_PRIOR
-    )
+    sums, counts = kernel @ squares, kernel.sum(axis=1)
+    usual = np.exp(np.log(sums / counts + 1e-300).mean())
+    return (sums + VOLATILITY_PRIOR * usual) / (counts + VOLATILITY_PRIOR)
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -64,7 +67,8 @@ def regress(sample: Sample, prior: Prior) -> Regression:
     terms, years = sample.terms, sample.years
     target = sample.target - terms @ prior.mean
     walk = np.minimum.outer(years, years)
-    ageing = 1 / discount(years, MEMORY)
+    # Old periods count less. So do those of a crisis, in which the relations need not hold.
+    distrust = np.maximum(sample.turbulence / CRISIS, 1.0) / discount(years, MEMORY)
     groups = [prior.kinds == kind for kind in np.unique(prior.kinds) if kind]
     learnt = prior.kinds != ""
     common, local, drift = np.ones(len(learnt)), np.ones(len(learnt)), DRIFT
@@ -74,7 +78,7 @@ def regress(sample: Sample, prior: Prior) -> Regression:
     for _ in range(ITERATIONS):
         spread = prior.variance * common * local
         factors = sample.turbulence * outlying
-        noise = (variances * factors + sample.unseen @ coefficients**2) * ageing
+        noise = (variances * factors + sample.unseen @ coefficients**2) * distrust
         # The constant has a wide prior, of variance 100.
         precision = inverse((terms * spread) @ terms.T + 100 + drift * walk + np.diag(noise))
         pulled, weighted = precision @ target, precision @ terms
@@ -84,20 +88,20 @@ def regress(sample: Sample, prior: Prior) -> Regression:
 
         relative = shifts**2 / prior.variance
         for group in groups:
-            common[group] = ((relative / local)[group].sum() + PRIOR_WEIGHT * 0.1) / (
-                measured[group].sum() + PRIOR_WEIGHT * 0.1 / common[group][0] ** 0
+            common[group] = ((relative / local)[group].sum() + KIND_WEIGHT) / (
+                measured[group].sum() + KIND_WEIGHT
             )
         local = np.where(
             learnt, (relative / common + PRIOR_FREEDOM) / (measured + PRIOR_FREEDOM), 1.0
         )
         used_drift = drift
-        drift = (drift**2 * pulled @ walk @ pulled + PRIOR_WEIGHT * DRIFT) / (
-            drift * np.vdot(precision, walk) + PRIOR_WEIGHT
+        drift = (drift**2 * pulled @ walk @ pulled + DRIFT_WEIGHT * DRIFT) / (
+            drift * np.vdot(precision, walk) + DRIFT_WEIGHT
         )
 
         # The errors' squares, corrected for the share of each that the fit absorbs.
         free = noise * precision.diagonal()
-        squares = (noise * pulled) ** 2 * variances * outlying * ageing / noise / free.mean()
+        squares = (noise * pulled) ** 2 * variances * outlying * distrust / noise / free.mean()
         outlying = (ERROR_FREEDOM + squares / variances) / (ERROR_FREEDOM + 1)
         variances = local_variance(squares / outlying, years, VOLATILITY_HALF_LIFE) + 1e-6
 
@@ -107,5 +111,6 @@ def regress(sample: Sample, prior: Prior) -> Regression:
         np.diag(np.append(spread, 100.0)) - loadings.T @ precision @ loadings,
         float(used_drift),
         variances,
-        pulled / precision.diagonal(),
+        spread,
+        noise * pulled,
     )

@@ -1,6 +1,6 @@
 """The regressors: weighted sums of an indicator's changes over the target's period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,36 @@ class Accounting(NamedTuple):
     def named(self) -> dict[str, str]:
         """Each series that is named, with the key that names it."""
         prices = [*self.deflators, *self.deflators.values()]
-        keys = {"deflators": prices, "inventories": self.inventories, "parts": self.parts}
+        keys: dict[str, Iterable[str]] = {
+            "deflators": prices,
+            "inventories": self.inventories,
+            "parts": self.parts,
+        }
         return {name: key for key, names in keys.items() for name in names}
+
+    def check(self, data: MonthlyData) -> None:
+        """Refuse what cannot hold of these data."""
+        if both := [name for name in self.parts if name in self.inventories]:
+            raise InputError(f"'{both[0]}' is in both `parts` and `inventories`. Keep one.")
+        transform = data.columns[0].transform.name
+        if (self.parts or self.inventories) and transform != "dlog":
+            raise InputError(
+                f"`parts` and `inventories` are shares of growth, but the target's transform is "
+                f"'{transform}'. Set its `transform` to 'dlog'."
+            )
+        widths = {column.levels.name: column.width for column in data.columns}
+        for name, prices in self.deflators.items():
+            if name == prices or widths[name] != widths[prices]:
+                raise InputError(
+                    f"'{prices}' cannot deflate '{name}'. Give `deflators` another series, of the "
+                    "same frequency."
+                )
+        for name in (*self.parts, *self.inventories):
+            if widths[name] > data.columns[0].width:
+                raise InputError(
+                    f"'{name}' has a lower frequency than the target, so it can only be an "
+                    f"indicator. Remove it from `{self.named[name]}`."
+                )
 
 
 class Term(NamedTuple):
@@ -32,6 +60,7 @@ class Term(NamedTuple):
     weights: Floats  # on the months up to the end of the target's period, newest first
     kind: str  # "part", "current" or "lag": terms of a kind are shrunk alike
     share: float = 0.0  # the prior mean of its coefficient
+    differenced: bool = False  # whether `weights` take one more difference, as for a stock
 
 
 class Terms:
@@ -49,6 +78,7 @@ class Terms:
         self.kinds = np.array([term.kind for term in self.terms], str)
         self.shares = np.array([term.share for term in self.terms])
         self.owners = np.array([term.owner for term in self.terms], int)
+        self.is_monthly = np.array([data.columns[i].width == 1 for i in self.owners], bool)
         self.reach = max((len(term.weights) for term in self.terms), default=1)
         self.filters = np.zeros((len(self.terms), self.reach))
         self.mixing = np.zeros((len(self.terms), len(data.names)))
@@ -75,11 +105,6 @@ class Terms:
         label, prices = name, None
         if name in accounting.deflators:
             prices = names.index(accounting.deflators[name])
-            if self._data.columns[prices].width != step:
-                raise InputError(
-                    f"'{name}' and its deflator '{names[prices]}' differ in frequency. "
-                    "Give `deflators` a price index of the same frequency."
-                )
             label, series = f"{name} / {names[prices]}", {index: 1.0, prices: -1.0}
 
         terms = []
@@ -87,13 +112,17 @@ class Terms:
             # Output includes the change in stocks, so its growth includes the second difference.
             second = np.pad(weights, (0, step)) - np.pad(weights, (step, 0))
             share = (accounting.inventories[name] or 0.0) * 12 / step
-            terms.append(Term(f"{label}, second difference", index, series, second, "part", share))
+            terms.append(
+                Term(f"{label}, second difference", index, series, second, "part", share, True)
+            )
             if prices is not None:  # stocks at book value follow prices only in part
                 label_of_prices = f"{names[prices]}, second difference, for {name}"
-                terms.append(Term(label_of_prices, index, {prices: 1.0}, second, "current"))
+                terms.append(
+                    Term(label_of_prices, index, {prices: 1.0}, second, "current", 0.0, True)
+                )
         if name in accounting.parts:
             terms.append(Term(label, index, series, weights, "part", accounting.parts[name]))
-        elif not self.is_slow(index):  # see `early_releases` for the slow ones
+        elif not self.is_slow(index):  # see `Surprises` for the slow ones
             terms.append(Term(label, index, series, weights, "current"))
         for lag in range(1, lags + 1):
             shifted = np.pad(weights, (lag * max(step, self._width), 0))
@@ -117,3 +146,13 @@ class Terms:
     def collapse(self, coefficients: Floats) -> Floats:
         """(month, series), newest first: the weights of the path in the sum of all terms."""
         return (self.filters.T * coefficients) @ self.mixing
+
+    def monthly(self, paths: Floats) -> Floats:
+        """(month, term): monthly changes whose aggregates are about the terms. Blanks are zero."""
+        result, total = np.nan_to_num(paths) @ self.mixing.T, self._data.path_weights(0).sum()
+        for column, term in zip(result.T, self.terms, strict=True):
+            column *= self._aggregate(term.owner).sum() / total
+            if term.differenced:
+                step = self._data.columns[term.owner].width
+                column[step:] = column[step:] - column[:-step]
+        return result
