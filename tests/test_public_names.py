@@ -45,7 +45,8 @@ def test_the_docstring_gives_each_argument_and_the_result(name):
     value = getattr(mfpipe, name)
     text, signature = inspect.getdoc(value), inspect.signature(value)
     described = re.findall(r"^[\w*, ]+(?=$| :)", text.partition("Parameters\n")[2], re.MULTILINE)
-    assert set(signature.parameters) <= set(re.findall(r"\w+", " ".join(described)))
+    named = {key for key, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
+    assert named <= set(re.findall(r"\w+", " ".join(described)))
     if inspect.isfunction(value) and signature.return_annotation is not None:
         assert "Returns\n-------" in text
 

@@ -23,7 +23,16 @@ from mfpipe.errors import DataWarning, InputError, listed, unknown, warn
 from mfpipe.files import write_text
 from mfpipe.studies.config.proposing import Proposal, propose
 
-LIST_OPTIONS = ("series", "sheet", "missing", "skip_rows", "name_columns", "rename", "frequency")
+LIST_OPTIONS = (
+    "series",
+    "sheet",
+    "missing",
+    "skip_rows",
+    "skip_columns",
+    "name_columns",
+    "rename",
+    "frequency",
+)
 
 
 def init(arguments: Sequence[str]) -> int:

@@ -1,7 +1,7 @@
 """Keeps the import paths of earlier releases working, from the table in `moves`.
 
-An old module that is gone is replaced by an alias of the new one. A module that still exists
-looks up the names that it has lost.
+The old path of a moved module gives the module itself. Any module that lacks a name looks it up in
+the table.
 """
 
 import sys
@@ -45,26 +45,12 @@ class _LoaderWithOldNames(SourceFileLoader):
 
 
 class _AliasLoader:
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        return _Alias(spec.name)
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
 
     def exec_module(self, module: ModuleType) -> None:
-        _successor(module)
-
-
-class _Alias(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        return _find_moved(self, name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        """A program that changes a module's constant must change the one that is used."""
-        if name.startswith("__"):
-            super().__setattr__(name, value)
-        else:
-            setattr(_successor(self), name, value)
-
-    def __dir__(self) -> list[str]:
-        return self.__all__
+        """Python returns whatever stands in `sys.modules` afterwards."""
+        sys.modules[module.__name__] = _successor(module)
 
 
 def _successor(module: ModuleType) -> ModuleType:
@@ -75,8 +61,9 @@ def _find_moved(module: ModuleType, name: str) -> Any:
     """A name that `module` had in a release, and has no more."""
     old_module = module.__name__.removeprefix(PREFIX)
     old_path = f"{old_module}.{name}"
-    if name == "__all__" and old_module in MODULES:  # for `from … import *`
-        names = [name for name in vars(_successor(module)) if not name.startswith("_")]
+    if name == "__all__" and old_module in (*MODULES, *MODULES.values()):  # for `import *`
+        home = _successor(module) if old_module in MODULES else module
+        names = [name for name in vars(home) if not name.startswith("_")]
         renamed = [old for old, new in NAMES.items() if new.rpartition(".")[2] in names]
         return sorted({*names, *(old for old in renamed if "." not in old)})
     # Python asks a package for a name before it imports the submodule of that name.

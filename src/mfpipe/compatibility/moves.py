@@ -100,6 +100,7 @@ MODULES = {
 }
 
 # Old name: where it is now. A bare name holds for every module that defined or imported it.
+# Any other starts with the module's path of today.
 NAMES = {
     "Climb": "estimation.likelihood.OptimisationResult",
     "Moves": "statespace.precision.observations.NullBasis",
@@ -116,9 +117,16 @@ NAMES = {
     "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
     "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",
     # Names that a module imported from another, and no longer needs.
+    "COVERAGE": "models.common.bands.COVERAGE",
+    "DataWarning": "errors.DataWarning",
     "Integers": "arrays.Integers",
+    "Observations": "statespace.precision.observations.Observations",
+    "Posterior": "statespace.precision.posterior.Posterior",
+    "Process": "statespace.process.Process",
+    "Scales": "models.bvar.volatility.Scales",
     "Series": "data.dataset.Series",
     "Transform": "data.prepare.transforms.Transform",
+    "Volatility": "models.bvar.volatility.Volatility",
     "calendar": "data.calendar",
     "check_memory": "models.common.limits.check_memory",
     "check_starts": "models.common.limits.check_starts",
@@ -128,13 +136,17 @@ NAMES = {
     "find_axes": "data.reading.axes.find_axes",
     "find_blocks": "data.reading.blocks.find_blocks",
     "is_number": "data.reading.numbers.is_number",
+    "last_month": "models.bvar.draws.last_month",
+    "month_label": "analysis.evaluation.schedule.month_label",
     "numerical_packages": "versions.numerical_packages",
     "parse_sum": "data.prepare.derived.parse_sum",
     "proposed_indicators": "data.proposal.proposed_indicators",
     "proposed_target": "data.proposal.proposed_target",
     "proposed_transform": "data.proposal.proposed_transform",
     "publishers": "data.reading.publishers",
+    "scales_of": "models.bvar.draws.scales_of",
     "screening": "data.prepare.screening",
+    "turbulence": "models.bvar.volatility.turbulence",
     # Modules that others imported by name.
     "analysis_exhibits": "report.sections.analyses",
     "backtest_exhibits": "report.sections.backtest",
