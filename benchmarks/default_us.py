@@ -25,7 +25,7 @@ ALL_QUARTERS = (WINDOWS[0][0], WINDOWS[-1][1])
 OUTSIDE = {
     "GDPNow": FOLDER / "gdpnow.csv",
     "New York Fed": FOLDER / "nyfed.csv",
-    # The file has no dates. The survey is taken early in the quarter's second month.
+    # The file has no dates. Day 32 makes it count at mid-quarter, even beside an older vintage.
     "Survey's median": {"path": FOLDER / "spf.csv", "column": "median", "day": 32},
 }
 NOT_REPLAYED = ("data", "vintages", "backtest", "recovery", "history", "scenarios", "beside")

@@ -23,7 +23,7 @@ from tests.stored import configured, store
 from tests.workflow import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
-SHARED_FILES = ("realtime_panel.csv.xz", "mm2010_closest.csv", "sw2005")
+SHARED_FILES = ("realtime_panel.csv.xz", "mm2010_closest.csv", "sw2005", "gdpnow.csv", "spf.csv")
 
 
 def pages_with(language):

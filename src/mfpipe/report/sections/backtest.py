@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,7 @@ def _best(scores: pd.DataFrame, facts: Mapping[str, str]) -> Finding:
     return Finding("backtest", ". ".join([opening, *sentences]) + ".", numbers)
 
 
-def _styles(methods: pd.Series) -> dict[str, dict[str, str]]:
+def _styles(methods: pd.Series) -> dict[str, dict[str, Any]]:
     """A method keeps its colour and marker in every panel."""
     return {
         method: {
@@ -122,8 +123,8 @@ def _styles(methods: pd.Series) -> dict[str, dict[str, str]]:
 
 
 def _add_legend(figure: Figure) -> None:
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
-    named = {name: line for name, line in lines.items() if not str(name).startswith("_")}
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    named = {name: line for name, line in lines.items() if not name.startswith("_")}
     figure.legend(named.values(), named, loc="outside lower center", ncols=5)
 
 
