@@ -54,11 +54,11 @@ def path_covariance(fit, periods):
     return mixing @ var.path_covariance(phi, sigma, periods) @ mixing.T
 
 
-def condition(fit, values, quarterly=1):
+def condition(fit, values, quarterly=1, sums=()):
     """As `var.condition`, with the factors after the series."""
     values = np.pad(values, ((0, 0), (0, fit.sizes["factor"])), constant_values=np.nan)
     weights = [var.QUARTER] * quarterly + [[1.0]] * values.shape[1]
-    return var.condition(path_covariance(fit, len(values)), values, weights)
+    return var.condition(path_covariance(fit, len(values)), values, weights, sums)
 
 
 def simulate(random, fit, months, quarterly=1):

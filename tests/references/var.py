@@ -1,5 +1,7 @@
 """The mixed-frequency VAR by brute force, and in statsmodels."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import linalg, stats
 from statsmodels.tsa.statespace.mlemodel import MLEModel
@@ -42,9 +44,23 @@ def design_of(values, weights):
     return np.array(rows)
 
 
-def condition(covariance, values, weights):
+def sums_across_gaps(model):
+    """The demeaned change across each gap of a monthly series in logs, and the cells it sums."""
+    for index in np.flatnonzero(~model.monthly.slow):
+        logs = 100 * np.log(model.data["value"].sel(series=model.monthly.names[index]).values)
+        for before, after in pairwise(np.flatnonzero(~np.isnan(logs))):
+            if after > before + 1:
+                change = logs[after] - logs[before] - (after - before) * model.monthly.mean[index]
+                yield change, (slice(before, after), index)
+
+
+def condition(covariance, values, weights, sums=()):
     """The log-likelihood, and the path's mean and covariance, given `values(time, series)`."""
     design, seen = design_of(values, weights), values[~np.isnan(values)]
+    for total, cells in sums:
+        row = np.zeros(values.shape)
+        row[cells] = 1
+        design, seen = np.vstack([design, row.ravel()]), np.append(seen, total)
     seen_covariance = design @ covariance @ design.T
     gain = np.linalg.solve(seen_covariance, design @ covariance).T
     return (

@@ -9,7 +9,7 @@ import mfpipe
 from mfpipe.models.factor.likelihood import FactorLikelihood, monthly_deviations
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, with_unit_shocks
 from tests.references import factor as reference
-from tests.references.var import QUARTER
+from tests.references.var import QUARTER, sums_across_gaps
 from tests.samples import changed, coincident, economy
 
 ORDERS = st.tuples(st.integers(1, 2), st.integers(0, 5), st.integers(0, 5))
@@ -67,7 +67,7 @@ def test_the_estimate_equals_gaussian_conditioning(orders):
     fit, model = case(1, orders)
     estimate = model.estimate(fit, horizon=2).isel(time=slice(1, None), series=0)
     values = np.pad(model.transformed.values, ((0, 2), (0, 0)), constant_values=np.nan)
-    _, mean, covariance = reference.condition(fit, values)
+    _, mean, covariance = reference.condition(fit, values, sums=sums_across_gaps(model))
     margin = Z * np.sqrt(np.abs(covariance.diagonal())).reshape(mean.shape)
     drift = model.monthly.mean[0] / 3
     np.testing.assert_allclose(estimate["factors"], mean[:, 4:], atol=1e-8)
@@ -100,7 +100,7 @@ def test_the_nowcast_equals_gaussian_conditioning(months):
     values = np.pad(
         model.transformed.values, ((0, end + 1 - months), (0, 0)), constant_values=np.nan
     )
-    _, mean, covariance = reference.condition(fit, values)
+    _, mean, covariance = reference.condition(fit, values, sums=sums_across_gaps(model))
     weights = np.zeros(mean.shape)
     weights[-5:, 0] = QUARTER
     weights = weights.ravel()

@@ -2,7 +2,6 @@
 
 import warnings
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from mfpipe.models.panel.fits import to_variables
 from mfpipe.models.panel.state_space import state_space
 from mfpipe.statespace.kalman.univariate import run_filter
 from tests.references.panel import LEAD, DensePanel
+from tests.references.var import sums_across_gaps
 from tests.samples import dataset, published
 
 MONTHS = 45
@@ -100,14 +100,10 @@ def dense(model, fit, values=None):
 def dense_across_gaps(model, fit, values=None):
     """It also knows the change across each gap of a monthly series, as an estimate does."""
     reference, panel, sums, totals = dense(model, fit, values), model.monthly, [], []
-    for index in np.flatnonzero(~panel.slow):
-        logs = 100 * np.log(model.data["value"].sel(series=panel.names[index]).values)
-        for before, after in pairwise(np.flatnonzero(~np.isnan(logs))):
-            if after > before + 1:
-                sums.append(np.zeros(reference.shape))
-                sums[-1][before:after, index] = 1
-                change = logs[after] - logs[before] - (after - before) * panel.mean[index]
-                totals.append(change / panel.deviation[index])
+    for total, cells in sums_across_gaps(model):
+        sums.append(np.zeros(reference.shape))
+        sums[-1][cells] = 1
+        totals.append(total / panel.deviation[cells[1]])
     reference.observe_sums(np.reshape(sums, (len(sums), len(reference.cov))), totals)
     return reference
 

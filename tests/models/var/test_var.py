@@ -109,7 +109,8 @@ def test_estimate_equals_brute_force_conditioning():
         np.pad(model.transformed, ((0, 2), (0, 0)), constant_values=np.nan),
     )
     prior = reference.path_covariance(fit["phi"].values, fit["sigma"].values, len(values))
-    _, mean, cov = reference.condition(prior, values, [reference.QUARTER, [1], [1]])
+    sums = reference.sums_across_gaps(model)
+    _, mean, cov = reference.condition(prior, values, [reference.QUARTER, [1], [1]], sums)
     cov, quarters = cov[::3, ::3], data["value"].values[2:42:3, 0]
 
     cumulate = np.tri(46, 45, -1)

@@ -89,7 +89,8 @@ def _holders(column: Series, frequency: str) -> Integers:
 
 def _bounds(periods: Integers, frequency: str, faster: str) -> Integers:
     """(period, 2): the first of the `faster` periods in each, and the first one after it."""
-    return calendar.period_of(calendar.first_day(periods[:, None] + [0, 1], frequency), faster)
+    edges = np.column_stack([periods, periods + 1])
+    return calendar.period_of(calendar.first_day(edges, frequency), faster)
 
 
 def _totals(column: Series, frequency: str, aggregation: Aggregation) -> Series:
@@ -109,7 +110,7 @@ def _usual_counts(column: Series, periods: Integers, frequency: str) -> Integers
     if column.frequency == "W":
         weekdays = np.arange(7) == by_weekday.argmax()
     first, beyond = _bounds(periods, frequency, "D").astype("datetime64[D]").T
-    return np.busday_count(first, beyond, weekmask=weekdays.tolist())
+    return np.asarray(np.busday_count(first, beyond, weekmask=weekdays.tolist()))
 
 
 def _longest_step(frequency: str) -> int:
