@@ -14,6 +14,7 @@ from mfpipe.models.bvar.volatility import Scales
 from mfpipe.models.monthly.data import MonthlyData
 
 LARGEST_R_HAT, SMALLEST_EFFECTIVE_SIZE = 1.05, 100
+FORM = 2  # of the model. The first release's fits, which have no `form`, keep their equations.
 UNITS = {"units": "those of `transformed`"}
 DIMENSIONS = {
     "indicator_phi": ("draw", "lag", "indicator", "indicator2"),
@@ -38,6 +39,7 @@ def to_fit(
             "phi": (("draw", "lag", "series", "series2"), phi, UNITS),
             "sigma": (("draw", "series", "series2"), sigma, UNITS),
             **{name: (DIMENSIONS[name], values, UNITS) for name, values in draws._asdict().items()},
+            "form": ((), FORM, {"units": "1"}),
             "tightness": ("draw", np.sqrt([state.tightness for state in states]), UNITS),
             "era_scale": (("draw", "group", "era"), [s.scales.eras for s in states], factor),
             "outlier_scale": (("draw", "group", "time"), outliers, factor),

@@ -9,6 +9,9 @@ A slow series is a quarterly or annual one. Its data cannot identify a coefficie
 lag of x, but they can identify those on a few averages. The path's rows are the series, then the
 trends, then the noises. The rows of r, d and n are delayed by `leads` months, which turns the
 leads of x into lags.
+
+The average around t smooths the indicators' noise. A crash such as April 2020's is no noise, so the
+*sudden* part of x is left out of that average and counts in its own month.
 """
 
 import math
@@ -21,6 +24,7 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.process import Process, structural_form
 
 TERMS = ("same month", "months around", "months before", "trend")
+AROUND = TERMS.index("months around")
 SHOCKS = ("own", "trend", "noise")
 TREND_PERSISTENCE = 0.95
 MOST_LEADS = 2
@@ -74,21 +78,40 @@ class Equations:
             filters[noise, 0, noise] = 1
         return filters
 
-    def _filters(self, draw: Parameters) -> Floats:
+    def _filters(self, draw: Parameters, starts: Integers | None = None) -> Floats:
         filters, count = self._fixed_part.copy(), len(self.indicators)
         on_indicators = np.zeros((len(filters), self.order + 1, count))
         if count:
-            structure = structural_form(draw.indicator_phi, draw.indicator_cov)
-            on_indicators[self.indicators] = structure.reshape(count, -1, count)
+            ranking = np.arange(count) if starts is None else np.argsort(starts, kind="stable")
+            structure = structural_form(
+                draw.indicator_phi.take(ranking, 1).take(ranking, 2),
+                draw.indicator_cov.take(ranking, 0).take(ranking, 1),
+            ).reshape(count, -1, count)
+            on_indicators[self.indicators[ranking]] = structure.take(np.argsort(ranking), 2)
         on_indicators[self.rows[:, 0]] = -self.kernels[:-1].T @ draw.loadings[:, :-1]
         on_indicators[self.rows[:, 1]] = -self.kernels[-1:].T @ draw.loadings[:, -1:]
         filters[:, : self.order + 1, self.indicators] = on_indicators
         filters[self.rows.ravel()] /= np.sqrt(draw.variances).reshape(-1, 1, 1)
         return filters
 
-    def process(self, draw: Parameters) -> Process:
-        filters = self._filters(draw)
+    def process(self, draw: Parameters, starts: Integers | None = None) -> Process:
+        """No indicator's equation has the current value of one that `starts` later."""
+        filters = self._filters(draw, starts)
         return Process(filters.reshape(1, len(filters), -1))
+
+    def unspread(self, sudden: Floats) -> Floats:
+        """What to add to the average of x around t, so that its `sudden(series, time)` part counts
+        in its own month only."""
+        kernel, result = self.kernels[0] - self.kernels[AROUND], np.zeros(sudden.shape)
+        for row in np.flatnonzero(sudden.any(axis=1)):
+            result[row] = np.convolve(sudden[row], kernel)[: sudden.shape[1]]
+        return result
+
+    def offset(self, loadings: Floats, sudden: Floats) -> Floats:
+        """(row, time): the effect of `unspread` on the path. The rest follows `process`."""
+        offset = np.zeros((self.size + self.latent, sudden.shape[1]))
+        offset[self.slow] = self.unspread(loadings[:, AROUND] @ sudden)
+        return offset
 
     def reduced_form(self, draws: Parameters, whole: bool = False) -> tuple[Floats, Floats]:
         """`phi` and `sigma` of the series less their trend and noise, or of the `whole` path.

@@ -1,6 +1,6 @@
 """`BayesianMFVAR`: fitting, estimates and nowcasts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
@@ -22,27 +22,25 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
-from mfpipe.models.bvar.draws import last_month, parameters_of, scales_of, to_fit
+from mfpipe.models.bvar.draws import parameters_of, to_fit
 from mfpipe.models.bvar.equations import Equations, Parameters
-from mfpipe.models.bvar.prior import Prior
+from mfpipe.models.bvar.paths import Conditions, Paths
+from mfpipe.models.bvar.prior import Prior, twin_moments
+from mfpipe.models.bvar.roughness import PERSISTENCE, with_variance_priors
 from mfpipe.models.bvar.sampler import Sampler
-from mfpipe.models.bvar.volatility import ERA_MONTHS, Scales, Volatility, turbulence
+from mfpipe.models.bvar.volatility import CALM, ERA_MONTHS, mean_squares
 from mfpipe.models.common.levels import Path, monthly_estimate, monthly_levels
 from mfpipe.models.common.limits import check_memory
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.monthly.projection import project_path
-from mfpipe.statespace.precision.observations import Observations
-from mfpipe.statespace.precision.posterior import Posterior
-from mfpipe.statespace.process import Process
 
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
 FEWEST_VALUES = 6
-# Chains that mixed poorly are run again RETRY_THINNING times as long, keeping as many draws.
+# No fit runs its chains a second time. These remain for programs that import them.
 FEWEST_DRAWS_FOR_RETRY, RETRY_THINNING = 1000, 5
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
 CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
-SCALE_PRIOR = Prior(np.empty(0))  # the scales' prior does not depend on the indicators
 
 
 class BayesianMFVAR(MonthlyModel):
@@ -152,8 +150,8 @@ class BayesianMFVAR(MonthlyModel):
         monthly.scale = np.nanstd(self._clipped, axis=0)
         # Convert each slow series' scale to that of a month, assuming mild autocorrelation.
         for index in self._equations.slow:
-            monthly.scale[index] /= 1.5 * np.linalg.norm(monthly.path_weights(index))
-        self._last_thinned: tuple[xr.Dataset, list[tuple[Process, Scales]]] | None = None
+            monthly.scale[index] /= PERSISTENCE * np.linalg.norm(monthly.path_weights(index))
+        self._last_paths: tuple[xr.Dataset, Paths] | None = None
 
     @property
     def label(self) -> str:
@@ -176,21 +174,27 @@ class BayesianMFVAR(MonthlyModel):
         observations = monthly.for_sampler(monthly.mean, monthly.scale, **self._path_shape)
         standardised = (monthly.fitted_values - monthly.mean) / monthly.scale
         eras = -(-len(monthly.months) // ERA_MONTHS)
-        volatility = self._volatility(observations, standardised, monthly.months[-1], eras)
+        conditions = Conditions(equations, monthly, standardised, monthly.months[-1], eras)
+        observations = conditions.observed(observations)
+        clipped = (self._clipped - monthly.mean) / monthly.scale
+        indicators = standardised[:, equations.indicators]
+        twins = twin_moments(indicators[mean_squares(indicators) < CALM])
+        prior = Prior.for_indicators(autocorrelation)._replace(twins=twins if twins.any() else None)
         sampler = Sampler(
-            equations, observations, seen, volatility, Prior.for_indicators(autocorrelation)
+            equations,
+            observations,
+            seen,
+            conditions.volatility(observations.known.shape[1]),
+            with_variance_priors(prior, monthly, clipped, conditions.filled),
+            conditions.sudden(observations),
         )
 
         length = max(-(-settings["draws"] // settings["chains"]), 8)
         seeds = np.random.SeedSequence(settings["seed"]).spawn(settings["chains"])
-        long_enough_to_judge = length * len(seeds) >= FEWEST_DRAWS_FOR_RETRY
-        for thinning in (1, RETRY_THINNING) if long_enough_to_judge else (1,):
-            chain = partial(sampler.chain, settings["warm_up"] * thinning, length, thinning)
-            with one_blas_thread():
-                fit = to_fit(run_all(chain, seeds, self.label, workers), equations, monthly)
-            if fit.attrs["converged"]:
-                break
-        else:
+        chain = partial(sampler.chain, settings["warm_up"], length, 1)
+        with one_blas_thread():
+            fit = to_fit(run_all(chain, seeds, self.label, workers), equations, monthly)
+        if not fit.attrs["converged"]:
             self._warn_of_mixing(fit)
         return self.to_fit(fit)
 
@@ -236,66 +240,17 @@ class BayesianMFVAR(MonthlyModel):
             "Lower `draws` or `warm_up`.",
         )
 
-    def _volatility(
-        self, observations: Observations, standardised: Floats, last_fitted: int, eras: int
-    ) -> Volatility:
-        equations, first = self._equations, self.monthly.months[0]
-        return Volatility(
-            equations,
-            range(first, first + observations.known.shape[1]),
-            [self.monthly.columns[index].width for index in equations.slow],
-            turbulence(standardised[:, equations.indicators], self.order),
-            last_fitted,
-            eras,
-        )
-
-    def _thinned(self, fit: xr.Dataset) -> list[tuple[Process, Scales]]:
-        """The process and the variance scales of evenly spaced draws.
-
-        The outlier scales of the months in the fit's sample come from the fit. Those of later
-        months are drawn given this model's data. An update calls this several times, so the result
-        for the last fit is cached.
-        """
+    def _paths(self, fit: xr.Dataset) -> Paths:
+        """Evenly spaced draws on these data. An update needs them several times, so the last
+        fit's are kept."""
         if "era_scale" not in fit or fit.sizes["lag"] != self.order:
             raise InputError(f"The fit is not one of a {self.label}. Pass one, or fit again.")
         fit = fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS_USED)))
-        if self._last_thinned and self._last_thinned[0].equals(fit):
-            return self._last_thinned[1]
-        monthly, equations, result = self.monthly, self._equations, []
-        mean, scale = monthly.location_and_scale(fit)
-        observations = monthly.for_estimate(mean, scale, **self._path_shape)
-        volatility = self._volatility_of(fit, observations)
-        draws = zip(
-            *parameters_of(fit, equations, monthly.names),
-            *scales_of(fit, equations, monthly),
-            strict=True,
-        )
-        for number, (*parameters, eras, known) in enumerate(draws):
-            process, seed = (
-                equations.process(Parameters(*parameters)),
-                [self.settings["seed"], number],
-            )
-            outliers = volatility.complete(
-                Scales(eras, known), process, observations, SCALE_PRIOR, seed
-            )
-            result.append((process, Scales(eras, outliers)))
-        self._last_thinned = (fit.copy(deep=True), result)
-        return result
-
-    def _volatility_of(self, fit: xr.Dataset, observations: Observations) -> Volatility:
-        mean, scale = self.monthly.location_and_scale(fit)
-        standardised = (self.monthly.values - mean) / scale
-        return self._volatility(observations, standardised, last_month(fit), fit.sizes["era"])
-
-    def _posteriors(self, fit: xr.Dataset, observations: Observations) -> Iterator[Posterior]:
-        """The path's posterior for each thinned draw. Future outliers are drawn from the prior."""
-        with one_blas_thread():
-            draws = self._thinned(fit)
-            volatility = self._volatility_of(fit, observations)
-            for number, (process, (eras, known)) in enumerate(draws):
-                outliers = volatility.prior_outliers(SCALE_PRIOR, [self.settings["seed"], number])
-                outliers[:, : known.shape[1]] = known
-                yield Posterior(process, observations, volatility.weights(Scales(eras, outliers)))
+        if not (self._last_paths and self._last_paths[0].equals(fit)):
+            with one_blas_thread():
+                paths = Paths(self._equations, self.monthly, fit, self.settings["seed"])
+            self._last_paths = (fit.copy(deep=True), paths)
+        return self._last_paths[1]
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         means, draws = self._levels(fit, horizon, PATHS_PER_DRAW)
@@ -309,15 +264,16 @@ class BayesianMFVAR(MonthlyModel):
         self, fit: xr.Dataset, horizon: int, paths: int
     ) -> tuple[list[Floats], list[Floats]]:
         """Each estimated series' mean level, and `paths` drawn levels for each parameter draw."""
-        mean, scale = self.monthly.location_and_scale(fit)
-        observations = self.monthly.for_estimate(mean, scale, horizon, **self._path_shape)
+        given, scale = self._paths(fit), self.monthly.location_and_scale(fit)[1]
+        observations = given.observations(horizon)
         random = np.random.default_rng(self.settings["seed"])
-        free = np.array(
-            [
-                [posterior.free, *posterior.draw_free(random, paths)]
-                for posterior in self._posteriors(fit, observations)
-            ]
-        )
+        with one_blas_thread():
+            free = np.array(
+                [
+                    [posterior.free, *posterior.draw_free(random, paths)]
+                    for posterior in given.posteriors(observations)
+                ]
+            )
         means, draws = [], []
         for index in self.monthly.estimated:
             known, loadings = observations.levels[index]
@@ -343,9 +299,8 @@ class BayesianMFVAR(MonthlyModel):
         cells: Integers,
         noise: Floats | None = None,
     ) -> Projection:
-        standard = self.monthly.location_and_scale(fit)
-        posteriors = partial(self._posteriors, fit)
-        shape = self._path_shape
-        return project_path(
-            self.monthly, standard, posteriors, values, quarters, cells, noise=noise, **shape
-        )
+        paths, standard = self._paths(fit), self.monthly.location_and_scale(fit)
+        values, noise = paths.with_backcast(values, noise)
+        project = partial(project_path, self.monthly, standard, paths.posteriors, noise=noise)
+        with one_blas_thread():
+            return project(values, quarters, cells, **self._path_shape)

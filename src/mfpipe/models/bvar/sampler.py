@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.models.bvar.equations import SHOCKS, TERMS, Equations, Parameters
+from mfpipe.models.bvar.equations import AROUND, SHOCKS, TERMS, Equations, Parameters
 from mfpipe.models.bvar.indicator_block import draw_indicator_var
 from mfpipe.models.bvar.prior import Prior
-from mfpipe.models.bvar.slow_block import SlowBlock
+from mfpipe.models.bvar.slow_block import NOISE, OWN, Evidence, SlowBlock, draw_loadings
+from mfpipe.models.bvar.variance_steps import draw_variances
 from mfpipe.models.bvar.volatility import Scales, Volatility
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior
@@ -17,6 +18,8 @@ from mfpipe.statespace.process import stack_lags
 
 FIRST_STEP = 0.4  # of the Metropolis proposal, in log-variances
 ADAPT_EVERY = 50
+TERM_STEP = 1.2  # of the proposal for the logarithm of a term's variance
+INDICATORS_PER_ROUND = 6  # see `_draw_shrinkage`
 
 
 class State(NamedTuple):
@@ -35,10 +38,25 @@ class Sampler:
         seen: Sequence[tuple[Integers, Floats]],
         volatility: Volatility,
         prior: Prior,
+        sudden: Floats | None = None,
     ) -> None:
-        """`seen` has, for each slow series, the months of its values and the path's weights."""
+        """`seen` has, for each slow series, the months of its values and the path's weights.
+
+        `sudden(indicator, period)` is the share of each value that counts in its own month only.
+        """
         self.equations, self.observations, self.prior = equations, observations, prior
+        self._sudden = 0.0 if sudden is None else sudden
+        shape = (len(seen), len(SHOCKS))
+        self._priors = [
+            prior._replace(log_variance_mean=mean, log_variance_sd=sd)
+            for mean, sd in zip(
+                np.broadcast_to(prior.log_variance_mean, shape),
+                np.broadcast_to(prior.log_variance_sd, shape),
+                strict=True,
+            )
+        ]
         self.volatility, periods = volatility, observations.known.shape[1]
+        self._in_era = [volatility.in_era(1 + slow) for slow in range(len(seen))]
         self._blocks = [
             SlowBlock(ends + equations.leads, weights, noise_filter, periods)
             for (ends, weights), noise_filter in zip(seen, equations.noise_filters, strict=True)
@@ -63,12 +81,17 @@ class Sampler:
 
     def sweep(self, state: State, proposals: Floats, random: np.random.Generator) -> State:
         """One Gibbs iteration. `proposals` has a Cholesky factor for each slow series."""
-        equations, prior = self.equations, self.prior
-        process = equations.process(state.parameters)
-        posterior = Posterior(process, self.observations, self.volatility.weights(state.scales))
+        equations, volatility, known = self.equations, self.volatility, self.observations.known
+        sudden = self._sudden * known[equations.indicators]
+        posterior = Posterior(
+            equations.process(state.parameters, volatility.starts),
+            self.observations.with_known(
+                known - equations.offset(state.parameters.loadings, sudden)
+            ),
+            volatility.weights(state.scales),
+        )
         _, path = posterior.draw(random.standard_normal(len(posterior.free)))
-        scales = self.volatility.draw(posterior.whiten(path), state.scales, prior, random)
-        weights = self.volatility.weights(scales)
+        scales = volatility.draw(posterior.whiten(path), state.scales, self.prior, random)
 
         indicators = path[equations.indicators]
         lags = stack_lags(indicators, equations.order)
@@ -76,32 +99,102 @@ class Sampler:
         if len(indicators):
             phi, covariance, tightness = draw_indicator_var(
                 lags,
-                weights[equations.indicators[0]],
+                volatility.weights(scales)[equations.indicators].max(axis=0),
                 equations.order,
                 tightness,
-                prior,
+                self.prior,
                 random,
+                volatility.starts,
             )
 
-        loadings, variances = map(np.empty_like, state.parameters[2:])
+        loadings, variances = (part.copy() for part in state.parameters[2:])
+        shared, relative = state.term_variances.copy(), state.loading_variances.copy()
         lags = lags.reshape(equations.order + 1, -1)
         terms = (equations.kernels @ lags).reshape(len(TERMS), *indicators.shape)
+        terms[AROUND] += equations.unspread(sudden)
         for slow, (block, rows) in enumerate(zip(self._blocks, equations.rows, strict=True)):
+            regression, spread = block.regression(known[rows[0]], terms), shared * relative
+            scales = self._draw_outliers(
+                slow, regression, scales, variances[slow], spread[slow], random
+            )
             loadings[slow], variances[slow] = block.draw(
-                block.regression(path[rows[0]], terms),
-                weights[rows],
-                state.parameters.variances[slow],
-                state.term_variances[slow] * state.loading_variances[slow],
+                regression,
+                volatility.weights(scales)[rows],
+                variances[slow],
+                spread[slow],
                 proposals[slow],
-                prior,
+                self._priors[slow],
                 random,
             )
-        relative = prior.loading_variance.draw(random, 1, loadings**2 / state.term_variances)
-        squares = (loadings**2 / relative).sum(axis=2)
-        shared = prior.term_variance.draw(random, len(indicators), squares)[..., None]
+            without_eras = scales._replace(eras=np.ones(scales.eras.shape))
+            variances[slow], scales.eras[1 + slow] = draw_variances(
+                regression[:, -1] - regression[:, :-1] @ loadings[slow].ravel(),
+                block.bands_by_era(volatility.weights(without_eras)[rows], self._in_era[slow]),
+                variances[slow],
+                scales.eras[1 + slow],
+                self._priors[slow],
+                random,
+            )
+            if len(indicators):
+                weights = volatility.weights(scales)[rows]
+                evidence = block.evidence(regression, weights, variances[slow])
+                loadings[slow], shared[slow], relative[slow] = self._draw_shrinkage(
+                    evidence, loadings[slow], shared[slow], random
+                )
         return State(
             Parameters(phi, covariance, loadings, variances), scales, tightness, shared, relative
         )
+
+    def _draw_outliers(
+        self,
+        slow: int,
+        regression: Floats,
+        scales: Scales,
+        variances: Floats,
+        loading_variances: Floats,
+        random: np.random.Generator,
+    ) -> Scales:
+        """Metropolis steps on the outliers, with the series' months and loadings integrated out.
+
+        Given those, a quarter of 2020 would stay an outlier, or stay ordinary, for many sweeps.
+        """
+        block, rows, volatility = self._blocks[slow], self.equations.rows[slow], self.volatility
+
+        def log_likelihood(scales: Scales) -> float:
+            evidence = block.evidence(regression, volatility.weights(scales)[rows], variances)
+            return evidence.marginal(loading_variances).log_likelihood
+
+        current = None
+        for propose in (volatility.propose_outlier, volatility.propose_swap):
+            proposed, gain = propose(scales, 1 + slow, self.prior, random)
+            if gain > -np.inf:
+                current = log_likelihood(scales) if current is None else current
+                new = log_likelihood(proposed)
+                if -random.exponential() < gain + new - current:
+                    scales, current = proposed, new
+        return scales
+
+    def _draw_shrinkage(
+        self, evidence: Evidence, loadings: Floats, shared: Floats, random: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """The loadings and their prior variances, in more rounds for more indicators.
+
+        Many loadings hold their term's variance where it is, so each round also moves one term's
+        variance with the loadings integrated out.
+        """
+        prior = self.prior
+        for _ in range(1 + loadings.shape[1] // INDICATORS_PER_ROUND):
+            relative = prior.loading_variance.draw(random, 1, loadings**2 / shared)
+            squares = (loadings**2 / relative).sum(axis=1)
+            shared = prior.term_variance.draw(random, loadings.shape[1], squares)[:, None]
+            moved = shared.copy()
+            moved[random.integers(len(TERMS))] *= np.exp(TERM_STEP * random.standard_normal())
+            current, proposed = (evidence.marginal(each * relative) for each in (shared, moved))
+            gain = prior.term_variance.log_ratio(moved[:, 0], shared[:, 0])
+            if -random.exponential() < gain + proposed.log_likelihood - current.log_likelihood:
+                shared, current = moved, proposed
+            loadings = draw_loadings(current, random).reshape(loadings.shape)
+        return loadings, shared, relative
 
     def chain(
         self, warm_up: int, draws: int, thinning: int, seed: np.random.SeedSequence
@@ -117,6 +210,8 @@ class Sampler:
                 states.append(state)
             if sweep <= warm_up and sweep % ADAPT_EVERY == 0:
                 logs = np.log([past.parameters.variances for past in states[sweep // 4 :]])
+                eras = np.log([past.scales.eras[1:] for past in states[sweep // 4 :]])
+                logs[..., [OWN, NOISE]] += eras.mean(axis=2, keepdims=True)  # the data see products
                 logs -= logs.mean(axis=0)
                 covariance = np.einsum("dsi,dsj->sij", logs, logs) / len(logs)
                 proposals = np.linalg.cholesky(1.5 * covariance + 0.01 * identity)

@@ -27,6 +27,24 @@ class Marginal(NamedTuple):
     projected: Floats  # root⁻¹ times the precision-weighted mean
 
 
+class Evidence(NamedTuple):
+    """What a slow series' published values say about its loadings, at given variances."""
+
+    products: Floats  # of the whitened regressors and, last, the values; the lower triangle
+    log_det: float  # of the errors' covariance
+
+    def marginal(self, loading_variances: Floats) -> Marginal:
+        """Integrate out the loadings, whose prior has these variances."""
+        products = self.products.copy(order="F")
+        products.flat[: -1 : len(products) + 1] += 1 / loading_variances.ravel()
+        root, singular = lapack.dpotrf(products, lower=True, overwrite_a=True)
+        if singular or math.isnan(self.log_det):
+            return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
+        pivots = root.diagonal()
+        log_det = self.log_det + np.log(pivots[:-1] ** 2 * loading_variances.ravel()).sum()
+        return Marginal(-(log_det + pivots[-1] ** 2) / 2, root[:-1, :-1], root[-1, :-1])
+
+
 class SlowBlock:
     def __init__(self, ends: Integers, weights: Floats, noise_filter: Floats, periods: int) -> None:
         """The series is seen in the path's periods `ends`, through `weights`, newest first."""
@@ -51,6 +69,25 @@ class SlowBlock:
         direct = self._direct @ np.concatenate([*terms[:-1], path[None]]).T
         return np.concatenate([direct[:, :-1], self._trend @ terms[-1].T, direct[:, -1:]], axis=1)
 
+    def evidence(self, regression: Floats, weights: Floats, variances: Floats) -> Evidence:
+        """For shocks with these `variances`, multiplied by `weights(shock, time)`."""
+        return self._evidence(regression, self._bands_of(weights), variances)
+
+    def bands_by_era(self, weights: Floats, in_era: Floats) -> Floats:
+        """(shock, era, value, lag): the errors' covariance, split by `in_era(period, era)`."""
+        variances = (in_era / weights[..., None] ** 2).reshape(weights.size, -1)
+        bands = (self._bands @ variances).reshape(len(weights), -1, DEPTH + 1, in_era.shape[1])
+        return np.ascontiguousarray(bands.transpose(0, 3, 1, 2))
+
+    def _bands_of(self, weights: Floats) -> Floats:
+        return (self._bands @ (1 / weights**2).ravel()).reshape(len(weights), -1)
+
+    def _evidence(self, regression: Floats, bands: Floats, variances: Floats) -> Evidence:
+        band = np.dot(variances, bands).reshape(len(regression), -1)
+        log_det = banded.factorise(band, self._depth)
+        whitened = banded.decorrelate(band, self._depth, regression)
+        return Evidence(blas.dsyrk(1.0, whitened.T, lower=True), log_det)
+
     def draw(
         self,
         regression: Floats,
@@ -61,45 +98,31 @@ class SlowBlock:
         prior: Prior,
         random: np.random.Generator,
     ) -> tuple[Floats, Floats]:
-        """Metropolis steps on the log-variances, then the loadings.
+        """A Metropolis step on the log-variances, then the loadings.
 
-        `weights(shock, time)` multiply the shocks; `proposal` is the steps' Cholesky factor.
+        `weights(shock, time)` multiply the shocks; `proposal` is the step's Cholesky factor.
         """
-        bands = (self._bands @ (1 / weights**2).ravel()).reshape(len(weights), -1)
-        ridge = np.zeros((regression.shape[1],) * 2, order="F")
-        ridge.flat[: -1 : len(ridge) + 1] = 1 / loading_variances
+        bands = self._bands_of(weights)
 
         def marginal(logs: Floats) -> Marginal:
-            band = np.dot(np.exp(logs), bands).reshape(len(regression), -1)
-            log_det = banded.factorise(band, self._depth) / 2
-            whitened = banded.decorrelate(band, self._depth, regression)
-            products = blas.dgemm(1.0, whitened.T, whitened.T, 1.0, ridge, trans_b=True)
-            root, singular = lapack.dpotrf(products, lower=True, overwrite_a=True)
-            if singular or math.isnan(log_det):
-                return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
-            *pivots, residual = root.diagonal().tolist()
-            log_det += sum(map(math.log, pivots))
-            return Marginal(-log_det - residual**2 / 2, root[:-1, :-1], root[-1, :-1])
+            return self._evidence(regression, bands, np.exp(logs)).marginal(loading_variances)
 
         logs, centre, spread = np.log(variances), prior.log_variance_mean, prior.log_variance_sd
         current = marginal(logs)
-        # Random-walk proposals alternate with proposals of one variance from its prior. The latter
-        # mix much faster for a variance about which the data say little.
-        for renewed in (None, TREND, OWN if random.random() < 0.5 else NOISE, None):
-            if renewed is None:
-                step = proposal @ random.standard_normal(len(logs))
-                proposed_logs = logs + step
-                gain = np.dot(step / spread**2, centre - logs - step / 2)  # in the prior
-            else:
-                proposed_logs, gain = logs.copy(), 0.0
-                proposed_logs[renewed] = random.normal(centre[renewed], spread[renewed])
-            proposed = marginal(proposed_logs)
-            if -random.exponential() < gain + proposed.log_likelihood - current.log_likelihood:
-                logs, current = proposed_logs, proposed
-        loadings = current.projected + random.standard_normal(len(current.projected))
-        if len(loadings):
-            loadings = lapack.dtrtrs(current.root, loadings, lower=True, trans=True)[0]
-        return loadings.reshape(loading_variances.shape), np.exp(logs)
+        step = proposal @ random.standard_normal(len(logs))
+        gain = np.dot(step / spread**2, centre - logs - step / 2)  # in the prior
+        proposed = marginal(logs + step)
+        if -random.exponential() < gain + proposed.log_likelihood - current.log_likelihood:
+            logs, current = logs + step, proposed
+        return draw_loadings(current, random).reshape(loading_variances.shape), np.exp(logs)
+
+
+def draw_loadings(marginal: Marginal, random: np.random.Generator) -> Floats:
+    """The loadings, flattened, from their normal posterior."""
+    loadings = marginal.projected + random.standard_normal(len(marginal.projected))
+    if not len(loadings):
+        return loadings
+    return lapack.dtrtrs(marginal.root, loadings, lower=True, trans=True)[0]
 
 
 def _band_map(effect: sparse.csr_array) -> sparse.csr_array:

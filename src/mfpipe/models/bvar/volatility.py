@@ -10,8 +10,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.equations import Equations
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.statespace.precision.observations import Observations
@@ -28,19 +29,28 @@ class Scales(NamedTuple):
     outliers: Floats  # (group, month); 1 where there is none
 
 
-def turbulence(indicators: Floats, order: int) -> Floats:
+def mean_squares(indicators: Floats) -> Floats:
+    """How extreme each month of the standardised `indicators(time, series)` is."""
+    return np.nansum(indicators**2, axis=1) / np.maximum((~np.isnan(indicators)).sum(axis=1), 1)
+
+
+def turbulence(indicators: Floats, order: int, ahead: bool = True) -> Floats:
     """Fixed factors on the variances, from standardised `indicators(time, series)`.
 
     The first row is for the indicators, and rises after extreme months. The second is for the slow
-    series, and rises around them. Without this, a few months such as those of 2020 would determine
-    every coefficient.
+    series, and rises in and after them and, with `ahead`, before them. Without this, a few months
+    such as those of 2020 would determine every coefficient.
     """
-    seen = np.maximum((~np.isnan(indicators)).sum(axis=1), 1)
-    squares = np.nansum(indicators**2, axis=1) / seen
-    padded = np.pad(squares, (0, order + 2))
+    padded = np.pad(mean_squares(indicators), (0, order + 2))
     after = np.convolve(padded, np.append(0, np.ones(order)) / order)[: len(padded)]
-    around = np.convolve(padded, np.array([1, 2, 3, 2, 1]) / 9)[2:-2]
+    reach = np.array([1, 2, 3, 2, 1] if ahead else [0, 0, 3, 2, 1])
+    around = np.convolve(padded, reach / reach.sum())[2:-2]
     return np.maximum(np.array([after, around]) / CALM, 1.0)
+
+
+def sudden_shares(indicators: Floats) -> Floats:
+    """(time,): the share of each month's standardised `indicators` that is a crash or a rebound."""
+    return 1 - CALM / np.maximum(mean_squares(indicators), CALM)
 
 
 class Volatility:
@@ -52,10 +62,12 @@ class Volatility:
         turbulent: Floats,
         last_fitted: int,
         era_count: int,
+        starts: Integers | None = None,
     ) -> None:
         """For a path over `months`, numbered as in `calendar`; `widths` are the slow series'.
 
-        Eras count back from the month `last_fitted`, and the latest goes on after it.
+        Eras count back from the month `last_fitted`, and the latest goes on after it. An
+        indicator has no shocks before its period in `starts`.
         """
         slow, periods = equations.rows, len(months)
         self._era_shape = (1 + len(slow), era_count)
@@ -64,6 +76,9 @@ class Volatility:
         self._group_of_row[slow] = group[1:]
         self._group_of_row[slow[:, 1]] = len(group)  # the trends belong to none
         self._members = (self._group_of_row == group).astype(float)
+        self.starts = np.zeros(len(equations.indicators), np.int64) if starts is None else starts
+        self._present = np.ones((len(self._group_of_row), periods))
+        self._present[equations.indicators] = np.arange(periods) >= self.starts[:, None]
         # (group, period): the month of each shock, and its index among the eras and spells.
         month = np.maximum(np.arange(periods) - equations.leads * (group > 0), 0)
         era = np.clip((last_fitted - months[0] - month) // ERA_MONTHS, 0, era_count - 1)
@@ -74,11 +89,13 @@ class Volatility:
 
         # A spell is one period of a group, such as a quarter. All its months share one outlier.
         group_periods = np.array(months) // np.array([1, *widths])[:, None]
-        starts = np.diff(group_periods, prepend=group_periods[:, :1] - 1) != 0
-        self._spell_of_month = starts.cumsum().reshape(starts.shape) - 1
+        is_first = np.diff(group_periods, prepend=group_periods[:, :1] - 1) != 0
+        self._spell_of_month = is_first.cumsum().reshape(is_first.shape) - 1
         self._spell = self._spell_of_month.ravel()[self._month].ravel()
-        shocks = self._members.sum(axis=1).repeat(periods)
-        self._spell_counts = np.bincount(self._spell, shocks, starts.sum()).astype(np.int64)
+        shocks = (self._members @ self._present).ravel()
+        self._spell_counts = np.bincount(self._spell, shocks, is_first.sum()).astype(np.int64)
+        self._spell_turbulence = np.ones(len(self._spell_counts))  # the slow series' greatest
+        np.maximum.at(self._spell_turbulence, self._spell[periods:], self._known[1:].ravel())
         eras = len(group) * era_count
         self._era_counts = np.bincount(self._era.ravel(), shocks, eras).astype(np.int64)
 
@@ -90,7 +107,7 @@ class Volatility:
         weights = np.ones((len(self._known) + 1, self._known.shape[1]))
         variances = self._known * scales.eras.take(self._era) * scales.outliers.take(self._month)
         np.sqrt(1 / variances, out=weights[:-1])
-        return weights.take(self._group_of_row, axis=0)
+        return weights.take(self._group_of_row, axis=0) * self._present
 
     def draw(
         self, shocks: Floats, scales: Scales, prior: Prior, random: np.random.Generator
@@ -103,18 +120,70 @@ class Volatility:
         eras = prior.era_variance.draw(random, self._era_counts, totals)
         return Scales(eras.reshape(self._era_shape), outliers)
 
+    def in_era(self, group: int) -> Floats:
+        """(period, era): 1 for the era of each of a group's shocks, and 0 for the others."""
+        count = self._era_shape[1]
+        return np.eye(count)[self._era[group] - group * count]
+
+    def propose_outlier(
+        self, scales: Scales, group: int, prior: Prior, random: np.random.Generator
+    ) -> tuple[Scales, float]:
+        """Redraw one spell, most often a turbulent one, as an outlier or not, at even odds.
+
+        Also returns the logarithm of the Metropolis ratio, without the likelihood.
+        """
+        chances = (self._known[group] - 0.99).cumsum()
+        month = self._month[group, chances.searchsorted(random.random() * chances[-1])]
+        spell, outliers = self._spell_of_month.flat[month], scales.outliers.copy()
+        was, becomes = outliers.flat[month] != 1, random.random() < 0.5
+        if not (was or becomes):
+            return scales, -math.inf
+        outliers[self._spell_of_month == spell] = (
+            prior.outlier_variance.draw(random) if becomes else 1.0
+        )
+        gain = self._log_odds(prior)[spell] * (int(becomes) - int(was))
+        return scales._replace(outliers=outliers), gain
+
+    def propose_swap(
+        self, scales: Scales, group: int, prior: Prior, random: np.random.Generator
+    ) -> tuple[Scales, float]:
+        """Like `propose_outlier`, but an outlier changes places with the spell before or after."""
+        spells, outliers = self._spell_of_month[group], scales.outliers.copy()
+        candidates = np.unique(spells[outliers[group] != 1])
+        if not len(candidates):
+            return scales, -math.inf
+        one = candidates[random.integers(len(candidates))]
+        other = one + (1 if random.random() < 0.5 else -1)
+        if not spells[0] <= other <= spells[-1]:
+            return scales, -math.inf
+        here, there = spells == one, spells == other
+        outliers[group, here] = scales.outliers[group, there.argmax()]
+        outliers[group, there] = scales.outliers[group, here.argmax()]
+        odds = self._log_odds(prior)
+        gain = 0.0 if other in candidates else odds[other] - odds[one]
+        return scales._replace(outliers=outliers), gain
+
+    def _probabilities(self, prior: Prior) -> Floats:
+        """(spell,): the prior probability of an outlier."""
+        most = max(prior.outlier_probability, prior.turbulent_outlier_probability)
+        return np.minimum(prior.outlier_probability * self._spell_turbulence**2, most)
+
+    def _log_odds(self, prior: Prior) -> Floats:
+        return logit(self._probabilities(prior))
+
     def _squares(self, shocks: Floats) -> Floats:
         """(group, period): the sum of squared shocks, divided by the turbulence factor."""
-        return self._members @ shocks**2 / self._known
+        return self._members @ (shocks**2 * self._present) / self._known
 
     def _draw_outliers(
         self, squares: Floats, eras: Floats, prior: Prior, random: np.random.Generator
     ) -> Floats:
         counts, (shape, scale) = self._spell_counts, prior.outlier_variance
         totals = np.bincount(self._spell, (squares / eras.take(self._era)).ravel(), len(counts))
-        constants = _log_odds_by_count(shape, float(scale), prior.outlier_probability, counts.max())
+        constants = _log_odds_by_count(shape, float(scale), counts.max()).take(counts)
         halves = totals / 2
-        against = (shape + counts / 2) * np.log(scale + halves) - halves - constants.take(counts)
+        against = (shape + counts / 2) * np.log(scale + halves) - halves - constants
+        against -= self._log_odds(prior)
         (chosen,) = (random.random(len(counts)) < 1 / (1 + np.exp(against))).nonzero()
         spells = np.ones(len(counts))
         spells[chosen] = prior.outlier_variance.draw(random, counts[chosen], totals[chosen])
@@ -144,21 +213,23 @@ class Volatility:
 
     def prior_outliers(self, prior: Prior, seed: Sequence[int]) -> Floats:
         """Outlier scales from the prior. A longer horizon does not change the earlier months."""
-        outliers = np.empty(self._spell_of_month.shape)
-        for group, spells in enumerate(self._spell_of_month - self._spell_of_month[:, :1]):
+        return self.many_prior_outliers(prior, seed, 1)[0]
+
+    def many_prior_outliers(self, prior: Prior, seed: Sequence[int], draws: int) -> Floats:
+        """(draw, group, month): several `prior_outliers` at once."""
+        outliers = np.empty((draws, *self._spell_of_month.shape))
+        for group, spells in enumerate(self._spell_of_month):
             chance, size = (np.random.default_rng([*seed, 2 + part, group]) for part in range(2))
-            count = spells[-1] + 1
-            sizes = prior.outlier_variance.draw(size, 0, np.zeros(count))
-            outliers[group] = np.where(chance.random(count) < prior.outlier_probability, sizes, 1)[
-                spells
-            ]
+            probabilities = self._probabilities(prior)[spells[0] : spells[-1] + 1, None]
+            shape = (len(probabilities), draws)
+            sizes = prior.outlier_variance.draw(size, 0, np.zeros(shape))
+            drawn = np.where(chance.random(shape) < probabilities, sizes, 1)
+            outliers[:, group] = drawn[spells - spells[0]].T
         return outliers
 
 
 @cache
-def _log_odds_by_count(shape: float, scale: float, probability: float, most: int) -> Floats:
+def _log_odds_by_count(shape: float, scale: float, most: int) -> Floats:
     """The part of an outlier's log-odds that depends only on the number of shocks in its spell."""
     log_gammas = np.array([math.lgamma(shape + count / 2) for count in range(most + 1)])
-    with np.errstate(divide="ignore"):  # a probability of zero rules outliers out
-        prior_odds = np.log(probability) - np.log1p(-probability)
-    return prior_odds + log_gammas - log_gammas[0] + shape * np.log(scale)
+    return log_gammas - log_gammas[0] + shape * np.log(scale)
