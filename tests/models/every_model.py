@@ -18,6 +18,10 @@ every_model = pytest.mark.parametrize("kind", list(MODELS))
 
 # Fewer draws than by default, for speed. The searches keep their starts.
 QUICK = {"bvar": {"draws": 200, "warm_up": 50}, "daily": {"draws": 50}}
+QUICK["ensemble"] = {
+    "members": {"Bridge": {"model": "bridge"}, "VAR": {"model": "bvar", **QUICK["bvar"]}},
+    "past_periods": 0,
+}
 PERIODS_IN_A_QUARTER = {"M": 3, "D": 91}
 # A search that says one of these has found no single answer.
 NO_CLEAR_MAXIMUM = re.compile(

@@ -172,3 +172,10 @@ def test_the_spread_moves_towards_that_of_the_errors(deviation):
 def test_a_wrong_member_is_refused(arguments, message):
     with pytest.raises(mfpipe.InputError, match=message):
         mfpipe.Ensemble(DATA, **arguments).check_size()
+
+
+def test_the_contributions_add_up_to_the_nowcast(fitted):
+    model, fit = fitted
+    found, bridge = model.contributions(fit), mfpipe.Bridge(DATA)
+    np.testing.assert_allclose(found.sum("source"), model.nowcast(fit)["growth"])
+    np.testing.assert_allclose(found.isel(source=slice(-1)), bridge.contributions(bridge.fit()))

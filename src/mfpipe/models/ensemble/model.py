@@ -238,6 +238,21 @@ class Ensemble(MonthlyModel):
         weighted = [member for member in self.members(fit) if member.weight]
         return self._pool(fit, project_members(self, weighted, values, quarters, cells, noise))
 
+    def contributions(
+        self, fit: xr.Dataset, quarters: Sequence[str] | None = None
+    ) -> xr.DataArray | None:
+        """Those of the first member that has any, and "Other members" for the rest of the nowcast.
+
+        The arguments and the result are those of `Bridge.contributions`.
+        """
+        nowcast = self.nowcast(fit, quarters)["growth"]
+        for _, model, part, weight, _ in self.members(fit):
+            if weight and hasattr(model, "contributions"):
+                found = model.contributions(part, nowcast["quarter"].values.tolist())
+                rest = (nowcast - found.sum("source")).expand_dims(source=["Other members"])
+                return xr.concat([found, rest], "source").rename(found.name)
+        return None
+
     def _months(self, fit: xr.Dataset, horizon: int) -> months.Months:
         target = self.monthly.columns[0]
         last = self.monthly.months[-1] + check_horizon(horizon)
