@@ -1,6 +1,7 @@
 """The parameters of a bridge model, and their form in a fit."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -8,8 +9,8 @@ from mfpipe.data import calendar
 from mfpipe.errors import InputError
 from mfpipe.models.bridge.equation import Equation
 from mfpipe.models.bridge.indicators import Dynamics
-from mfpipe.models.bridge.split import Split
 from mfpipe.models.bridge.panel import Panel, PanelFit
+from mfpipe.models.bridge.split import Split
 from mfpipe.models.bridge.terms import Terms
 
 CHANGES = "each series' transform over its own period"
@@ -43,7 +44,7 @@ def _labels(terms: Terms) -> list[str]:
 
 
 def to_dataset(parameters: Parameters, panel: Panel, terms: Terms, current: Terms) -> xr.Dataset:
-    variables = {
+    variables: dict[str, tuple[tuple[str, ...], object, str]] = {
         "centre": (("series",), parameters.panel.centre, CHANGES),
         "spread": (("series",), parameters.panel.spread, CHANGES),
     }
@@ -70,7 +71,7 @@ def from_dataset(fit: xr.Dataset, panel: Panel, terms: Terms) -> Parameters:
             "The fit has other terms than this model. Use the same `lags`, `parts`, `inventories` "
             "and `deflators`, or fit again."
         )
-    stored = fit.variables
+    stored: Mapping[Any, Any] = fit.variables
     dynamics = {}
     for width in panel.groups:
         kind = calendar.ADJECTIVES[FREQUENCY_OF[width]]

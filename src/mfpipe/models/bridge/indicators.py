@@ -19,6 +19,8 @@ ORDERS = {1: 6, 3: 2, 12: 1}  # by the months in a period
 COMPONENTS = 5
 OWN_SD, COMPONENT_SD = 0.4, 0.1  # of the priors of the first lag's coefficients
 MEMORY = 15.0  # years after which a period has half its weight
+VOLATILITY_MEMORY = 4.0  # likewise, for the variances of the shocks
+VOLATILITY_PRIOR = 4.0  # the variances over the longer memory count as this many periods
 LARGEST_ROOT = 0.99
 SHRINKAGE = 0.3  # of the shocks' correlations; see `shrunk_covariance`
 
@@ -37,7 +39,8 @@ def fit_dynamics(values: Floats, width: int) -> Dynamics:
     # A crisis must not count, either as an outcome or among the lags.
     factors = np.pad(turbulence(values), (order, 0), constant_values=1.0)
     factors = np.lib.stride_tricks.sliding_window_view(factors, order + 1).max(axis=1)
-    weights = discount(np.arange(periods)[::-1] * width / 12, MEMORY) / factors
+    years = np.arange(periods)[::-1] * width / 12
+    weights = discount(years, MEMORY) / factors
 
     sizes, vectors = np.linalg.eigh((filled.T * weights) @ filled / weights.sum())
     count = min(COMPONENTS, size) * (size > 1)
@@ -64,7 +67,13 @@ def fit_dynamics(values: Floats, width: int) -> Dynamics:
         known = np.flatnonzero(seen[:, index])[1:]
         shocks[known, index] = errors[known]
     used = ~np.isnan(shocks).all(axis=1)
-    return Dynamics(_stable(phi), shrunk_covariance(shocks[used], weights[used], SHRINKAGE))
+    sigma = shrunk_covariance(shocks[used], weights[used], SHRINKAGE)
+    # Volatility changes faster than the correlations do.
+    recent = discount(years, VOLATILITY_MEMORY) / factors
+    relative = (recent @ np.nan_to_num(shocks) ** 2 / sigma.diagonal() + VOLATILITY_PRIOR) / (
+        recent @ ~np.isnan(shocks) + VOLATILITY_PRIOR
+    )
+    return Dynamics(_stable(phi), sigma * np.sqrt(np.outer(relative, relative)))
 
 
 def _stable(phi: Floats) -> Floats:

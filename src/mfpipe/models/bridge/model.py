@@ -30,8 +30,8 @@ from mfpipe.models.bridge.contributions import contributions_of
 from mfpipe.models.bridge.equation import fit_equation
 from mfpipe.models.bridge.forecast import Forecaster, tail_scales
 from mfpipe.models.bridge.months import Months
-from mfpipe.models.bridge.split import Split, fit_split
 from mfpipe.models.bridge.panel import Cases, Panel
+from mfpipe.models.bridge.split import Split, fit_split
 from mfpipe.models.bridge.terms import Accounting, Terms
 from mfpipe.models.common.levels import Published, monthly_levels, to_estimate
 from mfpipe.models.common.limits import check_memory
@@ -84,11 +84,13 @@ class Bridge(MonthlyModel):
     --------
     >>> import mfpipe
     >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO", "DPCERA3M086SBEA"])
-    >>> data = mfpipe.cut(data, ("1990-01", "2016-11"))
+    >>> data = mfpipe.cut(data, ("1990-01", "2016-12"))
     >>> model = mfpipe.Bridge(data, "GDPC1", parts={"DPCERA3M086SBEA": 0.68})
     >>> fit = model.fit()
     >>> model.nowcast(fit)["quarter"].values.tolist()
     ['2016Q3', '2016Q4', '2017Q1']
+    >>> model.contributions(fit)["source"].values.tolist()[:2]
+    ['DPCERA3M086SBEA', 'Other indicators']
     """
 
     suits_many_series: ClassVar[bool] = True

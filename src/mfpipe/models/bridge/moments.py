@@ -36,7 +36,7 @@ def _patterns(blank: Flags) -> Iterator[tuple[Integers, Integers]]:
     """The rows that share a pattern of blanks, and the blank columns."""
     groups: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(blank.any(axis=1)):
-        groups.setdefault(blank[row].tobytes(), []).append(row)
+        groups.setdefault(blank[row].tobytes(), []).append(int(row))
     for rows in groups.values():
         yield np.array(rows), np.flatnonzero(blank[rows[0]])
 
@@ -65,12 +65,14 @@ def shrunk_covariance(values: Floats, weights: Floats, strength: float = 0.5) ->
     filled = np.nan_to_num(values)
     variances = (weights @ filled**2 + 1e-3) / (weights @ seen + 1e-3)
     added = strength * (size + 10)
-    moment = (filled.T * weights) @ filled
-    for step in range(1 + EM_STEPS * (not seen.all())):
-        if step:
-            filled, _, unseen = fill(values, covariance, weights)
-            moment = (filled.T * weights) @ filled + unseen
-        moment += np.diag(added * variances)
+
+    def shrunk(moment: Floats) -> Floats:
+        moment = moment + np.diag(added * variances)
         scale = np.sqrt(variances / moment.diagonal())
-        covariance: Floats = moment * np.outer(scale, scale)
+        return moment * np.outer(scale, scale)
+
+    covariance = shrunk((filled.T * weights) @ filled)
+    for _ in range(0 if seen.all() else EM_STEPS):
+        filled, unseen = fill(values, covariance, weights)[::2]
+        covariance = shrunk((filled.T * weights) @ filled + unseen)
     return covariance

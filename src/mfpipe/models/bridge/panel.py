@@ -133,7 +133,7 @@ class Outlook:
         ordinary = np.minimum(squares, CLIP**2 * weights)
         slow, quick = discount(ages, SHOCK_HALF_LIFE), discount(ages, CRISIS_HALF_LIFE)
         usual = (slow @ ordinary + SHOCK_PRIOR) / (slow @ weights + SHOCK_PRIOR)
-        return float(usual + quick @ (squares - ordinary) / max(quick @ weights, 1.0))
+        return float(usual + quick @ (squares - ordinary) / np.maximum(quick @ weights, 1.0))
 
 
 def rows_of(values: Floats, months: Integers) -> Floats:

@@ -51,10 +51,11 @@ class Regression(NamedTuple):
 
 
 def local_variance(squares: Floats, years: Floats, half_life: float) -> Floats:
-    """A moving average of `squares`, shrunk towards its own geometric mean."""
+    """A moving average of `squares`, shrunk towards its geometric mean over a longer time."""
     kernel = discount(np.abs(years[:, None] - years), half_life)
     sums, counts = kernel @ squares, kernel.sum(axis=1)
-    usual = np.exp(np.log(sums / counts + 1e-300).mean())
+    wider = np.cbrt(kernel)  # three times the half-life
+    usual = np.exp(wider @ np.log(sums / counts + 1e-300) / wider.sum(axis=1))
     return (sums + VOLATILITY_PRIOR * usual) / (counts + VOLATILITY_PRIOR)
 
 

@@ -127,7 +127,7 @@ def fit_split(panel: Panel, fit: PanelFit, terms: Terms) -> Split:
     fast = regressors_of(monthly)[:, 1]
     design = np.hstack([sample.terms, np.tensordot(weights, fast[months], 1)]) / deviation[:, None]
     calm = 1 / sample.turbulence
-    unexplained = min(calm @ residuals**2 / (calm @ sample.target**2), 1.0)
+    unexplained = np.minimum(calm @ residuals**2 / (calm @ sample.target**2), 1.0)
     mean = np.append(prior.mean, -DAMPING * unexplained * slopes)
     common = np.append(0 * slopes, COMMON_DAMPING_SD * slopes)
     spread = np.diag(np.append(first.spread, (DAMPING_SD * slopes) ** 2)) + np.outer(common, common)
