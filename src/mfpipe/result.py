@@ -92,7 +92,7 @@ class Result:
 
     @property
     def nowcast(self) -> xr.Dataset:
-        """The target's `growth` by `quarter`, with bands. It is empty for an annual target."""
+        """The target's `growth` by `quarter`, with bands. The periods are the target's own."""
         return self._results.nowcasts[-1]
 
     @property

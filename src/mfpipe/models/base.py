@@ -4,7 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,10 @@ from mfpipe.data.dataset import Series, to_series
 from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults
+from mfpipe.models.common.fits import arrays_of as arrays_of
+from mfpipe.models.common.fits import find as find
 from mfpipe.models.common.limits import MOST_YEARS_AHEAD
+from mfpipe.models.common.periods import asked_periods, usual_periods
 from mfpipe.models.common.projection import Projection, to_nowcast
 
 
@@ -25,6 +28,16 @@ def narrow_bands(coverage: str, known: str = "the parameters") -> str:
         f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
         f"data, these 95% bands held {coverage} of the true months."
     )
+
+
+class Member(NamedTuple):
+    """One model of a combination."""
+
+    name: str
+    model: "Model"
+    fit: xr.Dataset
+    weight: float  # in the nowcast
+    month_weight: float  # in the path of the months inside each period
 
 
 class Model(ABC):
@@ -186,8 +199,8 @@ class Model(ABC):
             Shape (case, time, series). Each case is a version of `changes`. All the cases must have
             the same entries missing.
         quarters
-            The quarters in which to forecast the target's growth, numbered as in
-            `mfpipe.data.calendar`. They may lie after the end of the data.
+            The periods in which to forecast the target's growth, at its own frequency, numbered as
+            in `mfpipe.data.calendar`. They may lie after the end of the data.
         cells
             Shape (cell, 2). Each row is the (time, series) index of an entry of `changes` to
             forecast.
@@ -204,49 +217,60 @@ class Model(ABC):
         """
 
     @property
+    def target_frequency(self) -> str:
+        """The frequency of the target, and so of the `quarters` of a nowcast. Empty without one."""
+        return self.data["frequency"].sel(series=self.target).item() if self.target else ""
+
+    @property
     def has_nowcast(self) -> bool:
-        frequencies = self.data["frequency"]
-        return self.target is not None and frequencies.sel(series=self.target).item() == "Q"
+        return self.target_frequency in calendar.MONTHS_IN
 
     def nowcast_quarters(self) -> Integers:
-        """The quarter of the last data, the one before, the next, and any others unpublished."""
-        current = calendar.period_of(self.evidence.changes["time"].values[-1:], "Q")[0]
+        """The numbers of the periods that `nowcast` covers by default."""
         published = self.changes.sel(series=self.target).dropna("time")["time"].values
-        first = min(current - 1, calendar.period_of(published[-1:], "Q")[0] + 1)
-        return np.arange(first, current + 2)
+        last = self.evidence.changes["time"].values[-1:]
+        return usual_periods(last, published[-1:], self.target_frequency)
 
     def nowcast(self, fit: xr.Dataset, quarters: Sequence[str] | None = None) -> xr.Dataset:
-        """Estimate the quarterly growth of the target, with 95% bands.
+        """Estimate the target's growth in its own quarters, years or months, with 95% bands.
 
         Parameters
         ----------
         fit
             The result of `fit`, on these data or on an earlier vintage of the same series.
         quarters
-            Such as ["2020Q1", "2020Q2"]. By default: the quarter of the last observation, the one
-            before, the next one, and any earlier ones since the target was last published.
+            Such as ["2020Q1", "2020Q2"], or ["2020"] for an annual target and ["2020-01"] for a
+            monthly one. By default: the period of the last observation, the one before, the next
+            one, and any earlier ones since the target was last published. For a monthly target:
+            the unpublished months, to the end of the next quarter.
 
         Returns
         -------
         xarray.Dataset
-            By `quarter`: `growth`, `lower` and `upper` in percent on the previous quarter
+            By `quarter`: `growth`, `lower` and `upper` in percent on the previous period
             (100·Δlog), and `annualised_growth`, `annualised_lower` and `annualised_upper` at a
             compounded annual rate.
         """
         if not self.has_nowcast:
-            raise InputError("A nowcast needs a quarterly target. Name one with `target`.")
+            raise InputError(
+                "A nowcast needs a quarterly target, or an annual or monthly one. Name one with "
+                "`target`."
+            )
         numbers = self.nowcast_quarters() if quarters is None else self.quarter_numbers(quarters)
-        nowcast = to_nowcast(self._project_evidence(fit, numbers), numbers)
+        nowcast = to_nowcast(self.distribution(fit, numbers), numbers, self.target_frequency)
         if len(blank := nowcast["quarter"].values[np.isnan(nowcast["growth"].values)]):
             warn(
                 f"There is no nowcast for {listed(blank)}: '{self.target}' is not positive there "
-                "or in the quarter before, so it has no growth rate. Use the estimate's `level`.",
+                "or in the period before, so it has no growth rate. Use the estimate's `level`.",
                 FitWarning,
             )
         return nowcast.assign_attrs(self.provenance())
 
-    def _project_evidence(self, fit: xr.Dataset, quarters: Integers) -> Projection:
-        """Project the data as they are. The error of an extreme running month widens the band."""
+    def distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
+        """The predictive distribution of the target's growth: a normal for each draw, in case 0.
+
+        `quarters` are numbered as for `project`. An extreme running month widens the normals.
+        """
         changes, noise, excess, _ = self.evidence
         extreme = np.argwhere(excess)
         cases = np.repeat(changes.values[None], 1 + len(extreme), axis=0)
@@ -258,21 +282,15 @@ class Model(ABC):
         return projection._replace(growth_sd=np.hypot(projection.growth_sd, effects))
 
     def quarter_numbers(self, quarters: Sequence[str]) -> Integers:
-        """The calendar's numbers of quarters such as "2020Q1". Refuses those out of range."""
-        names = [quarters] if isinstance(quarters, str) else list(quarters)
-        numbers = calendar.period_of(np.array([calendar.span_of(name)[1] for name in names]), "Q")
-        first = self.data["value"].sel(series=self.target).dropna("time")["time"].values[:1]
-        if not len(names) or numbers.min() <= calendar.period_of(first, "Q")[0]:
-            raise InputError(
-                f"'{self.target}' starts in {calendar.label(first[0], 'Q')}. Ask for later ones."
-            )
-        last = self.data["time"].values.max()
-        if numbers.max() > calendar.period_of(np.array([last]), "Q")[0] + 4 * MOST_YEARS_AHEAD:
-            raise InputError(
-                f"The data end in {calendar.label(last, 'Q')}, and a nowcast reaches at most "
-                f"{MOST_YEARS_AHEAD} years past them. Ask for earlier quarters."
-            )
-        return numbers
+        """The calendar's numbers of the target's periods, such as "2020Q1". Refuses others."""
+        names = [quarters] if isinstance(quarters, str | int) else list(quarters)
+        first = self.data["value"].sel(series=self.target).dropna("time")["time"].values[0]
+        span = first, self.data["time"].values.max()
+        return asked_periods(names, str(self.target), self.target_frequency, span)
+
+    def members(self, fit: xr.Dataset) -> list[Member]:
+        """The models that this one combines, on these data, with their fits and weights."""
+        return []
 
     def prepared(self) -> xr.Dataset:
         """Further variables for `data.nc`, on the time axis of `transformed`."""
@@ -299,33 +317,6 @@ def settings_of(fit: xr.Dataset, model: type[Model]) -> dict[str, Any]:
     return defaults(model) | json.loads(fit.attrs["settings"])
 
 
-def arrays_of(
-    fit: xr.Dataset, names: list[str], dimensions: Mapping[str, tuple[str, ...]]
-) -> list[Floats]:
-    """Variables of a fit as arrays with these `dimensions`, with the series ordered as `names`."""
-    variables = fit.variables  # indexing the Dataset would cost more than a likelihood
-    if "series" in variables and (fitted := _labels(variables["series"])) != names:
-        if sorted(fitted) != sorted(names):
-            raise InputError(
-                f"The fit is of the series {', '.join(fitted)}, but the data have "
-                f"{', '.join(names)}. Use the same series, or fit again."
-            )
-        order = [fitted.index(name) for name in names]
-        variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables
-    arrays = []
-    for name, wanted in dimensions.items():
-        if name not in variables:
-            raise InputError(f"The fit has no `{name}`. Pass a fit of the same kind of model.")
-        variable = variables[name]
-        arrays.append((variable if variable.dims == wanted else variable.transpose(*wanted)).data)
-    return arrays
-
-
-def _labels(coordinate: xr.Variable) -> list[str]:
-    """A coordinate's labels. Reading its index is four times as fast as reading `values`."""
-    return coordinate.to_index().tolist() if coordinate.ndim else [str(coordinate.values)]
-
-
 def checked_criterion(model: type[Model], criterion: str | None, several: bool) -> str | None:
     """Check `criterion`, or give the default. `several` says whether there is a choice to make."""
     if not model.criteria and (criterion or several):
@@ -338,12 +329,6 @@ def checked_criterion(model: type[Model], criterion: str | None, several: bool) 
     if str(criterion).lower() not in model.criteria:
         raise unknown("criterion", criterion, model.criteria)
     return criterion.lower()
-
-
-def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | None:
-    """The first fit whose settings include `choice`."""
-    matching = (fit for fit in fits if choice.items() <= json.loads(fit.attrs["settings"]).items())
-    return next(matching, None)
 
 
 def target_first(data: xr.Dataset, target: str | None, required: bool = True) -> list[Series]:

@@ -9,10 +9,8 @@ from mfpipe.analysis.evaluation.distribution import QUANTILES, crps, quantiles_o
 from mfpipe.analysis.evaluation.scoring import score
 
 
-def rows_of(means, deviations, truth, weights=None):
-    projection = SimpleNamespace(
-        growth=means[:, None, None], growth_sd=deviations[:, None], weights=weights
-    )
+def rows_of(means, deviations, truth):
+    projection = SimpleNamespace(growth=means[:, None, None], growth_sd=deviations[:, None])
     values = np.repeat(quantiles_of(projection), len(truth), axis=0)
     return pd.DataFrame(values, columns=["nowcast", *QUANTILES]).assign(truth=truth)
 
@@ -29,21 +27,19 @@ def test_the_crps_of_a_normal_is_its_integral():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("weighted", [False, True])
-def test_the_crps_and_quantiles_of_a_skewed_mixture_match_its_distribution(seed, weighted):
+def test_the_crps_and_quantiles_of_a_skewed_mixture_match_its_distribution(seed):
     random = np.random.default_rng(seed)
     means, deviations = random.gamma(2, size=30), random.lognormal(0, 0.5, size=30)
-    weights = random.dirichlet(np.ones(30)) if weighted else None
 
     def cdf(x):
-        return np.average(stats.norm.cdf(x, means, deviations), weights=weights)
+        return stats.norm.cdf(x, means, deviations).mean()
 
-    rows = rows_of(means, deviations, truth := [-9, 0.5, 2, 5], weights)
+    rows = rows_of(means, deviations, truth := [-9, 0.5, 2, 5])
     np.testing.assert_allclose(crps(rows), [integrated(cdf, value) for value in truth], 5e-3)
     np.testing.assert_allclose(
         [cdf(rows[name][0]) for name in QUANTILES], list(QUANTILES.values()), atol=1e-3
     )
-    assert rows["nowcast"][0] == pytest.approx(np.average(means, weights=weights))
+    assert rows["nowcast"][0] == pytest.approx(means.mean())
 
 
 def test_each_band_holds_its_share_of_outcomes_from_the_same_distribution():

@@ -234,8 +234,7 @@ def _nowcasts(
 def model_nowcasts(model: Model, fit: xr.Dataset, quarters: Sequence[int]) -> np.ndarray:
     """The `GROWTH_COLUMNS` of each quarter, from the model's predictive distribution."""
     numbers = model.quarter_numbers([quarter_label(quarter) for quarter in quarters])
-    no_cells = np.empty((0, 2), np.int64)
-    return 4 * quantiles_of(model.project(fit, model.changes.values[None], numbers, no_cells))
+    return 4 * quantiles_of(model.distribution(fit, numbers))
 
 
 def with_truth(rows: pd.DataFrame, latest: Series | None) -> pd.DataFrame:

@@ -17,26 +17,8 @@ NODES = 2000  # of the integral over the probabilities
 def quantiles_of(projection: Projection) -> Floats:
     """The mean and the `QUANTILES` of growth in the first case. A row is a quarter."""
     means, deviations = projection.growth[:, 0], projection.growth_sd
-    weights = getattr(projection, "weights", None)
-    if weights is not None:
-        # Repeat each draw in proportion to its probability, which gives an equal mixture.
-        weights = np.broadcast_to(np.reshape(weights, (len(means), -1)), means.shape)
-        mean = np.average(means, axis=0, weights=weights)
-        means, deviations = _resampled(means, deviations, weights)
-    else:
-        mean = means.mean(axis=0)
     quantiles = [mixture_quantile(means, deviations, p) for p in QUANTILES.values()]
-    return np.column_stack([mean, *quantiles])
-
-
-def _resampled(means: Floats, deviations: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Systematic resampling of each quarter's draws, in the order of their means."""
-    order = np.argsort(means, axis=0)
-    totals = np.take_along_axis(weights, order, axis=0).cumsum(axis=0)
-    steps = (np.arange(NODES) + 0.5) / NODES
-    ranks = np.column_stack([np.searchsorted(total, steps * total[-1]) for total in totals.T])
-    draws = np.take_along_axis(order, ranks, axis=0)
-    return np.take_along_axis(means, draws, axis=0), np.take_along_axis(deviations, draws, axis=0)
+    return np.column_stack([means.mean(axis=0), *quantiles])
 
 
 def crps(nowcasts: pd.DataFrame) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mfpipe.analysis.nowcasting.pooled import pool_news
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.prepare.gaps import cumulated, stretches
@@ -45,13 +46,14 @@ def news(
     new_fit
         The fit for the new nowcast, if the parameters were estimated again. By default, `fit`.
     quarters
-        The quarters to explain, such as ["2019Q4"]. By default, those of `new.nowcast`.
+        The quarters to explain, such as ["2019Q4"]; years or months if the target is annual or
+        monthly. By default, those of `new.nowcast`.
 
     Returns
     -------
     pandas.DataFrame
         A row for each `quarter` and cause. `kind` is "revision", "release", "parameters" or
-        "nonlinear" (the remainder), and `impact` is in percentage points of quarterly growth. A row
+        "nonlinear" (the remainder), and `impact` is in percentage points of that growth. A row
         for a single value has its `series` and `period`, the `actual` and the `expected` value in
         the units of the series' transform, and the `weight` of their difference. For a revision,
         `expected` is the old value. After a gap, they are the change over the whole `period`.
@@ -92,15 +94,36 @@ def decompose(
     before, after = xr.align(before, after)
     if not after.size:
         return pd.DataFrame(columns=COLUMNS)
-    comparison = _Comparison(old, new, fit, after["quarter"].values.tolist())
-    rows = [*comparison.revisions(before.values), *comparison.releases()]
+    rows, with_all_data = _rows(old, new, fit, before)
     if refitted:
-        rows.append({"kind": "parameters", "impact": after.values - comparison.with_all_data})
+        rows.append({"kind": "parameters", "impact": after.values - with_all_data})
     explained = sum((row["impact"] for row in rows), np.zeros(after.size))
     rows.append({"kind": "nonlinear", "impact": after.values - before.values - explained})
     tables = [pd.DataFrame({**row, "quarter": after["quarter"].values}) for row in rows]
     table = pd.concat(tables).reindex(columns=COLUMNS)
     return table.sort_values("quarter", kind="stable").reset_index(drop=True)
+
+
+def _rows(
+    old: Model, new: Model, fit: xr.Dataset, before: xr.DataArray
+) -> tuple[list[Row], Floats]:
+    """The revisions and releases, and the nowcast from all the new data under the old fit."""
+    quarters = before["quarter"].values.tolist()
+    pairs = [
+        pair for pair in zip(old.members(fit), new.members(fit), strict=True) if pair[0].weight
+    ]
+    if not pairs:
+        comparison = _Comparison(old, new, fit, quarters)
+        rows = [*comparison.revisions(before.values), *comparison.releases()]
+        return rows, comparison.with_all_data
+    # A combination's nowcast is the weighted mean of its members', and so is its news.
+    parts = [
+        _rows(model, later.model, part, model.nowcast(part, quarters)["growth"])
+        for (_, model, part, *_), later in pairs
+    ]
+    weights = [member.weight for member, _ in pairs]
+    tables, nowcasts = zip(*parts, strict=True)
+    return pool_news(tables, weights), np.dot(weights, nowcasts)
 
 
 class _Comparison:

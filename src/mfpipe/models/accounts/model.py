@@ -305,7 +305,7 @@ class Accounts(MonthlyModel):
         # Each version of the data is smoothed separately, because the model is not linear in them.
         parameters, standard = self._parameters(fit)[0], self.monthly.location_and_scale(fit)
         system = System.of(self.monthly, *standard)
-        ends = quarter_ends(quarters, "M", self.monthly.first_level)
+        ends = quarter_ends(quarters, "M", self.monthly.first_level, self.target_frequency)
         ahead = max(ends.max() + 1 - system.lead - values.shape[1], 0)
         on_grid = cells + np.array([system.lead, 0])
         growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))

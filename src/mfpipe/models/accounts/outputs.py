@@ -73,7 +73,8 @@ def _banded(name: str, dimension: str, mean: Floats, deviations: Floats) -> dict
 
 def target_growth(smoothed: Smoothed, ends: Integers) -> Floats:
     """Return 100·Δlog of the target's totals that end in `ends`; NaN if one is not positive."""
-    return growth_between(_totals(smoothed, 0, ends - 3), _totals(smoothed, 0, ends))
+    width = smoothed.smoother.latents[0].width
+    return growth_between(_totals(smoothed, 0, ends - width), _totals(smoothed, 0, ends))
 
 
 def target_growth_deviation(smoothed: Smoothed, ends: Integers) -> Floats:

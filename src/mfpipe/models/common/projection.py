@@ -1,4 +1,7 @@
-"""Forecasts from several versions of the data, from which nowcasts and news are computed."""
+"""Forecasts from several versions of the data, from which nowcasts and news are computed.
+
+Here a "quarter" is a period of the target, so it may also be a year or a month.
+"""
 
 from typing import NamedTuple
 
@@ -12,6 +15,7 @@ from mfpipe.data.dataset import Series
 from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.periods import period_labels
 
 
 class Projection(NamedTuple):
@@ -52,9 +56,9 @@ class TargetQuarters:
             return growth_between(before, after), self._transform.growth_per_unit(after)
 
 
-def quarter_ends(quarters: Integers, frequency: str, first: int) -> Integers:
-    """The index of each quarter's last period, on a calendar that starts in period `first`."""
-    return calendar.period_of(calendar.last_day(quarters, "Q"), frequency) - first
+def quarter_ends(quarters: Integers, frequency: str, first: int, of: str = "Q") -> Integers:
+    """Where periods of the frequency `of` end, on a calendar of `frequency` from period `first`."""
+    return calendar.period_of(calendar.last_day(quarters, of), frequency) - first
 
 
 class ProjectionPlan(NamedTuple):
@@ -78,7 +82,7 @@ class ProjectionPlan(NamedTuple):
     ) -> "ProjectionPlan":
         """For a target with these `levels`, on a calendar that starts in period `first`."""
         target = TargetQuarters(levels, transform, quarters)
-        ends = quarter_ends(target.periods, frequency, first)
+        ends = quarter_ends(target.periods, frequency, first, levels.frequency)
         periods = max(values.shape[1], ends.max() + 1, cells[:, 0].max(initial=0) + 1)
         return cls(target, int(periods), cells, np.column_stack([ends, np.zeros_like(ends)]))
 
@@ -87,7 +91,7 @@ class ProjectionPlan(NamedTuple):
         return np.vstack([self.asked, self.of_target]).astype(np.int64)
 
     def change_design(self, design: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
-        """The matrix from a path to the target's quarterly changes. `design` maps it to `cells`."""
+        """The matrix from a path to the target's changes. `design` maps it to `cells`."""
         return scipy.sparse.csr_array(self.target.change_weights) @ design[len(self.asked) :]
 
     def projection(self, expected: Floats, variances: Floats) -> Projection:
@@ -100,23 +104,23 @@ class ProjectionPlan(NamedTuple):
         return Projection(np.array(growth), deviations, expected[:, :, :count])
 
 
-def to_nowcast(projection: Projection, quarters: Integers) -> xr.Dataset:
+def to_nowcast(projection: Projection, quarters: Integers, frequency: str = "Q") -> xr.Dataset:
     """The mean and 95% band of the first case, from the mixture of the draws' normals."""
     means, deviations = projection.growth[:, 0], projection.growth_sd
     tail = (1 - COVERAGE) / 2
     growth = means.mean(axis=0)
-    quarterly = {  # in a published quarter, rounding must not put growth outside its band
+    rates = {  # in a published period, rounding must not put growth outside its band
         "growth": growth,
         "lower": np.minimum(mixture_quantile(means, deviations, tail), growth),
         "upper": np.maximum(mixture_quantile(means, deviations, 1 - tail), growth),
     }
-    units = {"units": "percent over the previous quarter (100·Δlog)"}
+    units = {"units": f"percent over the previous {calendar.PERIOD_NAMES[frequency]} (100·Δlog)"}
     annual_units = {"units": "percent at an annual rate, compounded"}
-    variables = {name: ("quarter", values, units) for name, values in quarterly.items()}
-    for name, values in quarterly.items():
-        variables[f"annualised_{name}"] = ("quarter", 100 * np.expm1(values / 25), annual_units)
-    labels = [calendar.label(day, "Q") for day in calendar.first_day(quarters, "Q")]
-    return xr.Dataset(variables, coords={"quarter": labels})
+    variables = {name: ("quarter", values, units) for name, values in rates.items()}
+    for name, values in rates.items():
+        annualised = 100 * np.expm1(values * calendar.periods_in_year(frequency) / 100)
+        variables[f"annualised_{name}"] = ("quarter", annualised, annual_units)
+    return xr.Dataset(variables, coords={"quarter": period_labels(quarters, frequency)})
 
 
 def mixture_quantile(means: Floats, deviations: Floats, probability: float) -> Floats:

@@ -35,7 +35,7 @@ def project_days(
     for index, error in enumerate(errors):  # further cases, which show the effect of each error
         by_equation[index] = np.hstack([by_equation[index], by_equation[index][:, :1] + error])
 
-    # The unknown part of a quarter's change is a weighted sum of the factor and of later errors.
+    # The unknown part of a period's change is a weighted sum of the factor and of later errors.
     first, coefficients = equations[0], parameters.series[levels.name]
     rows, missing = np.searchsorted(first.ends, ends), np.isnan(by_equation[0][:, :1])
     weights = np.zeros((len(first.ends), len(quarters)))

@@ -26,6 +26,7 @@ class Aligned(NamedTuple):
     first: int
     periods: int
     running: tuple[tuple[int, Reading], ...] = ()  # the running months, by the indicator's index
+    blanks: tuple[tuple[int, int], ...] = ()  # the (time, indicator) of each interpolated value
 
     @property
     def width(self) -> int:
@@ -39,6 +40,13 @@ class Aligned(NamedTuple):
     def indicator_values(self) -> Floats:
         """Return the indicators as an array (time, indicator)."""
         return np.reshape([c.values for c in self.indicators], (-1, self.periods)).T
+
+    def without_blanks(self, transformed: xr.DataArray) -> xr.DataArray:
+        """Return `transformed`, whose first series is the target, less the interpolated values."""
+        known = transformed.copy()
+        for time, index in self.blanks:
+            known.values[time, index + 1] = np.nan
+        return known
 
     def evidence(self, transformed: xr.DataArray) -> Evidence:
         """Return `transformed`, whose first series is the target, with the running months."""
@@ -101,13 +109,21 @@ def align(
             f"{listed(map(target.label, target.periods[~covered]))}."
         )
     periods = np.arange(first, last + 1)
+    blanks = tuple(
+        (int(period - first), index)
+        for index, column in enumerate(indicators)
+        for period in np.setdiff1d(periods[1:-1], column.periods)
+        if period < column.periods[-1]
+    )
     indicators = [_on_periods(column, periods) for column in indicators]
     running = tuple(
         (index, reading)
         for index, (_, reading) in enumerate(read)
         if reading and reading.period <= last + 1
     )
-    aligned = Aligned(target.where(covered), indicators, to, int(first), len(periods), running)
+    aligned = Aligned(
+        target.where(covered), indicators, to, int(first), len(periods), running, blanks
+    )
     screening.refuse_uninformative(
         [c.observed() for c in indicators], " over the periods that all indicators cover"
     )

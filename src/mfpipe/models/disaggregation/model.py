@@ -31,7 +31,7 @@ from mfpipe.models.common.levels import (
     to_estimate,
 )
 from mfpipe.models.common.projection import Projection, quarter_ends
-from mfpipe.models.disaggregation import outputs, regression
+from mfpipe.models.disaggregation import blanks, outputs, regression
 from mfpipe.models.disaggregation.alignment import align
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
 from mfpipe.models.disaggregation.split import Split, extend, step_variances, with_running_months
@@ -54,9 +54,9 @@ class Disaggregation(Model):
 
         yₜ = Xₜ β + uₜ,    where only the sum, mean or last value of y in each period is observed.
 
-    β is estimated by generalised least squares, and u by its expectation given the totals. After
-    their last value the indicators are random walks with drift. Bands and draws allow for that, for
-    u and for the estimate of β.
+    β is estimated by generalised least squares, and u by its expectation given the totals. In a
+    blank and after their last value, the indicators are random walks with drift. Bands and draws
+    allow for that, for u and for the estimate of β.
 
     Parameters
     ----------
@@ -297,27 +297,32 @@ class Disaggregation(Model):
         coefficients = self._coefficients(fit)
         offset, unit = self._offset_and_unit(indicators)
         errors = solution.values(coefficients)
-        slopes = coefficients[self._has_constant :]
+        slopes = np.tile(coefficients[self._has_constant :], (periods, 1))
         if self.method == "denton":
-            slopes = np.full(known.shape[1], 1 + errors[-1] * self._is_proportional)
-        covered = np.flatnonzero(~np.isnan(known).any(axis=1))[-1] + 1
+            slopes = np.outer(1 + errors * self._is_proportional, np.ones(known.shape[1]))
+        error_var = float(fit["error_var"])
+        revealed = blanks.reveal(
+            known, drift, slopes / unit[:, None], solution, coefficients, error_var
+        )
+        covered = np.flatnonzero((~np.isnan(known) | blanks.inside(known)).all(axis=1))[-1] + 1
         return Split(
-            offset + unit * errors,
-            indicators,
-            solution,
-            unit * np.sqrt(float(fit["error_var"])),
+            offset + unit * (errors + revealed.shift),
+            indicators + revealed.indicators,
+            solution._replace(unexplained=revealed.unexplained),
+            unit * np.sqrt(error_var),
             fit["coefficients_cov"].values,
             covered,
-            step_variances(known, periods, drift, slopes, unknown)[covered:],
+            step_variances(known, periods, drift, slopes[-1], unknown)[covered:],
+            unit[:, None] * revealed.root,
         )
 
     @property
     def changes(self) -> xr.DataArray:
-        return self.transformed
+        return self._aligned.without_blanks(self.transformed)
 
     @cached_property
     def evidence(self) -> Evidence:
-        return self._aligned.evidence(self.transformed)
+        return self._aligned.evidence(self.changes)
 
     def project(
         self,
@@ -327,28 +332,30 @@ class Disaggregation(Model):
         cells: Integers,
         noise: Floats | None = None,
     ) -> Projection:
-        first, transform = self._aligned.first, self._published.transform
-        ends = quarter_ends(quarters, "M", first)
+        first, width = self._aligned.first, self._aligned.width
+        transform = self._published.transform
+        ends = quarter_ends(quarters, self.frequency, first, self.target_frequency)
         periods = max(values.shape[1], ends.max() + 1)
-        weights = weights_of("last" if self._published.aggregation == "last" else "mean", 3)
-        # Row t averages the quarter that ends in month t.
-        averages = sparse.diags_array(weights, offsets=[-2, -1, 0], shape=(periods,) * 2).tocsr()
+        weights = weights_of("last" if self._published.aggregation == "last" else "mean", width)
+        # Row t averages the target's period that ends at time t.
+        offsets = np.arange(1 - width, 1)
+        averages = sparse.diags_array(weights, offsets=offsets, shape=(periods,) * 2).tocsr()
         noise = np.zeros(values.shape[1:]) if noise is None else noise
         growth, deviations, expected = [], [], []
         for case in values:
             seen = np.flatnonzero(~np.isnan(case[:, 0]))
             totals = self._aligned.totals._replace(
-                periods=(first + seen) // 3, values=transform.restore(case[seen, 0])
+                periods=(first + seen) // width, values=transform.restore(case[seen, 0])
             )
             last = np.flatnonzero(~np.isnan(case).all(axis=1))[-1]
             split = self._split(fit, case[: last + 1, 1:], noise[: last + 1, 1:], totals, periods)
-            deviation = np.sqrt(split.wide_variance(averages[ends] - averages[ends - 3]))
+            deviation = np.sqrt(split.wide_variance(averages[ends] - averages[ends - width]))
             path = self._at_published_rate(Path(split.level, deviation, deviation))
-            quarterly = averages @ path.level
-            before, after = transform.restore(quarterly[[ends - 3, ends]])
+            means = averages @ path.level
+            before, after = transform.restore(means[[ends - width, ends]])
             growth.append(growth_between(before, after))
             deviations.append(path.level_margin * transform.growth_per_unit(after))
-            expected.append(np.column_stack([quarterly, split.indicators])[tuple(cells.T)])
+            expected.append(np.column_stack([means, split.indicators])[tuple(cells.T)])
         return Projection(np.array([growth]), np.array(deviations[:1]), np.array([expected]))
 
     def _at_published_rate(self, path: Path) -> Path:

@@ -87,6 +87,15 @@ class Solution(NamedTuple):
         return self.posterior.mean[0] + self.unexplained @ coefficients
 
 
+def interpolated(posterior: Posterior, regressors: Floats) -> Solution:
+    """Interpolate each regressor from its totals, in the same way as the target."""
+    shocks, unexplained = np.empty_like(regressors), np.empty_like(regressors)
+    for index, regressor in enumerate(regressors.T):
+        _, smoothed, regressor_shocks = posterior.condition(np.ascontiguousarray(regressor)[None])
+        shocks[:, index], unexplained[:, index] = regressor_shocks[0], regressor - smoothed[0]
+    return Solution(posterior, shocks, unexplained)
+
+
 class Regression:
     """A regression on totals. It forms no covariance matrix, so its cost is linear in time."""
 
@@ -95,15 +104,7 @@ class Regression:
         self.observations = observe([totals], len(regressors))
 
     def solve(self, errors: Process) -> Solution:
-        posterior = Posterior(errors, self.observations)
-        shocks, unexplained = np.empty_like(self.regressors), np.empty_like(self.regressors)
-        for index, regressor in enumerate(self.regressors.T):
-            # Interpolate the regressor from its totals, in the same way as the target.
-            _, smoothed, regressor_shocks = posterior.condition(
-                np.ascontiguousarray(regressor)[None]
-            )
-            shocks[:, index], unexplained[:, index] = regressor_shocks[0], regressor - smoothed[0]
-        return Solution(posterior, shocks, unexplained)
+        return interpolated(Posterior(errors, self.observations), self.regressors)
 
     def best_rho(
         self, errors: Callable[[float], Process], bounds: tuple[float, float] = RHO_BOUNDS

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats
+from mfpipe.models.disaggregation.blanks import inside, step_covariance
 from mfpipe.models.disaggregation.regression import Solution
 
 
@@ -46,13 +47,13 @@ def step_variances(
     """Return the variance that the missing indicators add to the target's change in each period.
 
     A missing indicator is a random walk with `drift`. `slopes` holds its effect on the target.
-    `unknown` is the second result of `with_running_months`.
+    `unknown` is the second result of `with_running_months`. Blanks inside do not count here.
     """
-    steps = np.nan_to_num(np.diff(indicators, axis=0) - drift)
     lacking = np.ones((periods, len(slopes)))
     lacking[: len(indicators)] = np.isnan(indicators) if unknown is None else np.sqrt(unknown)
+    lacking[: len(indicators)][inside(indicators)] = 0
     weights = lacking * slopes
-    return np.abs((weights @ (steps.T @ steps) * weights).sum(axis=1)) / len(steps)
+    return np.abs((weights @ step_covariance(indicators, drift) * weights).sum(axis=1))
 
 
 class Split(NamedTuple):
@@ -65,6 +66,7 @@ class Split(NamedTuple):
     coefficients_cov: Floats
     covered: int  # the number of periods for which all the indicators are known
     step_variances: Floats  # of the change in the indicators' effect, in each later period
+    blanks_root: Floats | None = None  # (time, shock): of the covariance that inner blanks add
 
     def variance(self, rows: sparse.csr_array) -> Floats:
         """Return the variance of `rows` · level. A row spans at most two adjacent periods."""
@@ -97,6 +99,10 @@ class Split(NamedTuple):
         for error, walk in zip(errors, walks, strict=True):
             # A total that is published before an indicator reveals part of that indicator's step.
             error += walk - unit * posterior.condition((walk / unit)[None])[1][0]
+        if self.blanks_root is not None:
+            errors += (
+                random.standard_normal((pairs, self.blanks_root.shape[1])) @ self.blanks_root.T
+            )
         return self.level + np.concatenate([errors, -errors])
 
     def _loadings(self, rows: sparse.csr_array) -> sparse.csr_array:
@@ -108,4 +114,5 @@ class Split(NamedTuple):
         exposure = rows @ self.solution.unexplained
         steps = rows[:, self.covered :] @ np.tri(len(self.level) - self.covered)
         by_coefficients = ((exposure @ self.coefficients_cov) * exposure).sum(axis=1)
-        return by_coefficients + steps**2 @ self.step_variances
+        by_blanks = 0 if self.blanks_root is None else ((rows @ self.blanks_root) ** 2).sum(axis=1)
+        return by_coefficients + steps**2 @ self.step_variances + by_blanks

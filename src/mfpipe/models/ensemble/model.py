@@ -218,12 +218,12 @@ class Ensemble(MonthlyModel):
         weights = fit["weight"].values
         return mixture.pool(projections, weights[weights > 0], fit["spread"].item())
 
-    def _project_evidence(self, fit: xr.Dataset, quarters: Integers) -> Projection:
+    def distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
         projections = []
         for name, model, part, weight, _ in self.members(fit):
             if weight:
                 with as_member(name):
-                    growth, deviation, expected = model._project_evidence(part, quarters)
+                    growth, deviation, expected = model.distribution(part, quarters)
                 projections.append(Projection(growth[:, :1], deviation, expected[:, :1]))
         return self._pool(fit, projections)
 
@@ -259,7 +259,7 @@ class Ensemble(MonthlyModel):
         weighted = [member for member in self.members(fit) if member.month_weight]
         path = months.mean_path(weighted, target, last + (-1 - last) % target.width)
         if self.has_nowcast:
-            path = months.agreeing(path, target, lambda ahead: self._project_evidence(fit, ahead))
+            path = months.agreeing(path, target, lambda ahead: self.distribution(fit, ahead))
         return path.until(last)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:

@@ -105,7 +105,7 @@ def _nowcasts(
         ]
         return [
             [
-                members.rebuild(recipe, fit, known)._project_evidence(fit, np.array([period]))
+                members.rebuild(recipe, fit, known).distribution(fit, np.array([period]))
                 for recipe, fit in zip(recipes.values(), fits, strict=True)
             ]
             for period in periods

@@ -125,8 +125,9 @@ class MonthlyData:
                 )
             if column.width == 1:
                 warn(
-                    f"The target '{self.target}' is monthly already, so only its gaps and its "
-                    "future are estimated. For monthly GDP, a quarterly target is needed."
+                    f"The target '{self.target}' is monthly already, so its gaps are estimated and "
+                    "its unpublished months are nowcast. If you meant to split quarters into "
+                    "months, a quarterly target is needed."
                 )
         levels = [column.levels for column in self.columns]
         changes = [column.transform.apply(column.levels) for column in self.columns]

@@ -56,11 +56,16 @@ def _sheets(results: StudyResults) -> Iterator[Sheet]:
     dated = f"Each {period} is dated by its first day. " * (period != "day")
     bands = f"{dated}Lower and upper are the ends of the 95% band."
     yield Sheet("Estimate", f"The estimated series. {bands}", _long(estimate, "series", period))
-    nowcasts = nowcast_table(results.nowcasts).rename(columns=NOWCAST_HEADINGS)
-    yield Sheet("Nowcasts", "The target's quarterly growth, with its 95% band.", nowcasts)
+    frequency = results.model.target_frequency or "Q"
+    unit = calendar.PERIOD_NAMES[frequency]
+    headings = {name: text.replace("quarter", unit) for name, text in NOWCAST_HEADINGS.items()}
+    headings["quarter"] = unit.capitalize()
+    note = f"The target's {calendar.ADJECTIVES[frequency]} growth, with its 95% band."
+    yield Sheet("Nowcasts", note, nowcast_table(results.nowcasts).rename(columns=headings))
     if results.update:
-        news = results.update.news.rename(columns=str.capitalize)
-        note = f"What moved the nowcasts since the vintage before. Impacts are in {QUARTERLY}."
+        news = results.update.news.rename(columns={"quarter": unit}).rename(columns=str.capitalize)
+        rate = QUARTERLY.replace("quarter", unit)
+        note = f"What moved the nowcasts since the vintage before. Impacts are in {rate}."
         yield Sheet("News", note, news)
     yield Sheet("Factors", f"The factors. {bands}", _long(estimate, "factor", period))
     values = pd.DataFrame(data["value"].dropna("time", how="all").to_pandas()).rename_axis("Date")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mfpipe.data import calendar
+from mfpipe.data.growth import growth_between
 from mfpipe.report.elements.chart import BLUE, COLOURS, GREY, ORANGE, Chart, panels
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding, number
@@ -22,37 +24,63 @@ def nowcast(results: StudyResults) -> Iterator[Exhibit]:
     rows = _with_growth(nowcast_table(results.nowcasts[-1:]))
     if rows.empty:
         return
+    unit = calendar.PERIOD_NAMES[results.model.target_frequency]
     if len(open_rows := rows[~_is_published(rows)]):
-        yield _headline(open_rows.iloc[0], str(results.model.target))
+        yield _headline(open_rows.iloc[0], str(results.model.target), unit)
+        if unit == "month" and results.model.frequency == "M":
+            yield from _open_quarters(results, open_rows["quarter"].iloc[0])
     headings = {
-        "quarter": "Quarter",
-        "growth": RATE,
+        "quarter": unit.capitalize(),
+        "growth": _rate(unit),
         "lower": "Lower",
         "upper": "Upper",
         "annualised_growth": "At an annual rate, %",
         "annualised_lower": "Lower, annual",
         "annualised_upper": "Upper, annual",
     }
+    if unit == "year":
+        headings = {name: text for name, text in headings.items() if "annualised" not in name}
     table = rows[list(headings)].rename(columns=headings)
     table["Basis"] = np.where(_is_published(rows), "published", "estimated")
     yield Table("nowcast", f"Growth of {results.model.target}, with 95% bands.", table)
 
 
+def _rate(unit: str) -> str:
+    return RATE.replace("quarter", unit)
+
+
 def _with_growth(rows: pd.DataFrame) -> pd.DataFrame:
-    """Drop the quarters without a growth rate. A warning has reported their negative levels."""
+    """Drop the periods without a growth rate. A warning has reported their negative levels."""
     return rows.dropna(subset=["growth", "lower", "upper"])
 
 
-def _headline(row: pd.Series, target: str) -> Finding:
+def _headline(row: pd.Series, target: str, unit: str) -> Finding:
     growth, lower, upper = (number(row[name]) for name in ("growth", "lower", "upper"))
     annual = number(row["annualised_growth"], 1)
     text = (
         f"The nowcast for the growth of {target} in {row['quarter']} is {growth}% on the previous "
-        f"quarter (95% band {lower}% to {upper}%), or {annual}% at an annual rate."
+        f"{unit} (95% band {lower}% to {upper}%)"
     )
+    text += "." if unit == "year" else f", or {annual}% at an annual rate."
     numbers = {"quarter": row["quarter"], "growth": growth, "lower": lower, "upper": upper}
     numbers["annualised"] = annual
     return Finding("nowcast", text, {f"nowcast_{name}": value for name, value in numbers.items()})
+
+
+def _open_quarters(results: StudyResults, first_month: str) -> Iterator[Finding]:
+    """The growth of a monthly target's quarters, from the first open one to the current one."""
+    level = results.estimate["level"].sel(series=results.model.target)
+    quarters = level.to_series().groupby(level.indexes["time"].to_period("Q"))
+    means = quarters.mean().where(quarters.count() == 3)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        growth = pd.Series(growth_between(means.shift().to_numpy(), means.to_numpy()), means.index)
+    first = pd.Period(first_month, "Q")
+    current = max(first, pd.Period(results.model.transformed["time"].values[-1], "Q"))
+    shown = growth[first:current].dropna().tail(2)
+    if len(shown):
+        rates = " and ".join(f"{number(rate)}% in {quarter}" for quarter, rate in shown.items())
+        text = f"The mean of the three months changes by {rates}, on the previous quarter."
+        yield Finding("nowcast_quarters", text)
 
 
 def news(results: StudyResults) -> Iterator[Exhibit]:
@@ -64,7 +92,9 @@ def news(results: StudyResults) -> Iterator[Exhibit]:
     after = history[history["vintage"] == new]["quarter"]
     if (items := items[items["quarter"].isin(before.index.intersection(after))]).empty:
         return
-    # Explain the first quarter that was not yet published in the previous vintage.
+    frequency = results.model.target_frequency
+    unit = calendar.PERIOD_NAMES[frequency]
+    # Explain the first period that was not yet published in the previous vintage.
     open_quarters = before.index[~_is_published(before) & before.index.isin(items["quarter"])]
     quarter = open_quarters[0] if len(open_quarters) else items["quarter"].iloc[-1]
     items = items[items["quarter"] == quarter]
@@ -77,15 +107,16 @@ def news(results: StudyResults) -> Iterator[Exhibit]:
     if len(steps):
         text += f" The largest step, {number(steps.iloc[0])} points, is that of {steps.index[0]}."
     yield Finding("news", text, {"news_quarter": quarter, "news_change": number(change)})
-    yield _waterfall(steps, start, f"{quarter}, from vintage {old} to {new}", (old, new))
+    yield _waterfall(steps, start, f"{quarter}, from vintage {old} to {new}", (old, new), unit)
     largest = items.loc[items["impact"].abs().sort_values(ascending=False).index[:MOST_ROWS]]
     caption = (
-        f"The largest news for {quarter}. Impacts are percentage points of quarterly growth; "
-        "actual and expected values are in each series' transform."
+        f"The largest news for {quarter}. Impacts are percentage points of "
+        f"{calendar.ADJECTIVES[frequency]} growth; actual and expected values are in each series' "
+        "transform."
     )
     yield Table("news", caption, largest.drop(columns="quarter").rename(columns=str.capitalize), 3)
     yield _evolution(
-        history[history["vintage"].isin(results.settings["vintages"][-MOST_VINTAGES:])]
+        history[history["vintage"].isin(results.settings["vintages"][-MOST_VINTAGES:])], unit
     )
 
 
@@ -100,7 +131,9 @@ def _steps(items: pd.DataFrame) -> pd.Series:
     return steps[steps.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False)
 
 
-def _waterfall(steps: pd.Series, start: float, title: str, vintages: tuple[str, str]) -> Chart:
+def _waterfall(
+    steps: pd.Series, start: float, title: str, vintages: tuple[str, str], unit: str
+) -> Chart:
     if len(steps) > MOST_BARS + 1:
         rest = pd.Series({f"{len(steps) - MOST_BARS} others": steps.iloc[MOST_BARS:].sum()})
         steps = pd.concat([steps.iloc[:MOST_BARS], rest])
@@ -117,7 +150,7 @@ def _waterfall(steps: pd.Series, start: float, title: str, vintages: tuple[str, 
         f"Vintage {name}: {end:.2f}" for name, end in zip(vintages, ends[[0, -1]], strict=True)
     )
     axes.set_yticks(range(len(ends) + 1), [first, *steps.index, last])
-    axes.set(title=f"The nowcast of {title}", xlabel=RATE)
+    axes.set(title=f"The nowcast of {title}", xlabel=_rate(unit))
     axes.use_sticky_edges = False
     axes.margins(x=0.12)
     axes.invert_yaxis()
@@ -127,7 +160,7 @@ def _waterfall(steps: pd.Series, start: float, title: str, vintages: tuple[str, 
     )
 
 
-def _evolution(history: pd.DataFrame) -> Chart:
+def _evolution(history: pd.DataFrame, unit: str) -> Chart:
     vintages = list(history["vintage"].unique())
     figure, (axes,) = panels(height=3.8)
     for index, (quarter, rows) in enumerate(history.groupby("quarter")):
@@ -141,7 +174,9 @@ def _evolution(history: pd.DataFrame) -> Chart:
         axes.vlines(positions, rows["lower"], rows["upper"], color=colour, alpha=0.4, lw=2)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.set_xticks(range(len(vintages)), vintages, rotation=45 * (len(vintages) > 9))
-    axes.set(title="Each quarter's nowcast, vintage by vintage", xlabel="Vintage", ylabel=RATE)
+    axes.set(
+        title=f"Each {unit}'s nowcast, vintage by vintage", xlabel="Vintage", ylabel=_rate(unit)
+    )
     axes.margins(x=0.04)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return Chart(

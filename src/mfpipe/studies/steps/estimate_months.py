@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from mfpipe.analysis.evaluation.schedule import quarter_label
 from mfpipe.data import calendar
 from mfpipe.errors import InputError, warn
 from mfpipe.models.base import Model
+from mfpipe.models.common.periods import end_of_next, period_labels
 
 
 def estimate_study(model: Model, fit: xr.Dataset, horizon: int | str) -> xr.Dataset:
@@ -26,20 +26,23 @@ def estimate_study(model: Model, fit: xr.Dataset, horizon: int | str) -> xr.Data
 
 
 def nowcast_study(model: Model, fit: xr.Dataset, vintage: str | None) -> xr.Dataset:
-    """Return the nowcast of the target's growth in the latest quarters.
+    """Return the nowcast of the target's growth in its latest periods.
 
-    The model chooses the quarters. If the vintage is a date in the last of them, the next quarter
-    is added. The result is empty if the model has no quarterly target.
+    The model chooses them. If the vintage is a date in their last quarter (or year), the next one
+    is added. The result is empty if the model has no target that it can nowcast.
     """
     label = vintage or "latest"
     if not model.has_nowcast:
         if model.target:
-            warn(f"There is no quarterly nowcast, as the target '{model.target}' is not quarterly.")
+            warn(
+                f"There is no nowcast, as the target '{model.target}' is not monthly, quarterly "
+                "or annual."
+            )
         return xr.Dataset(attrs={"vintage": label, **model.provenance()})
-    quarters = model.nowcast_quarters()
+    periods, frequency = model.nowcast_quarters(), model.target_frequency
+    further = end_of_next(calendar.last_day(periods[-1:], frequency), frequency)
     with suppress(InputError):  # a vintage may have any name
-        vintage_quarter = calendar.period_of(np.array([calendar.span_of(label)[1]]), "Q")[0]
         # Data are published within a quarter, so a larger gap means that `sample` cut them.
-        if vintage_quarter == quarters[-1]:
-            quarters = np.append(quarters, vintage_quarter + 1)
-    return model.nowcast(fit, list(map(quarter_label, quarters))).assign_attrs(vintage=label)
+        if end_of_next(np.array([calendar.span_of(label)[1]]), frequency) == further:
+            periods = np.arange(periods[0], further + 1)
+    return model.nowcast(fit, period_labels(periods, frequency)).assign_attrs(vintage=label)
