@@ -4,9 +4,10 @@ import xarray as xr
 
 import mfpipe
 from mfpipe import BayesianMFVAR, FitWarning, InputError
+from mfpipe.data.dataset import to_dataset, to_series
 from mfpipe.models.bvar.equations import Equations, Parameters
 from tests.references import var as reference
-from tests.samples import changed, coincident, economy, published
+from tests.samples import changed, coincident, dataset, economy, published
 
 QUICK = {"draws": 200, "warm_up": 100}
 pytestmark = pytest.mark.filterwarnings("ignore:The chains mixed poorly")
@@ -102,3 +103,81 @@ def test_poor_chains_point_to_gaps_but_not_to_ragged_ends():
 def test_a_large_panel_is_refused_with_the_remedy():
     with pytest.raises(InputError, match=r"up to 40 series, and the data have 46.*'panel'"):
         BayesianMFVAR(economy(indicators=45)[0]).fit()
+
+
+def starting_late(data, name, months):
+    """`data` with only the last `months` of one series."""
+    return to_dataset(
+        [
+            column._replace(periods=column.periods[-months:], values=column.values[-months:])
+            if column.name == name
+            else column
+            for column in to_series(data)
+        ]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", ["1985-01", "2010-01"])
+def test_the_chains_mix_with_an_indicator_of_three_years_and_on_ten_years(us, first):
+    data = starting_late(coincident(us, (first, "2019-12")), "INDPRO", 36)
+    fit = BayesianMFVAR(data, draws=1000).fit()
+    assert fit.attrs["converged"], fit.attrs["stop_reason"]
+
+
+def test_the_months_before_a_start_are_not_drawn_and_the_series_still_counts():
+    complete = economy(months=240)[0]
+    late = starting_late(complete, "x1", 36)
+    fit = BayesianMFVAR(late, draws=40, warm_up=20).fit()
+    sizes = [
+        len(BayesianMFVAR(data)._paths(fit).observations().moves.start) for data in (late, complete)
+    ]
+    assert sizes[0] == sizes[1]
+
+    model = BayesianMFVAR(late)
+    growth = model.nowcast(fit)["growth"].values[-1]
+    level = model.estimate(fit, horizon=3)["level"].isel(series=0).values
+    # The nowcast takes geometric means, and the months are rescaled to their arithmetic ones.
+    assert growth == pytest.approx(100 * np.log(level[-3:].sum() / level[-6:-3].sum()), abs=0.02)
+    last = late["value"].sel(series="x1").values[-1]
+    higher = BayesianMFVAR(changed(late, "x1", "2019-12-01", 1.005 * last))
+    assert higher.nowcast(fit)["growth"][-1] > growth + 0.01
+
+
+def noisy_economy(seed, noise, months=240):
+    """The true months of GDP and two indicators, whose levels all have this much noise."""
+    random = np.random.default_rng(seed)
+    cycle = np.convolve(random.normal(size=months), 0.85 ** np.arange(months))[:months]
+    growth = 0.2 + 0.15 * cycle[:, None] + 0.1 * random.normal(size=(months, 3))
+    return growth.cumsum(axis=0) + noise * random.normal(size=(months, 3)) * [0.5, 1, 1]
+
+
+def test_a_crash_does_not_reach_back_into_the_months_before_it():
+    logs = noisy_economy(0, noise=0.6)
+    crash = 182  # March
+    logs[crash:] -= 12
+    logs[crash + 1 :] -= 12
+    levels = 100 * np.exp(logs / 100)
+    data = dataset({"GDP": published(levels[:, 0]), "x1": levels[:, 1], "x2": levels[:, 2]}, "QMM")
+    model = BayesianMFVAR(data, draws=60, warm_up=40)
+    fit = model.fit()
+    assert fit["loadings"].sel(term="months around").mean() > 0.2  # so it could leak
+    growth = model.estimate(fit)["growth"].isel(series=0).values
+    assert np.abs(growth[crash - 2 : crash]).max() < 1
+    assert growth[crash : crash + 2].max() < -9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [0.1, 2.0])
+def test_the_bands_of_an_annual_target_follow_the_noise_of_its_indicators(noise):
+    ratios = []
+    for seed in range(3):
+        levels = 100 * np.exp(noisy_economy(seed, noise) / 100)
+        years = np.full(len(levels), np.nan)
+        years[11::12] = levels[:, 0].reshape(-1, 12).mean(axis=1)
+        data = dataset({"GDP": years, "x1": levels[:, 1], "x2": levels[:, 2]}, "YMM")
+        model = BayesianMFVAR(data, draws=80, warm_up=40)
+        months = model.estimate(model.fit()).isel(series=0, time=slice(1, None))
+        errors = months["growth"] - 100 * np.diff(np.log(levels[:, 0]))
+        ratios.append((months["growth_upper"] - months["growth_lower"]).mean() / errors.std())
+    assert 2 / 3 < np.mean(ratios) / 3.92 < 2

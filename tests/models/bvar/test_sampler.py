@@ -1,10 +1,12 @@
 """Geweke's (2004) test: a sweep, then new data from the new state, must preserve the prior."""
 
 import numpy as np
+import pytest
 from scipy import signal, stats
 
 from mfpipe.estimation.chains import r_hat_and_effective_size
 from mfpipe.models.bvar.equations import TREND_PERSISTENCE, Equations, Parameters
+from mfpipe.models.bvar.late_starts import with_backcast
 from mfpipe.models.bvar.prior import InverseGamma, Prior
 from mfpipe.models.bvar.sampler import Sampler, State
 from mfpipe.models.bvar.volatility import Scales, Volatility
@@ -23,10 +25,16 @@ PRIOR = Prior(
     log_variance_mean=np.array([-1.0, -3.0, -1.0]),
     log_variance_sd=np.array([0.7, 1.0, 0.7]),
     outlier_variance=InverseGamma(3.0, 12.0),
-    outlier_probability=0.15,
+    outlier_probability=0.1,
+    turbulent_outlier_probability=0.3,
 )
 TURBULENCE = np.array([[1.0] * 8 + [3.0] * 4, [1.0] * 5 + [2.0] * 7])
 EQUATIONS = Equations(ORDER, [True, False, False], [1, 1, 1])
+STARTS = np.array([4, 0])
+SUDDEN = np.zeros((2, PERIODS))
+SUDDEN[:, [3, 9, 10]] = 0.5, 1.0, 0.7
+# The slow series' quarters from the third to the fifth have a turbulent month.
+OUTLIER_PROBABILITY = np.array([[0.1] * PERIODS, [0.1, 0.1, 0.3, 0.3, 0.3] + [0.1] * 13])
 
 
 def inverse_gamma(prior, random, size=None):
@@ -43,7 +51,7 @@ def draw_prior(random):
     relative = inverse_gamma(PRIOR.loading_variance, random, (1, 4, 2))
     variances = np.exp(random.normal(PRIOR.log_variance_mean, PRIOR.log_variance_sd))[None]
     sizes = inverse_gamma(PRIOR.outlier_variance, random, (2, PERIODS))
-    outliers = np.where(random.random((2, PERIODS)) < PRIOR.outlier_probability, sizes, 1)
+    outliers = np.where(random.random((2, PERIODS)) < OUTLIER_PROBABILITY, sizes, 1)
     outliers[1] = outliers[1, (np.arange(PERIODS) + 1) // 3]
     scales = Scales(inverse_gamma(PRIOR.era_variance, random, (2, 1)), outliers)
     loadings = random.normal(0, np.sqrt(terms * relative))
@@ -62,13 +70,17 @@ def draw_data(state, random):
     shocks = random.normal(size=(PERIODS, 2)) @ np.linalg.cholesky(cov).T
     for t, shock in enumerate(np.sqrt(factors[0])[:, None] * shocks):
         x[t] = phi[0] @ x[t - 1] + phi[1] @ x[t - 2] + shock
+        if t < STARTS[0]:
+            x[t, 0] = 0.5 * x[t, 1]  # its backcast
     scale = factors[1, np.maximum(months - LEADS, 0)]
     scales = [scale, np.ones(PERIODS), scale]
     own, drift, noise = random.normal(0, np.sqrt(variances[:, None] * scales))
-    ahead, now, before = x[months], x[months - 1], x[months - 2]
+    now, before = x[months - 1], x[months - 2]
     pull = (1 - TREND_PERSISTENCE) * now @ loadings[3]
     trend = signal.lfilter([1], [1, -TREND_PERSISTENCE], pull + drift)
-    direct = np.einsum("ktj,kj->t", [now, (ahead + 2 * now + before) / 4, before], loadings[:3])
+    calm = x * (1 - np.pad(SUDDEN.T, ((0, ORDER), (0, 0))))
+    around = (calm[months] + 2 * calm[months - 1] + calm[months - 2]) / 4 + now - calm[months - 1]
+    direct = np.einsum("ktj,kj->t", [now, around, before], loadings[:3])
     growth = direct + trend + np.diff(noise, prepend=0) + own
     level = np.append(0, growth[LEADS:].cumsum())
     x[[6, MONTHS - 1], [0, 1]] = np.nan  # a hole, and a ragged end
@@ -94,17 +106,20 @@ def summary(state):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_preserves_the_joint_distribution():
     random = np.random.default_rng(0)
-    direct = np.array([summary(draw_prior(random)) for _ in range(4000)])
+    direct = np.array([summary(draw_prior(random)) for _ in range(10_000)])
 
     state = draw_prior(random)
     slow, x = draw_data(state, random)
-    pattern = observe([slow, *x.T], MONTHS, latent=2, delay=LEADS)
-    volatility = Volatility(EQUATIONS, range(1, 1 + PERIODS), [3], TURBULENCE, MONTHS, 1)
-    sampler = Sampler(EQUATIONS, pattern, [(ENDS[1:], QUARTER)], volatility, PRIOR)
+    late = np.where(np.arange(MONTHS)[:, None] < STARTS, np.nan, x)
+    pattern = observe([slow, *late.T], MONTHS, latent=2, delay=LEADS)
+    pattern = with_backcast(pattern, EQUATIONS.indicators, STARTS, x)
+    volatility = Volatility(EQUATIONS, range(1, 1 + PERIODS), [3], TURBULENCE, MONTHS, 1, STARTS)
+    sampler = Sampler(EQUATIONS, pattern, [(ENDS[1:], QUARTER)], volatility, PRIOR, SUDDEN)
     chain = []
-    for _ in range(8000):
+    for _ in range(6000):
         sampler.observations = pattern.with_known(known_path(draw_data(state, random)))
         state = sampler.sweep(state, 0.6 * np.eye(3)[None], random)
         chain.append(summary(state))

@@ -62,7 +62,7 @@ def draw_indicator_var(
         filters[:, group] = lapack.dtrtrs(cholesky(moment), filters[:, group], 1, 1)[0]
 
     distances = filters[:count] + centre @ filters[count:]
-    squares = np.vdot(distances * decay[:, None], distances)
+    squares = float(np.vdot(distances * decay[:, None], distances))
     tightness = float(prior.tightness.draw(random, distances.size, squares))
     impact = lapack.dtrtri(filters[count:])[0][:, np.argsort(ranking)]  # Σ = impact' impact
     slopes = -filters[:count] @ impact

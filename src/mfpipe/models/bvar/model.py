@@ -301,6 +301,15 @@ class BayesianMFVAR(MonthlyModel):
     ) -> Projection:
         paths, standard = self._paths(fit), self.monthly.location_and_scale(fit)
         values, noise = paths.with_backcast(values, noise)
-        project = partial(project_path, self.monthly, standard, paths.posteriors, noise=noise)
         with one_blas_thread():
-            return project(values, quarters, cells, **self._path_shape)
+            return project_path(
+                self.monthly,
+                standard,
+                paths.posteriors,
+                values,
+                quarters,
+                cells,
+                self._equations.latent,
+                self._equations.leads,
+                noise,
+            )

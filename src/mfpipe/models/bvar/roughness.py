@@ -32,7 +32,7 @@ def with_variance_priors(
     `clipped(time, series)` and `indicators(time, indicator)` are standardised, and the latter have
     their backcasts. A series with too few values beside the indicators keeps the general prior.
     """
-    slow = np.flatnonzero(data.slow)
+    slow = np.flatnonzero(data.slow).tolist()
     means, deviations = (
         np.tile(part, (len(slow), 1)) for part in (prior.log_variance_mean, prior.log_variance_sd)
     )
