@@ -33,9 +33,7 @@ NOT_REPLAYED = ("data", "vintages", "backtest", "recovery", "history", "scenario
 
 @cache
 def weekly() -> mfpipe.Archive:
-    """The heading `realtime_start` says that a vintage lists only what changed."""
-    log = pd.read_csv(FOLDER / "weekly_vintages.csv.xz")
-    return mfpipe.Archive(log.rename(columns={"vintage": "realtime_start"}))
+    return mfpipe.Archive(FOLDER / "weekly_vintages.csv.xz")
 
 
 def _transformed(column: Series, code: str) -> pd.Series:

@@ -14,6 +14,7 @@ from mfpipe.errors import InputError, warn
 _ALFRED = re.compile(r"(.+)_((?:19|20)\d\d)(\d\d)(\d\d)")
 _PHILADELPHIA = re.compile(r"([A-Z]+)(\d\d)(?:Q([1-4])|M(1[0-2]|0?[1-9]))", re.IGNORECASE)
 _FIRST_PHILADELPHIA_YEAR = 1965
+_FEWEST_IN_A_LOG = 5  # vintages; with fewer, a short one may just be a faulty one
 
 
 def release_days(stamps: Stamps) -> Dates:
@@ -78,8 +79,17 @@ def pick(versions: Sequence[Column], vintage: str | None) -> list[Column]:
     ]
 
 
+def _lists_changes(released: Dates) -> bool:
+    """Whether a first vintage has the history, and most of the later ones only a few values.
+
+    Whole histories, and windows of a fixed length, do not shrink like that.
+    """
+    sizes = np.unique(released, return_counts=True)[1]
+    return len(sizes) >= _FEWEST_IN_A_LOG and 4 * np.median(sizes[1:]) < sizes[0]
+
+
 def _as_of(column: Column, released: Dates, day: np.datetime64) -> Column:
-    if column.revisions_only:
+    if column.revisions_only or _lists_changes(released):
         known = released <= day
         _, dates = np.unique(column.stamps.days, return_inverse=True)
         latest = np.full(dates.max() + 1, released.min())
