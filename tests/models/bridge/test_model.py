@@ -106,17 +106,29 @@ def test_the_band_widens_in_a_crisis_that_the_fit_has_not_seen():
     assert wide > 4 * usual
 
 
+def cyclical(seed, factors=1.0):
+    """Forty years in which the growth of each month is multiplied by `factors`."""
+    random = np.random.default_rng(seed)
+    cycle = np.convolve(random.normal(size=480), 0.6 ** np.arange(12))[:480]
+    gdp, *others = levels(0.4 * factors * (cycle[:, None] + random.normal(size=(480, 4)))).T
+    return dataset({"GDP": published(gdp), **dict(zip("abc", others, strict=True))}, "QMMM")
+
+
+@pytest.mark.parametrize("earlier", [3.0, 1 / 3])
+def test_the_band_follows_the_volatility_of_the_last_decades(earlier):
+    factors = np.where(np.arange(480)[:, None] < 240, earlier, 1.0)
+    steady, changing = (
+        width((model := Bridge(data)).nowcast(model.fit(), ["2040Q1"]))
+        for data in (cyclical(0), cyclical(0, factors))
+    )
+    assert changing == pytest.approx(steady, rel=0.2)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("calming", [1.0, 3.0])
-def test_the_bands_are_calibrated_even_if_volatility_has_fallen(calming):
+def test_the_bands_are_calibrated():
     ranks = []
     for seed in range(12):
-        random = np.random.default_rng(seed)
-        cycle = np.convolve(random.normal(size=480), 0.6 ** np.arange(12))[:480]
-        growth = 0.4 * (cycle[:, None] + random.normal(size=(480, 4)))
-        growth[:180] *= calming
-        gdp, *others = levels(growth).T
-        data = dataset({"GDP": published(gdp), **dict(zip("abc", others, strict=True))}, "QMMM")
+        data = cyclical(seed)
         fit, model = Bridge(data.isel(time=slice(390))).fit(), Bridge(data)
         for end in range(391, 479, 3):
             values = model.changes.values[None, : end + 1 - seed % 3].copy()

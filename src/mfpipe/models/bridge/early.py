@@ -29,7 +29,7 @@ class Surprises:
         """(…, period, indicator). A surprise is blank if the value is."""
         lagged = [rows_of(paths[..., self.columns], ends - lag) for lag in self._lags]
         total = sum(np.nan_to_num(x) @ a.T for x, a in zip(lagged, self._filters, strict=True))
-        return np.where(np.isnan(lagged[0]), np.nan, total)
+        return np.where(np.isnan(lagged[0]), np.nan, total).astype(float)
 
     def regress(self, surprises: Floats, residuals: Floats, weights: Floats) -> Floats:
         """The coefficients of the `residuals` on the `surprises`."""

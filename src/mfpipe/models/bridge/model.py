@@ -101,8 +101,8 @@ class Bridge(MonthlyModel):
         "deflators",
     )
     bands: ClassVar[str] = (
-        "The bands of the nowcast allow for the missing months, for the uncertainty of the "
-        "coefficients, and for changes in volatility."
+        "The bands allow for the uncertainty of the coefficients, for missing months and for "
+        "changes in volatility. How much the months vary inside a period rests partly on a prior."
     )
 
     @checked
