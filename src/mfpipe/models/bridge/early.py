@@ -36,7 +36,7 @@ class Surprises:
         if not len(self.columns):
             return np.zeros(0)
         joint = shrunk_covariance(np.column_stack([surprises, residuals]), weights, 0.5)
-        return np.linalg.solve(joint[:-1, :-1], joint[:-1, -1])
+        return np.asarray(np.where(np.isnan(lagged[0]), np.nan, total), float)
 
     def variance(self, coefficients: Floats) -> float:
         return float(coefficients @ self._sigma @ coefficients)
