@@ -29,14 +29,14 @@ class Surprises:
         """(…, period, indicator). A surprise is blank if the value is."""
         lagged = [rows_of(paths[..., self.columns], ends - lag) for lag in self._lags]
         total = sum(np.nan_to_num(x) @ a.T for x, a in zip(lagged, self._filters, strict=True))
-        return np.where(np.isnan(lagged[0]), np.nan, total).astype(float)
+        return np.where(np.isnan(lagged[0]), np.nan, total)
 
     def regress(self, surprises: Floats, residuals: Floats, weights: Floats) -> Floats:
         """The coefficients of the `residuals` on the `surprises`."""
         if not len(self.columns):
             return np.zeros(0)
         joint = shrunk_covariance(np.column_stack([surprises, residuals]), weights, 0.5)
-        return np.asarray(np.where(np.isnan(lagged[0]), np.nan, total), float)
+        return np.linalg.solve(joint[:-1, :-1], joint[:-1, -1]).astype(float)
 
     def variance(self, coefficients: Floats) -> float:
         return float(coefficients @ self._sigma @ coefficients)
