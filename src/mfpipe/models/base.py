@@ -15,19 +15,12 @@ from mfpipe.data.dataset import Series, to_series
 from mfpipe.data.prepare.gaps import Evidence
 from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults
+from mfpipe.models.common.bands import narrow_bands as narrow_bands
 from mfpipe.models.common.fits import arrays_of as arrays_of
 from mfpipe.models.common.fits import find as find
 from mfpipe.models.common.limits import MOST_YEARS_AHEAD
 from mfpipe.models.common.periods import asked_periods, usual_periods
 from mfpipe.models.common.projection import Projection, to_nowcast
-
-
-def narrow_bands(coverage: str, known: str = "the parameters") -> str:
-    """The text of `bands` for a maximum-likelihood model. `coverage` is from `mfpipe.measured`."""
-    return (
-        f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
-        f"data, these 95% bands held {coverage} of the true months."
-    )
 
 
 class Member(NamedTuple):

@@ -21,3 +21,11 @@ def banded(
         name + end: xr.Variable(dimensions, value, {"units": units})
         for end, value in zip(SIDES, values, strict=True)
     }
+
+
+def narrow_bands(coverage: str, known: str = "the parameters") -> str:
+    """The text of `bands` for a maximum-likelihood model. `coverage` is from `mfpipe.measured`."""
+    return (
+        f"The bands take {known} as known, so they are too narrow: in the recovery test on US "
+        f"data, these 95% bands held {coverage} of the true months."
+    )
