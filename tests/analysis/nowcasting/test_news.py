@@ -4,6 +4,7 @@ import xarray as xr
 
 import mfpipe
 from mfpipe.data.dataset import cut, select
+from mfpipe.models.base import Model
 from tests.references.var import PaperVAR
 from tests.samples import changed, economy
 
@@ -73,7 +74,9 @@ def test_added_history_and_withdrawn_values_are_rows_of_their_own():
 
 
 @pytest.mark.parametrize("pair", [("2020-04", "2020-05"), ("2026-01", "2026-02")])
-def test_news_of_real_vintages_equals_statsmodels(shared, pair):
+def test_news_of_real_vintages_equals_statsmodels(shared, pair, monkeypatch):
+    # statsmodels sees the changes alone, so the sum across the blank of October 2025 stays out.
+    monkeypatch.setattr(mfpipe.MFVAR, "evidence", Model.evidence)
     gdp = mfpipe.Archive(shared / "us/realtime_gdp/ROUTPUTMvQd.xlsx")
     names, models = ["ROUTPUT", "PAYEMS", "CE16OV", "CMRMTSPLx"], []
     for vintage in pair:

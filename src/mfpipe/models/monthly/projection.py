@@ -73,9 +73,8 @@ def as_observed(
     ends, totals, unlinked = seen, values[seen], None
     if differences:
         rows = np.arange(seen[0] - differences * width, seen[-1] + 1, width)
-        changes, variances = settled(
-            *(np.where(rows >= 0, array[rows], 0.0) for array in (values, variances)), differences
-        )
+        changes, variances = (np.where(rows >= 0, a[rows], 0.0) for a in (values, variances))
+        changes, variances = settled(changes, variances, differences)
         later, published = rows >= seen[0], (variances == 0) | (rows < seen[0])
         totals = cumulated(np.nan_to_num(changes) * later, differences)[published]
         ends, unlinked = rows[published], (np.isnan(changes) & later)[published]
