@@ -1,6 +1,9 @@
 """Checks of series before any fitting."""
 
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,7 @@ import scipy
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.errors import InputError, listed, warn
+from mfpipe.errors import DataWarning, InputError, listed, warn
 
 FEWEST_VALUES = 3
 MOST_COMPARED_IN_PAIRS = 200
@@ -17,6 +20,19 @@ MOST_COMPARED_IN_PAIRS = 200
 SEASONAL_P_VALUE, SEASONAL_SHARE = 1e-4, 0.25
 TREND_CORRELATION = 0.85
 COLLINEAR = 1e-6  # the variance of a unit combination of standardised series
+IS_SCREENED = ContextVar("is_screened", default=False)
+
+
+@contextmanager
+def already_screened() -> Iterator[None]:
+    """For a further model of data that were checked: skip the slow checks, and repeat nothing."""
+    token = IS_SCREENED.set(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            yield
+    finally:
+        IS_SCREENED.reset(token)
 
 
 def screen(
@@ -32,8 +48,9 @@ def screen(
     The model has a trend for those in `with_trend`, so they need not be stationary.
     """
     refuse_uninformative(changes, " after its transform")
-    warn_if_seasonal(levels)
-    warn_if_trending([column for column in changes if column.name not in with_trend])
+    if not IS_SCREENED.get():
+        warn_if_seasonal(levels)
+        warn_if_trending([column for column in changes if column.name not in with_trend])
     if outliers is None:
         return list(changes)
     indicators = [column for column in changes if column.name not in estimated]
@@ -61,6 +78,8 @@ def refuse_uninformative(columns: Sequence[Series], when: str = "") -> None:
 
 def refuse_duplicates(names: Sequence[str], values: Floats) -> None:
     """Refuse two columns of `values(time, series)` that are the same but for their units."""
+    if IS_SCREENED.get():
+        return
     frame = pd.DataFrame(values)
     standard = ((frame - frame.mean()) / frame.std()).fillna(0).to_numpy()
     if len(names) <= MOST_COMPARED_IN_PAIRS:

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.data.prepare.screening import already_screened
 from mfpipe.data.proposal import SLOW, best_indicators
@@ -31,8 +32,17 @@ DEFAULTS: dict[str, Recipe] = {
         "starts": 1,
         "role": "nowcast",
     },
+    # It is less accurate on average, but it errs differently, which cuts the worst cases.
+    "Fernández": {
+        "model": "disaggregation",
+        "method": "fernandez",
+        "log": True,
+        "indicators": 6,
+        "role": "months",
+    },
 }
 FEWEST_FOR_PANEL = 3  # indicators; with fewer, a factor would only copy one of them
+PERIODS_PER_REGRESSOR = 8
 # The past fits serve only to compare the members, so they may be rough.
 ROUGH = {"draws": 40, "chains": 1, "warm_up": 100, "starts": 1}
 
@@ -65,8 +75,14 @@ def checked_recipes(members: Mapping[str, Recipe] | Sequence[str]) -> dict[str, 
     return {name: dict(recipe) for name, recipe in given.items()}
 
 
-def default_recipes(indicators: int) -> dict[str, Recipe]:
-    return {k: v for k, v in DEFAULTS.items() if k != "Panel" or indicators >= FEWEST_FOR_PANEL}
+def default_recipes(columns: Sequence[Series]) -> dict[str, Recipe]:
+    """Those that suit the data. `columns` start with the target."""
+    target, *indicators = columns
+    suits = {
+        "Panel": len(indicators) >= FEWEST_FOR_PANEL,
+        "Fernández": target.frequency in SLOW and (target.values > 0).all(),
+    }
+    return {name: recipe for name, recipe in DEFAULTS.items() if suits.get(name, True)}
 
 
 @contextmanager
@@ -88,23 +104,31 @@ def build(
     arguments = {key: value for key, value in shared.items() if key in taken}
     arguments |= {key: value for key, value in recipe.items() if key not in RECIPE_KEYS}
     arguments |= {key: value for key, value in ROUGH.items() if rough and key in taken}
-    chosen = _indicators(recipe.get("indicators", True), kind, columns, shared["transform"])
+    chosen = _indicators(recipe, kind, columns, shared["transform"])
     return _with_series(kind, [columns[0], *chosen], arguments)
 
 
 def _indicators(
-    wanted: Any, kind: type[Model], columns: Sequence[Series], transform: Mapping[str, str]
+    recipe: Recipe, kind: type[Model], columns: Sequence[Series], transform: Mapping[str, str]
 ) -> list[Series]:
-    target, *others = columns
+    (target, *others), wanted = columns, recipe.get("indicators", True)
     if wanted is True:
         return others
     if not isinstance(wanted, int):
         return [column for column in others if column.name in wanted]
     if not kind.suits_many_series:  # such models learn nothing from slow indicators
         others = [column for column in others if column.frequency not in SLOW]
+    if recipe.get("log"):  # a regression on levels needs them positive, and from the start
+        others = [c for c in others if (c.values > 0).all() and _start(c) < _start(target) + 366]
+        wanted = min(wanted, len(target.values) // PERIODS_PER_REGRESSOR)
     if len(others) <= wanted or not wanted:
         return others[:wanted]
     return best_indicators(others, target, transform, wanted)
+
+
+def _start(column: Series) -> int:
+    """In days."""
+    return int(calendar.first_day(column.periods[:1], column.frequency).astype(int)[0])
 
 
 def rebuild(recipe: Recipe, fit: xr.Dataset, columns: Sequence[Series]) -> Model:

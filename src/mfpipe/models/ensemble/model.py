@@ -50,7 +50,7 @@ class Ensemble(MonthlyModel):
     members
         A list of models such as ["bridge", "bvar"], or a recipe for each name: its `model`, that
         model's arguments, and perhaps `indicators` and `role`. By default: a bridge regression, a
-        Bayesian VAR and a factor model.
+        Bayesian VAR, a factor model and Fernández's method.
     weights
         Fixed weights in the nowcast, by member, in place of the learnt ones.
     past_periods
@@ -75,7 +75,7 @@ class Ensemble(MonthlyModel):
     >>> data = mfpipe.select(mfpipe.bundled(), ["GDPC1", "PAYEMS", "INDPRO"])
     >>> model = mfpipe.Ensemble(mfpipe.cut(data, ("2000-01", "2016-12")), past_periods=4)
     >>> model.fit()["member"].values.tolist()
-    ['Bridge', 'Bayesian VAR']
+    ['Bridge', 'Bayesian VAR', 'Fernández']
     """
 
     suits_many_series: ClassVar[bool] = True
@@ -111,7 +111,7 @@ class Ensemble(MonthlyModel):
         super().__init__(data)
         names, by_name = self.monthly.names, {column.name: column for column in to_series(data)}
         self._columns = [by_name[name] for name in (names[0], *sorted(names[1:]))]
-        self._recipes = self.settings["members"] or recipes.default_recipes(len(names) - 1)
+        self._recipes = self.settings["members"] or recipes.default_recipes(self._columns)
         transforms = {c.levels.name: c.transform.name for c in self.monthly.columns}
         self._shared = self.settings | {"target": self.target, "transform": transforms}
         self._last_members: tuple[xr.Dataset, list[Member]] | None = None

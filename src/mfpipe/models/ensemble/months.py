@@ -59,9 +59,9 @@ def _nested(centre: Floats, band: Floats) -> Floats:
 
 
 def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
-    """The weighted mean of the members' paths up to the month `last`, and their draws about it.
+    """The weighted mean of the members' paths up to the month `last`, and a mixture of their draws.
 
-    Each path adds up to the published values, so the mean and the draws do too.
+    Each path adds up to the published values, so their mean does too.
     """
     drawn = [_drawn(member, target.levels.name, last) for member in members]
     months = max(draws.shape[1] for draws in drawn)
@@ -69,14 +69,13 @@ def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
     longest = next(draws for draws in drawn if draws.shape[1] == months)
     weights = np.array([member.month_weight for member in members])
     counts = np.diff(np.round(DRAWS * np.cumsum([0, *weights]))).astype(int)
-    means, deviations = [], []
+    means, mixed = [], []
     for draws, count in zip(drawn, counts, strict=True):
         earlier = np.resize(longest, (len(draws), months))[:, : months - draws.shape[1]]
         draws = np.hstack([earlier, draws])
         means.append(draws.mean(axis=0))
-        deviations.append((draws - means[-1])[np.arange(count) * len(draws) // max(count, 1)])
-    level = weights @ np.array(means)
-    return Months(last - months + 1, level, level + np.vstack(deviations))
+        mixed.append(draws[np.arange(count) * len(draws) // max(count, 1)])
+    return Months(last - months + 1, weights @ np.array(means), np.vstack(mixed))
 
 
 def _drawn(member: Member, name: str, last: int) -> Floats:
