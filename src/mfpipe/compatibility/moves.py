@@ -114,6 +114,8 @@ NAMES = {
     "MOST_CORRELATED": "models.panel.size.MOST_CORRELATED",
     "proposed_model": "compatibility.retired.proposed_model",
     "SCALE_PRIOR": "models.bvar.paths.SCALE_PRIOR",
+    "FEWEST_DRAWS_FOR_RETRY": "compatibility.retired.FEWEST_DRAWS_FOR_RETRY",
+    "RETRY_THINNING": "compatibility.retired.RETRY_THINNING",
     "TargetQuarters": "models.common.projection.TargetQuarters",
     "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
     "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",

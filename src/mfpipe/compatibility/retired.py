@@ -7,6 +7,7 @@ from mfpipe.data.proposal import SLOW
 from mfpipe.models.base import Model
 from mfpipe.registry import PAPERS, models_with
 
+FEWEST_DRAWS_FOR_RETRY, RETRY_THINNING = 1000, 5
 MODELS_THAT_GIVE = {
     name: tuple(models_with("analyses", name))
     for name in ("contractions", "leading_lagging", "impulse_responses")

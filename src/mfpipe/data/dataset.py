@@ -89,7 +89,8 @@ def to_series(data: xr.Dataset) -> list[Series]:
         )
     if "series" not in data.dims:
         data = data.expand_dims("series")
-    data = data.sortby("time")
+    if (np.diff(data["time"].values) < np.timedelta64(0)).any():
+        data = data.sortby("time")
     labels = {
         field: np.broadcast_to(data[field].values, data.sizes["series"]).tolist()
         for field in ("series", "frequency", "code", "description", "group")

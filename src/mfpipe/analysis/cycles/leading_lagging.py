@@ -97,7 +97,7 @@ def leading_and_lagging(
     observed[ends[ends < periods], 0] = (detrended[ends < periods] - origin) / scale[0]
 
     system, level = _with_level(data, *model.as_var(fit), months, delay)
-    for index in np.flatnonzero(data.noise[:, 1:].any(axis=0)) + 1:
+    for index in (np.flatnonzero(data.noise[:, 1:].any(axis=0)) + 1).tolist():
         noise = _as_published(data, data.noise / scale**2, delay)[:, index]
         unknown = UNKNOWN_LEVEL * (data.deviation[index] / scale[index]) ** 2
         system, observed = _with_level_error(data, index, system, observed, noise, unknown)

@@ -23,7 +23,7 @@ from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.base import Model
 
 AUTOREGRESSION, COMBINATION = "AR(1)", "Combination"
-# Their equal-weight combination is the recommended nowcast (docs/recovery.md).
+# For a backtest that names no method, in a study that has no model.
 METHODS: dict[str, Method] = {
     "Bayesian VAR": {"model": "bvar", "draws": 500},
     "Panel": {"model": "panel", "factors": 1, "factor_order": 2, "error_order": 1},

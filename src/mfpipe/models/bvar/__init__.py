@@ -1,4 +1,4 @@
-"""The default model: a Bayesian mixed-frequency VAR with outliers, a trend and noise in levels."""
+"""A Bayesian mixed-frequency VAR with outliers, a trend and noise in levels."""
 
 from mfpipe.models.bvar.model import BayesianMFVAR
 

@@ -37,14 +37,12 @@ from mfpipe.models.monthly.projection import project_path
 
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
 FEWEST_VALUES = 6
-# No fit runs its chains a second time. These remain for programs that import them.
-FEWEST_DRAWS_FOR_RETRY, RETRY_THINNING = 1000, 5
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
 CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
 
 
 class BayesianMFVAR(MonthlyModel):
-    """A Bayesian mixed-frequency VAR with outliers. This is the default model.
+    """A Bayesian mixed-frequency VAR with outliers. A study that names no model gets it.
 
     The standardised monthly indicators x follow a VAR. They drive r, the unobserved monthly change
     of each quarterly or annual series:

@@ -15,7 +15,7 @@ from mfpipe.models.monthly.data import MonthlyData
 
 # For the own shock and the noise: the mean log-variance above the log unexplained variance, its
 # slope in the log roughness, and its standard deviation.
-QUARTERLY = np.array([[0.3, 1.2], [-0.3, 0.5], [1.0, 1.6]])
+QUARTERLY = np.array([[0.3, 1.2], [-0.3, 0.5], [1.0, 2.2]])
 ANNUAL = np.array([[1.0, 1.2], [1.0, 0.7], [1.3, 1.3]])
 # Both measures stay in about the range of the series that the constants came from.
 UNEXPLAINED_RANGE, ROUGHNESS_RANGE = np.exp([-3.5, 0.0]), np.exp([-4.0, 1.5])

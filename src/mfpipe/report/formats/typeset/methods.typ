@@ -1,6 +1,27 @@
 // Each model in a paragraph, and the sources to credit. No result stands here.
 
 #let methods = (
+  ensemble: (
+    title: "The ensemble",
+    text: [
+      The nowcast is a weighted mean of several models' nowcasts; by default, of a bridge regression, a Bayesian VAR and a factor model.
+      Each member first nowcasts the last periods again, from fits to earlier data and with the data cut to what would have been published.
+      The weights minimise the squared errors of those nowcasts, and are shrunk towards equal ones.
+      The bands come from the mixture of the members' distributions, scaled to the size of the past errors.
+      The months are the mean of the members' paths, made to agree with the nowcast.
+    ],
+    sources: (),
+  ),
+  bridge: (
+    title: "The bridge regression",
+    text: [
+      The target's growth is regressed on its own lag, and on the indicators' changes $z_t$ over the same period and earlier ones:
+      $ y_t = c_t + rho y_(t-1) + beta_0' z_t + beta_1' z_(t-1) + e_t. $
+      The shrinkage of the coefficients is learnt from the data, and the indicators' missing months are forecast.
+      Series that are known to be parts of the target start from their shares in it.
+    ],
+    sources: (),
+  ),
   bvar: (
     title: "The Bayesian VAR",
     text: [
@@ -20,7 +41,7 @@
       Mariano and Murasawa (2004, 2010) let the demeaned monthly changes of all the series, the unseen ones too, follow
       $ x_t = Phi_1 x_(t-1) + dots.c + Phi_p x_(t-p) + w_t, quad w_t tilde N(0, Sigma). $
       We maximise the likelihood by EM and then BFGS on the exact score.
-      It has several maxima, so we climb from many starts, among them the best fit of any order below; the original reports no such search.
+      It has several maxima, so we maximise from many starts, among them the best fit of any order below; the original reports no such search.
     ],
     sources: ("mm2004", "mm2010"),
   ),
@@ -50,7 +71,7 @@
       $ y_t = mu + Lambda f_t + u_t. $
       Jungbacker and Koopman (2008) show that the data inform the factors only through a vector of the factors' own dimension.
       Collapsing the observations to it makes the exact likelihood and its score linear in $N$, so that maximum likelihood is feasible with hundreds of series.
-      We climb by EM and then limited-memory BFGS, from several starts.
+      We maximise by EM and then limited-memory BFGS, from several starts.
     ],
     sources: ("jk",),
   ),
