@@ -129,3 +129,28 @@ def test_a_wrong_key_is_refused(keys, message):
 def test_there_is_no_news_before_an_update(result):
     with pytest.raises(mfpipe.InputError, match="Call `update`"):
         _ = result.news
+
+
+def test_an_update_says_that_the_end_of_the_sample_cuts_it_and_remembers_new_names():
+    first = mfpipe.fit(OLD, sample=(None, "2010-01"), **QUICK)
+    with pytest.warns(mfpipe.DataWarning, match="`sample` ends in 2010-01"):
+        first.update(NEW)
+    once = first.update(
+        NEW.assign_coords(series=[*NAMES[:2], "b"]), renamed={"x2": "b"}, sample=None
+    )
+    twice = once.update(DATA.assign_coords(series=[NAMES[0], "a", "b"]), renamed={"$x$": "a"})
+    assert twice.settings["renamed"] == {"x2": "b", "$x$": "a"}
+    xr.testing.assert_allclose(twice.nowcast, first.update(DATA, sample=None).nowcast)
+
+
+def test_the_parts_of_gdp_join_the_series_unasked():
+    accounts = {"parts": {"$x$": 0.5}, "deflators": {"$x$": "x2"}}
+    result = mfpipe.fit(OLD, model="bridge", series=[NAMES[0]], **accounts)
+    assert accounts.items() <= result.model.settings.items()
+
+
+def test_a_sample_without_the_target_is_refused():
+    data = OLD.copy(deep=True)
+    data["value"][:60, 0] = np.nan
+    with pytest.raises(mfpipe.InputError, match="no value in the sample"):
+        mfpipe.fit(data, sample=(None, "2003"))

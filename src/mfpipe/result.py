@@ -150,11 +150,11 @@ class Result:
         Result
             A new one, whose `news` says why the nowcast moved.
         """
-        step = planning.update_step(self._results, self.settings, data, vintage, keys)
         with running.stamping() as stamper:
+            step = planning.update_step(self._results, self.settings, data, vintage, keys)
             stamper.inputs = inputs_of(step["reading"])
             results = running.run_update(self._results, step, stamper, workers)
-        kept = {key: value for key, value in keys.items() if key in planning.LASTING}
+        kept = {key: step["reading"][key] for key in planning.LASTING if key in keys}
         return Result(results, self.settings | planning.as_json(kept))
 
     def summary(self) -> str:

@@ -30,3 +30,16 @@ def test_five_for_the_euro_area_have_a_survey_and_unemployment(shared):
 def test_monthly_gdp_is_the_target_where_there_is_no_slower_one(shared):
     columns = to_series(mfpipe.read(shared / "monthly_gdp/canada.csv"))
     assert proposed_target(columns[::-1], None).name == "GDP"
+
+
+def test_real_gdp_is_preferred_to_other_series_with_its_name():
+    values = published(np.exp(np.arange(48) / 100))
+    names = ["GDP_deflator", "debt_to_GDP", "GDP_real_sa", "pilots"]
+    columns = to_series(dataset(dict.fromkeys(names, values), "QQQQ"))
+    assert proposed_target(columns, None).name == "GDP_real_sa"
+    assert (
+        proposed_target(
+            [columns[3]._replace(frequency="M"), columns[2]._replace(name="Y")], None
+        ).name
+        == "Y"
+    )

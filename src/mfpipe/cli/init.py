@@ -13,7 +13,8 @@ import numpy as np
 
 from mfpipe.cli.first_config import config_text, quoted
 from mfpipe.data import calendar
-from mfpipe.data.dataset import Series, to_series
+from mfpipe.data.dataset import Series, select, to_series
+from mfpipe.data.prepare.kinds import warn_of_rates
 from mfpipe.data.prepare.rates import GivenAs
 from mfpipe.data.prepare.seasonal import check_holidays
 from mfpipe.data.proposal import SLOW
@@ -50,6 +51,8 @@ def init(arguments: Sequence[str]) -> int:
         if not given["target"] and not any(c.frequency in SLOW for c in to_series(data)):
             data = archive.at()  # the target joins unasked
         study = propose(data, given)
+        if study.target not in study.given_as:
+            warn_of_rates(select(data, [study.target]), study.target)
         if not study.indicators:
             warn(
                 f"There is no indicator, so the months of '{study.target}' will be a smooth guess."

@@ -13,7 +13,12 @@ from mfpipe.data.prepare.aggregation import Aggregation
 from mfpipe.errors import InputError, listed, unknown
 
 GDP_NAMES = re.compile(
-    r"(?<![a-z])r?(gdp|pib|bip|pil|bbp|bnp|pkb|hdp|b1gq|routput|gross domestic product)", re.I
+    r"(?<![a-z])r?(gdp|b1gq|routput|gross domestic product|(pib|bip|pil|bbp|bnp|pkb|hdp)(?![a-z]))",
+    re.I,
+)
+NOT_REAL_GDP = re.compile(
+    r"defl|price(?!s)|ctpi|nominal|current|corrient|capita|debt|ratio|share|potential|gap|%|\b(of|to)\b|_(of|to)_",
+    re.I,
 )
 # The months of such a series average to its quarter. US GDP is published at an annual rate.
 NOT_A_TOTAL = re.compile(r"index|[ií]ndice|annual(i[sz]ed| rate)|saar|^gdpc|^routput", re.I)
@@ -63,17 +68,29 @@ def proposed_target(columns: Sequence[Series], wish: str | None) -> Series:
             raise unknown("series", wish, by_name, "--target")
         return by_name[wish]
     slow = [column for column in columns if column.frequency in SLOW and is_usable(column)]
-    monthly_gdp = [c for c in columns if c.frequency == "M" and is_usable(c) and is_named_gdp(c)]
-    if monthly_gdp and not any(map(is_named_gdp, slow)):
-        return min(monthly_gdp, key=lambda column: len(column.name))  # not one of its parts
+    named = [c for c in slow if is_named_gdp(c)] or [
+        c
+        for c in columns
+        if c.frequency == "M"
+        and is_usable(c)
+        and is_named_gdp(c)
+        and not NOT_REAL_GDP.search(c.name)
+    ]
+    if named:  # a short name is more likely the whole than one of its parts
+        return min(
+            named,
+            key=lambda c: (
+                bool(NOT_REAL_GDP.search(c.name)),
+                not GDP_NAMES.search(c.name),
+                c.frequency,
+                len(c.name),
+            ),
+        )
     if not slow:
         raise InputError(
             f"None of {listed(by_name)} is a quarterly or annual series of {FEWEST_VALUES} values "
             "or more, and one is needed. Add the file with GDP, or set --frequency."
         )
-    named = [c for c in slow if GDP_NAMES.search(c.name)] or list(filter(is_named_gdp, slow))
-    if named:
-        return min(named, key=lambda column: column.frequency)
     return max(slow, key=lambda column: column.frequency)
 
 

@@ -45,6 +45,7 @@ class Model(ABC):
     batched: ClassVar[tuple[str, ...]] = ()  # orders whose candidates are fitted in one job
     criteria: ClassVar[tuple[str, ...]] = ()  # for choosing the orders; the first is the default
     by_series: ClassVar[tuple[str, ...]] = ("transform", "aggregation")  # may differ by series
+    naming_series: ClassVar[tuple[str, ...]] = ()  # the series in these join a study unasked
     # Arguments that are data themselves. A study passes them as variables of `data`.
     data_arguments: ClassVar[tuple[str, ...]] = ()
     has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`

@@ -132,3 +132,29 @@ def test_a_wrong_entry_is_refused(given_as, message):
 def test_rates_that_are_not_in_percent_get_a_warning(values, message):
     with pytest.warns(DataWarning, match=message):
         to_levels(Series("x", "Q", np.arange(8), np.full(8, values)), "growth")
+
+
+@pytest.mark.parametrize("drift", [0.005, -0.005])
+def test_small_unadjusted_levels_are_never_converted_unasked(drift):
+    for seed in range(20):
+        logs = np.random.default_rng(seed).normal(drift, 0.01, 60).cumsum()
+        values = 12 * np.exp(logs + np.tile([-0.06, 0.02, 0, 0.04], 15))
+        assert looks_given_as(Series("GDP", "Q", np.arange(60), values), is_target=True) == "level"
+
+
+@pytest.mark.parametrize("kind", ["growth", "yearly-growth"])
+def test_a_target_in_which_100_means_no_change_is_named(us, kind):
+    rates = as_rates(to_series(mfpipe.select(us, ["GDPC1"]))[0], kind)
+    with pytest.warns(DataWarning, match="used as a level: GDPC1.*subtract 100"):
+        mfpipe.MFVAR(to_dataset([rates._replace(values=rates.values + 100)]))
+
+
+def test_prepared_data_are_not_converted_again():
+    once = mfpipe.prepare(with_target_as(economy()[0], "growth"), {"GDP": "growth"})
+    assert mfpipe.prepare(once, {"GDP": "growth"}).equals(once)
+
+
+def test_missing_weekly_rates_are_named():
+    weeks = Series("x", "W", 7 * np.array([2600, 2601, 2605]), np.ones(3))
+    with pytest.warns(DataWarning, match="lacks rates before 2019-12-05"):
+        to_levels(weeks, "growth")

@@ -179,3 +179,34 @@ def test_the_contributions_add_up_to_the_nowcast(fitted):
     found, bridge = model.contributions(fit), mfpipe.Bridge(DATA)
     np.testing.assert_allclose(found.sum("source"), model.nowcast(fit)["growth"])
     np.testing.assert_allclose(found.isel(source=slice(-1)), bridge.contributions(bridge.fit()))
+
+
+def test_a_member_without_a_record_cannot_move_the_months_much():
+    data = economy(months=180)[0]
+    data["value"][:, 2] *= np.exp(np.tile([0.05, -0.05, 0], 60))  # no quarter shows this noise
+    members = {
+        "calm": {"model": "bridge", "indicators": ["x1"]},
+        "wild": {
+            "model": "disaggregation",
+            "method": "denton",
+            "indicators": ["x2"],
+            "role": "months",
+        },
+        "twin": {"model": "bridge", "indicators": ["x1"], "role": "months"},
+    }
+    weights = mfpipe.Ensemble(data, members=members, past_periods=0).fit()["month_weight"].values
+    assert (
+        weights[1] < 0.05
+        and weights[2] == pytest.approx(1 / 3)
+        and weights.sum() == pytest.approx(1)
+    )
+
+
+@pytest.mark.slow
+def test_a_discontinued_indicator_does_not_cut_short_the_regression_on_levels():
+    model = mfpipe.Ensemble(changed(economy()[0], "x1", slice("2005", None)), past_periods=0)
+    member = model.members(model.fit())[-1]
+    assert (member.name, member.model.data["series"].values.tolist()) == (
+        "Fernández",
+        ["GDP", "x2"],
+    )

@@ -15,7 +15,9 @@ QUICK = {"model": "var", "starts": 1}
 def seasonal_economy():
     data = economy(months=146)[0]
     pattern = np.exp(0.05 * np.sin(np.arange(146) * np.pi / 6) + 0.04 * (np.arange(146) % 12 == 11))
-    return data, data.assign(value=data["value"] * np.column_stack([1 + 0 * pattern, pattern, 1 + 0 * pattern]))
+    return data, data.assign(
+        value=data["value"] * np.column_stack([1 + 0 * pattern, pattern, 1 + 0 * pattern])
+    )
 
 
 def growth(data, name):
@@ -74,3 +76,10 @@ def test_components_keep_the_first_vintages_means_scales_and_loadings():
     with pytest.warns(mfpipe.DataWarning, match="components rest on the other series: x8"):
         fewer = first.update(data.isel(series=slice(8)))
     assert np.isfinite(fewer.nowcast["growth"]).all()
+
+
+def test_data_that_were_adjusted_by_hand_keep_their_record_in_a_fit_and_an_update():
+    data = seasonal_economy()[1]
+    result = mfpipe.fit(mfpipe.prepare(data, adjust="auto"), **QUICK)
+    assert "unadjusted" in result.data
+    xr.testing.assert_allclose(result.update(data).nowcast, result.nowcast)

@@ -43,6 +43,7 @@ SURVEY = _words(
 )
 FEWEST_VALUES = 8
 LARGEST_RATE = 25.0  # percent; a typical value above this is taken for a level
+SMALL_MOVE = 0.15  # in logarithms
 PERSISTENT = 0.9
 
 
@@ -112,20 +113,31 @@ def _is_on_the_year(series: Series) -> bool:
 
 
 def _moves_like_growth(series: Series, is_target: bool) -> bool:
-    values = series.values
+    values, a_year = series.values, calendar.periods_in_year(series.frequency)
     if not is_target and (SURVEY.search(_text(series)) or PERCENT.search(_text(series))):
         return False
-    if _is_on_the_year(series):
+    if values.min() > 0:  # in a year, a level moves by little of its size, and a rate by much
+        moves = np.abs(np.log(values[a_year:] / values[:-a_year]))
+        if not len(moves) or np.median(moves) < SMALL_MOVE or _rises(series):
+            return False
+    if is_target or _is_on_the_year(series):
+        return bool(np.ptp(values) > 0)
+    # Balances, spreads and interest rates are far more persistent.
+    return bool(np.ptp(values) > 0 and autocorrelation(values) < 0.6 and not is_survey(series))
+
+
+def _may_be_rate(series: Series, is_target: bool) -> bool:
+    """Too little evidence to convert it, but enough to ask."""
+    values = series.values
+    if series.frequency not in calendar.MONTHS_IN or len(values) < FEWEST_VALUES:
+        return False
+    if YEARLY.search(_text(series)) or GROWTH.search(_text(series)):
         return True
-    if not is_target:  # balances, spreads and interest rates are far more persistent
-        is_jumpy = values.min() <= 0 or np.median(np.abs(np.diff(np.log(values)))) > 0.25
-        return bool(is_jumpy and autocorrelation(values) < 0.6 and not is_survey(series))
-    if values.min() <= 0:
-        return True
-    # Output seldom falls, and moves by little of its size. A growth rate does both all the time.
-    steps = np.diff(np.log(values))
-    jumps = np.median(np.abs(steps)) > 0.02 * calendar.MONTHS_IN[series.frequency] ** 0.5
-    return bool((steps < 0).mean() > 0.3 and (jumps or values[-1] < 0.9 * values[0]))
+    if not is_target or _rises(series):
+        return False
+    if 95 < np.median(values) < 115:  # many offices write "no change" as 100
+        return _is_on_the_year(series) or autocorrelation(values) < 0.6
+    return bool(np.median(np.abs(values)) < LARGEST_RATE and (np.diff(values) < 0).mean() > 0.3)
 
 
 def looks_given_as(series: Series, is_target: bool = False) -> GivenAs:
@@ -135,9 +147,9 @@ def looks_given_as(series: Series, is_target: bool = False) -> GivenAs:
     if _is_year_to_date(series):
         return "year-to-date"
     text, typical = _text(series), np.median(np.abs(series.values))
-    if typical > LARGEST_RATE or series.values.min() <= -100:
-        return "level"
     is_named = YEARLY.search(text) or GROWTH.search(text)
+    if typical > LARGEST_RATE * (3 if is_named else 1) or series.values.min() <= -100:
+        return "level"
     if not is_named and not _moves_like_growth(series, is_target):
         return "level"
     if series.frequency == "Y":
@@ -164,13 +176,17 @@ def warn_of_rates(data: xr.Dataset, target: str | None, transform: Any = None) -
     """
     if IS_SCREENED.get():
         return
-    declared, guesses = choices_of(data).get("given_as", {}), {}
+    declared = choices_of(data).get("given_as", {})
+    guesses: dict[str, str] = {}
     for column in to_series(data):
         chosen = transform.get(column.name) if isinstance(transform, Mapping) else transform
         is_settled = chosen is not None and parse(chosen).power is None and column.name != target
         if not (is_settled or column.code or column.name in declared):
-            guesses[column.name] = looks_given_as(column, column.name == target)
-    guesses = {name: guess for name, guess in guesses.items() if guess != "level"}
+            is_target = column.name == target
+            if (guess := looks_given_as(column, is_target)) != "level":
+                guesses[column.name] = guess
+            elif _may_be_rate(column, is_target):
+                guesses[column.name] = "yearly-growth" if _is_on_the_year(column) else "growth"
     if guesses:
         warn(
             f"Looks like a growth rate or a year-to-date sum, but is used as a level: "
@@ -178,7 +194,7 @@ def warn_of_rates(data: xr.Dataset, target: str | None, transform: Any = None) -
             + "The growth of a growth rate means nothing. "
             * (target in guesses)
             + f"Declare what it is, perhaps as `given_as: {as_setting(guesses)}`; "
-            "`level` ends this warning."
+            "`level` ends this warning. If 100 means no change, subtract 100 first."
         )
 
 

@@ -106,6 +106,7 @@ class Adjuster:
         self._holidays, self._method, self._until = holidays, method, until
         self._facts: dict[str, object] = {}
         self._before: list[Series] = []
+        self._done: dict[str, object] = {}
         self._names: Collection[str] | None = None  # None stands for those that look seasonal
         if not (adjust == "auto" or adjust is True):
             self._names = adjust or ()
@@ -113,7 +114,18 @@ class Adjuster:
             self._facts = choices_of(like).get("adjusted", {})
             self._names = list(self._facts)
 
+    def note_adjusted(self, data: xr.Dataset) -> None:
+        """Take over the record of data that were adjusted before, so as not to do it twice."""
+        self._done = choices_of(data).get("adjusted", {})
+        self._facts |= self._done
+        if "unadjusted" in data:
+            self._before += [
+                c for c in to_series(data.assign(value=data["unadjusted"])) if len(c.values)
+            ]
+
     def __call__(self, series: Series) -> Series:
+        if series.name in self._done:
+            return series
         known = series
         if self._until is not None:
             known = series.where(calendar.last_day(series.periods, series.frequency) <= self._until)
@@ -155,12 +167,14 @@ def prepare_series(
     used: Collection[str] | None = None,
 ) -> xr.Dataset:
     """The steps of `prepare`. Given `used`, any other series stays as it is."""
+    adjuster.note_adjusted(data)
     columns, declared = {}, dict(choices_of(data).get("given_as", {}))
     for series in to_series(data):
         if used is None or series.name in used:
-            if series.name in given_as:
-                declared[series.name] = given_as[series.name]
-            series = adjuster(to_levels(series, given_as.get(series.name, "level")))
+            kind, before = given_as.get(series.name), declared.get(series.name, "level")
+            if kind and before == "level":  # data that were prepared already are levels
+                series, declared[series.name] = to_levels(series, kind), kind
+            series = adjuster(series)
         columns[series.name] = series
     for name, text in derived.items():
         series = derive_series(name, text, columns)

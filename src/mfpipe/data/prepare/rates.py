@@ -33,6 +33,12 @@ def _index(series: Series, given_as: GivenAs) -> Series:
     _check_percent(series, given_as)
     changes = np.log1p(series.values / 100)
     if series.frequency not in calendar.MONTHS_IN:  # each rate is on the value before it
+        longest = 7 if series.frequency == "W" else 2 * 7
+        if len(after_gaps := series.periods[1:][np.diff(series.periods) > longest]):
+            warn(
+                f"'{series.name}' lacks rates before {listed(map(series.label, after_gaps))}. Its "
+                "index takes them as zero."
+            )
         periods = np.append(
             series.periods[0] - (7 if series.frequency == "W" else 1), series.periods
         )

@@ -94,12 +94,8 @@ class Bridge(MonthlyModel):
     """
 
     suits_many_series: ClassVar[bool] = True
-    by_series: ClassVar[tuple[str, ...]] = (
-        *MonthlyModel.by_series,
-        "parts",
-        "inventories",
-        "deflators",
-    )
+    naming_series: ClassVar[tuple[str, ...]] = ("parts", "inventories", "deflators")
+    by_series: ClassVar[tuple[str, ...]] = (*MonthlyModel.by_series, *naming_series)
     bands: ClassVar[str] = (
         "The bands allow for the uncertainty of the coefficients, for missing months and for "
         "changes in volatility. How much the months vary inside a period rests partly on a prior."

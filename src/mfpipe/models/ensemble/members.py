@@ -118,17 +118,19 @@ def _indicators(
         return [column for column in others if column.name in wanted]
     if not kind.suits_many_series:  # such models learn nothing from slow indicators
         others = [column for column in others if column.frequency not in SLOW]
-    if recipe.get("log"):  # a regression on levels needs them positive, and from the start
-        others = [c for c in others if (c.values > 0).all() and _start(c) < _start(target) + 366]
+    if recipe.get("log"):  # a regression on levels needs them positive, and for the whole sample
+        others = [c for c in others if (c.values > 0).all() and _covers(c, target)]
         wanted = min(wanted, len(target.values) // PERIODS_PER_REGRESSOR)
     if len(others) <= wanted or not wanted:
         return others[:wanted]
     return best_indicators(others, target, transform, wanted)
 
 
-def _start(column: Series) -> int:
-    """In days."""
-    return int(calendar.first_day(column.periods[:1], column.frequency).astype(int)[0])
+def _covers(column: Series, target: Series) -> bool:
+    """Whether it has the target's span, but for a year at the start and a quarter at the end."""
+    ours, theirs = (calendar.last_day(c.periods[[0, -1]], c.frequency) for c in (column, target))
+    late_start, late_end = (ours - theirs).astype(int)
+    return bool(late_start <= 366 and late_end >= -92)
 
 
 def rebuild(recipe: Recipe, fit: xr.Dataset, columns: Sequence[Series]) -> Model:

@@ -21,6 +21,7 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import Member, Model, check_horizon
+from mfpipe.models.bridge import Bridge
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.ensemble import members as recipes
 from mfpipe.models.ensemble import mixture, months, record
@@ -79,12 +80,8 @@ class Ensemble(MonthlyModel):
     """
 
     suits_many_series: ClassVar[bool] = True
-    by_series: ClassVar[tuple[str, ...]] = (
-        *MonthlyModel.by_series,
-        "parts",
-        "inventories",
-        "deflators",
-    )
+    naming_series: ClassVar[tuple[str, ...]] = Bridge.naming_series
+    by_series: ClassVar[tuple[str, ...]] = Bridge.by_series
     bands: ClassVar[str] = (
         "The bands come from a mixture of the members' distributions. Those of the nowcast are "
         "scaled to the size of its past errors on these data."
@@ -122,7 +119,7 @@ class Ensemble(MonthlyModel):
             for name in wanted if isinstance(wanted := recipe.get("indicators"), list) else ():
                 if name not in names:
                     raise unknown("series", name, names, f"the member '{member}'")
-        for key in ("parts", "inventories", "deflators"):
+        for key in self.naming_series:
             for name in self.settings[key] or ():
                 if name not in names:
                     raise unknown("series", name, names, f"`{key}`")
@@ -150,8 +147,8 @@ class Ensemble(MonthlyModel):
             warn(f"The ensemble does without its member '{name}': {error}", FitWarning)
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
-        fits = {}
-        for name, model in self._candidates().items():
+        models, fits = self._candidates(), {}
+        for name, model in models.items():
             try:
                 with as_member(name):
                     fits[name] = recipes.fitted(model, workers)
@@ -161,10 +158,11 @@ class Ensemble(MonthlyModel):
         reasons = [f"for {name}, {fits[name].attrs['stop_reason']}" for name in unfinished or fits]
         outcome = {"converged": int(not unfinished), "stop_reason": "; ".join(reasons)}
         with one_blas_thread():
-            weights = self._weights(list(fits))
+            weights = self._weights(models, fits)
         return self.to_fit(weights.assign_attrs(outcome), recipes.pack(list(fits.values())))
 
-    def _weights(self, names: list[str]) -> xr.Dataset:
+    def _weights(self, models: Mapping[str, Model], fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
+        names = list(fits)
         roles = np.array([self._recipes[name].get("role", "both") for name in names])
         in_nowcast, in_months, fixed = (
             roles != "months",
@@ -183,6 +181,10 @@ class Ensemble(MonthlyModel):
             raise InputError("`weights` names no member that nowcasts. Name one, or remove it.")
         weights /= weights.sum()
         spread = record.learnt_spread(past, weights[in_nowcast])
+        members = [
+            Member(name, models[name], fits[name], *flags)
+            for name, *flags in zip(names, in_nowcast, in_months, strict=True)
+        ]
         error_units = {
             "units": "percentage points of growth: the nowcast less the outcome",
             "comment": "blank for a member that does not nowcast",
@@ -190,7 +192,11 @@ class Ensemble(MonthlyModel):
         return xr.Dataset(
             {
                 "weight": ("member", weights, SHARE),
-                "month_weight": ("member", in_months / in_months.sum(), SHARE),
+                "month_weight": (
+                    "member",
+                    months.month_weights(members, self.monthly.columns[0]),
+                    SHARE,
+                ),
                 "spread": ((), spread, {"units": "factor on the width of the nowcast's bands"}),
                 "past_error": (("past_period", "member"), errors, error_units),
             },

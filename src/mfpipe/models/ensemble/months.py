@@ -20,6 +20,7 @@ from mfpipe.models.ensemble.members import as_member
 from mfpipe.models.monthly.data import Column
 
 DRAWS = 1000
+MOST_INFLUENCE = 0.1  # of a member without a record, as a share of the months' own variation
 
 
 class Months(NamedTuple):
@@ -76,6 +77,36 @@ def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
         means.append(draws.mean(axis=0))
         mixed.append(draws[np.arange(count) * len(draws) // max(count, 1)])
     return Months(last - months + 1, weights @ np.array(means), np.vstack(mixed))
+
+
+def month_weights(members: Sequence[Member], target: Column) -> Floats:
+    """Equal weights for the members that have a `month_weight`, with one exception.
+
+    A member that does not nowcast has no past errors to vouch for it. Its weight is lowered until
+    it moves the others' monthly changes by no more than `MOST_INFLUENCE` of their size.
+    """
+    weights = np.array([member.month_weight for member in members], float)
+    weights /= weights.sum()
+    is_tried = np.array([bool(member.weight and member.month_weight) for member in members])
+    untried = np.flatnonzero((weights > 0) & ~is_tried)
+    if not (is_tried.any() and len(untried)):
+        return weights
+    last = target.last_months(target.levels.periods[-1:])[0]
+    paths = {
+        index: np.diff(
+            target.transform.rescale(_drawn(members[index], target.levels.name, last).mean(axis=0))
+        )
+        for index in np.flatnonzero(weights).tolist()
+    }
+    months = min(map(len, paths.values()))
+    others = np.mean([paths[index][-months:] for index in np.flatnonzero(is_tried)], axis=0)
+    allowed = MOST_INFLUENCE * np.abs(others - np.median(others)).mean()
+    for index in untried:
+        distance = np.abs(paths[index][-months:] - others).mean()
+        if not weights[index] * distance <= allowed:
+            weights[index] = np.nan_to_num(allowed / distance)
+    weights[is_tried] *= (1 - weights[untried].sum()) / weights[is_tried].sum()
+    return weights
 
 
 def _drawn(member: Member, name: str, last: int) -> Floats:

@@ -12,11 +12,11 @@ import xarray as xr
 from mfpipe.data import calendar, proposal
 from mfpipe.data.dataset import Series, choices_of, cut, to_dataset, to_series
 from mfpipe.data.prepare import kinds, seasonal
-from mfpipe.data.prepare.derived import derive_series
+from mfpipe.data.prepare.derived import derive_series, operands_of
 from mfpipe.data.prepare.rates import GivenAs, to_levels
 from mfpipe.data.prepare.screening import refuse_uninformative
 from mfpipe.data.prepare.transforms import Transform
-from mfpipe.errors import InputError, unknown, warn
+from mfpipe.errors import InputError, listed, unknown, warn
 
 MODEL = "ensemble"
 
@@ -44,6 +44,14 @@ def propose(data: xr.Dataset, given: Mapping[str, Any], takes_all: bool = True) 
     wanted = given.get("series")
     derived_target = given.get("target") in given.get("derived", {})
     name = given["target"] if derived_target else _target(columns, given).name
+    rivals = [n for n, c in columns.items() if proposal.is_named_gdp(c) and n != name]
+    if not given.get("target") and (
+        rivals := [n for n in rivals if columns[n].frequency == columns[name].frequency]
+    ):
+        warn(
+            f"The target is '{name}', but these are named like GDP too: {listed(rivals)}. "
+            "To choose one of them, name the target."
+        )
     given_as = _given_as(columns, name, given, choices_of(data).get("given_as", {}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the run itself will say these
@@ -60,7 +68,8 @@ def propose(data: xr.Dataset, given: Mapping[str, Any], takes_all: bool = True) 
         ]
     # The choices below must not be decided by a seasonal pattern.
     levels |= {n: _without_seasons(levels[n]) for n in looks_seasonal}
-    target = levels[name]
+    if not len((target := levels[name]).values):
+        raise InputError(f"The target '{name}' has no value in the sample. Widen `sample`.")
     for key in ("series", "drop"):
         for listed_name in given.get(key) or ():
             if listed_name not in levels:
@@ -125,13 +134,16 @@ def _given_as(
         if name not in columns:
             raise unknown("series", name, columns, "`given_as`")
     transform = given.get("transform")
+    # A term of a formula, or a part of GDP, may be small and of either sign, and yet a level.
+    terms = {*operands_of(given.get("derived", {}).values(), columns)}
+    terms |= {name for key in ("parts", "inventories") for name in given.get(key) or ()}
     guesses = {
         name: guess
         for name, column in columns.items()
         # Whoever sets a series' transform knows what it is, but a target must be a level.
         if name == target
         or not (name in transform if isinstance(transform, Mapping) else transform)
-        if name not in declared and name not in done and not column.code
+        if name not in {*declared, *done, *terms} and not column.code
         if (guess := kinds.looks_given_as(column, name == target)) != "level"
     }
     if (

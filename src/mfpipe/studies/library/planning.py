@@ -12,7 +12,7 @@ from mfpipe.data.dataset import to_dataset, to_series
 from mfpipe.data.download import Downloads
 from mfpipe.data.proposal import SLOW
 from mfpipe.data.reading.sources import read
-from mfpipe.errors import InputError, unknown
+from mfpipe.errors import InputError, unknown, warn
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS
 from mfpipe.report.results import StudyResults
@@ -116,8 +116,17 @@ def update_step(
     for key in keys:
         if key not in (allowed := ("reestimate", *LASTING, *attachments)):
             raise unknown("key", key, allowed, "an update")
-    given = {**settings, **keys}
+    given = {
+        **settings,
+        **keys,
+        "renamed": {**settings.get("renamed", {}), **keys.get("renamed", {})},
+    }
     study = parse(Study, {k: given[k] for k in given if k in Study.model_fields} | {"data": [data]})
+    if study.sample and study.sample[1] and "sample" not in keys:
+        warn(
+            f"The study's `sample` ends in {study.sample[1]}, so later data are left out. To use "
+            f"them, pass sample=({study.sample[0]!r}, None) to `update`."
+        )
     earlier = results.settings["vintages"] or [FIRST]
     if (label := str(vintage or f"update-{len(earlier)}")) in earlier:
         raise InputError(f"There is a vintage '{label}' already. Give this one another name.")

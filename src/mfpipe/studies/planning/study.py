@@ -133,23 +133,43 @@ class StudyPlan:
         return {key: self._given[key] for key in DATA_ARGUMENTS if key in self._given}
 
     @property
+    def _named(self) -> list[str]:
+        """The series in arguments such as `parts`, without which those would mean nothing."""
+        names: list[str] = []
+        for value in filter(None, map(self._given.get, self._typical.naming_series)):
+            names += value
+            names += [
+                v for v in (value.values() if isinstance(value, dict) else ()) if isinstance(v, str)
+            ]
+        return names
+
+    @property
+    def _kept(self) -> list[str]:
+        """The series that stay beside the components."""
+        return list(dict.fromkeys([*self.study.keep, *self._named]))
+
+    @property
     def series(self) -> list[str] | None:
         """The series to use, always including the target, or None to use all of them."""
         if self.study.series is None:
             return None
-        names = [name for name in self.study.series if name not in self._absent]
+        names = [
+            name
+            for name in dict.fromkeys([*self.study.series, *self._named])
+            if name not in self._absent
+        ]
         return names if self.target in (None, *names) else [str(self.target), *names]
 
     def _adapt(self, settings: Settings) -> Settings:
         """Restrict the per-series settings to the series that the model receives."""
         if not self.study.components:
             return self._for_chosen_series(settings)
-        names = [*filter(None, [self.target]), *self.study.keep]
+        names = [*filter(None, [self.target]), *self._kept]
         settings = settings | {"outliers": None}  # already treated for the components
         for key in self._typical.by_series:
             if isinstance(value := settings.get(key), dict):
                 settings[key] = {name: entry for name, entry in value.items() if name in names}
-            elif value is not None:
+            elif value is not None and key not in self._typical.naming_series:
                 settings[key] = dict.fromkeys(names, value)
         return settings
 
@@ -160,6 +180,7 @@ class StudyPlan:
             key: {n: v for n, v in value.items() if n in (names or [n]) and n not in dropped}
             for key in self._typical.by_series
             if isinstance(value := settings.get(key), dict)
+            and key not in self._typical.naming_series
         }
 
     @property
@@ -188,7 +209,7 @@ class StudyPlan:
             "mentioned": [name for name in mentioned if name not in self._absent],
             "sample": study.sample,
             "components": study.components
-            and {"count": study.components, "keep": study.keep}
+            and {"count": study.components, "keep": self._kept}
             | self._for_chosen_series(self._data_arguments),
         }
 

@@ -132,10 +132,18 @@ def read_sources(
         parts.append(part)
     if needed and not needed <= set(homes):
         return read_sources(sources, lags)
-    choices = [dataset.choices_of(s["dataset"]) for s in sources if "dataset" in s]
-    declared = {name: kind for made in choices for name, kind in made.get("given_as", {}).items()}
-    data = dataset.combine(parts)
-    return dataset.with_choices(data, given_as=declared) if declared else data
+    return _with_record(dataset.combine(parts), [s["dataset"] for s in sources if "dataset" in s])
+
+
+def _with_record(data: xr.Dataset, given: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Keep the record of Datasets that `mfpipe.prepare` made."""
+    for part in given:
+        so_far, choices = dataset.choices_of(data), dataset.choices_of(part)
+        kept = {k: so_far.get(k, {}) | choices[k] for k in ("given_as", "adjusted") if k in choices}
+        data = dataset.with_choices(data, **kept)
+    if before := [p.assign(value=p["unadjusted"]) for p in given if "unadjusted" in p]:
+        data = dataset.attach(data, "unadjusted", dataset.combine(before))
+    return data
 
 
 def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
