@@ -88,7 +88,7 @@ def month_weights(members: Sequence[Member], target: Column) -> Floats:
     weights = np.array([member.month_weight for member in members], float)
     weights /= weights.sum()
     is_tried = np.array([bool(member.weight and member.month_weight) for member in members])
-    untried = np.flatnonzero((weights > 0) & ~is_tried)
+    untried = np.flatnonzero((weights > 0) & ~is_tried).tolist()
     if not (is_tried.any() and len(untried)):
         return weights
     last = target.last_months(target.levels.periods[-1:])[0]
@@ -99,7 +99,9 @@ def month_weights(members: Sequence[Member], target: Column) -> Floats:
         for index in np.flatnonzero(weights).tolist()
     }
     months = min(map(len, paths.values()))
-    others = np.mean([paths[index][-months:] for index in np.flatnonzero(is_tried)], axis=0)
+    others = np.mean(
+        [paths[index][-months:] for index in np.flatnonzero(is_tried).tolist()], axis=0
+    )
     allowed = MOST_INFLUENCE * np.abs(others - np.median(others)).mean()
     for index in untried:
         distance = np.abs(paths[index][-months:] - others).mean()
