@@ -27,6 +27,7 @@ def test_no_layer_imports_one_above_it_or_snakemake(rank):
     assert [file.name for file in files if pattern.search(file.read_text(encoding="utf-8"))] == []
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other_in_a_circle():
     source, imports = ROOT / "src", {}
     for file in source.rglob("*.py"):

@@ -22,7 +22,10 @@ from tests.manual import PAGES, blocks, shell, write_files
 from tests.stored import configured, store
 from tests.workflow import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning"),
+]
 SHARED_FILES = ("realtime_panel.csv.xz", "mm2010_closest.csv", "sw2005", "gdpnow.csv", "spf.csv")
 
 

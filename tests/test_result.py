@@ -29,6 +29,7 @@ def later(result):
     return result.update(NEW)
 
 
+@pytest.mark.slow
 def test_it_gives_what_the_model_gives(result, later):
     model = mfpipe.MFVAR(OLD, order=int(result.selection["bic"].idxmax()), starts=1)
     fit = model.fit()
@@ -57,6 +58,7 @@ def test_it_gives_the_numbers_of_init_and_the_workflow(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(ours.news, theirs.news)
 
 
+@pytest.mark.slow
 def test_it_saves_and_loads_and_then_takes_another_vintage(later, tmp_path):
     later.save(tmp_path / "result.nc")
     loaded = mfpipe.Result.load(tmp_path / "result.nc")
@@ -69,6 +71,7 @@ def test_it_saves_and_loads_and_then_takes_another_vintage(later, tmp_path):
         mfpipe.load(tmp_path / "result.nc")
 
 
+@pytest.mark.slow
 def test_it_shows_the_nowcast_and_keeps_names_as_text(later, tmp_path):
     growth = f"{later.nowcast['growth'].sel(quarter='2010Q1').item():.2f}%".replace("-", "−")
     page = later.report(tmp_path / "page.html").read_text("utf-8")
@@ -131,6 +134,7 @@ def test_there_is_no_news_before_an_update(result):
         _ = result.news
 
 
+@pytest.mark.slow
 def test_an_update_says_that_the_end_of_the_sample_cuts_it_and_remembers_new_names():
     first = mfpipe.fit(OLD, sample=(None, "2010-01"), **QUICK)
     with pytest.warns(mfpipe.DataWarning, match="`sample` ends in 2010-01"):

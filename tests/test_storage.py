@@ -37,6 +37,7 @@ def test_any_text_makes_a_distinct_file_name():
     assert not any("/" in name or name.startswith(".") for name in names)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
 @pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*_fit.nc")), ids=lambda file: file.stem)
 def test_a_fit_of_the_first_format_opens_and_gives_the_nowcast_that_it_gave(file):

@@ -55,7 +55,7 @@ def load(path: str | Path) -> xr.Dataset:
     >>> import mfpipe, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     mfpipe.save(mfpipe.bundled("us_accounts"), f"{folder}/data.nc")
-    ...     mfpipe.load(f"{folder}/data.nc").attrs["format_version"]
+    ...     int(mfpipe.load(f"{folder}/data.nc").attrs["format_version"])
     1
     """
     groups = load_groups(path)

@@ -71,6 +71,7 @@ def test_without_a_quarterly_series_it_says_that_one_is_needed(capsys):
     assert not Path("config.yaml").exists()
 
 
+@pytest.mark.slow
 def test_of_a_large_file_it_proposes_gdp_and_all_the_indicators(shared):
     assert main(["init", *map(str, sorted(shared.glob("eu/ea_md_qd/it_*ly.csv")))]) == 0
     assert (planned().target, planned().kind) == ("GDP_IT", "ensemble") and len(
@@ -113,6 +114,7 @@ def study_in(file="config.yaml"):
     return yaml.safe_load(Path(file).read_bytes())["studies"]["monthly_gdp"]
 
 
+@pytest.mark.slow
 def test_on_the_euro_area_it_chooses_as_an_analyst_would_and_says_why(shared, capsys):
     assert main(["init", *map(str, sorted(shared.glob("eu/ea_md_qd/ea_*ly.csv")))]) == 0
     study, said = study_in(), " ".join(capsys.readouterr().out.split())

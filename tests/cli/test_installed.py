@@ -15,6 +15,8 @@ import pytest
 from tests.manual import blocks, shell, write_files
 from tests.workflow import ROOT, read_table
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def installed(tmp_path):

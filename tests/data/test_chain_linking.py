@@ -27,6 +27,7 @@ def test_the_reference_year_equals_its_current_prices():
     np.testing.assert_allclose(linked["value"][:, 0], [22] * 4 + [24, 26])
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.floats(1, 100), st.floats(1, 100)), min_size=5, max_size=30))
 def test_linking_undoes_dechaining(pairs):
     volumes, prices = np.transpose(pairs)

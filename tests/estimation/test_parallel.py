@@ -28,6 +28,7 @@ def test_a_pool_takes_over_only_where_it_pays(monkeypatch, count, worth, here):
     assert processes.count(os.getpid()) == here
 
 
+@pytest.mark.slow
 def test_a_fit_is_the_same_in_a_pool(monkeypatch):
     monkeypatch.setattr(parallel, "WORTH_A_POOL", 0.0)
     model = MFFactor(economy()[0], factor_order=0, error_order=1, starts=8)

@@ -11,6 +11,8 @@ import mfpipe
 from tests.samples import changed, dataset, published
 from tests.workflow import ROOT, read_table, run, write_config
 
+pytestmark = pytest.mark.slow
+
 PAGE = (ROOT / "docs/adding-a-model.md").read_text(encoding="utf-8")
 MODULE, REGISTRATION, USE, STUDY = re.findall(r"```\w+\n(.*?)```", PAGE, re.DOTALL)
 (MODULE_PATH,) = re.findall(r"The module, `(.+)`", PAGE)

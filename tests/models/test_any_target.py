@@ -37,6 +37,7 @@ def vintage(frequency, months=233):
     return dataset({"GDP": gdp, **columns}, "YMMM" if frequency == "Y" else "MMMQ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "frequency"), CASES)
 def test_the_nowcast_agrees_with_the_draws_and_its_news_adds_up(kind, frequency):
     old, new = (build(kind, vintage(frequency, n), **QUICK.get(kind, {})) for n in (232, 233))

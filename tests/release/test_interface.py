@@ -55,6 +55,7 @@ def test_each_name_imports_from_its_old_path_and_takes_its_old_arguments(module)
     assert broken == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "released"), json.loads((HERE / "flags.json").read_bytes()).items()
 )

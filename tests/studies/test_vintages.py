@@ -8,6 +8,8 @@ import pytest
 from mfpipe.files import checksum
 from tests.workflow import jobs_in, read_table, run, write_config
 
+pytestmark = pytest.mark.slow
+
 VINTAGES = ["2020-03", "2020-04", "2020-05"]
 
 

@@ -13,6 +13,8 @@ from mfpipe.files import checksum
 from tests.samples import economy
 from tests.workflow import ROOT, pending, read_table, run, write_config, write_csv
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["PIB réel <b>", "$x_1$ & 100%", "=1+1", "a/b"]
 STUDY = {
     "model": "var",

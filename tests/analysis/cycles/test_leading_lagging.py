@@ -21,6 +21,7 @@ def known_at(data, fit, month, delay, settings):
     return gaussian_path(posterior, 0, scale[0]), model.monthly.columns[0].transform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transform", "aggregation", "delay"),
     [
@@ -50,6 +51,7 @@ def test_the_indices_equal_estimates_from_the_data_known_then(transform, aggrega
             assert upper - level == pytest.approx(path.level_margin[1, index], abs=1e-2, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
 @pytest.mark.parametrize("kind", ["MFVAR", "BayesianMFVAR"])
 def test_at_the_last_date_they_agree_with_the_models_own_estimate(kind):

@@ -17,6 +17,7 @@ METHODS = {
 }
 
 
+@pytest.mark.slow
 def test_nothing_after_the_forecast_date_reaches_a_nowcast():
     data = economy(months=144)[0]
     altered = data.copy(deep=True)
@@ -35,6 +36,7 @@ def test_nothing_after_the_forecast_date_reaches_a_nowcast():
     np.testing.assert_allclose(by_method["Combination"], by_method[list(METHODS)].mean(axis=1))
 
 
+@pytest.mark.slow
 def test_the_truth_is_the_first_release_or_the_latest_and_the_benchmark_an_ar1():
     final = economy(months=144)[0]
 

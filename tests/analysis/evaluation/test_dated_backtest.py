@@ -51,6 +51,7 @@ def test_days_count_from_the_quarters_start_and_back_from_its_first_release(arch
     np.testing.assert_allclose(rows["truth"], 400 * np.log(final[-1] / final[-2]) + 4)
 
 
+@pytest.mark.slow
 def test_a_nowcast_early_in_the_refits_month_does_not_use_a_later_fit(archive):
     log = log_of_changes()
     log.loc[log["realtime_start"] > "2009-02-05", "value"] *= 1.5
@@ -72,6 +73,7 @@ def test_without_vintages_a_value_is_unknown_until_its_month_of_publication_ends
     assert not as_published(data, "2008-05-31").equals(as_published(data, "2008-04"))
 
 
+@pytest.mark.slow
 def test_an_outside_forecast_is_the_last_one_by_the_day_of_our_data(archive, tmp_path):
     (file := tmp_path / "bank.csv").write_text(
         "forecast_date,quarter,nowcast\n2009-02-09,2009Q1,1\n2009-02-10,2009Q1,2\n"

@@ -26,6 +26,7 @@ def test_the_crps_of_a_normal_is_its_integral():
     np.testing.assert_allclose(crps(rows_of(np.ones(1), np.full(1, 2.0), truth)), expected, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_crps_and_quantiles_of_a_skewed_mixture_match_its_distribution(seed):
     random = np.random.default_rng(seed)

@@ -16,7 +16,7 @@ MODELS = {
     "Disaggregation": {"log": True, "method": "fernandez"},
 }
 LINEAR = ["MFVAR", "MFFactor", "PanelFactor", "Disaggregation"]
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")]
 
 
 def explained(name, old_data, new_data):

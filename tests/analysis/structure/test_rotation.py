@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from mfpipe.analysis.structure.rotation import rotated_factors, varimax
 
 
+@pytest.mark.slow
 def test_varimax_is_that_of_statsmodels():
     loadings = np.random.default_rng(0).normal(size=(30, 3)) ** 3
     expected = rotate_factors(loadings, "varimax")[0]

@@ -31,6 +31,7 @@ def folder_with(tmp_path, name, content):
     return tmp_path / "mirror"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "file"),
     [
@@ -55,6 +56,7 @@ def test_the_two_panels_are_told_apart(user, shared, mirror):
     assert stored.read_bytes() == (shared / "us/fred_qd/2020-05.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["X_2020-04.csv", "X-2020-04.txt", "X/2020-04.csv", "2020-04/X.csv", "fred/X_2020-04.csv"],
@@ -76,6 +78,7 @@ def test_a_misnamed_file_cannot_look_ahead(user, mirror, tmp_path):
     user.fails(APRIL, "a value for 2020-05-01, after the vintage", **mirror(folder))
 
 
+@pytest.mark.slow
 def test_one_file_of_all_vintages_serves_those_that_it_covers(user, shared, mirror, tmp_path):
     path = shared / "us/formats/alfred_vintages_GDPC1.txt"
     settings = mirror(folder_with(tmp_path, "GDPC1.txt", path.read_bytes()))
@@ -84,6 +87,7 @@ def test_one_file_of_all_vintages_serves_those_that_it_covers(user, shared, mirr
     user.fails({**entry, "vintage": "2024-02"}, "1991-12-04 to 2021-01-28", **settings)
 
 
+@pytest.mark.slow
 def test_a_zip_archive_serves_its_vintages(user, shared, mirror, tmp_path):
     path = shared / "us/fred_md/2020-04.csv"
     folder = folder_with(tmp_path, "files/FRED-MD_2020m04.csv", path.read_bytes())

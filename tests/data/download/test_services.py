@@ -141,6 +141,7 @@ def test_a_missing_address_is_named(user):
     user.fails(GDP, "no address for fred", addresses={})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("publisher", "vintage", "address", "file"),
     [

@@ -72,6 +72,7 @@ def test_a_month_mostly_missing_or_cut_by_an_end_is_not_complete(days, frequency
         assert len(aggregate(series(days, frequency), "M", "mean").values) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["mean", "sum", "last"])
 @pytest.mark.parametrize(("frequency", "step"), [("D", 1), ("W", 7)])
 def test_the_error_of_a_reading_has_its_stated_variance(aggregation, frequency, step):

@@ -8,6 +8,8 @@ import pytest
 
 from mfpipe import InputError
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_bytes())
 # The files whose reading involves a guess, and what the warning says.

@@ -22,6 +22,7 @@ def serial(day):
     return (pd.Timestamp(day) - pd.Timestamp("1899-12-30")).days
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", ["date", ""])
 @pytest.mark.parametrize(
     "spelling",

@@ -100,6 +100,7 @@ def frames(draw):
     )
 
 
+@pytest.mark.slow
 @given(
     frame=frames(),
     layout=st.sampled_from(["wide", "newest first", "across", "long"]),

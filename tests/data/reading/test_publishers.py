@@ -29,6 +29,7 @@ def sheet(path, name, header=0):
     return table.set_index(table.columns[0]).replace({"": None, "#N/A": None})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "frequency"),
     [
@@ -95,6 +96,7 @@ def test_fred_workbooks(values, shared, name, sheet_name, header, frequency, des
     assert mfpipe.read(path)["description"].item().startswith(description)
 
 
+@pytest.mark.slow
 def test_ads_index(shared):
     path = shared / "us/daily_weekly/ADS_Index_Most_Current_Vintage.xlsx"
     found, table = mfpipe.read(path)["value"].to_pandas(), sheet(path, "Sheet1")
@@ -102,6 +104,7 @@ def test_ads_index(shared):
     assert found.to_dict("list") == table.to_dict("list")
 
 
+@pytest.mark.slow
 def test_stock_and_watson(values, shared):
     path = shared / "us/sw2005/hof.xls"
     table = sheet(path, "Sheet1").rename(columns=str.strip)
@@ -133,6 +136,7 @@ def test_alfred(values, shared, name, frequency, vintage, heading):
     assert values(path, vintage=vintage) == {heading[:-9]: by_period(table, frequency)[heading]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "vintage", "heading"),
     [
@@ -148,6 +152,7 @@ def test_philadelphia_fed(values, shared, name, vintage, heading):
     assert values(path, vintage=vintage) == {"ROUTPUT": expected}
 
 
+@pytest.mark.slow
 def test_a_column_of_vintages(values, shared):
     path = shared / "us/realtime_gdp/realtime_panel.csv.xz"
     table = csv(path, index_col=["vintage", "month"]).loc["2020-05"]

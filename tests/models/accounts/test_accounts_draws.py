@@ -20,6 +20,7 @@ def drawn(request):
     return data, model.estimate(fit, 14), model.sample(fit, 14)
 
 
+@pytest.mark.slow
 def test_each_draw_meets_the_quarters_and_the_identity(drawn):
     data, estimate, draws = drawn
     published = data["value"].sel(series=draws["series"])

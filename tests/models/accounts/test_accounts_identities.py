@@ -50,6 +50,7 @@ def assert_adds_up(estimate, data, unpriced=12, how="sum"):
 
 
 # The largest quarterly residuals of the published figures, which are rounded to 0.1.
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["pca", "em"])
 @pytest.mark.parametrize(("area", "rounding"), [("ea", 0.29), ("it", 0.59)])
 @pytest.mark.filterwarnings("ignore:.*repeats one value")
@@ -64,6 +65,7 @@ def test_the_euro_area_and_italy_converge_and_add_up(shared, area, rounding, est
         assert np.abs(gaps(estimate, text)[12:]).max() < rounding / 3
 
 
+@pytest.mark.slow
 def test_the_us_accounts_carry_their_fisher_discrepancy(us):
     volumes, prices = mfpipe.bundled("us_accounts"), mfpipe.bundled("us_accounts_current_prices")
     data = cut(combine([volumes, select(us, ["INDPRO", "PAYEMS", "RETAILx"])]), ("2007", None))
@@ -77,6 +79,7 @@ def test_the_us_accounts_carry_their_fisher_discrepancy(us):
     assert carried[-1] == pytest.approx(carried[-2])  # the nowcast keeps the last one
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     blanks=st.lists(st.tuples(st.integers(0, 4), st.integers(4, 23)), max_size=5),
@@ -118,6 +121,7 @@ def test_an_unfinished_first_and_last_year(accounts, fit):
     assert np.abs(estimate["discrepancy"][18:]).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_redundant_identities_change_nothing():
     data, prices, _ = simulated_accounts(months=60, indicators=3, whole=True)
     prices["value"] = prices["value"].round(2)  # so that there are discrepancies to reconcile
@@ -138,6 +142,7 @@ def test_a_mistyped_identity_warns_and_is_not_forced_on_the_components(accounts,
     assert np.abs(estimate["growth"].sel(series="GDP")).max() < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chained", [True, False])
 def test_a_component_that_changes_sign(accounts, chained, recwarn):
     """Net exports, chain-linked like the rest, or as the difference of two chained volumes."""

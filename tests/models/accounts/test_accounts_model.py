@@ -14,6 +14,8 @@ from tests.references import accounts as reference
 from tests.references.accounts import EXPENDITURE, simulated_accounts
 from tests.samples import changed, dataset, economy, published
 
+pytestmark = pytest.mark.slow
+
 VARIANTS = [
     {"estimator": estimator, "months_as_data": as_data}
     for estimator in ("pca", "em")

@@ -10,7 +10,10 @@ from tests.references import accounts as reference
 from tests.references.accounts import EXPENDITURE, changes_covariance, simulated_accounts
 from tests.samples import changed, economy
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning"),
+]
 
 
 @pytest.mark.parametrize("identities", [[], [EXPENDITURE]])

@@ -78,6 +78,7 @@ def test_an_extreme_value_hardly_moves_a_scale():
     assert robust_scale(np.vstack([values, [[30.0]]])) == pytest.approx(values.std(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_coefficients_errors_match_their_covariance():
     scores = []
     for seed in range(60):

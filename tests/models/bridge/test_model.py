@@ -60,6 +60,7 @@ def test_knowing_the_accounts_narrows_the_band_of_a_short_sample():
     assert widths[0] < 0.7 * widths[1]
 
 
+@pytest.mark.slow
 def test_a_few_useful_series_are_found_among_many():
     random = np.random.default_rng(0)
     growth = random.normal(size=(300, 80))
@@ -114,6 +115,7 @@ def cyclical(seed, factors=1.0):
     return dataset({"GDP": published(gdp), **dict(zip("abc", others, strict=True))}, "QMMM")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", [3.0, 1 / 3])
 def test_the_band_follows_the_volatility_of_the_last_decades(earlier):
     factors = np.where(np.arange(480)[:, None] < 240, earlier, 1.0)
@@ -169,6 +171,7 @@ def test_a_quarterly_indicator_counts_when_it_comes_first_and_does_no_harm_other
     assert width(first) < 0.95 * width(alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hole", [None, "x2", "GDP"])
 def test_news_leaves_no_remainder(hole):
     new = Economy(months=122, indicators=5, two_slow=True, ragged=True).data()
@@ -222,6 +225,7 @@ def test_an_indicators_monthly_noise_is_not_passed_on():
     assert errors[0] < 0.6 * errors[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frequency", "months"), [("Y", 12), ("Q", 3), ("M", 1)])
 def test_a_target_of_any_frequency_with_indicators_of_every_one(frequency, months):
     random = np.random.default_rng(0)
@@ -284,6 +288,7 @@ def test_contributions_are_the_parts_growth_times_their_coefficients():
     assert (found.sel(source="Not explained") != 0).values.tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["dlog", "diff", "d2log", "log"])
 def test_without_parts_the_contributions_are_those_of_groups(transform):
     data = Economy(months=122).data().assign_coords(group=("series", ["", "Jobs", "", "Jobs"]))

@@ -29,6 +29,7 @@ def test_only_the_gap_between_twins_gets_dummy_observations():
     assert not twin_moments(series[:, :2]).any()
 
 
+@pytest.mark.slow
 def test_the_var_is_centred_on_a_regression_with_its_dummy_observations():
     random, own = np.random.default_rng(1), np.array([0.5, 0.2, -0.1])
     lags = stack_lags(with_twins(random, 40).T, 2)

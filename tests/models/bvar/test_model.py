@@ -41,6 +41,7 @@ def test_phi_and_sigma_describe_the_same_process_on_the_calendar(order, whole):
         np.testing.assert_allclose(spectrum(on_calendar, angle), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_pandemic_leaves_history_alone_and_april_2020_is_the_deepest_fall(us):
     growths = []
     for end in ("2019-12", "2026-07"):
@@ -52,6 +53,7 @@ def test_the_pandemic_leaves_history_alone_and_april_2020_is_the_deepest_fall(us
     assert fit["outlier_probability"].sel(group="(indicators)", time="2020-04-01") > 0.95
 
 
+@pytest.mark.slow
 def test_bands_hold_the_true_months_of_simulated_economies():
     inside = []
     for seed in range(4):
@@ -63,6 +65,7 @@ def test_bands_hold_the_true_months_of_simulated_economies():
     assert 0.92 <= np.mean(inside) <= 0.99
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_draws_and_the_workers_do_not(tmp_path):
     data = economy()[0]
     model = BayesianMFVAR(data, order=3, seed=1, draws=40, warm_up=10)
@@ -125,6 +128,7 @@ def test_the_chains_mix_with_an_indicator_of_three_years_and_on_ten_years(us, fi
     assert fit.attrs["converged"], fit.attrs["stop_reason"]
 
 
+@pytest.mark.slow
 def test_the_months_before_a_start_are_not_drawn_and_the_series_still_counts():
     complete = economy(months=240)[0]
     late = starting_late(complete, "x1", 36)
@@ -152,6 +156,7 @@ def noisy_economy(seed, noise, months=240):
     return growth.cumsum(axis=0) + noise * random.normal(size=(months, 3)) * [0.5, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_crash_does_not_reach_back_into_the_months_before_it():
     logs = noisy_economy(0, noise=0.6)
     crash = 182  # March

@@ -16,6 +16,7 @@ SIZES = {"order": 2, "trend": 1, "lags": 2, "distributed_lag": 10}
 RULES = {"quarter": "QE", "month": "ME", "week": "W-SAT", "day": "D"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["mean", "sum", "last"])
 @pytest.mark.parametrize("transform", ["none", "log", "diff", "dlog"])
 def test_each_draw_adds_up_to_every_published_value(mixed, mixed_fit, transform, aggregation):

@@ -14,7 +14,7 @@ from mfpipe.models.daily.equation import Equation
 from tests.references import daily as reference
 from tests.samples import changed
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")]
 
 SIZES = {"order": 2, "trend": 1, "lags": 2, "distributed_lag": 10}
 FORMS = {

@@ -16,6 +16,7 @@ SIZES = {"order": 2, "trend": 1, "lags": 2, "distributed_lag": 10, "draws": 10}
 RULES = {"quarter": "QE", "month": "ME", "week": "W-SAT", "day": "D"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["mean", "sum", "last"])
 @pytest.mark.parametrize("transform", ["none", "log", "diff", "dlog", "dboxcox(0.5)"])
 def test_days_add_up_to_every_published_value(mixed, mixed_fit, transform, aggregation):
@@ -43,6 +44,7 @@ def test_a_longer_horizon_leaves_the_earlier_days_alone(mixed, mixed_fit, transf
     np.testing.assert_allclose(long["growth"][1:], 100 * logs.diff("time"), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_days_of_a_forecast_quarter_grow_as_the_nowcast_says(monthly):
     model, fit = DailyIndex(monthly[0], "GDP", transform="diff", draws=1), monthly[2]
     level = model.estimate(fit, 121)["level"].sel(series="GDP").to_pandas()
@@ -51,6 +53,7 @@ def test_the_days_of_a_forecast_quarter_grow_as_the_nowcast_says(monthly):
     np.testing.assert_allclose(growth[-2:], nowcast["growth"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["none", "diff"])
 def test_bands_hold_the_true_days(transform):
     random = np.random.default_rng(0)

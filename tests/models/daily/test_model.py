@@ -33,6 +33,7 @@ def test_a_fit_is_labelled_and_survives_a_file(monthly, tmp_path):
     np.testing.assert_allclose(errors.std("time"), 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_units_and_workers_do_not_matter(monthly):
     data = monthly[0]
     units = xr.DataArray([1e9, 1e-6, 1.0], {"series": data["series"]})
@@ -46,6 +47,7 @@ def test_units_and_workers_do_not_matter(monthly):
         xr.testing.assert_allclose(fit[name], rescaled[name] / units, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_criteria_of_different_lags_compare_alike_in_any_units(monthly):
     data = select(monthly[0], ["x1", "x2"])
     gains = [
@@ -55,6 +57,7 @@ def test_criteria_of_different_lags_compare_alike_in_any_units(monthly):
     np.testing.assert_allclose(*gains, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_fit_applies_to_a_vintage_that_starts_on_another_day(monthly):
     data = monthly[0]
     model = DailyIndex(data, trend=2)
@@ -65,6 +68,7 @@ def test_a_fit_applies_to_a_vintage_that_starts_on_another_day(monthly):
     )
 
 
+@pytest.mark.slow
 def test_an_earlier_fit_is_a_warm_start(monthly):
     data, model, fit = monthly
     earlier = DailyIndex(cut(data, (None, "2009-06")), **model.settings).fit()
@@ -108,6 +112,7 @@ def test_the_real_time_index_never_looks_ahead(monthly):
     )
 
 
+@pytest.mark.slow
 def test_excluded_months_move_the_index_but_not_the_parameters(monthly):
     data = monthly[0]
     crash = data.copy(deep=True)
@@ -120,6 +125,7 @@ def test_excluded_months_move_the_index_but_not_the_parameters(monthly):
     assert wild.index(fit)["factors"].idxmin("time").dt.strftime("%Y").item() == "2005"
 
 
+@pytest.mark.slow
 def test_signs_turn_the_factor_and_bind_only_against_the_data(monthly):
     data, _, fit = monthly
     assert (fit["loadings"] > 0).all()
@@ -161,6 +167,7 @@ def test_weeks_and_trading_days_change_on_the_one_before(mixed):
         np.testing.assert_allclose(changes.sel(series=name).dropna("time"), expected, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_capped_fit_keeps_its_best_point_and_says_so(monthly):
     model = DailyIndex(monthly[0], max_iterations=1)
     with pytest.warns(FitWarning, match="did not converge"):
@@ -169,6 +176,7 @@ def test_a_capped_fit_keeps_its_best_point_and_says_so(monthly):
     assert model.loglike(fit) == pytest.approx(fit["trace"].max().item())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:'x1' lacks a lag")
 def test_a_blank_month_and_a_blank_quarter_are_accepted(monthly):
     data = changed(changed(monthly[0], "x1", "2005-10-01"), "GDP", "2003-06-01")
@@ -180,6 +188,7 @@ def test_a_blank_month_and_a_blank_quarter_are_accepted(monthly):
     assert model.nowcast(fit)["growth"].notnull().all()
 
 
+@pytest.mark.slow
 def test_a_series_that_grows_five_percent_a_month_is_named(monthly):
     data = monthly[0].copy(deep=True)
     data["value"].loc[{"series": "x1"}] *= 1.05 ** np.arange(119)
@@ -199,6 +208,7 @@ def test_a_factor_that_is_all_but_integrated_is_named():
         checks.warn_of_dynamics(Parameters(np.array([1 - 5e-7, -1 + 1e-6]), {}))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning", "ignore::mfpipe.DataWarning")
 @pytest.mark.parametrize(
     ("frequencies", "months"),

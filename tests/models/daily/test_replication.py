@@ -11,6 +11,8 @@ from mfpipe.models.daily import simulation
 from tests.references import daily as reference
 from tests.samples import COINCIDENT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_simulation_publishes_weekdays_month_ends_and_quarterly_sums():
     dates, _, values = simulation.simulated_truth(3)

@@ -64,6 +64,7 @@ def test_the_estimate_draws_and_nowcast_are_exact(monkeypatch):
     np.testing.assert_allclose(nowcast["upper"] - nowcast["growth"], margin, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("method", ["chow-lin", "litterman", "denton"])
 def test_a_blank_widens_the_band_and_the_totals_hold(method, log):

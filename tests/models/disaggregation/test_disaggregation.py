@@ -28,6 +28,7 @@ def stored(shared, case, column):
     return pd.read_csv(shared / f"tempdisagg/reference_{case}.csv")[column].dropna()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SERIES)
 @pytest.mark.parametrize("column", REGRESSIONS)
 def test_regressions_equal_r(shared, swiss, case, column):
@@ -46,6 +47,7 @@ def test_regressions_equal_r(shared, swiss, case, column):
     assert model.loglike(fit) == pytest.approx(facts["logl"], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SERIES)
 @pytest.mark.parametrize("indicator", [False, True])
 @pytest.mark.parametrize("proportional", [False, True])
@@ -100,6 +102,7 @@ def test_estimate_and_bands_equal_dense_gls(aggregation, weights):
     np.testing.assert_allclose(estimate["level_upper"] - estimate["level"], margin, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("method", ["chow-lin", "fernandez", "litterman", "denton"])
 @pytest.mark.parametrize(("frequency", "width"), [("Q", 3), ("Y", 12)])

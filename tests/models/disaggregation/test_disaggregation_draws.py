@@ -8,7 +8,7 @@ from mfpipe.data.dataset import select
 from mfpipe.models.disaggregation import model as module
 from tests.samples import changed, economy
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")]
 
 METHODS = ["chow-lin", "fernandez", "litterman", "denton"]
 

@@ -34,6 +34,7 @@ def fitted():
     return model, model.fit()
 
 
+@pytest.mark.slow
 def test_the_nowcast_is_the_weighted_mean_of_the_members(fitted):
     model, fit = fitted
     nowcasts = [member.nowcast(member.fit())["growth"].values for member in alone(DATA)]
@@ -56,6 +57,7 @@ def test_the_months_and_their_draws_agree_with_the_nowcast(fitted):
     np.testing.assert_allclose(bands, [nowcast["lower"], nowcast["upper"]], atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_gives_the_same_results(fitted, tmp_path):
     model, fit = fitted
     mfpipe.save(fit, tmp_path / "fit.nc")
@@ -63,6 +65,7 @@ def test_a_stored_fit_gives_the_same_results(fitted, tmp_path):
     xr.testing.assert_equal(other.estimate(mfpipe.load(tmp_path / "fit.nc")), model.estimate(fit))
 
 
+@pytest.mark.slow
 def test_the_news_is_that_of_the_members_and_leaves_no_remainder(fitted):
     old, fit = fitted
     later = changed(
@@ -91,6 +94,7 @@ def test_project_takes_versions_of_the_ensembles_own_data():
     assert np.isfinite(projection.expected).all()
 
 
+@pytest.mark.slow
 def test_past_errors_use_no_later_data():
     other = DATA.copy(deep=True)
     other["value"][126:] *= np.random.default_rng(0).uniform(0.8, 1.2, (14, 4))
@@ -149,6 +153,7 @@ def test_the_pool_has_the_quantiles_of_the_mixture():
     np.testing.assert_allclose(np.quantile(points, [0.025, 0.5, 0.9]), expected, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deviation", [0.5, 1.0, 2.0])
 def test_the_spread_moves_towards_that_of_the_errors(deviation):
     errors = np.random.default_rng(1).normal(size=(400, 1))

@@ -26,6 +26,7 @@ def case(seed, orders, months=36, quarterly=1):
     return fit, mfpipe.MFFactor(data, "y0", *orders)
 
 
+@pytest.mark.slow
 @given(SEEDS, ORDERS, st.integers(1, 2))
 def test_the_likelihood_equals_that_of_statsmodels(seed, orders, quarterly):
     fit, model = case(seed, orders, quarterly=quarterly)
@@ -34,6 +35,7 @@ def test_the_likelihood_equals_that_of_statsmodels(seed, orders, quarterly):
     assert model.filter(fit)["loglik"] == pytest.approx(peer.loglike(), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [1e-3, 1e-5, 1e-6, 1e-7, 1e-12, 0.0])
 @pytest.mark.parametrize("series", [0, 3])
 def test_a_vanishing_variance_keeps_the_likelihood_exact(us, series, variance):
@@ -45,6 +47,7 @@ def test_a_vanishing_variance_keeps_the_likelihood_exact(us, series, variance):
     assert np.isfinite(model.estimate(fit)["level_upper"]).all()
 
 
+@pytest.mark.slow
 @given(SEEDS, ORDERS)
 def test_the_score_equals_finite_differences(seed, orders):
     fit, model = case(seed, orders)
@@ -79,6 +82,7 @@ def test_the_estimate_equals_gaussian_conditioning(orders):
     np.testing.assert_allclose(estimate["growth"][inside], drift + mean[inside, 0], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["mean", "sum", "last"])
 @pytest.mark.parametrize("transform", ["dlog", "diff", "d2log"])
 def test_without_a_specific_factor_the_level_is_its_common_component(aggregation, transform):

@@ -13,7 +13,7 @@ from tests.models.gaps.economies import as_of, blanked, quick, with_fast_series
 from tests.references import daily, gaps, var
 from tests.samples import changed, dataset, economy, published
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")]
 gaussian = pytest.mark.parametrize("kind", ["var", "factor", "panel", "accounts"])
 HOLES = {
     "GDP": ["2001-06", "2004-06"],
@@ -150,7 +150,6 @@ def test_the_daily_nowcast_is_given_every_published_level(by_day):
     assert nowcast["upper"] - nowcast["growth"] == pytest.approx(margin, abs=1e-8)
 
 
-@pytest.mark.slow
 def test_daily_draws_agree_with_the_nowcast_after_a_gap(by_day):
     model, fit = by_day[:2]
     quarters = np.log(model.sample(fit).sel(series="GDP")).resample(time="QS").mean().values

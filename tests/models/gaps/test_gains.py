@@ -12,7 +12,10 @@ from tests.models.every_model import every_model
 from tests.models.gaps.economies import as_of, blanked, quick, with_fast_series
 from tests.samples import changed, dataset, economy, published
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning", "ignore::mfpipe.DataWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mfpipe.FitWarning", "ignore::mfpipe.DataWarning"),
+]
 monthly_models = pytest.mark.parametrize("kind", [kind for kind in MODELS if kind != "daily"])
 TRIALS = 40
 LEAST_COVERED = 0.85  # a 95% band covers less than this in 1 of 300 sets of 40 trials
@@ -56,7 +59,6 @@ def blank_month_scores(kind):
     return [scores(version, np.array(truth)) for version in zip(*nowcasts, strict=True)]
 
 
-@pytest.mark.slow
 @every_model
 def test_one_blank_month_in_the_current_quarter_costs_no_more_than_interpolating(kind):
     (error, coverage, width), by_hand, alone = blank_month_scores(kind)
@@ -84,7 +86,6 @@ def running_month_scores(kind, frequency, days=(0, 9, 23)):
     return np.array(results).T
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "frequency"), [("var", "W-SAT"), ("panel", "B")])
 def test_the_band_is_honest_and_shrinks_as_the_month_fills(kind, frequency):
     errors, coverages, widths = running_month_scores(kind, frequency)
@@ -104,7 +105,6 @@ def claims_nowcasts(kind, shared, us):
     return [model.nowcast(fit, ["2020Q2"]).squeeze() for model in (old, new)]
 
 
-@pytest.mark.slow
 @every_model
 def test_claims_up_to_21_march_2020_inform_the_nowcast(kind, shared, us):
     before, after = claims_nowcasts(kind, shared, us)

@@ -11,7 +11,7 @@ from tests.models.every_model import every_model
 from tests.models.gaps.economies import as_of, blanked, quick, with_fast_series
 from tests.samples import changed, economy
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")]
 LINEAR = ("var", "factor", "panel", "daily")
 FULL = changed(economy(months=120)[0], "GDP", "2009-12-01")
 HOLED = blanked(FULL, x1=["2009-11"])

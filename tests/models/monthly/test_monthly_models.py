@@ -37,6 +37,7 @@ def assert_adds_up(result, data, series="GDP", width=3, how=np.mean):
     np.testing.assert_allclose(months[~np.isnan(totals)], totals[~np.isnan(totals)], rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_a_blank_month_and_a_blank_quarter_pass_every_step(name):
     data, truth = economy(months=122)
@@ -53,6 +54,7 @@ def test_a_blank_month_and_a_blank_quarter_pass_every_step(name):
     assert "month" in own["growth"].attrs["units"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 @pytest.mark.parametrize(
     ("aggregation", "how"), [("sum", np.sum), ("last", lambda a, axis: a[:, -1])]
@@ -65,6 +67,7 @@ def test_sums_and_stocks(name, aggregation, how):
     np.testing.assert_allclose(result["level"][:, 0], truth, rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRANSFORMING)
 def test_several_slow_series_and_one_indicator(name):
     data, _ = economy(months=240, indicators=3)
@@ -78,6 +81,7 @@ def test_several_slow_series_and_one_indicator(name):
     assert_adds_up(result, data, "y", 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["MFVAR", "BayesianMFVAR"])
 @pytest.mark.parametrize("transform", ["none", "diff", "diff2", "log", "d2log", "dboxcox(0.5)"])
 def test_every_transform_of_the_target(name, transform):
@@ -111,6 +115,7 @@ def test_without_a_quarterly_series_only_gaps_are_estimated(name):
     assert level.notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 @pytest.mark.parametrize("months", [121, 122])
 def test_data_that_end_in_january_or_february_give_a_nowcast(name, months):
@@ -154,6 +159,7 @@ def test_unknown_names_get_the_nearest(name):
         build(name, economy()[0], agregation="sum")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_excluded_months_do_not_shape_the_fit_but_are_estimated(name):
     calm = economy(months=180)[0]
@@ -167,6 +173,7 @@ def test_excluded_months_do_not_shape_the_fit_but_are_estimated(name):
     assert_adds_up(results[1], wild)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 100), units=st.sampled_from([1e-6, 1e3, 1e9]))

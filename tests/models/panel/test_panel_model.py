@@ -27,6 +27,7 @@ def fitted(data):
     return model, model.fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factors", "order", "expected"),
     [
@@ -63,6 +64,7 @@ def test_the_likelihood_is_that_of_statsmodels(quarterly, order):
     )
 
 
+@pytest.mark.slow
 def test_a_simulated_panel_is_recovered():
     data, changes, factors = references.simulated_panel(25, 400, missing=0.02, quarterly=True)
     model = PanelFactor(data, "x0", "icp2", most_factors=4)
@@ -78,6 +80,7 @@ def test_a_simulated_panel_is_recovered():
     assert 0.85 < inside.mean() < 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -103,6 +106,7 @@ def test_every_option_converges_and_survives_a_file(options, tmp_path):
     assert np.isfinite(model.estimate(fit, 2)["factors_upper"]).all()
 
 
+@pytest.mark.slow
 def test_a_fit_is_identified_as_in_illustration_1():
     data = references.simulated_panel(9, 150, factors=3)[0]
     data = data.assign_coords(group=("series", ["a"] * 5 + ["late"] * 4))
@@ -118,6 +122,7 @@ def test_a_fit_is_identified_as_in_illustration_1():
     assert fit["parameters"] == (18 - 3) + 4 + 3 + 5 + 27
 
 
+@pytest.mark.slow
 def test_all_routes_reach_one_maximum(data, fitted):
     _, fit = fitted
     for options in ({"likelihood": "profile"}, {"optimizer": "bfgs"}):
@@ -130,6 +135,7 @@ def test_all_routes_reach_one_maximum(data, fitted):
     assert by_em["loglik"] == pytest.approx(float(both["loglik"]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_units_and_workers_do_not_matter(data, fitted):
     xr.testing.assert_identical(fitted[0].fit(workers=2), fitted[1])
     scaled = data.assign(value=data["value"] * [1, 1e6, 1e-6, 1, 1])
@@ -160,6 +166,7 @@ def test_a_window_keeps_the_quarter_that_its_first_change_needs(us):
     np.testing.assert_allclose(level.values.reshape(-1, 3).mean(axis=1), known)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["mean", "sum", "last"])
 def test_months_add_up_across_blanks_and_frequencies(aggregation):
     data, truth = economy(months=144, indicators=2)
@@ -176,6 +183,7 @@ def test_months_add_up_across_blanks_and_frequencies(aggregation):
         np.testing.assert_allclose(totals[aggregation][~np.isnan(known)], known[~np.isnan(known)])
 
 
+@pytest.mark.slow
 def test_one_indicator_and_quarters_that_swing_twentyfold():
     data = economy(indicators=1)[0]
     data["value"][2::6, 0] *= 20
@@ -190,6 +198,7 @@ def test_a_monthly_target_has_its_gaps_filled(data):
     assert np.flatnonzero(width > 1e-6).tolist() == [62]
 
 
+@pytest.mark.slow
 def test_a_fit_serves_a_newer_vintage_and_starts_its_refit(data):
     november, december, january = (
         PanelFactor(changed(cut(data, (None, end)), "GDP", slice("2011-10", None)), "GDP")
@@ -206,6 +215,7 @@ def test_a_fit_serves_a_newer_vintage_and_starts_its_refit(data):
     assert PanelFactor(data, "GDP", 2, starts=1).fit([fit])["start"] != "earlier fit"
 
 
+@pytest.mark.slow
 def test_twelve_quarters_and_an_indicator_of_34_months():
     model = PanelFactor(
         changed(economy(months=36, indicators=1)[0], "x1", slice("2002-11", None)), "GDP"
@@ -229,6 +239,7 @@ def test_an_explosive_series_in_levels_is_named_and_the_fit_stays_stationary(dat
     assert abs(fit["error_phi"]).max() < 1
 
 
+@pytest.mark.slow
 def test_a_series_that_a_factor_copies_is_named():
     data = references.simulated_panel(4, 200, factors=1)[0]
     total = np.exp(np.log(data["value"].values[:, 1:]).mean(axis=1))

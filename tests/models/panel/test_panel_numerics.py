@@ -111,6 +111,7 @@ def dense_across_gaps(model, fit, values=None):
 every_case = pytest.mark.parametrize("name", CASES)
 
 
+@pytest.mark.slow
 @every_case
 def test_the_likelihood_is_that_of_the_joint_normal(name):
     model, likelihood, point, fit = case(name)
@@ -119,6 +120,7 @@ def test_the_likelihood_is_that_of_the_joint_normal(name):
     assert likelihood.score(point)[0] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 @every_case
 def test_gls_and_the_marginal_likelihood_equal_the_dense_formulas(name):
     model, _, _, fit = case(name)
@@ -134,6 +136,7 @@ def test_gls_and_the_marginal_likelihood_equal_the_dense_formulas(name):
     assert found["marginal_loglik"] == pytest.approx(marginal, abs=1e-9)
 
 
+@pytest.mark.slow
 @every_case
 @pytest.mark.parametrize("objective", ["exact", "profile", "marginal"])
 def test_the_score_equals_finite_differences(name, objective):
@@ -145,6 +148,7 @@ def test_the_score_equals_finite_differences(name, objective):
         assert score @ direction == pytest.approx((up - down) / (2 * step), abs=2e-5)
 
 
+@pytest.mark.slow
 @every_case
 @pytest.mark.parametrize("objective", ["exact", "marginal"])
 def test_em_never_falls(name, objective):
@@ -156,6 +160,7 @@ def test_em_never_falls(name, objective):
     assert (np.diff(trace) > 0).all()
 
 
+@pytest.mark.slow
 @every_case
 def test_collapsed_and_plain_filters_agree(name):
     model, _, _, fit = case(name)
@@ -232,6 +237,7 @@ def test_monthly_growth_and_its_band(lags):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if CASES[name][0] == "mixed"])
 def test_project_equals_brute_force(name):
     model, _, _, fit = case(name)
@@ -268,6 +274,7 @@ def test_loadings_of_deficient_rank(fault):
     assert model.gls(fit)["marginal_loglik"] == pytest.approx(reference.gls()[3], abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.sampled_from(["gaps", "awkward", "mixed"]),

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from mfpipe import InputError, PanelFactor
+from mfpipe.models.common import levels
 from mfpipe.models.common.bands import BAND_WIDTH
-from mfpipe.models.panel import signals
 from tests.samples import dataset, economy, published
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
@@ -37,7 +37,7 @@ def data():
     ids=str,
 )
 def test_the_draws_have_the_mean_and_spread_of_the_estimate(data, options, monkeypatch):
-    monkeypatch.setattr(signals, "SAMPLED_PATHS", 8000)  # a deviation then has an error of 1.1%
+    monkeypatch.setattr(levels, "SAMPLED_PATHS", 8000)  # a deviation then has an error of 1.1%
     model = PanelFactor(data, "GDP", aggregation="last", **QUICK, **options)
     fit = model.fit()
     estimate, draws = model.estimate(fit, 60), model.sample(fit, 60)

@@ -10,7 +10,10 @@ from mfpipe import InputError
 from tests.models.every_model import PERIODS_IN_A_QUARTER, build, every_model
 from tests.samples import Economy
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::mfpipe.DataWarning", "ignore::mfpipe.FitWarning"),
+]
 
 DATA = Economy(seed=1, months=96, indicators=3, ragged=True).data()
 

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from tests.models.every_model import economies, every_model, examples, run
 from tests.samples import Economy, changed, published
 
+pytestmark = pytest.mark.slow
+
 AGGREGATIONS = ["mean", "sum", "last"]
 # The variables that may have blanks, and what must then be said.
 EXPLANATIONS = {

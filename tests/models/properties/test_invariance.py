@@ -9,6 +9,8 @@ import mfpipe
 from tests.models.every_model import NO_CLEAR_MAXIMUM, economies, every_model, examples, run
 from tests.samples import Economy
 
+pytestmark = pytest.mark.slow
+
 # In standard deviations of the estimate. A search stops within 1e-8 of its highest log-likelihood,
 # which is 1e-4 standard errors from the peak. The sampler's 200 draws are worth about 25
 # independent ones, so two runs differ by up to √(2/25) = 0.28.

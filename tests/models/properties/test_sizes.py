@@ -34,6 +34,7 @@ def refusal(kind, data, **arguments):
     return message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [70, 10**10])
 @pytest.mark.parametrize(("kind", "order"), ORDERS)
 def test_an_order_beyond_the_data(kind, order, size):
@@ -47,6 +48,7 @@ def test_a_sample_of_one_year(kind):
     assert re.search(r"(has|only) [234] ", message), message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["bvar", "var", "factor", "disaggregation"])
 def test_a_wide_panel_in_a_model_for_few_series(kind):
     message = refusal(kind, Economy(indicators=200).data())
@@ -63,6 +65,7 @@ def test_a_search_or_a_chain_that_would_exhaust_the_memory(kind, argument):
     assert f"`{argument}`" in message and "limit" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "slow", "arguments"), [("accounts", 450, {}), ("panel", 90, {"error_order": 100})]
 )
@@ -84,6 +87,7 @@ def test_a_distributed_lag_that_would_exhaust_the_memory():
     assert "in the 500 values" in refusal("daily", data, distributed_lag=10**10)
 
 
+@pytest.mark.slow
 @every_model
 def test_a_horizon_beyond_a_century(kind):
     model = build(kind, Economy().data())

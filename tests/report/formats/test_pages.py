@@ -9,6 +9,8 @@ from mfpipe.studies.steps.build_index import write_index
 from tests.conftest import needs
 from tests.report.conftest import NAMES
 
+pytestmark = pytest.mark.slow
+
 QUIET = [
     "--disable-gpu",
     "--disable-quic",

@@ -20,6 +20,8 @@ from tests.conftest import needs
 from tests.report.conftest import NAMES
 from tests.stored import configured
 
+pytestmark = pytest.mark.slow
+
 
 def squeezed(text):
     """Line breaks and hyphenation are the typesetter's."""

@@ -16,6 +16,7 @@ def study(name, data, beside=None, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
 def test_the_exhibits_at_the_papers_size_give_its_counts():
     data = simulated_panel(132, 60, factors=7)[0]

@@ -56,6 +56,7 @@ def var(us):
     return var_study(coincident(us))
 
 
+@pytest.mark.slow
 def test_on_the_papers_data_the_var_index_has_its_trough_in_january_1982(shared):
     results = var_study(mfpipe.read(shared / "us/mm2010/mm2010_closest.csv"))
     shown = by_name(mariano_murasawa_turns.exhibits(results))
@@ -79,6 +80,7 @@ def test_the_data_are_said_to_differ_only_where_they_do(shared, var):
     assert "widest gap is for CMRMTSPLx" in far and "not the authors' own" in far
 
 
+@pytest.mark.slow
 def test_the_families_are_compared_and_the_indices_share_a_base(var):
     # The last fit is the best, but lies outside the grid.
     batch = [{"error_order": order} for order in (0, 1, 2)]
@@ -108,6 +110,7 @@ def test_other_data_get_their_last_years_and_no_comparison_with_the_var(var):
     assert shown["Chart", "figure4"].figure.axes[0].get_ylabel() == "Index, 2007-01 = 1"
 
 
+@pytest.mark.slow
 def test_each_analysis_has_a_figure_and_a_table(var):
     shown = analysed(var, **dict.fromkeys(Analyses.model_fields, True))
     for name in Analyses.model_fields:

@@ -13,7 +13,7 @@ from mfpipe.studies.steps.fit_model import build, rebuild
 from mfpipe.studies.steps.prepare_data import read_study
 
 CONFIG = Path(__file__).parents[3] / "config.yaml"
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")]
 
 
 def shown(name, changes):

@@ -15,6 +15,8 @@ from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import daily
 from tests.references.daily import SIMULATION_SETTINGS
 
+pytestmark = pytest.mark.slow
+
 
 def study(sample, horizon=0, **options):
     data = cut(simulated_data(1), sample)

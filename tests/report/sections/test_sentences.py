@@ -1,12 +1,15 @@
 """What a report says follows its results, in the less usual studies too."""
 
 import numpy as np
+import pytest
 
 from mfpipe.files import read_json
 from mfpipe.studies.steps.build_index import write_index
 from tests.samples import economy
 from tests.stored import configured, store
 from tests.workflow import write_csv
+
+pytestmark = pytest.mark.slow
 
 
 def reported(folder, data, figures=None, **study):

@@ -54,6 +54,7 @@ def dense_loglike(steps, coefficients, values):
     return stats.multivariate_normal(cov=covariance).logpdf(values)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_the_likelihood_and_its_score(seed):
     steps, coefficients, values = random_tape(seed)

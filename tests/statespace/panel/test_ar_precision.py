@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
@@ -8,6 +9,7 @@ from mfpipe.statespace.panel.collapse import weigh
 from tests.references.panel import autocovariances
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.booleans(), min_size=5, max_size=25).filter(any),
     st.lists(st.floats(-0.9, 0.9), max_size=3),

@@ -24,6 +24,7 @@ def band_of(matrix):
     return np.column_stack([np.pad(matrix.diagonal(-r), (0, r)) for r in range(DEPTH + 1)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("disturbed", [[], [3], [120], [200], [260, 261], [ROWS - 2]])
 @pytest.mark.parametrize(("cycle", "decay"), [(1, 0.3), (1, 3.0), (2, 0.9), (7, 0.5), (30, 0.5)])
 def test_factor_and_inverse_equal_dense_algebra(cycle, decay, disturbed):

@@ -84,6 +84,7 @@ cases = st.builds(
 )
 
 
+@pytest.mark.slow
 @given(cases)
 def test_likelihood_and_mean_equal_brute_force(case):
     posterior = case.posterior()
@@ -91,6 +92,7 @@ def test_likelihood_and_mean_equal_brute_force(case):
     np.testing.assert_allclose(posterior.mean.T, case.mean, atol=1e-7)
 
 
+@pytest.mark.slow
 @given(cases)
 def test_lagged_moments_equal_brute_force(case):
     second = case.cov + np.outer(case.mean, case.mean)
@@ -105,6 +107,7 @@ def test_lagged_moments_equal_brute_force(case):
     np.testing.assert_allclose(moment, expected.reshape(moment.shape), atol=1e-6)
 
 
+@pytest.mark.slow
 @given(cases)
 def test_score_equals_finite_differences(case):
     direction = np.random.default_rng(0).normal(size=case.structure.shape)
@@ -114,6 +117,7 @@ def test_score_equals_finite_differences(case):
     assert slope == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.slow
 @given(cases)
 def test_kalman_filter_and_smoother_equal_brute_force(case):
     model, size = case.state_space(), case.size
@@ -157,6 +161,7 @@ def test_covariance_of_any_functionals():
     )
 
 
+@pytest.mark.slow
 @given(cases)
 def test_the_likelihood_without_a_path_equals_brute_force(case):
     process = STARTS[case.stationary](case.structure)

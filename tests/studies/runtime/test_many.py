@@ -2,10 +2,14 @@
 
 import re
 
+import pytest
+
 from examples import regions
 from mfpipe.cli.run import snakemake_arguments
 from mfpipe.studies.planning.resources import threads_of_a_fit
 from tests.workflow import ROOT, jobs_in, run
+
+pytestmark = pytest.mark.slow
 
 QUICK = "studies={region_01: {model: var, starts: 1, figures: {dpi: 30, formats: [png]}}}"
 

@@ -16,6 +16,8 @@ from mfpipe.studies.runtime import results_lock
 from tests.samples import economy
 from tests.workflow import run, write_config, write_csv
 
+pytestmark = pytest.mark.slow
+
 STUDY = {"data": "x.csv", "order": 2, "draws": 200, "warm_up": 50, "figures": {"dpi": 40}}
 COMMAND = [sys.executable, "-m", "mfpipe", "run", "--cores", "2"]
 

@@ -14,6 +14,8 @@ from tests.samples import economy
 from tests.studies.steps.test_steps import plan_of, report
 from tests.workflow import read_table, run, write_config, write_csv
 
+pytestmark = pytest.mark.slow
+
 SPRING = {"quarters": ["2009Q2", "2009Q2"], "horizons": [2, 3], "methods": VAR}
 
 
@@ -33,7 +35,6 @@ def vintages_used(monkeypatch):
     return used
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"adjust": ["x1"]}, {"adjust": "auto"}, {"components": 1}])
 def test_preparing_sees_nothing_after_the_forecast_date(tmp_path, keys, vintages_used):
     data = economy(months=144, indicators=3)[0]
@@ -79,7 +80,6 @@ def dated_study(folder):
     return {"horizons": HORIZONS, "rate": "compounded"}
 
 
-@pytest.mark.slow
 def test_a_study_by_days_gives_the_librarys_numbers_and_reports_them(tmp_path):
     test = dated_study(tmp_path) | {"outside": {"Bank": str(tmp_path / "bank.csv")}}
     plan, data, rows = replayed(
@@ -97,7 +97,6 @@ def test_a_study_by_days_gives_the_librarys_numbers_and_reports_them(tmp_path):
     assert distributions["Method"].tolist() == ["AR(1)", "VAR"] * 2
 
 
-@pytest.mark.slow
 def test_the_workflow_finds_outside_forecasts_beside_the_config(tmp_path):
     test = dated_study(tmp_path) | {"outside": {"Bank": "bank.csv"}, "methods": VAR}
     study = {"model": "none", "data": "log.csv", "figures": {"dpi": 30, "formats": []}}

@@ -34,6 +34,7 @@ def test_auto_adjusts_the_seasonal_series_alone_and_keeps_the_original():
     assert "unadjusted" not in mfpipe.prepare(data)
 
 
+@pytest.mark.slow
 def test_the_adjustment_sees_nothing_after_the_sample():
     data = seasonal_economy()[1]
     other = data.copy(deep=True)
@@ -63,6 +64,7 @@ def test_an_adjusted_target_is_named_as_such():
     assert "GDP was seasonally adjusted by mfpipe" in mfpipe.fit(data, **QUICK).summary()
 
 
+@pytest.mark.slow
 def test_components_keep_the_first_vintages_means_scales_and_loadings():
     data = economy(months=123, indicators=8)[0]
     data["value"][121:, 1:5] *= 0.8  # a crash, which would change all three

@@ -17,6 +17,8 @@ from mfpipe.studies.steps.update_vintage import Vintage, refit, update
 from tests.samples import economy
 from tests.workflow import ROOT, read_table, write_csv
 
+pytestmark = pytest.mark.slow
+
 
 def plan_of(**study):
     return configure(ROOT / "config.yaml", {"studies": {"mine": study}}, []).studies["mine"]

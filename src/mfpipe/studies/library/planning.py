@@ -121,7 +121,10 @@ def update_step(
         **keys,
         "renamed": {**settings.get("renamed", {}), **keys.get("renamed", {})},
     }
-    study = parse(Study, {k: given[k] for k in given if k in Study.model_fields} | {"data": [data]})
+    study = parse(
+        Study,
+        {k: given[k] for k in (*LASTING, "horizon", "reestimate") if k in given} | {"data": [data]},
+    )
     if study.sample and study.sample[1] and "sample" not in keys:
         warn(
             f"The study's `sample` ends in {study.sample[1]}, so later data are left out. To use "

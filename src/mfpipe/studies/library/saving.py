@@ -96,5 +96,8 @@ def load_folder(folder: Path) -> tuple[StudyResults, dict[str, Any]]:
         "name": name,
         "batches": sorted(file.stem for file in folder.glob("fits/*.nc")),
     }
+    keys["analyses"] = {
+        name: asked for name, asked in keys["analyses"].items() if asked is not None
+    }
     arguments = {k: v for k, v in record["arguments"].items() if k not in keys["orders"]}
     return load_results(root, presentation), keys | arguments

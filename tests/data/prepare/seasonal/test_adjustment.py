@@ -142,6 +142,7 @@ def test_a_series_with_no_pattern_or_noise_is_unchanged(values):
     np.testing.assert_allclose(adjusted(series), values, atol=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.integers(3, 25), st.sampled_from([1e-9, 1e12]), st.booleans())
 def test_the_units_do_not_matter(seed, years, unit, is_quarterly):

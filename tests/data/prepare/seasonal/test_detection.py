@@ -18,6 +18,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @pytest.mark.parametrize(
     "case", [{}, {"years": 4}, {"years": 6, "last": "2022-12", "lockdown": 0.5}], ids=str

@@ -16,6 +16,7 @@ def program():
     needs(x13.find_program(), "x13as on the PATH")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [5, 20, pytest.param(90, marks=pytest.mark.slow)])
 def test_it_removes_the_pattern_and_the_calendar(program, years):
     series, truth = economy(0, years, days=0.5)

@@ -34,6 +34,7 @@ def test_months_out_of_order_within_their_year_ask_for_its_start(parsed, header,
     assert list(parsed(text, year_starts=1)["x"]) == list(MONTHLY)
 
 
+@pytest.mark.slow
 @given(start=st.integers(2, 12), first=st.integers(1950, 2020), skipped=st.integers(0, 11))
 def test_two_years_in_the_label_and_the_order_leave_no_doubt(values, start, first, skipped):
     months = pd.period_range(f"{first}-{start:02d}", periods=40, freq="M")[skipped:]

@@ -5,6 +5,7 @@ import re
 import struct
 import warnings
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -36,8 +37,7 @@ def open_stata(content: bytes, source: str, stem: str) -> Table:
 
 def open_parquet(content: bytes, source: str, stem: str) -> Table:
     try:
-        import pyarrow  # type: ignore[import-untyped]
-        from pyarrow import parquet
+        pyarrow, parquet = map(import_module, ("pyarrow", "pyarrow.parquet"))
     except ImportError:
         raise InputError(
             f"{source} is a Parquet file, which needs the extra `parquet`. Install it with "
