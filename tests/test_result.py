@@ -82,6 +82,7 @@ def test_it_shows_the_nowcast_and_keeps_names_as_text(later, tmp_path):
     assert NAMES[0] in later.plot().axes[0].get_title("left") and NAMES[0] in repr(later)
 
 
+@pytest.mark.slow
 def test_it_says_when_levels_are_at_a_quarterly_rate(result):
     assert "at the published quarterly rate" in result.summary()
     totals = mfpipe.fit(OLD.assign(value=OLD["value"] * 1000), **QUICK)
@@ -95,6 +96,7 @@ def test_a_refit_adds_a_row_for_the_parameters(result):
     assert "parameters" in set(refitted.news["kind"]) and not refitted.fit.equals(result.fit)
 
 
+@pytest.mark.slow
 def test_it_takes_a_table_and_files_with_vintages(tmp_path, later):
     table = mfpipe.fit(OLD["value"].to_pandas(), order=later.model.order, **QUICK)
     for name, data in (("a", OLD), ("b", NEW)):

@@ -83,6 +83,7 @@ def test_a_year_asked_of_a_quarterly_target_gets_a_warning():
         assert model.quarter_numbers(["2005"]) == model.quarter_numbers(["2005Q4"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frequency", "dated", "last"),
     [("M", "2019-06", "2019-09"), ("M", "2019-07", "2019-12"), ("Y", "2020-01", "2021")],

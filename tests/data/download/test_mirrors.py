@@ -65,6 +65,7 @@ def test_a_name_may_state_the_vintage(user, mirror, tmp_path, name):
     assert user.fetch(APRIL, **mirror(folder_with(tmp_path, name, CSV))).read_bytes() == CSV
 
 
+@pytest.mark.slow
 def test_an_undated_file_is_no_past_vintage(user, mirror, tmp_path):
     folder = folder_with(tmp_path, "X.csv", CSV)
     user.fails(APRIL, "Put it there as X_2020-04.csv", **mirror(folder))

@@ -61,6 +61,7 @@ def test_untidy_files_equal_the_clean_one(parsed, text):
     assert parsed(text) == BOTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["wide", "long", "across"])
 @pytest.mark.parametrize("names", [NAMES, *([name] for name in NAMES)], ids=" ".join)
 def test_names_survive_as_text(parsed, layout, names):

@@ -34,6 +34,7 @@ def test_each_draw_meets_the_quarters_and_the_identity(drawn):
     assert np.abs(misses).max() < 1e-12 * draws.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variable", "lag"), [("level", 0), ("growth", 1), ("yearly_growth", 12)])
 def test_the_spread_is_that_of_the_bands(drawn, variable, lag):
     _, estimate, draws = drawn

@@ -15,6 +15,7 @@ from mfpipe.models.daily.equation import Parameters
 from tests.samples import changed, dataset, economy, published
 
 
+@pytest.mark.slow
 def test_a_fit_is_labelled_and_survives_a_file(monthly, tmp_path):
     data, model, fit = monthly
     assert fit.attrs["converged"] == 1

@@ -42,6 +42,7 @@ def test_the_nowcast_is_the_weighted_mean_of_the_members(fitted):
     assert fit["weight"].sum() == pytest.approx(1) and np.ptp(fit["weight"].values) > 0
 
 
+@pytest.mark.slow
 def test_the_months_and_their_draws_agree_with_the_nowcast(fitted):
     model, fit = fitted
     nowcast = model.nowcast(fit).isel(quarter=[1, 2])

@@ -14,7 +14,7 @@ from mfpipe.studies.steps.fit_model import fit_batch
 from tests.references import factor as reference
 from tests.samples import changed, coincident, dataset, economy
 
-pytestmark = pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mfpipe.FitWarning")]
 
 
 def quick(data, *orders, **settings):
@@ -29,7 +29,6 @@ def grid(us):
     return dict(zip(orders, fit_batch("factor", data, batch, [], 1), strict=True))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("orders", "known"), [((1, 1, 2), -1490.02), ((2, 1, 1), -1453.57), ((2, 1, 3), -1416.32)]
 )
@@ -67,7 +66,6 @@ def test_fits_without_lags_survive_a_file(us, grid, tmp_path):
         assert all("units" in variable.attrs for variable in fit.values())
 
 
-@pytest.mark.slow
 def test_simulated_parameters_are_recovered():
     truth = reference.as_fit(
         [[1, 0], [0, 1], [0.9, -0.5], [0.4, 0.8], [-0.7, 0.3], [1.1, 0.5]],
@@ -107,7 +105,6 @@ def test_a_variance_that_goes_to_zero_is_reported():
     assert np.isfinite(model.estimate(fit)["factors_upper"]).all()
 
 
-@pytest.mark.slow
 def test_results_depend_neither_on_units_nor_on_workers():
     data, _ = economy(indicators=3)
     units = xr.DataArray([1e6, 1e-4, 1.0, 1e3], dims="series")
@@ -119,7 +116,6 @@ def test_results_depend_neither_on_units_nor_on_workers():
     np.testing.assert_allclose(levels, model.estimate(fit)["level"], rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_the_order_of_the_indicators_changes_only_the_normalisation(us, grid):
     model = mfpipe.MFFactor(coincident(us).isel(series=[0, 4, 3, 2, 1]), "GDPC1", 2, 1, 1)
     fit = model.fit()
@@ -158,7 +154,6 @@ def test_a_growing_series_in_levels_is_named():
     assert np.isfinite(fit["loglik"])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("indicators", [1, 4])
 def test_gaps_and_an_excluded_window_are_still_estimated(indicators):
     data, truth = economy(indicators=indicators)

@@ -293,6 +293,7 @@ def test_a_twin_and_a_missing_covariate_are_named(data):
         PanelFactor(changed(data, "x4", "2003-05"), "GDP", covariates={"a": {"x1": "x4"}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value"),
     [("factor_phi", 1.0), ("error_phi", -1.2), ("error_var", 0), ("loadings", np.nan)],

@@ -9,6 +9,8 @@ from mfpipe.models.var.likelihood import VarLikelihood
 from tests.references import var as reference
 from tests.samples import changed, coincident, dataset, economy, published
 
+pytestmark = pytest.mark.slow
+
 BEST_KNOWN = [-1505.459, -1413.093, -1380.495, -1345.891, -1310.120, -1279.910]
 
 
@@ -46,7 +48,6 @@ def test_transformed_is_demeaned_growth(us):
     np.testing.assert_allclose(seen.sel(series="INDPRO"), monthly - monthly.mean(), atol=1e-12)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("initial", ["zero", "stationary"])
 @pytest.mark.parametrize("order", [1, 4, 8, 12])
 def test_likelihood_equals_statsmodels_with_holes(us, order, initial):
@@ -81,7 +82,6 @@ def test_score_equals_finite_differences(initial):
     np.testing.assert_allclose(likelihood.score(point)[1], slopes, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.slow
 def test_the_search_reaches_the_best_known_and_never_falls(ladder):
     found = np.array([float(fit["loglik"]) for _, fit in ladder])
     allowance = [0.05] * 3 + [1] * 3
@@ -97,7 +97,6 @@ def test_the_fitted_likelihoods_equal_statsmodels_and_the_filter(ladder):
         assert float(model.filter(fit)["loglik"]) == pytest.approx(float(fit["loglik"]), rel=1e-8)
 
 
-@pytest.mark.slow
 def test_a_fit_does_not_depend_on_workers_or_on_who_fitted_the_order_below(ladder):
     model, fit = ladder[1]
     xr.testing.assert_identical(model.fit(workers=2), fit)

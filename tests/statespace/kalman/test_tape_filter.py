@@ -70,6 +70,7 @@ def test_the_likelihood_and_its_score(seed):
     np.testing.assert_allclose(gradient[1:], np.array(slopes) / 2e-6, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_readings_given_the_past_and_given_everything(seed):
     steps, coefficients, values = random_tape(seed)

@@ -41,6 +41,7 @@ def test_factor_and_inverse_equal_dense_algebra(cycle, decay, disturbed):
     np.testing.assert_allclose(matrix @ banded.solve(factor, depth, right.copy()), right, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_late_negative_pivot_is_found_after_a_steady_stretch():
     matrix = cyclic_matrix(2, 0.3)
     matrix[350, 350] = -1.0

@@ -92,7 +92,9 @@ def as_member(name: str, quietly: bool = False) -> Iterator[None]:
         warnings.simplefilter("ignore" if quietly else "always", FitWarning)
         yield
     for said in caught:
-        warn(f"The member '{name}': {said.message}", said.category)
+        warn(
+            f"The member '{name}': {said.message} Its arguments go under `members`.", said.category
+        )
 
 
 def build(

@@ -32,7 +32,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         yield _selection(results.selection)
     if "lr" in results.selection and results.selection["lr"].size > 1:
         yield _criteria(results.selection)
-    if any(f"{name}_se" in results.fit for name in map(str, results.fit.data_vars)):
+    has_errors = any(f"{name}_se" in results.fit for name in map(str, results.fit.data_vars))
+    if has_errors and not results.model.members(results.fit):
         yield _parameters(results.fit)
 
 

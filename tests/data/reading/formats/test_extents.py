@@ -22,6 +22,7 @@ def ods(rest):
     return zipped({**members, "META-INF/manifest.xml": "<manifest:manifest/>"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [None, "", " "])
 def test_a_far_cell_that_looks_empty_does_no_harm(parsed, text):
     def edit(book):
