@@ -38,6 +38,8 @@ DATA_KEYS = {
     "keep",
     "vintages",
     "renamed",
+    "labels",
+    "releases",
 }
 
 

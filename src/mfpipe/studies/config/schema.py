@@ -9,6 +9,7 @@ from mfpipe.data.prepare.rates import GivenAs
 from mfpipe.data.prepare.seasonal import check_holidays
 from mfpipe.models.arguments import Count, Name, Positive, Window
 from mfpipe.studies.config.analyses import Analyses
+from mfpipe.studies.config.briefing import Release, Scenario
 from mfpipe.studies.config.evaluation import Backtest, Recovery
 from mfpipe.studies.config.validation import Choices, Names, Section
 
@@ -45,6 +46,9 @@ class Study(Section):
     criterion: str | None = None
     horizon: Count | Literal["next-quarter"] = 0
     title: Name | None = None
+    labels: dict[Name, Name] = {}  # the names that people read, by series or group
+    scenarios: dict[Name, Scenario] = {}
+    releases: dict[Name, Release] = {}
     recessions: Literal["nber", "euro-area"] | list[Window] | None = None
     replicates: str | None = None
     beside: Names = []  # other studies whose results this study's report uses

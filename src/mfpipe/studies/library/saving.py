@@ -91,6 +91,7 @@ def load_folder(folder: Path) -> tuple[StudyResults, dict[str, Any]]:
     }
     if keys["model"] in (None, "none"):
         raise InputError(f"The study '{name}' has no model. Open its files with `mfpipe.load`.")
+    keys = {key: Study.model_fields[key].default for key in SHOWN} | keys  # older runs lack some
     presentation = {key: keys[key] for key in (*SHOWN, "model", "vintages", "reestimate")}
     presentation |= {
         "name": name,

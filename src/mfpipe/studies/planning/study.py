@@ -26,6 +26,7 @@ VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
 PREPARING = {"given_as", "adjust", "holidays", "adjust_method"}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
+SHOWN |= {"labels", "scenarios", "releases"}
 
 
 class StudyPlan:
