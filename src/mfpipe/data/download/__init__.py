@@ -1,9 +1,9 @@
 """Download data by publisher and id. Each file is fetched once, checked, and stored by vintage.
 
-`library.download` does it all in one call. `fetching.fetch` tries the `store`, then the `mirrors`,
-then the publishers' `services`, which use HTTP through `transfer`. `replies` checks a file before
-it is stored, and reads it afterwards. Those modules load pandas and requests. The names exported
-here do not, because checking a config needs them and must be fast.
+`library.download` does it all in one call. `fetching.fetch` tries the `store`, and then the
+`supply`: the `mirrors`, then the publishers' `services`, which use HTTP through `transfer`.
+`replies` checks a file before it is stored, and reads it afterwards. Those modules load pandas and
+requests. The names exported here do not, because checking a config needs them and must be fast.
 """
 
 from mfpipe.data.download.failures import DownloadError

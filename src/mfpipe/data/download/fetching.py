@@ -1,20 +1,18 @@
-"""Get a request's file into the store, from the first source that has it."""
+"""Get a request's file into the store, and renew it there."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date
-from pathlib import Path, PurePosixPath
-from typing import get_args
-from urllib.parse import quote, unquote, urlsplit
+from pathlib import Path
 
-from mfpipe.data.download import mirrors, packing, replies, store, transfer
-from mfpipe.data.download.failures import DownloadError, NotThereError
+from mfpipe.data.download import replies, store
+from mfpipe.data.download.failures import DownloadError
 from mfpipe.data.download.request import Request
-from mfpipe.data.download.services import Publishers
-from mfpipe.data.download.settings import Downloads, Service
+from mfpipe.data.download.settings import Downloads
 from mfpipe.data.download.store import Raw
+from mfpipe.data.download.supply import Supply
 from mfpipe.errors import warn
-from mfpipe.files import atomic
+from mfpipe.files import write_bytes
 
 
 def fetch(
@@ -22,6 +20,7 @@ def fetch(
     settings: Downloads,
     destination: str | Path | None = None,
     today: date | None = None,
+    together: Sequence[Request] = (),
 ) -> Path:
     """Make sure that the store has the request's file, and return its path there.
 
@@ -31,6 +30,9 @@ def fetch(
         Where to put a copy, such as the output of a rule. An equal file there is left untouched.
     today
         The day under which an undated request is kept. By default this machine's.
+    together
+        The run's other requests. Those of the same dataset are asked for in the same call, and
+        stored too.
 
     Raises
     ------
@@ -38,117 +40,101 @@ def fetch(
         If no source has the file, or what came is not the data asked for. Nothing is then kept.
     """
     today = today or date.today()
-    try:
-        path = store.locate(request, settings, today) or _fetch_once(request, settings, today)
+    with _naming_disk_errors(request, settings):
+        path = store.locate(request, settings, today)
+        path = path or _fetch_once(request, together, settings, today)
         content = store.verified(path)
-        if destination is not None:
-            _copy(content, Path(destination))
+        if destination and not (
+            Path(destination).is_file() and Path(destination).read_bytes() == content
+        ):
+            write_bytes(destination, content)
+    return path
+
+
+def renew(requests: Sequence[Request], settings: Downloads, today: date | None = None) -> None:
+    """Ask again for each request without a vintage, even if it was fetched earlier today.
+
+    A further copy is stored only if the data have changed. Either way, `store.locate` then gives
+    the newest copy for the rest of the day.
+
+    Raises
+    ------
+    DownloadError
+        As `fetch` does. What was renewed before the failure is kept.
+    """
+    today = today or date.today()
+    undated = _distinct([request for request in requests if request.vintage is None])
+    if not (settings.enabled or settings.mirror):  # there is nobody to ask
+        undated = [request for request in undated if not store.locate(request, settings, today)]
+    for dataset in dict.fromkeys(request.dataset for request in undated):
+        group = [request for request in undated if request.dataset == dataset]
+        with _naming_disk_errors(group[0], settings), store.locked(settings, dataset):
+            supply = Supply(group, settings, today)
+            for request in group:
+                _keep_if_changed(request, supply.obtain(request), settings, today)
+
+
+@contextmanager
+def _naming_disk_errors(request: Request, settings: Downloads) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise DownloadError(
             f"Fetching {request} failed at {error.filename or settings.store} ({error.strerror}). "
             "Check the path, its permissions and the space on the disk."
         ) from None
-    return path
 
 
-def _copy(content: bytes, destination: Path) -> None:
-    if not (destination.is_file() and destination.read_bytes() == content):
-        with atomic(destination) as scratch:
-            scratch.write_bytes(content)
+def _distinct(requests: Sequence[Request]) -> list[Request]:
+    """Return the first request for each file."""
+    by_file: dict[object, Request] = {}
+    for request in requests:
+        by_file.setdefault((request.folder, request.vintage), request)
+    return list(by_file.values())
 
 
-def _fetch_once(request: Request, settings: Downloads, today: date) -> Path:
+def _fetch_once(
+    request: Request, together: Sequence[Request], settings: Downloads, today: date
+) -> Path:
     if request.vintage and request.span[0] > today:
         raise DownloadError(f"{request} lies in the future. Correct the vintage.")
-    with store.locked(settings, request.folder):
+    with store.locked(settings, request.dataset):
         if path := store.locate(request, settings, today):
             return path  # another job fetched it meanwhile
-        raw = _obtain(request, settings, today)
-        raw = raw._replace(content=packing.expanded(raw.content, raw.origin, settings))
-        replies.check(request, raw)
-        path = Path(settings.store, request.store_path(today))
-        if raw.stored_as:
-            path = path.with_name(raw.stored_as)
-        elif replies.is_json(raw.content):
-            path = path.with_suffix(".json")
-        store.keep(path, raw, today)
+        companions = [
+            other
+            for other in _distinct([request, *together])[1:]
+            if (other.dataset, other.vintage) == (request.dataset, request.vintage)
+            and not store.locate(other, settings, today)
+        ]
+        supply = Supply([request, *companions], settings, today)
+        path = _keep(request, supply.obtain(request), settings, today)
+        for other in filter(supply.has_received, companions):
+            with suppress(DownloadError):  # its own job will report this
+                _keep(other, supply.obtain(other), settings, today)
+    # The store may already hold a newer copy than the one that the mirror gave.
+    return store.newest(request, settings, today) or path
+
+
+def _keep(request: Request, raw: Raw, settings: Downloads, today: date) -> Path:
+    """Check a reply, and store it under the name that it had in a mirror, or under a new one."""
+    replies.check(request, raw)
+    folder = Path(settings.store, request.folder)
+    stem = request.edition or store.next_snapshot(folder, today)
+    path = folder / (raw.stored_as or stem + replies.suffix_of(raw.content))
+    store.keep(path, raw, today)
     if request.vintage and request.span[1] > today and not (request.is_panel or raw.vouched):
         warn(
             f"{request.vintage} is not over, so {request} holds what was known on {today}, and "
             "will stay so. For later releases, add a vintage that is a day."
         )
-    # The store may already hold a newer copy than the one that the mirror gave.
-    return store.locate(request, settings.model_copy(update={"refresh": False}), today) or path
+    return path
 
 
-def _obtain(request: Request, settings: Downloads, today: date) -> Raw:
-    store_folder, *folders = mirrors.local_places(settings)
-    if raw := mirrors.find_archived(request, store_folder, settings):
-        return raw
-    address = settings.mirror_address
-    sources: list[mirrors.Place] = [_Site(address, settings)] if address else [*folders]
-    for source in sources:
-        if raw := mirrors.find(request, source, settings, today):
-            return raw
-    misses = []
-    for addresses in _mirrored_addresses(settings):
-        try:  # a mirror is never sent the API key
-            return Publishers(addresses, settings, today).ask(request)
-        except NotThereError as miss:
-            misses.append(f" {miss}")
-    if not settings.enabled:
-        raise _unavailable(request, settings, "".join(misses[:1]))
-    try:
-        key = transfer.api_key(settings)
-        return Publishers(settings.addresses, settings, today, key).ask(request)
-    except NotThereError as miss:
-        raise DownloadError(f"Could not get {request}. {miss}") from None
-
-
-def _mirrored_addresses(settings: Downloads) -> Iterator[dict[Service, str]]:
-    """Yield the addresses to try on a mirror: it replaces each host, then each whole address."""
-    if mirror := settings.mirror_address:
-        as_base = dict.fromkeys(get_args(Service), mirror)
-        paths = {name: urlsplit(base).path for name, base in settings.addresses.items()}
-        as_host = as_base | {name: mirror + path for name, path in paths.items()}
-        yield from [as_host] if as_host == as_base else [as_host, as_base]
-
-
-def _unavailable(request: Request, settings: Downloads, detail: str) -> DownloadError:
-    if settings.mirror is None:
-        state = "not in the store as of today" if settings.refresh else "not in the store"
-        return DownloadError(
-            f"{request} is {state}, and downloads are off. Set `downloads: {{enabled: true}}`, "
-            "or a `mirror`."
-        )
-    return DownloadError(
-        f"The mirror does not have {request}.{detail} Put it there as "
-        f"{mirrors.plain_name(request)}, or set `downloads: {{enabled: true}}`."
-    )
-
-
-class _Site:
-    """A mirror folder behind a static server, which may or may not list its files."""
-
-    def __init__(self, base: str, settings: Downloads) -> None:
-        self.base, self.settings = base, settings
-        self.listings: dict[PurePosixPath, list[str]] = {}
-
-    def names(self, folder: PurePosixPath) -> list[str]:
-        if folder not in self.listings:
-            page = self._get("".join(f"{part}/" for part in folder.parts))
-            links = transfer.links_on(page) if page else []
-            self.listings[folder] = [PurePosixPath(unquote(link)).name for link in links]
-        return self.listings[folder]
-
-    def may_have(self, path: PurePosixPath) -> bool:
-        return path.suffix == ".csv" or path.name in self.names(path.parent)
-
-    def get(self, path: PurePosixPath) -> Raw | None:
-        raw = self._get(str(path))
-        return None if raw and replies.is_markup(raw.content) else raw
-
-    def _get(self, path: str) -> Raw | None:
-        with suppress(NotThereError):
-            return transfer.get(f"{self.base}/{quote(path)}", self.settings)
-        return None
+def _keep_if_changed(request: Request, raw: Raw, settings: Downloads, today: date) -> None:
+    newest = store.newest(request, settings, today)
+    if newest is None or not replies.has_same_data(request, raw, store.verified(newest)):
+        is_taken = newest is not None and raw.stored_as == newest.name
+        _keep(request, raw._replace(stored_as=None) if is_taken else raw, settings, today)
+    if not store.locate(request, settings.model_copy(update={"refresh": True}), today):
+        store.confirm(Path(settings.store, request.folder), today)

@@ -39,6 +39,10 @@ def is_json(content: bytes) -> bool:
     return content.lstrip()[:1] == b"{"
 
 
+def suffix_of(content: bytes) -> str:
+    return ".json" if is_json(content) else ".csv"
+
+
 def is_markup(content: bytes) -> bool:
     return content[:1000].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<")
 
@@ -67,6 +71,17 @@ def check(request: Request, raw: Raw) -> None:
         _check(request, raw)
     except _WrongError as wrong:
         raise DownloadError(f"{raw.origin} is not {request}: {wrong}") from None
+
+
+def has_same_data(request: Request, raw: Raw, stored: bytes) -> bool:
+    """Tell whether a reply repeats a stored file. The date on which it was made does not count."""
+    if raw.content == stored:
+        return True
+    check(request, raw)
+    try:
+        return _data_in(request, raw.content).identical(_data_in(request, stored))
+    except _WrongError:
+        return False
 
 
 def _check(request: Request, raw: Raw) -> None:
@@ -197,15 +212,19 @@ def _check_key(request: Request, codes: dict[str, set[str]]) -> None:
             )
 
 
-def _check_values(request: Request, raw: Raw) -> None:
+def _data_in(request: Request, content: bytes) -> xr.Dataset:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they are given when the file is used
         path = Path(folder, "reply")
-        path.write_bytes(raw.content)
+        path.write_bytes(content)
         try:
-            data = _read(request, path)
+            return _read(request, path)
         except InputError as error:
             raise _WrongError(str(error).replace(str(path), "the file")) from None
+
+
+def _check_values(request: Request, raw: Raw) -> None:
+    data = _data_in(request, raw.content)
     # If only the file's name states its vintage, a value after that date shows the name is wrong.
     if request.vintage and raw.vouched and not (raw.stored_as or _has_vintages(raw.content)):
         last = data["time"].values[data["value"].notnull().any("series").values][-1]

@@ -81,6 +81,11 @@ class Request(BaseModel):
         return self.publisher in ("fred-md", "fred-qd")
 
     @property
+    def has_archive(self) -> bool:
+        """Whether the publisher serves past vintages."""
+        return self.family == "fred" or self.is_panel
+
+    @property
     def code(self) -> str:
         """The id and the key as one word; also the name of a lone series."""
         return f"{self.id}.{self.key}" if self.key else self.id
@@ -107,8 +112,13 @@ class Request(BaseModel):
         """Where the store keeps every vintage of this file."""
         return PurePosixPath(self.family, "" if self.is_panel else safe_name(self.code))
 
+    @property
+    def dataset(self) -> str:
+        """What the requests that differ only in their key or vintage have in common."""
+        return f"{self.family}/{self.id}"
+
     def store_path(self, today: date) -> PurePosixPath:
-        """Where a copy fetched today is kept. A reply in JSON ends in .json instead."""
+        """Where the first copy fetched today is kept. A reply in JSON ends in .json instead."""
         return self.folder / f"{self.edition or f'{SNAPSHOT}{today}'}.csv"
 
     def read_options(self) -> dict[str, Any]:

@@ -1,14 +1,15 @@
 """How to request a file from each publisher, or from a mirror that has the same paths."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path, PurePosixPath
 from time import monotonic, sleep
 from urllib.parse import quote, urlsplit
 
-from mfpipe.data.download import mirrors, packing, store, transfer
+from mfpipe.data.download import mirrors, packing, sdmx, store, transfer
 from mfpipe.data.download.failures import DownloadError, NotThereError
 from mfpipe.data.download.replies import is_markup
 from mfpipe.data.download.request import Request
@@ -28,9 +29,12 @@ class Publishers:
     settings: Downloads
     today: date
     api_key: str = field(default="", repr=False)
+    together: Sequence[Request] = ()  # of one dataset and vintage
+    # The replies to joint keys, divided. None stands for a request that has to be made alone.
+    received: dict[Request, Raw | None] = field(default_factory=dict)
 
     def ask(self, request: Request) -> Raw:
-        askers = {"fred": self._fred, "eurostat": self._eurostat}
+        askers = {"fred": self._fred, "eurostat": self._keyed}
         return askers.get(request.family, self._panel)(request)
 
     def _get(self, service: Service, path: str, **query: str) -> Raw:
@@ -103,6 +107,19 @@ class Publishers:
         for link in map(urlsplit, transfer.links_on(page)):
             below = link.path.rpartition(f"/{base}/" if f"/{base}/" in link.path else "/")[2]
             yield f"{below}?{link.query}" if link.query else below
+
+    def _keyed(self, request: Request) -> Raw:
+        """Get the series of a key, with those of the dataset's other keys if that works."""
+        waiting = [other for other in self.together if other not in self.received]
+        if request in waiting and len(batch := sdmx.batch_of(request, waiting)) > 1:
+            self.received.update(dict.fromkeys(batch))
+            key = sdmx.joint_key([each.key for each in batch])
+            with suppress(NotThereError):  # one unknown code fails them all
+                joint = self._eurostat(request.model_copy(update={"key": key}))
+                for each in batch:
+                    if rows := sdmx.rows_for(each.key, joint.content):
+                        self.received[each] = joint._replace(content=rows)
+        return self.received.get(request) or self._eurostat(request)
 
     def _eurostat(self, request: Request) -> Raw:
         if request.vintage and request.span[1] < self.today:

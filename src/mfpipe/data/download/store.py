@@ -16,7 +16,9 @@ from mfpipe.errors import warn
 from mfpipe.files import atomic, safe_name, write_text
 
 CHECKSUM = ".sha256"
-_COPY = re.compile(rf"({SNAPSHOT})?\d{{4}}-\d\d(-\d\d)?\.(csv|json)")
+SUFFIXES = (".csv", ".json")
+_UNCHANGED = ".unchanged"
+_SNAPSHOT = re.compile(rf"{SNAPSHOT}(\d{{4}}-\d\d-\d\d)(?:\.(\d+))?(\.[a-z]+)")
 _LOCK_TIMEOUT = 86_400  # seconds; the job that holds the lock has its own time limits
 
 
@@ -29,37 +31,80 @@ class Raw(NamedTuple):
     stored_as: str | None = None  # its name in the store that it came from
 
 
+class _Snapshot(NamedTuple):
+    day: str
+    number: int  # 1 for the first copy of that day
+    name: str
+
+
 def names_in(folder: Path) -> list[str]:
     return sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
 
 
 def best_copy(request: Request, names: Iterable[str], today: date) -> str | None:
     """Choose the file that matches the request, among the `names` in its folder of a store."""
-    by_stem = {name.rpartition(".")[0]: name for name in names if _COPY.fullmatch(name)}
-    snapshots = sorted((stem for stem in by_stem if stem.startswith(SNAPSHOT)), reverse=True)
-    if request.vintage is None:
-        wanted = snapshots
-    else:
-        wanted = [f"{SNAPSHOT}{request.vintage}", str(request.edition)]
-        # Eurostat has no archive, so a past month's vintage is the last copy fetched in that month.
-        if request.publisher == "eurostat" and request.span[1] < today:
-            wanted += [stem for stem in snapshots if stem.startswith(wanted[0])]
-    return next((by_stem[stem] for stem in wanted if stem in by_stem), None)
+    names = list(names)
+    snapshots, vintage = _snapshots(names), request.vintage
+    if vintage is None:
+        return snapshots[-1].name if snapshots else None
+    dated = next((name for name in names if name in _dated_names(request)), None)
+    asked = [day for day in _days_asked(names) if day.startswith(vintage)]
+    # Where there is no archive, a past month's vintage is the last copy fetched in that month.
+    stands_in = not (dated or request.has_archive) and request.span[1] < today
+    if vintage in asked or (asked and stands_in):
+        return next((copy.name for copy in snapshots[::-1] if copy.day <= asked[-1]), dated)
+    return dated
+
+
+def _dated_names(request: Request) -> list[str]:
+    return [f"{request.edition}{suffix}" for suffix in SUFFIXES]
+
+
+def _snapshots(names: Iterable[str]) -> list[_Snapshot]:
+    """Return the undated copies, from the oldest to the newest."""
+    found = filter(None, map(_SNAPSHOT.fullmatch, names))
+    return sorted(
+        _Snapshot(match[1], int(match[2] or 1), match[0]) for match in found if match[3] in SUFFIXES
+    )
+
+
+def _days_asked(names: Iterable[str]) -> list[str]:
+    """Return the days on which an undated copy was fetched, or found to be still the newest."""
+    found = filter(None, map(_SNAPSHOT.fullmatch, names))
+    return sorted({match[1] for match in found if match[3] in (*SUFFIXES, _UNCHANGED)})
+
+
+def newest(request: Request, settings: Downloads, today: date) -> Path | None:
+    """The stored file that answers a request, however old it is."""
+    folder = Path(settings.store, request.folder)
+    name = best_copy(request, names_in(folder), today)
+    return folder / name if name else None
 
 
 def locate(request: Request, settings: Downloads, today: date | None = None) -> Path | None:
     """The stored file that answers a request; None if it has to be fetched.
 
     An undated request gets the newest copy however old, so that a run on a later day does
-    nothing. With `refresh`, only a copy of today will do.
+    nothing. With `refresh`, it must have been fetched or confirmed today.
     """
     today = today or date.today()
-    folder = Path(settings.store) / request.folder
-    name = best_copy(request, names_in(folder), today)
-    if name is None:
-        return None
-    is_stale = request.vintage is None and not name.startswith(f"{SNAPSHOT}{today}")
-    return None if is_stale and settings.refresh else folder / name
+    path = newest(request, settings, today)
+    if path and settings.refresh and request.vintage is None:
+        return path if str(today) in _days_asked(names_in(path.parent)) else None
+    return path
+
+
+def next_snapshot(folder: Path, today: date) -> str:
+    """Return a name, without its suffix, that comes after every undated copy in the folder."""
+    # A colleague in another time zone may have stored a copy under tomorrow's date.
+    last = max([_Snapshot(str(today), 0, ""), *_snapshots(names_in(folder))])
+    return f"{SNAPSHOT}{last.day}" + f".{last.number + 1}" * bool(last.number)
+
+
+def confirm(folder: Path, today: date) -> None:
+    """Record that the source had nothing newer today. Call it inside `locked`."""
+    write_text(folder / f"{SNAPSHOT}{today}{_UNCHANGED}", "")
+    _write_listing(folder)
 
 
 def verify(content: bytes, record: bytes, origin: str) -> None:
@@ -95,15 +140,20 @@ def keep(path: Path, raw: Raw, today: date) -> None:
         scratch.write_bytes(raw.content)
         write_text(record, line)
         write_text(f"{path}.origin", f"{today} {raw.origin}\n")
-    # This listing lets any static web server offer the store as a mirror.
-    copies = [name for name in names_in(path.parent) if Path(path.parent, name + CHECKSUM).exists()]
+    _write_listing(path.parent)
+
+
+def _write_listing(folder: Path) -> None:
+    """List the copies, so that any static web server can offer the store as a mirror."""
+    names = names_in(folder)
+    copies = [name for name in names if name + CHECKSUM in names or name.endswith(_UNCHANGED)]
     links = "".join(f'<a href="{name}">{name}</a><br>\n' for name in copies)
-    write_text(path.with_name("index.html"), links)
+    write_text(folder / "index.html", links)
 
 
 @contextmanager
-def locked(settings: Downloads, folder: PurePosixPath) -> Iterator[None]:
-    """Let one job at a time fetch into a folder, so that the others find its file."""
+def locked(settings: Downloads, folder: PurePosixPath | str) -> Iterator[None]:
+    """Let one job at a time fetch into a folder or a dataset, so that the others find its files."""
     path = Path(settings.store, ".locks", safe_name(str(folder)))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
