@@ -51,4 +51,5 @@ def rows() -> Iterator[Row]:
     yield Row(f"{model.label}, likelihood of a draw", lambda: posterior().loglike, [theirs])
     theirs = their_smoother(form, slice(1))
     yield Row(f"{model.label}, smoother of a draw", smoother(posterior, seen, [0]), [theirs])
-    yield Row(f"{model.label}, fit of 2,000 draws", model.fit, ["none has such a sampler"])
+    in_full = mfpipe.BayesianMFVAR(model.data, "GDPC1", stop_early=False)
+    yield Row(f"{model.label}, fit of 2,000 draws", in_full.fit, ["none has such a sampler"])

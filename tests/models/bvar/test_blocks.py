@@ -62,7 +62,7 @@ def test_the_likelihood_by_eras_is_that_of_the_model_s_equations():
     ends, in_era = np.arange(5, months, 3), np.eye(2)[np.arange(months) // 15]
     weights = random.uniform(0.5, 2, (3, months))
     block = SlowBlock(ends, QUARTER, np.array([1.0, -1, 0]), months)
-    bands = block.bands_by_era(weights, in_era)
+    parts = block.by_era(in_era.argmax(axis=1))
 
     path, ages = random.normal(size=months), np.subtract.outer(*[np.arange(months)] * 2)
     design = np.array([np.pad(QUARTER, (end - 4, months - end - 1)) for end in ends])
@@ -74,4 +74,5 @@ def test_the_likelihood_by_eras_is_that_of_the_model_s_equations():
         covariance = sum(e * v @ e.T for e, v in zip(effects, variances, strict=True))
         density = stats.multivariate_normal(cov=design @ covariance @ design.T)
         expected = density.logpdf(design @ path) + len(ends) * np.log(2 * np.pi) / 2
-        assert _log_likelihood(logs, residuals, bands) == pytest.approx(expected)
+        found = _log_likelihood(logs, residuals, parts.at(weights), parts.keys)
+        assert found == pytest.approx(expected)

@@ -186,3 +186,36 @@ def test_the_bands_of_an_annual_target_follow_the_noise_of_its_indicators(noise)
         errors = months["growth"] - 100 * np.diff(np.log(levels[:, 0]))
         ratios.append((months["growth_upper"] - months["growth_lower"]).mean() / errors.std())
     assert 2 / 3 < np.mean(ratios) / 3.92 < 2
+
+
+@pytest.mark.slow
+def test_stopping_early_keeps_the_first_draws_of_the_same_chains():
+    data = economy()[0]
+    short, whole = (
+        BayesianMFVAR(data, order=2, draws=draws, warm_up=warm_up, stop_early=early).fit()
+        for draws, warm_up, early in ((1600, 100, True), (1000, 50, None))
+    )
+    assert short.attrs["converged"] and short.sizes["draw"] in (400, 800)
+    assert whole.sizes["draw"] == 1000
+    second = [fit["variances"].values[fit["chain"] == 1] for fit in (short, whole)]
+    np.testing.assert_array_equal(second[0], second[1][: len(second[0])])
+
+
+def test_chains_that_have_not_converged_go_on_to_all_their_draws():
+    data = economy()[0]
+    early, whole = (
+        BayesianMFVAR(data, draws=64, warm_up=warm_up, stop_early=stop).fit(workers=workers)
+        for warm_up, stop, workers in ((8, True, 2), (4, False, 1))
+    )
+    xr.testing.assert_equal(early, whole)
+
+
+def test_remembered_draws_follow_the_fit_and_the_horizon():
+    data = economy()[0]
+    model = BayesianMFVAR(data, draws=20, warm_up=10)
+    fit = model.fit()
+    model.sample(fit, 2).values[:] = 0
+    xr.testing.assert_identical(model.sample(fit, 2), BayesianMFVAR(data).sample(fit, 2))
+    assert model.sample(fit, 3).sizes["time"] == 123
+    fit["variances"].values[:] *= 2
+    xr.testing.assert_identical(model.sample(fit, 3), BayesianMFVAR(data).sample(fit, 3))

@@ -4,6 +4,7 @@ The change is split into three steps: revisions of old values, new releases, and
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ def decompose(
     before, after = xr.align(before, after)
     if not after.size:
         return pd.DataFrame(columns=COLUMNS)
-    rows, with_all_data = _rows(old, new, fit, before)
+    rows, with_all_data = _rows(old, new, fit, before["quarter"].values.tolist(), before.values)
     if refitted:
         rows.append({"kind": "parameters", "impact": after.values - with_all_data})
     explained = sum((row["impact"] for row in rows), np.zeros(after.size))
@@ -105,22 +106,18 @@ def decompose(
 
 
 def _rows(
-    old: Model, new: Model, fit: xr.Dataset, before: xr.DataArray
+    old: Model, new: Model, fit: xr.Dataset, quarters: Sequence[str], before: Floats | None = None
 ) -> tuple[list[Row], Floats]:
     """The revisions and releases, and the nowcast from all the new data under the old fit."""
-    quarters = before["quarter"].values.tolist()
     pairs = [
         pair for pair in zip(old.members(fit), new.members(fit), strict=True) if pair[0].weight
     ]
     if not pairs:
         comparison = _Comparison(old, new, fit, quarters)
-        rows = [*comparison.revisions(before.values), *comparison.releases()]
+        rows = [*comparison.revisions(before), *comparison.releases()]
         return rows, comparison.with_all_data
     # A combination's nowcast is the weighted mean of its members', and so is its news.
-    parts = [
-        _rows(model, later.model, part, model.nowcast(part, quarters)["growth"])
-        for (_, model, part, *_), later in pairs
-    ]
+    parts = [_rows(model, later.model, part, quarters) for (_, model, part, *_), later in pairs]
     weights = [member.weight for member, _ in pairs]
     tables, nowcasts = zip(*parts, strict=True)
     return pool_news(tables, weights), np.dot(weights, nowcasts)
@@ -135,6 +132,7 @@ class _Comparison:
 
     def __init__(self, old: Model, new: Model, fit: xr.Dataset, quarters: Sequence[str]) -> None:
         self._model, self._fit, self._quarters = new, fit, new.quarter_numbers(quarters)
+        self._old_nowcast = partial(old.nowcast, fit, quarters)
         earlier, (later, self._new_noise, _, self._differences) = old.evidence, new.evidence
         self._names, self._times = later["series"].values.tolist(), later["time"].values
         if differing := set(self._names) ^ set(earlier.changes["series"].values.tolist()):
@@ -201,8 +199,11 @@ class _Comparison:
         )
         return growth, expected
 
-    def revisions(self, before: Floats) -> Iterator[Row]:
-        """Yield a row for each revised series, and store the forecasts of the new releases."""
+    def revisions(self, before: Floats | None) -> Iterator[Row]:
+        """Yield a row for each revised series, and store the forecasts of the new releases.
+
+        `before` is the old nowcast, if that is at hand.
+        """
         start, revised, noise = self._start, self._revised, self._old_noise
         previous, actual = (self._across_gaps(values, noise) for values in (start, revised))
         changed = np.abs(actual - previous) > ROUNDING * self._sd
@@ -213,6 +214,7 @@ class _Comparison:
         growth = growth.mean(axis=0)
 
         if self._withdrawn.any() or not self._same_start:
+            before = self._old_nowcast()["growth"].values if before is None else before
             names = listed(np.array(self._names)[self._withdrawn])
             period = "withdrawn values" if names else "new start of the sample"
             yield {

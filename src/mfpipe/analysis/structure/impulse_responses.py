@@ -8,7 +8,7 @@ import xarray as xr
 
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError, unknown
-from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.bands import TAILS
 from mfpipe.models.common.limits import check_memory
 
 DRAWS = 1000
@@ -96,7 +96,7 @@ def impulse_responses(
 
     variables = {}
     for (name, units), centre, draws in zip(UNITS.items(), centres, drawn, strict=True):
-        lower, upper = np.quantile(draws, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
+        lower, upper = np.quantile(draws, TAILS, axis=0)
         # A share close to 0 or 100 can lie outside the quantiles, so widen the band to include it.
         bands = {
             "": centre,

@@ -8,7 +8,7 @@ from mfpipe.models.bridge.forecast import tail_scales
 from mfpipe.models.bridge.panel import PanelFit, rows_of
 from mfpipe.models.bridge.split import Split, noise_variance, regressors_of, usual_size
 from mfpipe.models.bridge.terms import Terms
-from mfpipe.models.common.bands import BAND_WIDTH, COVERAGE
+from mfpipe.models.common.bands import BAND_WIDTH, TAILS
 from mfpipe.models.common.levels import SAMPLED_PATHS, Path
 from mfpipe.models.common.projection import mixture_quantile
 from mfpipe.models.monthly.data import MonthlyData
@@ -70,7 +70,7 @@ class Months:
 
     def path(self) -> Path:
         scales = tail_scales()
-        tail = mixture_quantile(0 * scales, scales, (1 + COVERAGE) / 2) / BAND_WIDTH
+        tail = mixture_quantile(0 * scales, scales, TAILS[1]) / BAND_WIDTH
         loadings, ahead = self._loadings, tail * self._ahead
         return Path.normal(
             self.level,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
 )
+from mfpipe.models.base import check_horizon
 from mfpipe.models.bvar.draws import parameters_of, to_fit
 from mfpipe.models.bvar.equations import Equations, Parameters
 from mfpipe.models.bvar.paths import Conditions, Paths
@@ -29,7 +30,8 @@ from mfpipe.models.bvar.prior import Prior, twin_moments
 from mfpipe.models.bvar.roughness import PERSISTENCE, with_variance_priors
 from mfpipe.models.bvar.sampler import Sampler
 from mfpipe.models.bvar.volatility import CALM, ERA_MONTHS, mean_squares
-from mfpipe.models.common.levels import Path, monthly_estimate, monthly_levels
+from mfpipe.models.common.fits import FitCache, thinned
+from mfpipe.models.common.levels import SAMPLED_PATHS, Path, monthly_estimate, monthly_levels
 from mfpipe.models.common.limits import check_memory
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.monthly.model import MonthlyModel
@@ -38,6 +40,7 @@ from mfpipe.models.monthly.projection import project_path
 MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws of `phi`
 FEWEST_VALUES = 6
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
+DRAWS, WARM_UP = 2000, 200  # the defaults
 CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
 
 
@@ -90,6 +93,9 @@ class BayesianMFVAR(MonthlyModel):
         The number of Markov chains. At most 64.
     warm_up
         The number of draws to discard at the start of each chain.
+    stop_early
+        Whether to halve the warm-up, and to stop at a quarter or a half of `draws` if the chains
+        have converged by then. By default it does, unless `draws` or `warm_up` is changed.
 
     Examples
     --------
@@ -124,9 +130,10 @@ class BayesianMFVAR(MonthlyModel):
         aggregation: Aggregations = "mean",
         outliers: PositiveNumber | None = None,
         exclude: Windows = (),
-        draws: Annotated[Positive, Field(ge=20)] = 2000,
+        draws: Annotated[Positive, Field(ge=20)] = DRAWS,
         chains: Annotated[Positive, Field(le=64)] = 2,
-        warm_up: Count = 200,
+        warm_up: Count = WARM_UP,
+        stop_early: bool | None = None,
     ) -> None:
         super().__init__(data)
         self.order, monthly = order, self.monthly
@@ -149,7 +156,7 @@ class BayesianMFVAR(MonthlyModel):
         # Convert each slow series' scale to that of a month, assuming mild autocorrelation.
         for index in self._equations.slow:
             monthly.scale[index] /= PERSISTENCE * np.linalg.norm(monthly.path_weights(index))
-        self._last_paths: tuple[xr.Dataset, Paths] | None = None
+        self._cache = FitCache()
 
     @property
     def label(self) -> str:
@@ -158,7 +165,7 @@ class BayesianMFVAR(MonthlyModel):
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         # The chains forget their start during the warm-up, so `nested` is not needed.
         self.check_size()
-        monthly, equations, settings = self.monthly, self._equations, self.settings
+        monthly, equations = self.monthly, self._equations
         seen = [
             (
                 np.flatnonzero(~np.isnan(monthly.fitted_values[:, index])),
@@ -186,15 +193,27 @@ class BayesianMFVAR(MonthlyModel):
             with_variance_priors(prior, monthly, clipped, conditions.filled),
             conditions.sudden(observations),
         )
-
-        length = max(-(-settings["draws"] // settings["chains"]), 8)
-        seeds = np.random.SeedSequence(settings["seed"]).spawn(settings["chains"])
-        chain = partial(sampler.chain, settings["warm_up"], length, 1)
         with one_blas_thread():
-            fit = to_fit(run_all(chain, seeds, self.label, workers), equations, monthly)
+            fit = self._run_chains(sampler, workers)
         if not fit.attrs["converged"]:
             self._warn_of_mixing(fit)
         return self.to_fit(fit)
+
+    def _run_chains(self, sampler: Sampler, workers: int) -> xr.Dataset:
+        draws, warm_up, early = (self.settings[key] for key in ("draws", "warm_up", "stop_early"))
+        if early is None:
+            early = (draws, warm_up) == (DRAWS, WARM_UP)
+        chains: list[Any] = np.random.SeedSequence(self.settings["seed"]).spawn(
+            self.settings["chains"]
+        )
+        for divisor in (4, 2, 1) if early else (1,):
+            length = max(-(-draws // (divisor * len(chains))), 8)
+            extend = partial(sampler.extend, warm_up // 2 if early else warm_up, length)
+            chains = run_all(extend, chains, self.label, workers)
+            fit = to_fit([chain.draws for chain in chains], self._equations, self.monthly)
+            if fit.attrs["converged"]:
+                break
+        return fit
 
     def _warn_of_mixing(self, fit: xr.Dataset) -> None:
         monthly, worst = self.monthly, fit["effective_size"].idxmin().item()
@@ -239,16 +258,13 @@ class BayesianMFVAR(MonthlyModel):
         )
 
     def _paths(self, fit: xr.Dataset) -> Paths:
-        """Evenly spaced draws on these data. An update needs them several times, so the last
-        fit's are kept."""
+        """Evenly spaced draws on these data."""
         if "era_scale" not in fit or fit.sizes["lag"] != self.order:
             raise InputError(f"The fit is not one of a {self.label}. Pass one, or fit again.")
-        fit = fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS_USED)))
-        if not (self._last_paths and self._last_paths[0].equals(fit)):
-            with one_blas_thread():
-                paths = Paths(self._equations, self.monthly, fit, self.settings["seed"])
-            self._last_paths = (fit.copy(deep=True), paths)
-        return self._last_paths[1]
+        fit = thinned(fit, DRAWS_USED)
+        apply = partial(Paths, self._equations, self.monthly, fit, self.settings["seed"])
+        with one_blas_thread():
+            return self._cache.get(fit, "paths", None, apply)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         means, draws = self._levels(fit, horizon, PATHS_PER_DRAW)
@@ -256,7 +272,12 @@ class BayesianMFVAR(MonthlyModel):
         return monthly_estimate(self.monthly, paths, horizon).assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
-        return monthly_levels(self.monthly, self._levels(fit, horizon, 2)[1], horizon)
+        def draw() -> xr.DataArray:
+            pairs = -(-SAMPLED_PATHS // (2 * len(self._paths(fit))))
+            return monthly_levels(self.monthly, self._levels(fit, horizon, 2 * pairs)[1], horizon)
+
+        key = check_horizon(horizon)
+        return self._cache.get(thinned(fit, DRAWS_USED), "sample", key, draw).copy()
 
     def _levels(
         self, fit: xr.Dataset, horizon: int, paths: int

@@ -102,6 +102,9 @@ class Paths:
         elif (new := (unknown & self._has_value()).any(axis=0)).any():
             self._complete(max(int(new.argmax()) - MEMORY, 0))
 
+    def __len__(self) -> int:
+        return len(self._draws)
+
     def _has_value(self) -> Flags:
         """(group, month): whether the data have a value, or a running month."""
         seen, equations = ~np.isnan(self._data.bridged), self._equations
@@ -144,12 +147,12 @@ class Paths:
     def posteriors(self, observations: Observations) -> Iterator[Posterior]:
         """The path's posterior under each draw."""
         periods, sudden = observations.known.shape[1], self._conditions.sudden(observations)
-        volatility = self._conditions.volatility(periods)
+        volatility, extreme = self._conditions.volatility(periods), sudden if sudden.any() else None
         for draw, outliers in zip(self._draws, self._prior_outliers(volatility), strict=True):
             known = draw.scales.outliers
             np.copyto(outliers[:, : known.shape[1]], known, where=~np.isnan(known))
             weights = volatility.weights(Scales(draw.scales.eras, outliers))
-            yield _OffsetPosterior(self._equations, draw, observations, weights, sudden)
+            yield _OffsetPosterior(self._equations, draw, observations, weights, extreme)
 
     def _prior_outliers(self, volatility: Volatility) -> Floats:
         count = len(self._draws)
@@ -169,12 +172,14 @@ class _OffsetPosterior(Posterior):
         draw: Draw,
         observations: Observations,
         weights: Floats,
-        sudden: Floats,
+        sudden: Floats | None,
     ) -> None:
         self._equations, self._loadings, self._sudden = equations, draw.loadings, sudden
         super().__init__(draw.process, observations, weights)
 
     def condition(self, known: Floats) -> tuple[Floats, Floats, Floats]:
+        if self._sudden is None:
+            return super().condition(known)
         sudden = self._sudden * known[self._equations.indicators]
         offset = self._equations.offset(self._loadings, sudden)
         free, mean, shocks = super().condition(known - offset)

@@ -30,6 +30,13 @@ class State(NamedTuple):
     loading_variances: Floats  # (slow, term, indicator), relative to the term's
 
 
+class Chain(NamedTuple):
+    draws: list[State]
+    last: State
+    proposals: Floats  # see `Sampler.sweep`
+    random: np.random.Generator
+
+
 class Sampler:
     def __init__(
         self,
@@ -56,10 +63,12 @@ class Sampler:
             )
         ]
         self.volatility, periods = volatility, observations.known.shape[1]
-        self._in_era = [volatility.in_era(1 + slow) for slow in range(len(seen))]
         self._blocks = [
             SlowBlock(ends + equations.leads, weights, noise_filter, periods)
             for (ends, weights), noise_filter in zip(seen, equations.noise_filters, strict=True)
+        ]
+        self._by_era = [
+            block.by_era(volatility.eras_of(1 + slow)) for slow, block in enumerate(self._blocks)
         ]
 
     def start(self, random: np.random.Generator) -> State:
@@ -129,7 +138,8 @@ class Sampler:
             without_eras = scales._replace(eras=np.ones(scales.eras.shape))
             variances[slow], scales.eras[1 + slow] = draw_variances(
                 regression[:, -1] - regression[:, :-1] @ loadings[slow].ravel(),
-                block.bands_by_era(volatility.weights(without_eras)[rows], self._in_era[slow]),
+                self._by_era[slow],
+                volatility.weights(without_eras)[rows],
                 variances[slow],
                 scales.eras[1 + slow],
                 self._priors[slow],
@@ -196,23 +206,34 @@ class Sampler:
             loadings = draw_loadings(current, random).reshape(loadings.shape)
         return loadings, shared, relative
 
-    def chain(
-        self, warm_up: int, draws: int, thinning: int, seed: np.random.SeedSequence
-    ) -> list[State]:
-        """Run one chain. The proposals adapt only in the warm-up, whose draws are discarded."""
+    def warm_up(self, sweeps: int, seed: np.random.SeedSequence) -> Chain:
+        """Start a chain. The proposals adapt only here, and these draws are discarded."""
         random = np.random.default_rng(seed)
         identity = np.eye(len(SHOCKS))
         proposals = np.tile(FIRST_STEP * identity, (len(self._blocks), 1, 1))
-        states = [state := self.start(random)]
-        for sweep in range(1, warm_up + draws * thinning + 1):
-            state = self.sweep(state, proposals, random)
-            if sweep <= warm_up or (sweep - warm_up) % thinning == 0:
-                states.append(state)
-            if sweep <= warm_up and sweep % ADAPT_EVERY == 0:
+        states = [self.start(random)]
+        for sweep in range(1, sweeps + 1):
+            states.append(self.sweep(states[-1], proposals, random))
+            if sweep % ADAPT_EVERY == 0:
                 logs = np.log([past.parameters.variances for past in states[sweep // 4 :]])
                 eras = np.log([past.scales.eras[1:] for past in states[sweep // 4 :]])
                 logs[..., [OWN, NOISE]] += eras.mean(axis=2, keepdims=True)  # the data see products
                 logs -= logs.mean(axis=0)
                 covariance = np.einsum("dsi,dsj->sij", logs, logs) / len(logs)
                 proposals = np.linalg.cholesky(1.5 * covariance + 0.01 * identity)
-        return states[-draws:]
+        return Chain([], states[-1], proposals, random)
+
+    def extend(self, warm_up: int, draws: int, chain: Chain | np.random.SeedSequence) -> Chain:
+        """Run a chain until it has that many `draws`. A seed starts a new one."""
+        if not isinstance(chain, Chain):
+            chain = self.warm_up(warm_up, chain)
+        states, state = list(chain.draws), chain.last
+        while len(states) < draws:
+            states.append(state := self.sweep(state, chain.proposals, chain.random))
+        return chain._replace(draws=states, last=state)
+
+    def chain(
+        self, warm_up: int, draws: int, thinning: int, seed: np.random.SeedSequence
+    ) -> list[State]:
+        """The draws of one whole chain."""
+        return self.extend(warm_up, draws * thinning, seed).draws[thinning - 1 :: thinning]

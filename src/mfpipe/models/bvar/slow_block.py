@@ -45,6 +45,17 @@ class Evidence(NamedTuple):
         return Marginal(-(log_det + pivots[-1] ** 2) / 2, root[:-1, :-1], root[-1, :-1])
 
 
+class BandParts(NamedTuple):
+    """The parts that add up to the band of the errors' covariance."""
+
+    effects: sparse.csr_array  # on each part, of the variance of each (shock, period)
+    keys: Integers  # (part, 3): its shock, its cell in the flattened band, and its era
+
+    def at(self, weights: Floats) -> Floats:
+        """(part,): for shocks of variance 1 that are multiplied by `weights(shock, time)`."""
+        return self.effects @ (1 / weights**2).ravel()
+
+
 class SlowBlock:
     def __init__(self, ends: Integers, weights: Floats, noise_filter: Floats, periods: int) -> None:
         """The series is seen in the path's periods `ends`, through `weights`, newest first."""
@@ -73,11 +84,14 @@ class SlowBlock:
         """For shocks with these `variances`, multiplied by `weights(shock, time)`."""
         return self._evidence(regression, self._bands_of(weights), variances)
 
-    def bands_by_era(self, weights: Floats, in_era: Floats) -> Floats:
-        """(shock, era, value, lag): the errors' covariance, split by `in_era(period, era)`."""
-        variances = (in_era / weights[..., None] ** 2).reshape(weights.size, -1)
-        bands = (self._bands @ variances).reshape(len(weights), -1, DEPTH + 1, in_era.shape[1])
-        return np.ascontiguousarray(bands.transpose(0, 3, 1, 2))
+    def by_era(self, eras: Integers) -> BandParts:
+        """The errors' covariance, split by the shock and by its era in `eras(period)`."""
+        entries, size = self._bands.tocoo(), len(self._depth) * (DEPTH + 1)
+        keys = np.column_stack([*np.divmod(entries.row, size), eras[entries.col % len(eras)]])
+        keys, part = np.unique(keys.astype(np.int64), axis=0, return_inverse=True)
+        shape = len(keys), self._bands.shape[1]
+        effects = sparse.csr_array((entries.data, (part.ravel(), entries.col)), shape=shape)
+        return BandParts(effects, keys)
 
     def _bands_of(self, weights: Floats) -> Floats:
         return (self._bands @ (1 / weights**2).ravel()).reshape(len(weights), -1)

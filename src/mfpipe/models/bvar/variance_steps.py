@@ -7,18 +7,22 @@ steps must be small. Given the loadings a step takes microseconds, and a sweep c
 from functools import cache
 
 import numpy as np
+from numpy import uint64
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.equations import SHOCKS
 from mfpipe.models.bvar.prior import Prior
+from mfpipe.models.bvar.slow_block import DEPTH, TREND, BandParts
 from mfpipe.statespace.jit import kernel
 
 ROUNDS = 3
+SHOCK_COUNT, WIDTH = len(SHOCKS), DEPTH + 1
 
 
 def draw_variances(
     residuals: Floats,
-    bands: Floats,
+    parts: BandParts,
+    weights: Floats,
     variances: Floats,
     eras: Floats,
     prior: Prior,
@@ -26,7 +30,7 @@ def draw_variances(
 ) -> tuple[Floats, Floats]:
     """New `variances` and `eras`, given the `residuals` of the published values.
 
-    `bands(shock, era, value, lag)` is their covariance, at variances and era scales of 1.
+    `weights(shock, time)` multiply the shocks, and leave out the era scales.
     """
     directions = _directions(len(eras))
     logs = np.log(np.concatenate([variances, eras]))
@@ -35,7 +39,8 @@ def draw_variances(
         directions * random.standard_normal((len(directions), 1)),
         random.standard_exponential(len(directions)),
         residuals,
-        bands,
+        parts.at(weights),
+        parts.keys,
         prior.log_variance_mean,
         prior.log_variance_sd,
         float(prior.era_variance.shape),
@@ -61,7 +66,8 @@ def _walk(
     steps: Floats,
     slack: Floats,
     residuals: Floats,
-    bands: Floats,
+    parts: Floats,
+    keys: Integers,
     centre: Floats,
     spread: Floats,
     era_shape: float,
@@ -72,7 +78,7 @@ def _walk(
     for step in range(-1, len(steps)):  # the first pass evaluates the start
         for entry in range(len(logs)):
             proposed[entry] = logs[entry] + (steps[step, entry] if step >= 0 else 0.0)
-        density = _log_likelihood(proposed, residuals, bands)
+        density = _log_likelihood(proposed, residuals, parts, keys)
         for entry in range(shocks):
             density -= ((proposed[entry] - centre[entry]) / spread[entry]) ** 2 / 2
         for entry in range(shocks, len(logs)):
@@ -84,26 +90,30 @@ def _walk(
 
 
 @kernel
-def _log_likelihood(logs: Floats, residuals: Floats, bands: Floats) -> float:
-    """By a banded LDL' factorisation. The trend, the second shock, has no eras."""
-    shocks, eras, count, width = bands.shape
-    band, left = np.zeros((count + width, width)), np.zeros(count + width)
-    flat = band.reshape(-1)
-    for shock in range(shocks):
-        for era in range(eras):
-            variance = np.exp(logs[shock] + (logs[shocks + era] if shock != 1 else 0.0))
-            part = bands[shock, era].reshape(-1)
-            for cell in range(len(part)):
-                flat[cell] += variance * part[cell]
-    total = 0.0
-    for row in range(count):
-        pivot, error = band[row, 0], residuals[row] + left[row]
+def _log_likelihood(logs: Floats, residuals: Floats, parts: Floats, keys: Integers) -> float:
+    """By a banded LDL' factorisation. See `BandParts` for `keys`. The trend has no eras."""
+    factors = np.empty(len(logs))
+    for entry in range(len(logs)):
+        factors[entry] = np.exp(logs[entry])
+    band, left = np.zeros((len(residuals) + WIDTH) * WIDTH), np.zeros(len(residuals) + WIDTH)
+    for part in range(uint64(len(parts))):
+        shock, cell, era = keys[part, 0], uint64(keys[part, 1]), keys[part, 2]
+        scale = 1.0 if shock == TREND else factors[uint64(SHOCK_COUNT + era)]
+        band[cell] += factors[uint64(shock)] * scale * parts[part]
+    total, product = 0.0, 1.0
+    for row in range(len(residuals)):
+        first = row * WIDTH
+        pivot, error = band[uint64(first)], residuals[uint64(row)] + left[uint64(row)]
         if not pivot > 0.0:
             return -np.inf
-        total -= (np.log(pivot) + error * error / pivot) / 2
-        for lag in range(1, width):
-            multiplier = band[row, lag] / pivot
-            left[row + lag] -= multiplier * error
-            for other in range(lag, width):
-                band[row + lag, other - lag] -= multiplier * band[row, other]
-    return total
+        inverse = 1.0 / pivot
+        total, product = total + error * error * inverse, product * pivot
+        if not 1e-100 < product < 1e100:  # a logarithm in every row would double the time
+            total, product = total + np.log(product), 1.0
+        for lag in range(1, WIDTH):
+            multiplier = band[uint64(first + lag)] * inverse
+            left[uint64(row + lag)] -= multiplier * error
+            for other in range(lag, WIDTH):
+                cell = uint64(first + lag * WIDTH + other - lag)
+                band[cell] -= multiplier * band[uint64(first + other)]
+    return -(total + np.log(product)) / 2

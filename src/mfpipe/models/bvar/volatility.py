@@ -120,10 +120,9 @@ class Volatility:
         eras = prior.era_variance.draw(random, self._era_counts, totals)
         return Scales(eras.reshape(self._era_shape), outliers)
 
-    def in_era(self, group: int) -> Floats:
-        """(period, era): 1 for the era of each of a group's shocks, and 0 for the others."""
-        count = self._era_shape[1]
-        return np.eye(count)[self._era[group] - group * count]
+    def eras_of(self, group: int) -> Integers:
+        """(period,): the era of each of a group's shocks."""
+        return self._era[group] - group * self._era_shape[1]
 
     def propose_outlier(
         self, scales: Scales, group: int, prior: Prior, random: np.random.Generator

@@ -2,12 +2,14 @@
 
 from statistics import NormalDist
 
+import numpy as np
 import xarray as xr
 
 from mfpipe.arrays import Floats
 
 COVERAGE = 0.95
-BAND_WIDTH = NormalDist().inv_cdf((1 + COVERAGE) / 2)  # in standard deviations
+TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)  # the probabilities below a band's two ends
+BAND_WIDTH = NormalDist().inv_cdf(TAILS[1])  # in standard deviations
 SIDES = {"": 0, "_lower": -1, "_upper": 1}  # by the suffix of a variable's name
 
 
@@ -21,6 +23,18 @@ def banded(
         name + end: xr.Variable(dimensions, value, {"units": units})
         for end, value in zip(SIDES, values, strict=True)
     }
+
+
+def band_of(draws: Floats) -> Floats:
+    """The quantiles at `TAILS` of finite `draws(draw, time)`, as (2, time).
+
+    Sorting is several times as fast as `np.quantile`.
+    """
+    ordered = np.array(draws.T, order="C")
+    ordered.sort()
+    below, share = np.divmod(np.multiply(TAILS, len(draws) - 1), 1)
+    low, high = (ordered.take(below.astype(int) + step, 1, mode="clip") for step in (0, 1))
+    return (low + share * (high - low)).T
 
 
 def narrow_bands(coverage: str, known: str = "the parameters") -> str:

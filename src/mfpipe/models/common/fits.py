@@ -1,13 +1,15 @@
-"""Reading a fit's arrays, and finding a fit among several."""
+"""Reading a fit's arrays, finding a fit among several, and remembering results from one."""
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import xarray as xr
 
 from mfpipe.arrays import Floats
 from mfpipe.errors import InputError
+
+T = TypeVar("T")
 
 
 def arrays_of(
@@ -41,3 +43,27 @@ def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | 
     """The first fit whose settings include `choice`."""
     matching = (fit for fit in fits if choice.items() <= json.loads(fit.attrs["settings"]).items())
     return next(matching, None)
+
+
+class FitCache:
+    """Keeps what a model computed from its last fit. An update or a briefing asks several times."""
+
+    def __init__(self) -> None:
+        self._fit: xr.Dataset | None = None
+        self._results: dict[str, tuple[Hashable, Any]] = {}
+
+    def get(self, fit: xr.Dataset, name: str, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute`. Of each `name`, only that of the last `key` is kept."""
+        if self._fit is None or not self._fit.equals(fit):
+            self._fit, self._results = fit.copy(deep=True), {}
+        if name not in self._results or self._results[name][0] != key:
+            result = compute()
+            self._results[name] = key, result
+        return self._results[name][1]
+
+
+def thinned(fit: xr.Dataset, most: int) -> xr.Dataset:
+    """The fit with at most that many of its draws, evenly spaced."""
+    if "draw" not in fit.dims:
+        return fit
+    return fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // most)))

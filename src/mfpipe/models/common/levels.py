@@ -13,7 +13,7 @@ from mfpipe.data.growth import growth_over, positive
 from mfpipe.data.prepare.aggregation import Aggregation, weights_of
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import FitWarning, listed, warn
-from mfpipe.models.common.bands import BAND_WIDTH, COVERAGE, SIDES
+from mfpipe.models.common.bands import BAND_WIDTH, COVERAGE, SIDES, band_of
 from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.statespace.precision.posterior import Posterior
 
@@ -35,9 +35,8 @@ class Path(NamedTuple):
     @classmethod
     def from_draws(cls, level: Floats, draws: Floats) -> "Path":
         """Equal-tailed bands from `draws(draw, time)` about their mean `level`."""
-        tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
-        errors = (draws - level, np.diff(draws - level))
-        margins = (np.quantile(error, tails, axis=0) for error in errors)
+        errors = draws - level
+        margins = band_of(errors), band_of(np.diff(errors))
         return cls(level, *(np.maximum(margin * [[-1], [1]], 0.0) for margin in margins))
 
     def last(self, periods: int) -> "Path":

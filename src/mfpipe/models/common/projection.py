@@ -14,7 +14,7 @@ from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare.transforms import Transform
-from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.bands import TAILS
 from mfpipe.models.common.periods import period_labels
 
 
@@ -107,12 +107,11 @@ class ProjectionPlan(NamedTuple):
 def to_nowcast(projection: Projection, quarters: Integers, frequency: str = "Q") -> xr.Dataset:
     """The mean and 95% band of the first case, from the mixture of the draws' normals."""
     means, deviations = projection.growth[:, 0], projection.growth_sd
-    tail = (1 - COVERAGE) / 2
     growth = means.mean(axis=0)
     rates = {  # in a published period, rounding must not put growth outside its band
         "growth": growth,
-        "lower": np.minimum(mixture_quantile(means, deviations, tail), growth),
-        "upper": np.maximum(mixture_quantile(means, deviations, 1 - tail), growth),
+        "lower": np.minimum(mixture_quantile(means, deviations, TAILS[0]), growth),
+        "upper": np.maximum(mixture_quantile(means, deviations, TAILS[1]), growth),
     }
     units = {"units": f"percent over the previous {calendar.PERIOD_NAMES[frequency]} (100·Δlog)"}
     annual_units = {"units": "percent at an annual rate, compounded"}

@@ -15,6 +15,7 @@ from mfpipe.data.proposal import SLOW, best_indicators
 from mfpipe.errors import FitWarning, InputError, unknown, warn
 from mfpipe.models.arguments import defaults, validate
 from mfpipe.models.base import Model, settings_of
+from mfpipe.models.common.fits import thinned
 from mfpipe.registry import MODELS
 
 Recipe = Mapping[str, Any]  # `model`, that model's arguments, and perhaps the keys below
@@ -23,7 +24,7 @@ ROLES = ("both", "months", "nowcast")
 
 DEFAULTS: dict[str, Recipe] = {
     "Bridge": {"model": "bridge"},
-    "Bayesian VAR": {"model": "bvar", "indicators": 8, "draws": 800},
+    "Bayesian VAR": {"model": "bvar", "indicators": 8},
     # A factor model's months are poor, but it reads a broad panel's ragged edge well.
     "Panel": {
         "model": "panel",
@@ -43,6 +44,7 @@ DEFAULTS: dict[str, Recipe] = {
 }
 FEWEST_FOR_PANEL = 3  # indicators; with fewer, a factor would only copy one of them
 PERIODS_PER_REGRESSOR = 8
+MOST_DRAWS = 125  # kept of a member's fit. More would slow each update, and change little.
 # The past fits serve only to compare the members, so they may be rough.
 ROUGH = {"draws": 40, "chains": 1, "warm_up": 100, "starts": 1}
 
@@ -157,7 +159,7 @@ def _with_series(kind: Any, columns: Sequence[Series], arguments: Mapping[str, A
 def fitted(model: Model, workers: int = 1) -> xr.Dataset:
     """Its fit, which also names the series that `rebuild` must give it."""
     names = json.dumps(model.data["series"].values.tolist(), ensure_ascii=False)
-    return model.fit((), workers).assign_attrs(data_series=names)
+    return thinned(model.fit((), workers), MOST_DRAWS).assign_attrs(data_series=names)
 
 
 def pack(fits: Sequence[xr.Dataset]) -> xr.Dataset:

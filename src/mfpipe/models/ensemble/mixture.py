@@ -9,20 +9,29 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.models.common.projection import Projection
 
 COMPONENTS = 400  # the normal distributions of a pool, which all have the same probability
 POINTS = 25  # that stand for each normal distribution
 
 
+def picks(draws: Sequence[Floats], weights: Floats, total: int) -> list[Integers]:
+    """Evenly spaced indices into each member's `draws`, in numbers that follow the `weights`."""
+    counts = np.diff(np.round(total * np.cumsum([0, *weights]))).astype(int)
+    return [
+        ((np.arange(count) + 0.5) * len(member) / max(count, 1)).astype(int)
+        for member, count in zip(draws, counts, strict=True)
+    ]
+
+
 def pool(projections: Sequence[Projection], weights: Floats, spread: float) -> Projection:
     """Its mean is exactly the weighted mean of the members' means."""
-    counts = np.diff(np.round(COMPONENTS * np.cumsum([0, *weights]))).astype(int)
-    parts = []
-    for projection, count in zip(projections, counts, strict=True):
-        draws = ((np.arange(count) + 0.5) * len(projection.growth) / max(count, 1)).astype(int)
-        parts.append([array[draws] for array in projection])
+    chosen = picks([member.growth for member in projections], weights, COMPONENTS)
+    parts = [
+        [array[draws] for array in member]
+        for member, draws in zip(projections, chosen, strict=True)
+    ]
     growth, deviation, expected = map(np.concatenate, zip(*parts, strict=True))
     mean = np.tensordot(weights, [member.growth.mean(axis=0) for member in projections], 1)
     return Projection(mean + spread * (growth - growth.mean(axis=0)), spread * deviation, expected)

@@ -1,6 +1,7 @@
 """`Ensemble`: fitting the members, weighting them, and combining their results."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from mfpipe.models.arguments import (
 )
 from mfpipe.models.base import Member, Model, check_horizon
 from mfpipe.models.bridge import Bridge
+from mfpipe.models.common.fits import FitCache
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.ensemble import members as recipes
 from mfpipe.models.ensemble import mixture, months, record
@@ -111,7 +113,7 @@ class Ensemble(MonthlyModel):
         self._recipes = self.settings["members"] or recipes.default_recipes(self._columns)
         transforms = {c.levels.name: c.transform.name for c in self.monthly.columns}
         self._shared = self.settings | {"target": self.target, "transform": transforms}
-        self._last_members: tuple[xr.Dataset, list[Member]] | None = None
+        self._cache = FitCache()
         for name in weights or ():
             if name not in self._recipes:
                 raise unknown("member", name, self._recipes, "`weights`")
@@ -130,7 +132,10 @@ class Ensemble(MonthlyModel):
     def _candidates(self, quietly: bool = False) -> dict[str, Model]:
         """The members' models. Of the default ones, only the first must suit the data."""
         models = {}
+        fixed = self.settings["weights"]
         for name, recipe in self._recipes.items():
+            if fixed and name not in fixed and recipe.get("role") == "nowcast":
+                continue  # it would have no weight in anything
             try:
                 with as_member(name, quietly):
                     model = recipes.build(recipe, self._columns, self._shared)
@@ -209,22 +214,31 @@ class Ensemble(MonthlyModel):
     def members(self, fit: xr.Dataset) -> list[Member]:
         if "month_weight" not in fit or not set(fit["member"].values) <= set(self._recipes):
             raise InputError("The fit is not one of this ensemble. Pass one, or fit again.")
-        if self._last_members is None or not self._last_members[0].equals(fit):
-            found = []
-            for number, name in enumerate(fit["member"].values.tolist()):
-                part = recipes.unpack(fit, number)
-                with as_member(name, quietly=True):
-                    model = recipes.rebuild(self._recipes[name], part, self._columns)
-                weights = (fit[key].values[number].item() for key in ("weight", "month_weight"))
-                found.append(Member(name, model, part, *weights))
-            self._last_members = fit.copy(deep=True), found
-        return self._last_members[1]
+        return self._cache.get(fit, "members", None, partial(self._members, fit))
+
+    def _members(self, fit: xr.Dataset) -> list[Member]:
+        found = []
+        for number, name in enumerate(fit["member"].values.tolist()):
+            part = recipes.unpack(fit, number)
+            with as_member(name, quietly=True):
+                model = recipes.rebuild(self._recipes[name], part, self._columns)
+            weights = (fit[key].values[number].item() for key in ("weight", "month_weight"))
+            found.append(Member(name, model, part, *weights))
+        return found
 
     def _pool(self, fit: xr.Dataset, projections: Sequence[Projection]) -> Projection:
         weights = fit["weight"].values
         return mixture.pool(projections, weights[weights > 0], fit["spread"].item())
 
     def distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
+        # The nowcast and the months ask for different periods. One projection serves both.
+        every = np.union1d(quarters, self.nowcast_quarters())
+        compute = partial(self._distribution, fit, every)
+        growth, deviation, expected = self._cache.get(fit, "nowcast", tuple(every), compute)
+        asked = np.searchsorted(every, quarters)
+        return Projection(growth[..., asked], deviation[:, asked], expected)
+
+    def _distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
         projections = []
         for name, model, part, weight, _ in self.members(fit):
             if weight:
@@ -260,13 +274,17 @@ class Ensemble(MonthlyModel):
         return None
 
     def _months(self, fit: xr.Dataset, horizon: int) -> months.Months:
-        target = self.monthly.columns[0]
         last = self.monthly.months[-1] + check_horizon(horizon)
+        end = last + (-1 - last) % self.monthly.columns[0].width  # of a period of the target
+        return self._cache.get(fit, "months", end, partial(self._path, fit, end)).until(last)
+
+    def _path(self, fit: xr.Dataset, end: int) -> months.Months:
+        target = self.monthly.columns[0]
         weighted = [member for member in self.members(fit) if member.month_weight]
-        path = months.mean_path(weighted, target, last + (-1 - last) % target.width)
-        if self.has_nowcast:
-            path = months.agreeing(path, target, lambda ahead: self.distribution(fit, ahead))
-        return path.until(last)
+        path = months.mean_path(weighted, target, end)
+        if not self.has_nowcast:
+            return path
+        return months.agreeing(path, target, partial(self.distribution, fit))
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         estimate = self._months(fit, horizon).to_estimate(self.monthly.columns[0])

@@ -12,7 +12,7 @@ from mfpipe.data.growth import growth_between, growth_over
 from mfpipe.data.prepare.aggregation import weights_of
 from mfpipe.errors import InputError
 from mfpipe.models.base import Member
-from mfpipe.models.common.bands import COVERAGE
+from mfpipe.models.common.bands import band_of
 from mfpipe.models.common.levels import label_estimate, with_growth
 from mfpipe.models.common.projection import Projection
 from mfpipe.models.ensemble import mixture
@@ -37,7 +37,7 @@ class Months(NamedTuple):
     def to_sample(self, name: str) -> xr.DataArray:
         time = calendar.time_axis(self.first, self.first + len(self.level) - 1, "M")
         return xr.DataArray(
-            self.draws[..., None],
+            self.draws[..., None].copy(),
             dims=("draw", "time", "series"),
             coords={"time": time, "series": [name]},
             name="level",
@@ -45,13 +45,12 @@ class Months(NamedTuple):
         )
 
     def to_estimate(self, target: Column) -> xr.Dataset:
-        tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
-        levels = _nested(self.level, np.quantile(self.draws, tails, axis=0))
+        levels = _nested(self.level, band_of(self.draws))
         no_margin = np.zeros((2, len(self.level) - 1))
         rows = with_growth(levels, no_margin, target.transform, target.levels, self.first, "M")
         # A draw that is not positive has no growth rate. It counts as an extreme one.
         growth = np.nan_to_num(growth_over(self.draws.T), nan=-1e6)
-        rows[3:] = _nested(rows[3], np.quantile(growth, tails, axis=1))
+        rows[3:] = _nested(rows[3], band_of(growth.T))
         return label_estimate([rows], [target.levels.name], self.first, "M")
 
 
@@ -69,13 +68,13 @@ def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
     # A member with fewer series may start later. It borrows the earlier months of another.
     longest = next(draws for draws in drawn if draws.shape[1] == months)
     weights = np.array([member.month_weight for member in members])
-    counts = np.diff(np.round(DRAWS * np.cumsum([0, *weights]))).astype(int)
+    picks = mixture.picks(drawn, weights, DRAWS)
     means, mixed = [], []
-    for draws, count in zip(drawn, counts, strict=True):
+    for draws, picked in zip(drawn, picks, strict=True):
         earlier = np.resize(longest, (len(draws), months))[:, : months - draws.shape[1]]
         draws = np.hstack([earlier, draws])
         means.append(draws.mean(axis=0))
-        mixed.append(draws[np.arange(count) * len(draws) // max(count, 1)])
+        mixed.append(draws[picked])
     return Months(last - months + 1, weights @ np.array(means), np.vstack(mixed))
 
 

@@ -9,7 +9,13 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.data.prepare.gaps import cumulated, settled
 from mfpipe.models.common.projection import Projection, ProjectionPlan
 from mfpipe.models.monthly.data import MonthlyData
-from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
+from mfpipe.statespace.precision.observations import (
+    Aggregated,
+    Noisy,
+    Observations,
+    known_path,
+    observe,
+)
 from mfpipe.statespace.precision.posterior import Posterior
 
 
@@ -32,16 +38,24 @@ def project_path(
     mean, scale = location_and_scale
     plan = plan_months(data, values, quarters, cells)
     periods, wanted = plan.periods, plan.cells
-    cases = []
-    for case in values:
-        columns = [as_observed(data, index, series, noise) for index, series in enumerate(case.T)]
-        cases.append(data.standardise(observe(columns, periods, latent, delay), mean, scale))
-    design = cell_design(data, wanted, scale, cases[0].known.shape, delay)
-    loadings = cases[0].loadings(plan.change_design(design))
+    first, *others = (
+        [as_observed(data, index, series, noise) for index, series in enumerate(case.T)]
+        for case in values
+    )
+    raw = observe(first, periods, latent, delay)
+    observations = data.standardise(raw, mean, scale)
+    cases = [
+        data.standardise(raw.with_known(known_path(columns, raw, delay)), mean, scale).known
+        for columns in others
+    ]
+    design = cell_design(data, wanted, scale, raw.known.shape, delay)
+    loadings = observations.loadings(plan.change_design(design))
+    used = np.unique(design.indices)  # a few values of a long path
+    weights = design[:, used].toarray().T
     expected, variances = [], []
-    for posterior in posteriors(cases[0]):
-        paths = [posterior.mean, *(posterior.condition(case.known)[1] for case in cases[1:])]
-        expected.append((design @ np.reshape(paths, (len(cases), -1)).T).T + mean[wanted[:, 1]])
+    for posterior in posteriors(observations):
+        paths = [posterior.mean, *(posterior.condition(known)[1] for known in cases)]
+        expected.append([path.take(used) for path in paths] @ weights + mean[wanted[:, 1]])
         variances.append(posterior.covariance(loadings).diagonal())
     return plan.projection(np.array(expected), np.array(variances))
 

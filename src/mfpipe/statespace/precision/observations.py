@@ -113,8 +113,7 @@ def observe(
     blocks, level_parts, noisy, log_jacobian = [], {}, {}, 0.0
     for series, column in enumerate(columns):
         if isinstance(column, Aggregated):
-            if column.weights.shape[1] > 1:
-                column = column._replace(ends=column.ends + delay)
+            column = _delayed(column, delay)
             level, level_basis = _level_and_basis(column, periods)
             difference = _difference_matrix(periods, column.differences)
             known[series] = difference @ level
@@ -153,17 +152,40 @@ def observe(
     )
 
 
+def known_path(
+    columns: Sequence[Floats | Aggregated | Noisy], like: Observations, delay: int = 0
+) -> Floats:
+    """The `known` of `observe`, for other values in the same pattern as those of `like`."""
+    known = np.zeros(like.known.shape)
+    for row, column in zip(known, columns, strict=False):
+        if isinstance(column, Aggregated):
+            row[:] = np.diff(_level(_delayed(column, delay), len(row)), column.differences)
+        else:
+            values = column.values if isinstance(column, Noisy) else column
+            row[: len(values)] = np.nan_to_num(values)
+    return known
+
+
+def _delayed(column: Aggregated, delay: int) -> Aggregated:
+    return column._replace(ends=column.ends + delay * (column.weights.shape[1] > 1))
+
+
 def _cells(column: Aggregated) -> Integers:
     """(block, period in the block): positions in the level."""
     return column.ends[:, None] + column.differences + np.arange(1 - column.weights.shape[1], 1)
+
+
+def _level(column: Aggregated, periods: int) -> Floats:
+    """One level that agrees with the totals."""
+    cells, flat = _cells(column), column.totals / column.weights.sum(axis=1)
+    every = np.arange(periods + column.differences)
+    return np.interp(every, cells.ravel(), np.repeat(flat, cells.shape[1]))
 
 
 def _level_and_basis(column: Aggregated, periods: int) -> tuple[Floats, sparse.csc_array]:
     """One level that agrees with the totals, and a basis of the changes that preserve them."""
     size = periods + column.differences
     cells, weights = _cells(column), column.weights
-    flat = column.totals / weights.sum(axis=1)
-    level = np.interp(np.arange(size), cells.ravel(), np.repeat(flat, cells.shape[1]))
 
     # A period outside every total has a unit vector. Inside a total, a basis vector raises one
     # period and lowers the next, so that the weighted sum stays the same.
@@ -177,7 +199,7 @@ def _level_and_basis(column: Aggregated, periods: int) -> tuple[Floats, sparse.c
     )
     rows = np.concatenate([alone, bound[paired], bound[paired + 1]])
     vectors = np.concatenate([np.arange(len(alone)), transfers, transfers])
-    return level, sparse.csc_array(
+    return _level(column, periods), sparse.csc_array(
         (values, (rows, vectors)), shape=(size, len(alone) + len(paired))
     )
 
