@@ -8,6 +8,7 @@ include: "workflow/rules/prepare.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/update.smk"
+include: "workflow/rules/history.smk"
 include: "workflow/rules/evaluate.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/publish.smk"
@@ -16,6 +17,5 @@ include: "workflow/rules/handlers.smk"
 
 rule all:
     input:
-        final_outputs(),
-        [*rules.build_paper.output, *rules.build_index.output] if RUN.studies else [],
+        everything,
     default_target: True

@@ -1,4 +1,4 @@
-# snakemake --profile profiles/slurm, or mfpipe run --slurm. See docs/cluster.md.
+# snakemake --profile profiles/slurm --cores 10000, or mfpipe run --slurm. See docs/cluster.md.
 executor: slurm
 jobs: 100
 keep-going: true

@@ -53,3 +53,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], where: str = "") -> I
     return InputError(
         f"Unknown {kind} '{name}'{location}.{hint} Choose from: {listed(choices, 24) or 'none'}."
     )
+
+
+def changed_during_run(file: object) -> InputError:
+    return InputError(f"{file} was changed during the run. Run the same command again.")

@@ -6,10 +6,12 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from mfpipe.errors import InputError
 
 SCRATCH_NAME = re.compile(r"\..+\.\d+\.part")
 NEARLY_FULL = 2**16  # bytes
@@ -20,12 +22,12 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` once the block has succeeded."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    scratch = scratch_for(path)
     try:
         yield scratch
         with scratch.open("rb+") as file:  # a network disk may report that it is full only here
             os.fsync(file.fileno())
-        scratch.replace(path)
+        move(scratch, path)
     except (RuntimeError, PermissionError) as error:  # netCDF raises these on a full disk
         if free_bytes(path.parent) < NEARLY_FULL:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
@@ -35,18 +37,69 @@ def atomic(path: str | Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(path: str | Path) -> Iterator[Path]:
-    """Yield an empty folder, which replaces the folder `path` once the block has succeeded."""
+def atomic_folder(path: str | Path, replace: bool = True) -> Iterator[Path]:
+    """Yield an empty folder, which becomes the folder `path` once the block has succeeded."""
     path = Path(path)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    scratch, old = scratch_for(path), scratch_for(path.with_name(f"{path.name}.old"))
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir(parents=True)
     try:
         yield scratch
-        shutil.rmtree(path, ignore_errors=True)
+        if replace and path.exists():
+            refuse_open(files_in(path))
+            path.replace(old)
         scratch.replace(path)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        for leftover in (scratch, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def scratch_for(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.part")
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file, in place of any that has the new name."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        source.replace(target)
+    except PermissionError:
+        refuse_open([target])
+        raise
+
+
+def duplicate(source: Path, target: Path) -> None:
+    """Give a file a second name, which takes no space. On a disk that cannot, copy it."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        copy(source, target)
+
+
+def copy(source: Path, target: Path) -> None:
+    with atomic(target) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def refuse_open(files: Iterable[Path]) -> None:
+    """On Windows, a file that Excel or a PDF reader has open cannot be replaced."""
+    for file in files if os.name == "nt" else ():
+        try:
+            file.replace(file)  # this changes nothing, but needs the same rights
+        except PermissionError:
+            raise InputError(
+                f"{file} is open in another program, such as Excel, so it cannot be replaced. "
+                "Close it, and run the same command again."
+            ) from None
+        except FileNotFoundError:
+            continue
+
+
+def files_in(path: Path) -> list[Path]:
+    """The file `path` itself, or the visible files at any depth of that folder."""
+    found = sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
+    return [file for file in found if file.is_file()]
 
 
 def free_bytes(folder: Path) -> int:
@@ -84,6 +137,11 @@ def read_json(path: str | Path) -> Any:
 def checksum(path: str | Path) -> str:
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(content: Any) -> str:
+    """A short hash of settings."""
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:16]
 
 
 def safe_name(text: str) -> str:

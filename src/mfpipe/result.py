@@ -14,7 +14,7 @@ from mfpipe.files import write_bytes
 from mfpipe.models.base import Model
 from mfpipe.report.results import StudyResults
 from mfpipe.studies.library import planning, running, saving
-from mfpipe.studies.planning.study import inputs_of
+from mfpipe.studies.planning.inputs import inputs_of
 
 if TYPE_CHECKING:  # matplotlib loads when the first chart is drawn
     from matplotlib.figure import Figure

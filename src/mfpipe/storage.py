@@ -1,5 +1,6 @@
 """Results on disk: netCDF with a format version, and CSV for people."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from mfpipe.files import atomic, write_text
 from mfpipe.versions import FORMAT_VERSION, refuse_newer
 
 STUDY_GROUP = "study"  # marks the file of a whole `Result`
+FORMULA = re.compile(r"['\s]*[=+@-]")  # with apostrophes, so that reading can undo ours
+NUMBER = re.compile(r"-[\d.]+(e[+-]?\d+)?")
 
 
 def save(result: xr.Dataset, path: str | Path) -> None:
@@ -102,7 +105,32 @@ def save_csv(result: xr.Dataset, across: str, path: str | Path) -> None:
 
 
 def save_table(table: pd.DataFrame, path: str | Path) -> None:
-    write_text(path, table.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"))
+    """Write a CSV file. Text that a spreadsheet would take for a formula gets an apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for position, kind in enumerate(table.dtypes):
+        if kind.kind == "O":
+            safe.isetitem(position, table.iloc[:, position].map(_as_text))
+    write_text(path, safe.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"))
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and FORMULA.match(cell) and not NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def load_table(path: str | Path, text: Sequence[str]) -> pd.DataFrame:
+    """Read what `save_table` wrote. The columns `text` stay text, and the others are numbers."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name, column in table.items():
+        if name in text:
+            table[name] = column.str.replace(f"^'(?={FORMULA.pattern})", "", regex=True)
+        else:
+            table[name] = [float(cell or "nan") for cell in column]
+    return table.astype({name: float for name in table if name not in text})
+
+
+def load_news(path: str | Path) -> pd.DataFrame:
+    return load_table(path, ("kind", "series", "period", "quarter"))
 
 
 def nowcast_table(nowcasts: Sequence[xr.Dataset]) -> pd.DataFrame:

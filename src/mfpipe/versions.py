@@ -9,15 +9,16 @@ from pathlib import Path
 from mfpipe.errors import InputError
 
 FORMAT_VERSION = 1
+HISTORY_VERSION = 1  # of the folders under history/
 NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scipy", "xarray")
 
 
-def refuse_newer(found: int, path: str | Path) -> None:
+def refuse_newer(found: int, path: str | Path, newest: int = FORMAT_VERSION) -> None:
     """Raise an InputError if the format version `found` is newer than this mfpipe can read."""
-    if found > FORMAT_VERSION:
+    if found > newest:
         raise InputError(
             f"{path} has format version {found}, but this mfpipe reads up to "
-            f"{FORMAT_VERSION}. Upgrade mfpipe."
+            f"{newest}. Upgrade mfpipe."
         )
 
 

@@ -35,7 +35,7 @@ def test_an_added_vintage_is_computed_alone_and_its_news_add_up(tmp_path, shared
     before = [(checksum(file), file.stat().st_mtime_ns) for file in kept]
 
     configure(tmp_path, shared, VINTAGES)
-    jobs = jobs_in(run(tmp_path))
+    jobs = jobs_in(run(tmp_path, "--verbose"))
     assert "us: updating to vintage 2020-05" in jobs
     assert not any("fitting" in job or "2020-04" in job for job in jobs)
     assert [(checksum(file), file.stat().st_mtime_ns) for file in kept] == before

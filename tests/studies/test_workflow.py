@@ -81,7 +81,9 @@ def test_odd_names_stay_text_everywhere(folder):
     results = folder / "results/mine"
     page = (results / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page and all(html.escape(name) in page for name in NAMES)
-    assert read_table(results / "tables/series.csv")["Series"].tolist() == NAMES
+    assert read_table(results / "tables/series.csv")["Series"].tolist() == [
+        "'=1+1" if name == "=1+1" else name for name in NAMES
+    ]
     assert mfpipe.load(results / "fit.nc")["series"].values.tolist() == NAMES
     assert r"\$x\_1\$ \& 100\%" in (results / "tables/table2.tex").read_text(encoding="utf-8")
     assert (results / "figures/figure2.png").stat().st_size > 1000

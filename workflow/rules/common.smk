@@ -6,24 +6,16 @@ import gc
 # garbage collector saves a quarter of a run that has nothing to do. `onstart` turns it on again.
 gc.disable()
 
+import atexit
+import re
 import sys
 from contextlib import contextmanager
-from datetime import date
+from functools import partial
 from pathlib import Path
 
 from mfpipe.errors import InputError
-from mfpipe.files import checksum
-from mfpipe.measured import RECOVERY_TABLE
-from mfpipe.registry import MODELS, PAPERS
-from mfpipe.studies.runtime import results_lock
-from mfpipe.studies.config.loading import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
-from mfpipe.studies.planning.fingerprint import fingerprint
-from mfpipe.studies.planning.study import VINTAGE_NAME, checksums_of, inputs_of
-from mfpipe.studies.planning.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
-from mfpipe.studies.config.sources import DOWNLOADS
-
-ROOT = Path(workflow.basedir)
-ENVIRONMENT = ROOT / "envs/environment.yaml"
+from mfpipe.studies.runtime import final_message, snakemake_objects
+from mfpipe.studies.runtime.scripts import Workers
 
 
 @contextmanager
@@ -31,30 +23,66 @@ def plain_errors(opening="Error:"):
     try:
         yield
     except InputError as error:
-        print(opening, error, file=sys.stderr)
+        final_message.say(final_message.FAILURE, f"{opening} {error}")
         sys.exit(1)
 
 
+with plain_errors():
+    snakemake_objects.check_version()
+WORKERS = Workers()
+atexit.register(WORKERS.stop)
+if snakemake_objects.will_run_jobs(workflow):
+    WORKERS.warm_up()  # on another core, while this process plans the jobs
+
+from mfpipe.files import checksum
+from mfpipe.measured import RECOVERY_TABLE
+from mfpipe.registry import MODELS, PAPERS
+from mfpipe.studies.config.loading import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
+from mfpipe.studies.config.sources import DOWNLOADS
+from mfpipe.studies.history.planning import HistoryPlan
+from mfpipe.studies.planning.fingerprint import fingerprint
+from mfpipe.studies.planning.inputs import checksums, downloads_of, users_files_of
+from mfpipe.studies.planning.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
+from mfpipe.studies.planning.study import VINTAGE_NAME
+from mfpipe.studies.runtime import refreshing, results_lock
+from mfpipe.studies.runtime.jobs import Jobs
+
+ROOT = Path(workflow.basedir)
+
 with plain_errors("Error in the config."):
-    RUN = configure(ROOT / "config.yaml", config, workflow.configfiles)
+    RUN = configure(ROOT / "config.yaml", config, snakemake_objects.config_files(workflow))
 with plain_errors():
     results_lock.refuse_newer_results(RUN.results)
+    HISTORIES = {
+        name: HistoryPlan(study, RUN.history)
+        for name, study in RUN.studies.items()
+        if study.study.history
+    }
 
 for name, lacking in RUN.left_out.items():
-    print(f"Left out: the study '{name}' needs {lacking}.", file=sys.stderr)
+    final_message.notify(f"Left out: the study '{name}' needs {lacking}.")
 if RUN.left_out:
-    print(HOW_TO_DOWNLOAD, file=sys.stderr)
+    final_message.notify(HOW_TO_DOWNLOAD)
 
 RESULTS, REQUESTS = RUN.results, RUN.requests
 STUDY = RESULTS / "{study}"
 UPDATE = STUDY / "vintages/{vintage}"
 NEW_STUDIES = [name for name in RUN.studies if not (RESULTS / name / "report.html").exists()]
-# This is not a param, because a change in how files are downloaded must not rerun any job.
-config["downloads"] = RUN.downloads.model_dump()
-# Each fitting job first checks that the largest candidate can be built. This is not a param
-# either, because the job's result does not depend on it.
-config["largest"] = {
-    name: study.candidates.settings[-1] for name, study in RUN.studies.items() if study.candidates
+REFRESH_ERROR = snakemake_objects.will_run_jobs(workflow) and refreshing.refresh(RUN)
+
+# `JOBS` decides by contents what must run again, and runs each rule's script in workflow/scripts.
+JOBS = Jobs(workflow, rules, RESULTS, ROOT / "workflow/scripts", WORKERS)
+JOBS.config = {
+    "downloads": RUN.downloads.model_dump(),
+    "history": str(RUN.history),
+    "requests": list(REQUESTS.values()),
+    "refresh_error": REFRESH_ERROR,
+    # Each fitting job first checks that the largest candidate can be built.
+    "largest": {
+        name: study.candidates.settings[-1]
+        for name, study in RUN.studies.items()
+        if study.candidates
+    },
 }
 
 
@@ -64,6 +92,11 @@ wildcard_constraints:
     batch=r"[\w.-]+",
     method=r"[\w.-]+",
     year=r"\d+",
+
+
+def by_contents(rule, *functions, also=None, **named):
+    """Declare a rule's inputs so that a job runs if contents have changed, whatever the dates."""
+    return unpack(JOBS.inputs(rule, functions, named, also, ancient))
 
 
 def plan(wildcards):
@@ -86,16 +119,25 @@ def code_of(step, models=lambda wildcards: [plan(wildcards).kind]):
     return digest
 
 
-def contents_of(readings):
-    """Return a param with the checksums of the user's files, as a new file may have an old date."""
-    return lambda wildcards: checksums_of(*readings(wildcards))
+def files_for(readings):
+    """Return the param `files`: the checksums of the user's files.
+
+    They are not inputs, because Snakemake fails on an input whose date lies in the future.
+    """
+    return lambda wildcards: checksums(users_files_of(readings(wildcards)))
+
+
+def downloads_for(readings):
+    return lambda wildcards: downloads_of(readings(wildcards))
 
 
 def request(wildcards):
-    """Return a download request. With `refresh`, one without a vintage is renewed each day."""
-    entry = REQUESTS[str(RESULTS / DOWNLOADS / wildcards.file)]
-    renewed = RUN.downloads.refresh and "vintage" not in entry
-    return {"entry": entry, "day": str(date.today()) if renewed else None}
+    return REQUESTS[str(RESULTS / DOWNLOADS / wildcards.file)]
+
+
+def has_newer_download(wildcards):
+    copy = RESULTS / DOWNLOADS / wildcards["file"]
+    return refreshing.is_outdated(copy, REQUESTS[str(copy)], RUN.downloads, REFRESH_ERROR)
 
 
 def base_reading(wildcards):
@@ -120,11 +162,15 @@ def update(wildcards):
     return plan(wildcards).update(wildcards.vintage)
 
 
+def update_reading(wildcards):
+    return plan(wildcards).reading(wildcards.vintage)
+
+
 def previous_vintage(wildcards):
     study = plan(wildcards)
     before = study.before(wildcards.vintage)
     return {
-        "sources": inputs_of(study.reading(wildcards.vintage)),
+        "downloads": downloads_of(study.reading(wildcards.vintage)),
         "old_data": study.folder_of(before) / "data.nc",
         "old_nowcast": study.folder_of(before) / "nowcast.nc",
         "old_fit": study.fit_of(before),
@@ -132,9 +178,7 @@ def previous_vintage(wildcards):
 
 
 def fitting_threads(wildcards):
-    is_local = workflow.is_main_process and workflow.local_exec
-    cores = workflow.resource_settings.cores if is_local else None
-    return threads_of_a_fit(len(NEW_STUDIES), cores)
+    return threads_of_a_fit(len(NEW_STUDIES), snakemake_objects.local_cores(workflow))
 
 
 def group_of_fit(wildcards):
@@ -144,7 +188,7 @@ def group_of_fit(wildcards):
 
 
 def group_of_last_estimate(wildcards):
-    return "report" if plan(wildcards).vintages[1:] else "estimate"
+    return "report" if plan(wildcards).vintages[1:] or wildcards.study in HISTORIES else "estimate"
 
 
 def recovery(wildcards):
@@ -160,15 +204,44 @@ def models_in(step):
 
 
 def backtest_readings(wildcards):
-    return backtest_year(wildcards)["readings"].values()
+    return list(backtest_year(wildcards)["readings"].values())
 
 
 def outside_files(wildcards):
-    return plan(wildcards).trials.outside_files
+    return checksums(plan(wildcards).trials.outside_files)
 
 
 def newest_reading(wildcards):
     return plan(wildcards).reading(plan(wildcards).vintages[-1])
+
+
+def newest(file):
+    """Return an input function for one of the newest vintage's files."""
+    return lambda wildcards: plan(wildcards).folder_of(plan(wildcards).vintages[-1]) / file
+
+
+def newest_fit(wildcards):
+    return plan(wildcards).fit_of(plan(wildcards).vintages[-1])
+
+
+def newest_news(wildcards):
+    """Return the files that may explain the newest results. The first one with any rows does."""
+    since_last_run = in_study(wildcards, "{}", ["news.csv"] * (wildcards.study in HISTORIES))
+    return since_last_run + [newest("news.csv")(wildcards)] * bool(plan(wildcards).vintages[1:])
+
+
+def continuing_step(wildcards):
+    return plan(wildcards).update(None) if wildcards.study in CONTINUED else None
+
+
+def is_unrecorded(wildcards):
+    return not HISTORIES[wildcards["study"]].is_recorded
+
+
+def own_files(study, files):
+    """Return the paths of a study's files. `continue_history` brings the candidates' fits itself."""
+    has_rule = (file for file in files if not (study in CONTINUED and file.startswith("fits/")))
+    return [RESULTS / study / file for file in has_rule]
 
 
 def report_code(wildcards):
@@ -183,7 +256,7 @@ def presentation(wildcards):
 
 def reported_results(wildcards):
     names = [wildcards.study, *plan(wildcards).study.beside]
-    return [RESULTS / name / file for name in names for file in RUN.studies[name].results]
+    return [file for name in names for file in own_files(name, RUN.studies[name].results)]
 
 
 def estimate_files(wildcards):
@@ -191,8 +264,14 @@ def estimate_files(wildcards):
 
 
 def in_every_study(file):
-    return [RESULTS / name / file for name in RUN.studies]
+    return lambda wildcards: [RESULTS / name / file for name in RUN.studies]
 
 
 def final_outputs():
-    return [RESULTS / name / file for name, study in RUN.studies.items() for file in study.outputs]
+    return [file for name, study in RUN.studies.items() for file in own_files(name, study.outputs)]
+
+
+def everything(wildcards):
+    final_message.tell("whole")
+    shared = [*rules.build_paper.output, *rules.build_index.output]
+    return [*final_outputs(), *shared] if RUN.studies else []

@@ -1,8 +1,11 @@
 rule estimate_months:
     """Estimate the levels, the growth rates and the nowcast, with bands, from the chosen fit."""
     input:
-        data=rules.prepare_data.output.data,
-        fit=rules.select_fit.output.fit,
+        by_contents(
+            "estimate_months",
+            data=rules.prepare_data.output.data,
+            fit=rules.select_fit.output.fit,
+        ),
     output:
         estimate=STUDY / "estimate.nc",
         table=STUDY / "estimate.csv",
@@ -19,20 +22,20 @@ rule estimate_months:
         **MEDIUM,
     group:
         "estimate"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: estimating the months"
-    script:
-        "../scripts/estimate_months.py"
+    run:
+        JOBS.run(locals())
 
 
 rule export_factors:
     """Write the estimated factors as CSV."""
     input:
-        estimate=rules.estimate_months.output.estimate,
+        by_contents("export_factors", estimate=rules.estimate_months.output.estimate),
     output:
         table=STUDY / "factors.csv",
+    params:
+        code=fingerprint("mfpipe.storage"),
     log:
         STUDY / "logs/export_factors.log",
     threads: 1
@@ -40,9 +43,7 @@ rule export_factors:
         **SHORT,
     group:
         "estimate"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: writing the factors"
-    script:
-        "../scripts/export_factors.py"
+    run:
+        JOBS.run(locals())

@@ -1,7 +1,7 @@
 rule recover_months:
     """The recovery test of one method, on every target."""
     input:
-        data=rules.prepare_data.output.data,
+        by_contents("recover_months", data=rules.prepare_data.output.data),
     output:
         scores=STUDY / "recovery/{method}.nc",
     params:
@@ -13,84 +13,86 @@ rule recover_months:
     threads: fitting_threads
     resources:
         **LONG,
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: recovery test of {wildcards.method}"
-    script:
-        "../scripts/recover_months.py"
+    run:
+        JOBS.run(locals())
 
 
 rule join_recovery:
     input:
-        scores=lambda wildcards: in_study(
-            wildcards, "recovery/{}.nc", plan(wildcards).trials.recoveries
+        by_contents(
+            "join_recovery",
+            scores=lambda wildcards: in_study(
+                wildcards, "recovery/{}.nc", plan(wildcards).trials.recoveries
+            ),
         ),
     output:
         scores=STUDY / "recovery.nc",
+    params:
+        code=fingerprint("mfpipe.studies.steps.join_recovery", "mfpipe.storage"),
     log:
         STUDY / "logs/join_recovery.log",
     localrule: True
     threads: 1
     resources:
         **SHORT,
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: joining the recovery tests"
-    script:
-        "../scripts/join_recovery.py"
+    run:
+        JOBS.run(locals())
 
 
 rule backtest_year:
     """Fit each method once, and nowcast from the year's vintages."""
     input:
-        data=rules.prepare_data.output.data,
-        sources=lambda wildcards: inputs_of(*backtest_readings(wildcards)),
+        by_contents(
+            "backtest_year",
+            data=rules.prepare_data.output.data,
+            downloads=downloads_for(backtest_readings),
+        ),
     output:
         nowcasts=STUDY / "backtest/{year}.nc",
     params:
         step=backtest_year,
-        contents=contents_of(backtest_readings),
+        files=files_for(backtest_readings),
         code=code_of("mfpipe.studies.steps.backtest_year", models_in(backtest_year)),
     log:
         STUDY / "logs/backtest_year/{year}.log",
     threads: 1
     resources:
         **LONG,
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: backtest of {wildcards.year}"
-    script:
-        "../scripts/backtest_year.py"
+    run:
+        JOBS.run(locals())
 
 
 rule join_backtest:
     """Set the nowcasts beside what was published, and beside outside forecasts."""
     input:
-        years=lambda wildcards: in_study(
-            wildcards, "backtest/{}.nc", plan(wildcards).trials.years
+        by_contents(
+            "join_backtest",
+            years=lambda wildcards: in_study(
+                wildcards, "backtest/{}.nc", plan(wildcards).trials.years
+            ),
+            downloads=downloads_for(newest_reading),
         ),
-        sources=lambda wildcards: inputs_of(newest_reading(wildcards)),
-        outside=outside_files,
     output:
         nowcasts=STUDY / "backtest.nc",
     params:
         truth=lambda wildcards: plan(wildcards).study.backtest.truth,
         newest=newest_reading,
         joining=lambda wildcards: plan(wildcards).trials.joining,
-        outside=lambda wildcards: list(map(checksum, outside_files(wildcards))),
-        contents=contents_of(lambda wildcards: [newest_reading(wildcards)]),
+        files=lambda wildcards: files_for(newest_reading)(wildcards) | outside_files(wildcards),
+        code=fingerprint("mfpipe.studies.steps.backtest_year"),
     log:
         STUDY / "logs/join_backtest.log",
     localrule: True
     threads: 1
     resources:
         **SHORT,
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: joining the backtest"
-    script:
-        "../scripts/join_backtest.py"
+    run:
+        JOBS.run(locals())

@@ -1,8 +1,11 @@
 rule fit_model:
     """Fit one candidate or a batch of small ones, with starting values from nested models."""
     input:
-        data=rules.prepare_data.output.data,
-        nested=nested_fits,
+        by_contents(
+            "fit_model",
+            data=rules.prepare_data.output.data,
+            nested=nested_fits,
+        ),
     output:
         fits=STUDY / "fits/{batch}.nc",
     params:
@@ -19,18 +22,16 @@ rule fit_model:
         **LONG,
     group:
         group_of_fit
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: fitting {wildcards.batch}"
-    script:
-        "../scripts/fit_model.py"
+    run:
+        JOBS.run(locals())
 
 
 rule select_fit:
     """Compare the candidates by the study's criterion."""
     input:
-        fits=candidate_fits,
+        by_contents("select_fit", fits=candidate_fits),
     output:
         selection=STUDY / "selection.nc",
         fit=STUDY / "fit.nc",
@@ -44,9 +45,7 @@ rule select_fit:
         **SHORT,
     group:
         "estimate"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: choosing among the fits"
-    script:
-        "../scripts/select_fit.py"
+    run:
+        JOBS.run(locals())

@@ -1,5 +1,7 @@
 rule download_data:
     """Download a file, unless it is already stored, and copy it to where the jobs read it."""
+    input:
+        by_contents("download_data", also=has_newer_download),
     output:
         file=RESULTS / DOWNLOADS / "{file}",
     params:
@@ -10,23 +12,21 @@ rule download_data:
     threads: 1
     resources:
         **SHORT,
-    conda:
-        ENVIRONMENT
     message:
         "downloading {wildcards.file}"
-    script:
-        "../scripts/download_data.py"
+    run:
+        JOBS.run(locals())
 
 
 rule prepare_data:
     """Read, check and transform the data, and compute the Chow-Lin starting values."""
     input:
-        lambda wildcards: inputs_of(base_reading(wildcards)),
+        by_contents("prepare_data", downloads=downloads_for(base_reading)),
     output:
         data=STUDY / "data.nc",
     params:
         reading=base_reading,
-        contents=contents_of(lambda wildcards: [base_reading(wildcards)]),
+        files=files_for(base_reading),
         model=lambda wildcards: plan(wildcards).kind,
         arguments=preparing_arguments,
         code=code_of("mfpipe.studies.steps.prepare_data"),
@@ -38,9 +38,7 @@ rule prepare_data:
         **SHORT,
     group:
         group_of_fit
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: preparing the data"
-    script:
-        "../scripts/prepare_data.py"
+    run:
+        JOBS.run(locals())

@@ -1,7 +1,7 @@
 rule build_report:
     """Write the figures, the tables, the page that shows them, and the summary for the paper."""
     input:
-        reported_results,
+        by_contents("build_report", results=reported_results),
     output:
         figures=report(
             directory(STUDY / "figures"),
@@ -29,18 +29,16 @@ rule build_report:
         **MEDIUM,
     group:
         "report"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: drawing the figures, tables and report"
-    script:
-        "../scripts/build_report.py"
+    run:
+        JOBS.run(locals())
 
 
 rule export_results:
     """Write the nowcasts of every vintage as CSV, and the Excel workbook."""
     input:
-        estimate_files,
+        by_contents("export_results", results=estimate_files),
     output:
         nowcasts=STUDY / "nowcasts.csv",
         workbook=report(STUDY / "estimate.xlsx", category="{study}", subcategory="Report"),
@@ -55,9 +53,34 @@ rule export_results:
         **MEDIUM,
     group:
         group_of_last_estimate
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: writing the nowcasts and the workbook"
-    script:
-        "../scripts/export_results.py"
+    run:
+        JOBS.run(locals())
+
+
+rule export_latest:
+    """Put the results of the newest data in latest/, whichever vintage or run those are."""
+    input:
+        by_contents(
+            "export_latest",
+            estimate=newest("estimate.csv"),
+            nowcast=newest("nowcast.nc"),
+            news=newest_news,
+        ),
+    output:
+        estimate=STUDY / "latest/estimate.csv",
+        nowcast=STUDY / "latest/nowcast.csv",
+    params:
+        code=fingerprint("mfpipe.storage"),
+    log:
+        STUDY / "logs/export_latest.log",
+    threads: 1
+    resources:
+        **SHORT,
+    group:
+        group_of_last_estimate
+    message:
+        "{wildcards.study}: writing the latest results"
+    run:
+        JOBS.run(locals())

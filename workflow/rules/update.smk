@@ -1,12 +1,12 @@
 rule refit_vintage:
     """With `reestimate`, fit the chosen orders again, starting from the previous parameters."""
     input:
-        unpack(previous_vintage),
+        by_contents("refit_vintage", previous_vintage),
     output:
         fit=UPDATE / "fit.nc",
     params:
         step=update,
-        contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
+        files=files_for(update_reading),
         code=code_of("mfpipe.studies.steps.update_vintage"),
     log:
         STUDY / "logs/refit_vintage/{vintage}.log",
@@ -15,19 +15,20 @@ rule refit_vintage:
         **LONG,
     group:
         "report"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: refitting on vintage {wildcards.vintage}"
-    script:
-        "../scripts/refit_vintage.py"
+    run:
+        JOBS.run(locals())
 
 
 rule update_vintage:
     """Compute a later vintage's estimate and nowcast, and the news since the previous vintage."""
     input:
-        unpack(previous_vintage),
-        fit=lambda wildcards: plan(wildcards).fit_of(wildcards.vintage),
+        by_contents(
+            "update_vintage",
+            previous_vintage,
+            fit=lambda wildcards: plan(wildcards).fit_of(wildcards.vintage),
+        ),
     output:
         data=UPDATE / "data.nc",
         estimate=UPDATE / "estimate.nc",
@@ -36,7 +37,7 @@ rule update_vintage:
         news=UPDATE / "news.csv",
     params:
         step=update,
-        contents=contents_of(lambda wildcards: [update(wildcards)["reading"]]),
+        files=files_for(update_reading),
         code=code_of("mfpipe.studies.steps.update_vintage"),
     log:
         STUDY / "logs/update_vintage/{vintage}.log",
@@ -47,9 +48,7 @@ rule update_vintage:
         **MEDIUM,
     group:
         "report"
-    conda:
-        ENVIRONMENT
     message:
         "{wildcards.study}: updating to vintage {wildcards.vintage}"
-    script:
-        "../scripts/update_vintage.py"
+    run:
+        JOBS.run(locals())

@@ -1,11 +1,12 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.files import safe_name
 from mfpipe.storage import load, load_batch, save_batch
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.fit_model import build, fit_batch
 
 with running(snakemake) as job:
     data, params = load(snakemake.input.data), snakemake.params
-    build(params.model, data, snakemake.config["largest"][snakemake.wildcards.study]).check_size()
+    largest = snakemake.config["largest"][snakemake.wildcards["study"]]
+    build(params.model, data, largest).check_size()
     nested = [fit for file in snakemake.input.nested for fit in load_batch(file)]
     fits = {}
     for fit in fit_batch(params.model, data, params.candidates, nested, snakemake.threads):

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import mfpipe
 from mfpipe.errors import InputError
 
-RUN_HELP = """usage: mfpipe run [SNAKEMAKE OPTIONS]
+RUN_HELP = """usage: mfpipe run [CONFIG] [OPTIONS]
 
 Run the workflow in this folder, on config.yaml if there is one, else on the shipped studies.
-It uses all cores unless told otherwise. Every option goes to Snakemake; the usual ones are:
+It uses all cores unless told otherwise. Any option of Snakemake's works; the usual ones are:
 
+  --verbose            show every job (our own option)
   --cores N            use N cores
   --configfile FILE    use another config
   --config KEY=VALUE   override a top-level key, as in --config run=[us_gdp]
@@ -28,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands.add_parser("init", add_help=False, help="read data files and write a config.yaml")
     commands.add_parser("run", add_help=False, help="run the workflow in this folder")
+    commands.add_parser("history", add_help=False, help="list the past runs, or compare two")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     command, rest = parser.parse_args(arguments[:1]).command, arguments[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may not support every character
@@ -37,6 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from mfpipe.cli.init import init
 
             return init(rest)
+        if command == "history":
+            from mfpipe.cli.history import history
+
+            return history(rest)
         if {"-h", "--help"} & set(rest):
             print(RUN_HELP)
             return 0
@@ -46,3 +52,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("\nInterrupted.", file=sys.stderr)
+        return 130

@@ -2,23 +2,41 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
+from typing import BinaryIO
 
+from mfpipe.cli.config_file import default_config
+from mfpipe.cli.progress import Progress
 from mfpipe.errors import InputError
 from mfpipe.shipped import workflow_folder
 from mfpipe.studies.config.files import read_config
-from mfpipe.studies.runtime.final_message import FAILURE, FOLDER_VARIABLE, SUCCESS
+from mfpipe.studies.runtime.final_message import (
+    EVENTS,
+    FAILURE,
+    FOLDER_VARIABLE,
+    SUCCESS,
+    answers,
+)
 
-CONFIG = Path("config.yaml")
 # This is `python -m snakemake` with the garbage collector off; common.smk explains why.
 SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
+# With these options Snakemake answers a question of its own, and runs no job.
+QUESTIONS = re.compile(
+    r"-[kpqF]*n[kpqF]*([cj].*)?|-[lSDv]|--(dry-?run|lint|report|dag|d3dag|rulegraph|filegraph|list.*"
+    r"|summary|detailed-summary|version|unlock|delete-.*|cleanup-.*|archive|containerize)(=.*)?"
+)
+TAKE_FILES = ("--configfile", "--configfiles", "--profile", "--workflow-profile")
+CLUSTER_CORES = 10_000  # the default profile would limit a cluster to this machine's cores
+INTERRUPTED = 130  # the usual exit code after Ctrl-C
 
 
 def _slurm_profile() -> str:
@@ -32,40 +50,89 @@ def _slurm_profile() -> str:
 
 def snakemake_arguments(options: Sequence[str]) -> list[str]:
     """Return Snakemake's arguments: the user's options, with defaults for those not given."""
-    folder, given = workflow_folder(), []
+    folder, given, configs, last_flag = workflow_folder(), [], [], ""
     for option, following in zip(options, [*options[1:], "-"], strict=False):
-        given.append(option)
-        if option in ("--cores", "-c") and following.startswith("-"):  # Snakemake needs a value
-            given.append("all")
-    added = []
-    is_shipped = CONFIG.resolve() == (folder / CONFIG).resolve()
-    if CONFIG.is_file() and not is_shipped and not any(o.startswith("--configfile") for o in given):
-        added += ["--configfile", str(CONFIG)]
+        last_flag = option if option.startswith("-") else last_flag
+        is_config = option.lower().endswith((".yaml", ".yml")) and "=" not in option
+        if is_config and last_flag not in TAKE_FILES:  # as in `mfpipe run config.yaml`
+            configs.append(option)
+        elif option.startswith(("--configfile=", "--configfiles=")):
+            given += option.split("=", 1)
+        else:
+            given.append(option)
+        if option in ("--cores", "-c") and not re.fullmatch(r"\d+|all", following):
+            given.append("all")  # Snakemake needs a value
+    if not configs and not any(option.startswith("--configfile") for option in given):
+        configs = [str(file) for file in [default_config()] if file]
+    added = ["--configfile", *configs] if configs else []
     if "--slurm" in given:
         given.remove("--slurm")
-        added += ["--profile", _slurm_profile()]
+        added += ["--profile", _slurm_profile(), f"--cores={CLUSTER_CORES}"]
     elif not any(CORES.fullmatch(option) for option in given):
         added += ["--cores", "all"]
     return [*added, "--snakefile", str(folder / "Snakefile"), *given]
 
 
 def run(options: Sequence[str]) -> int:
-    """Run the workflow, print its final message, and return Snakemake's exit code."""
-    arguments = snakemake_arguments(options)
+    """Run the workflow, show its progress and its answer, and return Snakemake's exit code."""
+    arguments = snakemake_arguments([option for option in options if option != "--verbose"])
     for index, option in enumerate(arguments):
         if option in ("--configfile", "--configfiles"):  # Snakemake's own errors name no line
             for file in takewhile(lambda word: not word.startswith("-"), arguments[index + 1 :]):
                 read_config(file)
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", "-c", SNAKEMAKE, *arguments]
-        snakemake = subprocess.Popen(command, env={**os.environ, FOLDER_VARIABLE: folder})
-        while snakemake.returncode is None:
-            try:
-                snakemake.wait()
-            except KeyboardInterrupt:  # Snakemake is interrupted too, and must clean up its jobs
-                continue
-        message_file = Path(folder, FAILURE if snakemake.returncode else SUCCESS)
-        if message_file.exists() and not {"-n", "--dry-run", "--dryrun", "--lint"} & set(options):
-            stream = sys.stderr if snakemake.returncode else sys.stdout
-            print(f"\n{message_file.read_text(encoding='utf-8')}", file=stream)
-    return snakemake.returncode
+    _refuse_read_only()
+    is_question = any(map(QUESTIONS.fullmatch, options))
+    is_quiet = not (is_question or "--verbose" in options)
+    if is_quiet and not any(option.startswith("--config") for option in arguments):
+        print("There is no config of yours here, so the shipped studies run.", file=sys.stderr)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        (folder / EVENTS).touch()
+        progress = Progress(folder / EVENTS, is_quiet)
+        with (folder / "output").open("wb") as output:
+            code = _snakemake(arguments, folder, output if is_quiet else None, progress)
+        if (message := folder / (FAILURE if code else SUCCESS)).exists():
+            stream = sys.stderr if code else sys.stdout
+            print(f"\n{message.read_text(encoding='utf-8')}", file=stream)
+        elif code == INTERRUPTED:
+            print("\nThe run was interrupted.", file=sys.stderr)
+        elif code:  # Snakemake itself stopped, and has said why
+            print((folder / "output").read_text("utf-8", "replace"), end="", file=sys.stderr)
+        elif progress.results and not is_question:
+            print("Nothing to be done: the data, the settings and the code are as they were.\n")
+            print(answers(progress.results, progress.studies, progress.is_whole, {}))
+    return code
+
+
+def _refuse_read_only() -> None:
+    try:
+        Path(".snakemake").mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=".snakemake").close()
+    except OSError as error:
+        raise InputError(
+            f"This folder cannot be written to ({error.strerror}). Copy it to one of your own, or "
+            f'run from another folder: mfpipe run --configfile "{Path("config.yaml").resolve()}"'
+        ) from None
+
+
+def _snakemake(
+    arguments: list[str], folder: Path, output: BinaryIO | None, progress: Progress
+) -> int:
+    """Run Snakemake to its end. All that it prints goes to the file `output`, if there is one."""
+    environment = {**os.environ, FOLDER_VARIABLE: str(folder)}
+    if output:
+        environment["PYTHONIOENCODING"] = "utf-8"
+    command = [sys.executable, "-P", "-c", SNAKEMAKE, *arguments]
+    process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+    was_interrupted = False
+    while process.returncode is None:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.2)
+            progress.follow()
+        except KeyboardInterrupt:  # Snakemake must still end its jobs, and keep the results
+            was_interrupted = True
+            if os.name == "posix":  # a terminal tells it too, but `kill -INT` does not
+                process.send_signal(signal.SIGINT)
+    progress.close()
+    return INTERRUPTED if was_interrupted and process.returncode else process.returncode

@@ -126,7 +126,19 @@ NAMES = {
     "TargetQuarters": "models.common.projection.TargetQuarters",
     "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
     "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",
+    "cli.run.CONFIG": "cli.config_file.CONFIG",
+    "checksums_of": "compatibility.retired.checksums_of",
+    "inputs_of": "studies.planning.inputs.inputs_of",
+    **{
+        f"report.sections.nowcast.{name}": f"report.sections.news.{name}"
+        for name in ("MOST_BARS", "MOST_ROWS", "MOST_VINTAGES", "NEGLIGIBLE", "OTHER_STEPS", "news")
+    },
     # Names that a module imported from another, and no longer needs.
+    **{
+        name: f"report.elements.chart.{name}"
+        for name in ("BLUE", "COLOURS", "Chart", "GREY", "ORANGE", "panels")
+    },
+    "files_of": "studies.config.sources.files_of",
     "COVERAGE": "models.common.bands.COVERAGE",
     "DataWarning": "errors.DataWarning",
     "Integers": "arrays.Integers",

@@ -39,6 +39,8 @@ class StudyResults:
     recovery: xr.Dataset = field(default_factory=xr.Dataset)
     backtest: xr.Dataset = field(default_factory=xr.Dataset)
     earlier_warnings: Mapping[str, list[str]] = field(default_factory=dict)  # by vintage
+    run: Mapping[str, Any] = field(default_factory=dict)  # with `history`, its run.json
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame)  # and its nowcasts.csv, to this run
 
     def model_of(self, fit: xr.Dataset) -> Model:
         return self.build(self.data, fit)
@@ -88,7 +90,7 @@ class StudyResults:
             self.recovery,
             self.backtest,
         )
-        return warnings_of(*stages)
+        return list(dict.fromkeys([*warnings_of(*stages), *self.run.get("warnings", ())]))
 
     @property
     def other_warnings(self) -> dict[str, list[str]]:

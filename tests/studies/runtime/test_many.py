@@ -23,8 +23,8 @@ def test_one_study_fails_and_the_other_finishes_and_the_index_follows(tmp_path):
     assert 'href="region_01/report.html"' in index.read_text("utf-8")
     assert (tmp_path / "results/region_01/estimate.xlsx").exists()
 
-    output = run(tmp_path, "--config", QUICK, "run=region_01")
-    assert not any(job.startswith("region") for job in jobs_in(output))
+    output = run(tmp_path, "--verbose", "--config", QUICK, "run=region_01")
+    assert {job.partition(" ")[0] for job in jobs_in(output)} == {"typesetting", "writing"}
     assert "region_02" not in index.read_text("utf-8")
     assert (tmp_path / "results/paper.pdf").exists()
 
@@ -61,4 +61,4 @@ def test_fits_get_one_thread_only_where_other_studies_fill_the_machine():
 def test_slurm_takes_the_shipped_profile_and_no_limit_on_cores():
     arguments = snakemake_arguments(["--slurm"])
     assert arguments[arguments.index("--profile") + 1] == str(ROOT / "profiles/slurm")
-    assert not {"--cores", "--slurm"} & set(arguments)
+    assert "--cores=10000" in arguments and not {"--cores", "--slurm"} & set(arguments)

@@ -15,13 +15,16 @@ from mfpipe.analysis.nowcasting.pooled import pool_news
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.prepare.gaps import cumulated, stretches
-from mfpipe.errors import InputError, listed
+from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.models.base import Model
 
 COLUMNS = ("kind", "series", "period", "quarter", "actual", "expected", "weight", "impact")
 MOST_RELEASES_APART = 36  # a series with more new values, such as added history, gets one row
 NUDGE = 0.1  # the finite-difference step for a weight, in standard deviations of the series
 ROUNDING = 1e-11  # a smaller relative change is rounding error, as after rebasing, not a revision
+# A linear model leaves no remainder. Any other may leave this many points, and this share of the
+# other impacts' sizes, before the user is warned.
+SMALL_REMAINDER, REMAINDER_SHARE = 0.01, 0.1
 
 Row = dict[str, Any]  # `impact` and `weight` have a value for each quarter
 
@@ -99,10 +102,29 @@ def decompose(
     if refitted:
         rows.append({"kind": "parameters", "impact": after.values - with_all_data})
     explained = sum((row["impact"] for row in rows), np.zeros(after.size))
-    rows.append({"kind": "nonlinear", "impact": after.values - before.values - explained})
+    remainder = after.values - before.values - explained
+    _check_remainder(remainder, rows, after["quarter"].values)
+    rows.append({"kind": "nonlinear", "impact": remainder})
     tables = [pd.DataFrame({**row, "quarter": after["quarter"].values}) for row in rows]
     table = pd.concat(tables).reindex(columns=COLUMNS)
     return table.sort_values("quarter", kind="stable").reset_index(drop=True)
+
+
+def remainder_bound(impacts: Floats) -> Floats:
+    """The largest `nonlinear` remainder beside `impacts(cause, quarter)` that still adds up."""
+    return SMALL_REMAINDER + REMAINDER_SHARE * np.abs(impacts).sum(axis=0)
+
+
+def _check_remainder(remainder: Floats, rows: Sequence[Row], quarters: np.ndarray) -> None:
+    impacts = np.reshape([row["impact"] for row in rows], (len(rows), len(remainder)))
+    if (is_large := np.abs(remainder) > remainder_bound(impacts)).any():
+        warn(
+            f"The news do not add up for {listed(quarters[is_large])}: up to "
+            f"{np.abs(remainder[is_large]).max():.2f} points of the change remain as `nonlinear`. "
+            "This happens when new values are so extreme that the model gives them less weight. "
+            "Read each series' impact as a rough guide only.",
+            FitWarning,
+        )
 
 
 def _rows(

@@ -3,7 +3,7 @@
 Here a "quarter" is a period of the target, so it may also be a year or a month.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -120,6 +120,18 @@ def to_nowcast(projection: Projection, quarters: Integers, frequency: str = "Q")
         annualised = 100 * np.expm1(values * calendar.periods_in_year(frequency) / 100)
         variables[f"annualised_{name}"] = ("quarter", annualised, annual_units)
     return xr.Dataset(variables, coords={"quarter": period_labels(quarters, frequency)})
+
+
+def is_published(nowcast: Any) -> Any:
+    """For each period of a nowcast, or row of its table: a published one's band has no width."""
+    return nowcast["upper"] - nowcast["lower"] < 1e-4
+
+
+def headline_period(nowcast: xr.Dataset) -> str:
+    """The first period that is not published yet, or else the last."""
+    periods = nowcast["quarter"].values
+    is_open = ~is_published(nowcast).values & np.isfinite(nowcast["growth"].values)
+    return str(periods[is_open][0] if is_open.any() else periods[-1])
 
 
 def mixture_quantile(means: Floats, deviations: Floats, probability: float) -> Floats:

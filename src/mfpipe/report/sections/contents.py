@@ -20,6 +20,7 @@ from mfpipe.report.sections import (
     factors,
     members,
     model_choice,
+    news,
     nowcast,
     recovery,
     seasonal,
@@ -52,7 +53,7 @@ def sections(results: StudyResults) -> list[Section]:
     return [
         Section("answer", "The answer", answer),
         Section("contributions", "What makes up the nowcast", contributions.exhibits(latest)),
-        Section("news", "What moved", nowcast.news(results)),
+        Section("news", "What moved", news.news(results)),
         Section("data", "The data", data.exhibits(latest)),
         Section("seasonal", "Seasonal adjustment", seasonal.exhibits(latest)),
         Section("choice", "The model", choice),

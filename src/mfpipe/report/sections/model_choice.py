@@ -47,7 +47,7 @@ def _choice(results: StudyResults) -> Finding:
     if "loglik" in fit:
         numbers["loglik"] = number(fit["loglik"].item())
         text += f". Its log-likelihood is {numbers['loglik']}"
-    if results.update and not results.settings["reestimate"]:
+    if results.settings["vintages"][1:] and not results.settings["reestimate"]:
         text += f". It was fitted on vintage {results.settings['vintages'][0]}"
     return Finding("choice", f"{text}.", numbers)
 

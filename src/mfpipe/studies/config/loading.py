@@ -9,6 +9,7 @@ from typing import Any
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.errors import InputError, listed, unknown
 from mfpipe.studies.config.files import read_config
+from mfpipe.studies.config.limits import MOST_LEVELS, MOST_STUDIES, check_count, check_folder_names
 from mfpipe.studies.config.schema import Config, Paper
 from mfpipe.studies.config.validation import parse
 from mfpipe.studies.planning.run import HOW_TO_DOWNLOAD, Run
@@ -38,6 +39,7 @@ DATA_KEYS = {
     "keep",
     "vintages",
     "renamed",
+    "history",
     "labels",
     "releases",
 }
@@ -50,7 +52,10 @@ def configure(
 
     `given` is the user's config, and `files` are the files that it was read from.
     """
+    contents = {Path(file): read_config(file) for file in files}  # checks their limits first
     shipped, user = parse(Config, read_config(shipped_file)), parse(Config, given)
+    check_count(len(user.studies), MOST_STUDIES, "studies")
+    check_folder_names(user.studies, "study")
     results = Path(user.results if "results" in given else shipped.results)
     if re.search(r"[{}]", str(results)):
         raise InputError(f"`results` cannot be '{results}': Snakemake reserves braces. Rename it.")
@@ -59,9 +64,9 @@ def configure(
 
     entries = _anchored(shipped.studies, Path(shipped_file).parent)
     config_folders = {
-        str(name): Path(file).parent
-        for file in files
-        for name, entry in (read_config(file).get("studies") or {}).items()
+        str(name): file.parent
+        for file, content in contents.items()
+        for name, entry in (content.get("studies") or {}).items()
         if DATA_ENTRIES & set(entry or ()) or _outside_of((entry or {}).get("backtest"))
     }
     for name, entry in user.studies.items():
@@ -91,7 +96,7 @@ def configure(
         if "paper" in given
         else _paper(shipped.paper, Path(shipped_file).parent)
     )
-    run = Run(results, {}, downloads, {}, paper)
+    run = Run(results, {}, downloads, {}, paper, folder / "history")
     waiting = list(entries if asked is None else asked)
     while waiting:
         if (name := waiting.pop(0)) in run.studies:
@@ -103,6 +108,7 @@ def configure(
         else:
             run.studies[name] = plan_of(name)
             waiting += plan_of(name).study.beside
+    check_folder_names(run.studies, "study")
     return run
 
 
@@ -187,6 +193,7 @@ def _inherited(
         raise unknown("study", parent, entries, "`like`")
     if parent in (*heirs, name):
         raise InputError(f"`like: {parent}` leads in a circle. Remove it.")
+    check_count(len(heirs), MOST_LEVELS, "studies in a chain of `like`")
     base = _inherited(parent, entries, (*heirs, name))
     if "data" in entry:  # the parent's title may name another country
         base.pop("title", None)

@@ -39,7 +39,8 @@ class Study(Section):
     keep: Names = []  # series that enter the model as they are, with the principal components
     vintages: Names = []
     renamed: dict[Name, Name] = {}  # maps a name in the first vintage to the name in later ones
-    reestimate: bool = False
+    reestimate: bool | Literal["new-quarter"] = False
+    history: bool = False
     recovery: Recovery | None = None
     backtest: Backtest | None = None
     orders: dict[str, Choices] = {}

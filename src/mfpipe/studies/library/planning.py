@@ -49,6 +49,11 @@ def plan_of(sources: list[Any], keys: Mapping[str, Any]) -> StudyPlan:
     for key in ("like", "beside"):
         if key in keys:
             raise InputError(f"`{key}` names another study, so it needs a config file. Remove it.")
+    if keys.get("history"):
+        raise InputError(
+            "`history` is kept beside a config file, so it needs `mfpipe run`. Remove it, and use "
+            "the result's `update` and `save`."
+        )
     if keys.get("model") == "none":
         raise InputError(
             "`mfpipe.fit` needs a model. To test methods alone, use `mfpipe.recovery_test` or "
@@ -146,6 +151,7 @@ def update_step(
             key: sources_of(items) for key, items in attached.items() if items is not None
         },
         "groups": None,  # the series keep theirs
+        "as_of": None,
         "renamed": study.renamed,
         "sample": study.sample,
     }

@@ -108,7 +108,8 @@ def run_update(
     latest = results.latest
     fit = latest.fit
     if step["reestimate"]:
-        fit = stamper.stamp(update_vintage.refit(step, latest.data, fit, workers))
+        fit = update_vintage.refit(step, latest.data, fit, workers)
+        fit = fit if fit is latest.fit else stamper.stamp(fit)
     old = update_vintage.Vintage(latest.data, latest.fit, results.nowcasts[-1])
     new = update_vintage.update(step, old, fit)
     data = stamper.stamp(new.data, recorded(step["reading"]))

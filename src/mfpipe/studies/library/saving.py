@@ -62,9 +62,10 @@ def load_study(path: Path) -> tuple[StudyResults, dict[str, Any]]:
         data, fit, estimate = (groups[facts["update"][name]] for name in UPDATED)
         news = pd.DataFrame(facts["news"])
         update = Update(presentation["vintages"][-1], data, fit, estimate, news)
+    stages: dict[str, Any] = {name: groups[name] for name in STAGES}
     results = StudyResults(
         presentation,
-        **{name: groups[name] for name in STAGES},
+        **stages,
         candidates=[groups[name] for name in facts["candidates"]],
         build=partial(rebuild, presentation["model"]),
         beside={},
@@ -95,6 +96,7 @@ def load_folder(folder: Path) -> tuple[StudyResults, dict[str, Any]]:
     presentation = {key: keys[key] for key in (*SHOWN, "model", "vintages", "reestimate")}
     presentation |= {
         "name": name,
+        "history": keys.pop("history", False),
         "batches": sorted(file.stem for file in folder.glob("fits/*.nc")),
     }
     keys["analyses"] = {

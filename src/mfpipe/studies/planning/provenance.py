@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from mfpipe.studies.config.sources import Source, files_of, recorded
-from mfpipe.studies.planning.study import StudyPlan, sources_of
+from mfpipe.studies.planning.inputs import sources_of
+from mfpipe.studies.planning.study import StudyPlan
 
 
 def origins(plan: StudyPlan) -> dict[str, list[str]]:

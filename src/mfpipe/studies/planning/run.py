@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from mfpipe.data.download import Downloads
 from mfpipe.studies.config.schema import Paper
+from mfpipe.studies.config.sources import files_of
 from mfpipe.studies.planning.provenance import origins, record
 from mfpipe.studies.planning.study import StudyPlan
 
@@ -20,6 +21,7 @@ class Run(NamedTuple):
     downloads: Downloads
     left_out: dict[str, str]  # shipped studies that lack data, and what they lack
     front: Paper = Paper()  # the section `paper`, with its paths resolved
+    history: Path = Path("history")  # beside the config
 
     @property
     def requests(self) -> dict[str, dict[str, Any]]:
@@ -33,6 +35,14 @@ class Run(NamedTuple):
             for source in sources
             if "request" in source
         }
+
+    @property
+    def files(self) -> list[str]:
+        """All the user's files that the run reads."""
+        plans = self.studies.values()
+        sources = [s for plan in plans for s in plan.all_sources if "request" not in s]
+        outside = [file for plan in plans for file in plan.trials.outside_files]
+        return [*files_of(sources), *outside, *self.paper_inputs]
 
     @property
     def paper(self) -> dict[str, Any]:

@@ -3,30 +3,34 @@
 A job is given only its own part, so that a change elsewhere in the config does not rerun it.
 """
 
-import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.data.prepare.derived import operands_of
 from mfpipe.errors import InputError, unknown
-from mfpipe.files import checksum
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS, PAPERS, models_with
+from mfpipe.studies.config.limits import MOST_VINTAGES, check_count, check_folder_names
 from mfpipe.studies.config.schema import Study
-from mfpipe.studies.config.sources import Source, checked_sources, files_of, pinned
+from mfpipe.studies.config.sources import Source, checked_sources, pinned
 from mfpipe.studies.config.validation import parse
 from mfpipe.studies.planning.candidates import Candidates, Settings, checked_arguments
 from mfpipe.studies.planning.evaluation import EvaluationPlan
+from mfpipe.studies.planning.inputs import sources_of
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
+DATED = r"[12]\d{3}(Q[1-4]|-(0[1-9]|1[0-2])(-\d\d)?)?"  # a vintage that is named by its date
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
 PREPARING = {"given_as", "adjust", "holidays", "adjust_method"}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
 SHOWN |= {"labels", "scenarios", "releases"}
+KEPT_AS_THEY_ARE = ("selection.nc", "report.html", "briefing.pdf")  # by the history
 
 
 class StudyPlan:
@@ -71,7 +75,7 @@ class StudyPlan:
                 "criterion": self.candidates.criterion,
             }
         self.trials = EvaluationPlan(
-            study, self._adapt(self._data_arguments), study_method, self.reading
+            study, self._adapt(self._data_arguments), study_method, self._any_reading
         )
         self._check_rest()
 
@@ -116,8 +120,12 @@ class StudyPlan:
             raise InputError("Each of `recessions` needs a peak and a trough. Give both.")
         if not (self.model or study.recovery or study.backtest):
             raise InputError("Without a model, a study needs a `recovery` or a `backtest`.")
-        for vintage in study.vintages:
-            if not re.fullmatch(VINTAGE_NAME, vintage) or study.vintages.count(vintage) > 1:
+        if study.history and not self.model:
+            raise InputError("`history` keeps a model's nowcasts. Remove it, or name a `model`.")
+        check_count(len(study.vintages), MOST_VINTAGES, "vintages")
+        check_folder_names(study.vintages, "vintage")
+        for vintage, count in Counter(study.vintages).items():
+            if not re.fullmatch(VINTAGE_NAME, vintage) or count > 1:
                 raise InputError(
                     f"The vintage '{vintage}' names a folder. List it once, and use letters, "
                     "digits, '_', '-' and '.'."
@@ -184,13 +192,20 @@ class StudyPlan:
             and key not in self._typical.naming_series
         }
 
-    @property
+    @cached_property
     def vintages(self) -> list[str | None]:
         """The vintages from the oldest to the newest, or [None] if the study lists none."""
         return [*self.study.vintages] or [None]
 
     def reading(self, vintage: str | None) -> Settings:
         """Return the settings with which the data of one vintage are read."""
+        reading = self._any_reading(vintage)
+        if vintage and re.fullmatch(DATED, vintage):
+            reading["as_of"] = {"vintage": vintage, "target": self.target}
+        return reading
+
+    def _any_reading(self, vintage: str | None) -> Settings:
+        """The same without the cut at the vintage's date. A backtest makes its own."""
         study, by_series = (
             self.study,
             [self._given.get(k) for k in self._typical.by_series],
@@ -214,7 +229,7 @@ class StudyPlan:
             | self._for_chosen_series(self._data_arguments),
         }
 
-    def update(self, vintage: str) -> Settings:
+    def update(self, vintage: str | None) -> Settings:
         """Return the settings of the jobs that update the study to a later vintage."""
         reading = self.reading(vintage) | {"renamed": self.study.renamed}
         facts = self.study.model_dump(include={"model", "horizon", "reestimate"})
@@ -227,13 +242,17 @@ class StudyPlan:
 
     def before(self, vintage: str) -> str | None:
         """Return the vintage that precedes this one."""
-        return self.vintages[self.vintages.index(vintage) - 1]
+        return self._previous[vintage]
+
+    @cached_property
+    def _previous(self) -> dict[str | None, str | None]:
+        return {later: earlier for earlier, later in pairwise(self.vintages)}
 
     def fit_of(self, vintage: str | None) -> Path:
         """Return the file of the fit that is used for this vintage."""
         return self.folder_of(vintage if self.study.reestimate else self.vintages[0]) / "fit.nc"
 
-    @property
+    @cached_property
     def all_sources(self) -> list[Source]:
         readings = [*map(self.reading, self.vintages), *self.trials.readings]
         return [source for reading in readings for source in sources_of(reading)]
@@ -241,7 +260,7 @@ class StudyPlan:
     @property
     def stored(self) -> Settings:
         """The settings that are needed to find the stored results of the chosen fit."""
-        vintages = self.study.model_dump(include={"vintages", "reestimate"})
+        vintages = self.study.model_dump(include={"vintages", "reestimate", "history"})
         return {"name": self.name, "model": self.kind, **vintages}
 
     @property
@@ -265,7 +284,13 @@ class StudyPlan:
             files += [
                 f"vintages/{vintage}/{name}" for vintage in self.vintages[1:] for name in names
             ]
-        return files
+            files += [f"vintages/{self.vintages[-1]}/fit.nc"] * (self.newest_fit != "fit.nc")
+        return files + ["run.json", "news.csv", "track_record.csv"] * self.study.history
+
+    @property
+    def newest_fit(self) -> str:
+        """Its file, in the study's folder."""
+        return self.fit_of(self.vintages[-1]).relative_to(self._results / self.name).as_posix()
 
     @property
     def results(self) -> list[str]:
@@ -274,32 +299,29 @@ class StudyPlan:
         return [*self.estimates, *fits, *self.trials.results]
 
     @property
+    def recorded(self) -> dict[str, str]:
+        """The files in the study's folder that its history keeps, by their names there."""
+        newest = self.folder_of(self.vintages[-1]).relative_to(self._results / self.name)
+        files = {
+            name: (newest / name).as_posix() for name in ("data.nc", "estimate.nc", "nowcast.nc")
+        }
+        for file in self.finished:
+            if file.startswith(("fits/", "latest/")) or file in KEPT_AS_THEY_ARE:
+                files[file.removeprefix("latest/")] = file
+        return files | {"fit.nc": self.newest_fit}
+
+    @property
     def outputs(self) -> list[str]:
         """The files in the study's folder that a finished run has."""
+        return self.finished + ["recorded.txt"] * self.study.history
+
+    @property
+    def finished(self) -> list[str]:
+        """The same, before the run goes into the history."""
         files = [*self.results, "figures", "tables", "report.html", "summary.json"]
         if self.model:
             files += ["estimate.csv", "estimate.xlsx", "nowcasts.csv"]
+            files += ["latest/estimate.csv", "latest/nowcast.csv"]
             files += ["factors.csv"] * self.model.has_factors
             files += [f"vintages/{vintage}/estimate.csv" for vintage in self.vintages[1:]]
         return files
-
-
-def sources_of(reading: Settings) -> list[Source]:
-    return list(
-        itertools.chain(reading["sources"], reading["groups"] or (), *reading["attached"].values())
-    )
-
-
-def inputs_of(*readings: Settings) -> list[str]:
-    return files_of([source for reading in readings for source in sources_of(reading)])
-
-
-def checksums_of(*readings: Settings) -> list[str]:
-    """Return the checksums of the user's files. Downloads need none, as they never change."""
-    sources = [source for reading in readings for source in sources_of(reading)]
-    return list(
-        map(_checksum, files_of([s for s in sources if "path" in s and "request" not in s]))
-    )
-
-
-_checksum = cache(checksum)  # many jobs may read one large file

@@ -1,1 +1,1 @@
-"""What surrounds the steps in a run: logs, the lock on the results, and the final message."""
+"""What surrounds the steps in a run: deciding what is stale, running jobs, and ending well."""

@@ -1,11 +1,13 @@
 """Protect a folder of results from simultaneous runs, and from older versions of mfpipe."""
 
+import errno
 from pathlib import Path
 from typing import Any
 
 from mfpipe.errors import InputError
 from mfpipe.files import read_json
 from mfpipe.report import SUMMARY
+from mfpipe.studies.runtime.final_message import DISK_FULL
 from mfpipe.studies.steps.build_paper import MANIFEST
 from mfpipe.versions import refuse_newer
 
@@ -42,8 +44,14 @@ def lock(results: Path) -> Any:
             "--config results=FOLDER."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"{results} cannot be written to ({error.strerror}). Mend that, or write elsewhere: "
-            "--config results=FOLDER."
-        ) from None
+        raise not_writable(results, error) from None
     return held
+
+
+def not_writable(results: Path, error: OSError) -> InputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return InputError(DISK_FULL)
+    return InputError(
+        f"{results} cannot be written to ({error.strerror}). Mend that, or write elsewhere: "
+        "--config results=FOLDER."
+    )

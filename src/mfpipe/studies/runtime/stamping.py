@@ -18,23 +18,27 @@ class Stamper:
 
     def __init__(self, inputs: Sequence[str]) -> None:
         self.inputs = inputs
-        self._unrecorded: list[str] = []
+        self.checksums: Mapping[str, str] = {}  # of the inputs, where they are known already
+        self.noted: list[str] = []  # the warnings since the last result
 
     def note_warning(self, warning: Warning | str, category: type[Warning], *_: Any) -> None:
         if issubclass(category, DataWarning | FitWarning):
-            self._unrecorded.append(str(warning))
+            self.noted.append(str(warning))
 
     def inherit_warnings(self, parts: Sequence["xr.Dataset"]) -> None:
         """Copy the warnings stored in `parts` into the next result that is stamped."""
-        self._unrecorded += [text for part in parts for text in json.loads(part.attrs["warnings"])]
+        self.noted += [text for part in parts for text in json.loads(part.attrs["warnings"])]
 
     def stamp(
         self, result: "xr.Dataset", settings: Mapping[str, Any] | None = None
     ) -> "xr.Dataset":
         """Return the result with its provenance, and the warnings since the previous result."""
-        inputs = [{"file": Path(file).name, "sha256": checksum(file)} for file in self.inputs]
-        messages = list(dict.fromkeys(self._unrecorded))
+        inputs = [
+            {"file": Path(file).name, "sha256": self.checksums.get(file) or checksum(file)}
+            for file in self.inputs
+        ]
+        messages = list(dict.fromkeys(self.noted))
         facts = {"inputs": inputs, "packages": numerical_packages(), "warnings": messages}
-        self._unrecorded = []
+        self.noted = []
         texts = facts if settings is None else facts | {"settings": settings}
         return result.assign_attrs({k: json.dumps(v, ensure_ascii=False) for k, v in texts.items()})

@@ -21,10 +21,12 @@ def write_index(
     contents: Mapping[str, Any],
     unfinished: Collection[str] = (),
     errors: Mapping[str, Sequence[str]] | None = None,
+    kept: Collection[str] = (),
 ) -> None:
     """Write index.html into the folder of results.
 
     `contents` is `Run.contents`. `errors` holds the error messages by the folder of their log.
+    `kept` names the unfinished studies that have earlier results; "" stands for the paper.
     """
     errors, names = errors or {}, contents["studies"]
     unfinished = {*unfinished, *(name for name in names if not (results / name / SUMMARY).exists())}
@@ -33,6 +35,7 @@ def write_index(
         title=contents["title"],
         finished=[read_summary(results, name) for name in names if name not in unfinished],
         unfinished={name: errors.get(name, ()) for name in names if name in unfinished},
+        kept={name: name and read_summary(results, name)["headline"] for name in kept},
         errors=[text for folder, texts in errors.items() if folder not in names for text in texts],
         others=_left_from_other_runs(results, contents["outputs"]),
         left_out=contents["left_out"],

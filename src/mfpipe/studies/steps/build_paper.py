@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import mfpipe
-from mfpipe.files import checksum, read_json, write_text
+from mfpipe.files import checksum, files_in, read_json, write_text
 from mfpipe.report import SUMMARY
 from mfpipe.report.formats import latex, typeset
 from mfpipe.versions import FORMAT_VERSION, installed_packages, refuse_newer
@@ -34,13 +34,19 @@ def publish(paper: Mapping[str, Any], sources: Path, pdf: Path, macros: Path) ->
 
 
 def manifest(
-    records: Mapping[str, Mapping[str, Any]], results: Path, outputs: Sequence[str]
+    records: Mapping[str, Mapping[str, Any]],
+    results: Path,
+    outputs: Sequence[str],
+    checksums: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """Return the manifest: the run's settings, package versions and file checksums.
 
-    `records` is `Run.records`. The manifest contains no time stamp and no local folder.
+    `records` is `Run.records`. The manifest contains no time stamp and no local folder. Given
+    the `checksums` that the run has verified, it lists no other file, such as the user's own.
     """
-    files = [member for path in map(Path, outputs) for member in (path, *path.glob("[!.]*"))]
+    files = [file for path in outputs for file in files_in(Path(path))]
+    inputs = [file for record in records.values() for file in record["inputs"]]
+    known = checksums or {str(file): checksum(file) for file in (*files, *inputs)}
     return {
         "format_version": FORMAT_VERSION,
         "mfpipe_version": mfpipe.__version__,
@@ -49,14 +55,14 @@ def manifest(
             name: {
                 **record,
                 "inputs": [
-                    {"file": _short(Path(file), results), "sha256": checksum(file)}
+                    {"file": _short(Path(file), results), "sha256": known[file]}
                     for file in record["inputs"]
                 ],
             }
             for name, record in records.items()
         },
         "outputs": {
-            _short(file, results): checksum(file) for file in sorted(files) if file.is_file()
+            _short(file, results): known[str(file)] for file in sorted(files) if str(file) in known
         },
     }
 

@@ -1,15 +1,17 @@
 """The rules `build_report` and `export_results`: load a study's stored results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
+from mfpipe.files import read_json
 from mfpipe.report.results import StudyResults, Update, warnings_of
-from mfpipe.storage import attributes_of, load, load_batch
+from mfpipe.storage import attributes_of, load, load_batch, load_news, load_table
+from mfpipe.studies.history.records import FACTS
 from mfpipe.studies.steps.fit_model import rebuild
 
 
@@ -28,7 +30,7 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
     batches = [
         load_batch(folder / "fits" / f"{batch}.nc") for batch in presentation.get("batches", ())
     ]
-    return StudyResults(
+    results = StudyResults(
         presentation,
         stage("data", True),
         stage("selection"),
@@ -47,6 +49,7 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
             folder, presentation["vintages"][:-1] if vintages else []
         ),
     )
+    return _with_history(results, folder) if presentation.get("history") else results
 
 
 def _earlier_warnings(study: Path, vintages: Sequence[str]) -> dict[str, list[str]]:
@@ -61,11 +64,16 @@ def _earlier_warnings(study: Path, vintages: Sequence[str]) -> dict[str, list[st
 def _update(study: Path, vintage: str, refitted: bool) -> Update:
     folder = study / "vintages" / vintage
     fit = load((folder if refitted else study) / "fit.nc")
-    numbers = {name: [""] for name in ("actual", "expected", "weight", "impact")}
-    news = pd.read_csv(
-        folder / "news.csv",
-        dtype={"series": str, "period": str},
-        keep_default_na=False,
-        na_values=numbers,
-    )
+    news = load_news(folder / "news.csv")
     return Update(vintage, load(folder / "data.nc"), fit, load(folder / "estimate.nc"), news)
+
+
+def _with_history(results: StudyResults, folder: Path) -> StudyResults:
+    """Add the track record. The news are then those since the last run."""
+    run, news = read_json(folder / FACTS), load_news(folder / "news.csv")
+    runs = load_table(folder / "track_record.csv", ("date", "quarter")).astype({"run": int})
+    latest, update = results.latest, results.update
+    if len(news):
+        vintage = update.vintage if update else f"run {run['run']}"
+        update = Update(vintage, latest.data, latest.fit, latest.estimate, news)
+    return replace(results, update=update, run=run, runs=runs)

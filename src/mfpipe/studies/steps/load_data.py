@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -13,6 +14,7 @@ from mfpipe.data.bundled import bundled
 from mfpipe.data.download import checked_request
 from mfpipe.data.groups import with_groups
 from mfpipe.data.prepare.derived import operands_of
+from mfpipe.data.prepare.hindsight import known_by
 from mfpipe.data.prepare.preparation import Adjuster, check_names, prepare_series
 from mfpipe.data.reading.sources import Archive
 from mfpipe.data.revisions import reconcile, with_old_names
@@ -20,8 +22,7 @@ from mfpipe.errors import InputError, unknown
 from mfpipe.models.monthly.components import principal_components
 from mfpipe.registry import SIMULATIONS
 from mfpipe.studies.config.sources import Source
-
-Reading = Mapping[str, Any]  # `StudyPlan.reading`
+from mfpipe.studies.planning.inputs import Reading as Reading
 
 
 def read_study(
@@ -36,8 +37,8 @@ def read_study(
     vintage is prepared `like` the one that was fitted. Given `lags`, a source without vintages is
     cut to what would have been published.
     """
-    like = previous if like is None else like
-    data = read_sources(reading["sources"], lags, _needed(reading))
+    like, as_of = previous if like is None else like, reading.get("as_of")
+    data = read_sources(reading["sources"], lags, _needed(reading), as_of)
     if previous is not None:
         data = with_old_names(data, reading["renamed"])
     given_as, adjust = reading.get("given_as", {}), reading.get("adjust", False)
@@ -59,7 +60,7 @@ def read_study(
         data = principal_components(data, **reading["components"], like=like)
     data = adjuster.label(data)
     for name, sources in reading["attached"].items():
-        data = dataset.attach(data, name, read_sources(sources, lags))
+        data = dataset.attach(data, name, read_sources(sources, lags, None, as_of))
     data["value"].attrs["units"] = "each series' own"
     return data
 
@@ -111,7 +112,10 @@ def _needed(reading: Reading) -> set[str] | None:
 
 
 def read_sources(
-    sources: Sequence[Source], lags: Mapping[str, int] | None = None, needed: set[str] | None = None
+    sources: Sequence[Source],
+    lags: Mapping[str, int] | None = None,
+    needed: set[str] | None = None,
+    as_of: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """If a `needed` series is absent, all are read: one of them may be what was meant."""
     parts = []
@@ -122,6 +126,9 @@ def read_sources(
         if lags is not None and not has_vintages(source):
             part = as_published(part, source["known_by"], lags)
         home = source.get("path", "the bundled data" if "bundled" in source else "a Dataset")
+        if as_of:
+            where = Path(home).name
+            part = known_by(part, **as_of, is_vintage=has_vintages(source), source=where)
         for name in part["series"].values.tolist():
             if name in homes:
                 raise InputError(
@@ -131,7 +138,7 @@ def read_sources(
             homes[name] = home
         parts.append(part)
     if needed and not needed <= set(homes):
-        return read_sources(sources, lags)
+        return read_sources(sources, lags, None, as_of)
     return _with_record(dataset.combine(parts), [s["dataset"] for s in sources if "dataset" in s])
 
 

@@ -1,5 +1,7 @@
 """The HTML templates. Each page embeds its style and script, so it works offline."""
 
+import html
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,3 +18,10 @@ def render(template: str, **values: Any) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(values)
+
+
+def with_notice(page: str, text: str) -> str:
+    """Put a notice above everything else on a finished page, in place of any earlier one."""
+    notice = f'<p id="out-of-date" class="notice" role="alert"><b>{html.escape(text)}</b></p>'
+    earlier = r'(<body[^>]*>)(<p id="out-of-date".*?</p>)?'
+    return re.sub(earlier, lambda found: found[1] + notice, page, count=1, flags=re.DOTALL)

@@ -1,0 +1,81 @@
+"""What happens as a run starts and ends."""
+
+import signal
+import time
+from contextlib import suppress
+from typing import Any
+
+from mfpipe.errors import InputError
+from mfpipe.files import NEARLY_FULL, free_bytes, remove_scratch
+from mfpipe.studies.planning.run import Run
+from mfpipe.studies.runtime import final_message, results_lock, snakemake_objects
+from mfpipe.studies.runtime.final_message import DISK_FULL, FAILURE, SUCCESS
+from mfpipe.studies.runtime.jobs import Jobs
+from mfpipe.studies.steps.build_index import write_index
+from mfpipe.studies.steps.build_paper import INDEX, MANIFEST
+
+INTERRUPTED = "The run was interrupted. Run the same command to go on from there."
+
+
+class Handlers:
+    def __init__(self, workflow: Any, run: Run, jobs: Jobs) -> None:
+        self._workflow, self._run, self._jobs = workflow, run, jobs
+        self._results, self._last_good = run.results, jobs.last_good
+        self._began, self._lock = time.time(), None
+        # Snakemake calls no handler when there is nothing to do.
+        final_message.tell("planned", str(run.results), list(run.studies))
+
+    def on_start(self) -> None:
+        self._lock = results_lock.lock(self._results)
+        self._began = time.time() - 0.01  # a file's date comes from a coarser clock
+        jobs = snakemake_objects.jobs_left(self._workflow)
+        try:
+            self._jobs.begin()
+            for warning in self._last_good.keep(jobs):
+                final_message.notify(final_message.WARNING + warning)
+            for name in (MANIFEST, INDEX):  # old copies would suggest that this run has finished
+                (self._results / name).unlink(missing_ok=True)
+            if any(self._last_good.has_results(job.study) for job in jobs):
+                self._write_index({job.study for job in jobs}, {})  # in case the run is killed
+        except OSError as error:
+            raise results_lock.not_writable(self._results, error) from None
+        final_message.tell("jobs", [job.study for job in jobs])
+        with suppress(ValueError):  # only the main thread may do this
+            signal.signal(signal.SIGINT, self._interrupt)
+
+    def _interrupt(self, *_: Any) -> None:
+        if not self._jobs.is_interrupted:
+            self._jobs.interrupt()
+            raise KeyboardInterrupt
+
+    def on_success(self) -> None:
+        if is_whole := (self._results / MANIFEST).exists():
+            for study in (*self._run.studies, ""):
+                self._last_good.release(study)
+        remove_scratch(self._results)
+        warnings = final_message.warnings_by_folder(self._results, self._began)
+        final_message.say(
+            SUCCESS, final_message.answers(self._results, self._run.studies, is_whole, warnings)
+        )
+
+    def on_error(self) -> None:
+        errors = final_message.errors_by_folder(self._results, self._began)
+        if self._jobs.is_interrupted:
+            errors = {".logs": [INTERRUPTED]}
+        elif free_bytes(self._results) < NEARLY_FULL and DISK_FULL not in str(errors):
+            errors.setdefault(".logs", []).append(DISK_FULL)
+        unfinished = {"", *(job.study for job in snakemake_objects.jobs_left(self._workflow))}
+        for study in ("", *self._run.studies):
+            with suppress(OSError, InputError):  # the next run still finds what was kept
+                if study in unfinished:
+                    self._last_good.restore(study, errors.get(study or ".logs", ()))
+                else:
+                    self._last_good.release(study)
+        with suppress(OSError, InputError):  # the rule `build_index` has not run
+            self._write_index(unfinished, errors)
+        kept = [name for name in self._run.studies if self._last_good.has_results(name)]
+        final_message.say(FAILURE, final_message.failures(errors, kept))
+
+    def _write_index(self, unfinished: set[str], errors: dict[str, list[str]]) -> None:
+        kept = list(filter(self._last_good.has_results, ("", *self._run.studies)))
+        write_index(self._results, self._run.contents, unfinished, errors, kept)
