@@ -80,7 +80,8 @@ def report() -> None:
         "EM": {"estimator": "em"},
         "PCA, no identity": {"identities": ()},
         "EM, no identity": {"estimator": "em", "identities": ()},
-        "PCA, months as data": {"months_as_data": True},
+        "PCA, GDP's equation": {"aggregate_equations": True},
+        "PCA, as in the paper": {"aggregate_equations": True, "months_as_data": True},
     }
     for name, arguments in variants.items():
         table = reference.recovery(range(20), **arguments)

@@ -20,6 +20,7 @@ WARM_UP_ITERATIONS, WARM_UP_TOLERANCE = 10, 0.01  # EM gains much at first, and 
 SEARCH_TOLERANCE = 1e-4  # enough to rank the starts
 FINAL_TOLERANCE = 1e-8
 EM_TOLERANCE_PER_PERIOD = 1e-8  # Mariano and Murasawa (2004)
+SAME_MAXIMUM = 0.05  # two maxima count as one if their log-likelihoods are this close
 
 
 class Search(NamedTuple):
@@ -27,6 +28,16 @@ class Search(NamedTuple):
 
     best: OptimisationResult
     climbs: dict[str, OptimisationResult]  # by the name of their start
+
+    def maxima(self) -> list[list[str]]:
+        """The starts that reached each distinct local maximum. The highest always comes first."""
+        ranked = sorted(self.climbs, key=lambda name: -self.climbs[name].loglik)
+        groups = [ranked[:1]]
+        for name in (name for name in ranked[1:] if self.climbs[name].converged):
+            if self.climbs[name].loglik < self.climbs[groups[-1][0]].loglik - SAME_MAXIMUM:
+                groups.append([])
+            groups[-1].append(name)
+        return groups
 
     def record(self) -> xr.Dataset:
         """The log-likelihoods and the convergence of the search, as a fit stores them."""

@@ -119,3 +119,11 @@ def for_each_series(setting: Any, names: Sequence[str], key: str, default: Any =
         if name not in names:
             raise unknown("series", name, names, f"`{key}`")
     return [setting.get(name, default) for name in names]
+
+
+def names_in(setting: Sequence[str] | Mapping[str, Sequence[str]]) -> list[str]:
+    """The sorted names in a list, or in the lists of a mapping by series."""
+    lists = setting.values() if isinstance(setting, Mapping) else [setting]
+    return sorted(
+        {name for names in lists for name in ([names] if isinstance(names, str) else names)}
+    )

@@ -58,3 +58,19 @@ def test_an_unknown_series_or_another_model_is_refused(monthly):
         impulse_responses(model, fit, ordering=["B"])
     with pytest.raises(mfpipe.InputError, match="need a VAR"):
         impulse_responses(model, fit.drop_vars("phi"))
+
+
+def test_a_bayesian_vars_shares_include_its_trend_and_its_noise():
+    """With one lag the model has no leads, so the variances follow from its equations."""
+    model = mfpipe.BayesianMFVAR(economy()[0], order=1, draws=20, warm_up=5)
+    fit = model.fit().isel(draw=[-1])
+    found = impulse_responses(model, fit, 1, ["x1", "x2"])["share"].sel(series="GDP", shock="GDP")
+    draw = fit.isel(draw=0, slow=0)
+    now, around, before, on_trend = draw["loadings"].values
+    own, trend, noise = draw["variances"].values
+    impact = now + around + 0.05 * on_trend
+    later = impact + impact @ draw["indicator_phi"].values[0] + before + 0.95 * 0.05 * on_trend
+    by_impact, by_later = (v @ draw["indicator_cov"].values @ v for v in (impact, later))
+    first, second = own + trend + noise, 2 * own + (1 + 1.95**2) * trend + noise
+    expected = first / (first + by_impact), second / (second + by_impact + by_later)
+    np.testing.assert_allclose(found, 100 * np.array(expected))

@@ -181,6 +181,28 @@ def test_a_study_attaches_the_current_prices_to_the_data(accounts, fit):
     assert attached.estimate(fit).equals(build(*accounts).estimate(fit))
 
 
+def test_a_determined_aggregate_has_no_equation_unless_it_is_kept(accounts, fit):
+    """From the second year on, the variance of GDP's own error then has next to no effect."""
+    other = fit.copy(deep=True)
+    other["error_var"][0] /= 100
+    widths = {}
+    for kept in (False, True):
+        model = build(*accounts, aggregate_equations=kept)
+        bands = (model.estimate(own).sel(series="GDP", time="2004") for own in (fit, other))
+        widths[kept] = [(own["growth_upper"] - own["growth"]).mean().item() for own in bands]
+    assert widths[False][1] == pytest.approx(widths[False][0], rel=1e-3)
+    assert widths[True][1] < widths[True][0] < 0.9 * widths[False][0]
+
+
+@pytest.mark.parametrize(
+    "identities",
+    [["C + I + X - M = GDP"], ["GDP + M = C + I + X"], [EXPENDITURE, "C = GDP - I - X + M"]],
+)
+def test_the_aggregate_is_found_however_the_identity_is_written(accounts, identities):
+    flags = build(*accounts, identities).identities.determined(72)
+    assert flags[12:, 0].all() and flags.sum() == 60
+
+
 def test_odd_names_go_in_backticks():
     assert parse_identity("`a = b` = B-E - `x + y`") == {"a = b": 1, "B-E": -1, "x + y": 1}
 

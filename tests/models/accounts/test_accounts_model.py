@@ -84,11 +84,12 @@ def test_the_papers_components_are_those_of_the_balanced_months(accounts):
     np.testing.assert_allclose(fit["error_var"], (errors**2).mean(axis=0), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
 def test_simulated_months_are_recovered_better_than_by_chow_lin():
-    table = reference.recovery(range(3))
+    table = reference.recovery(range(10))
     assert (table["error"] < 0.9).all()
-    assert table["coverage"].between(0.8, 0.98).all()
+    assert table["coverage"].between(0.92, 0.97).all()
 
 
 @pytest.mark.parametrize("criterion", ["icp1", "icp2"])

@@ -16,21 +16,36 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("identities", [[], [EXPENDITURE]])
-def test_the_months_are_those_of_a_general_constrained_optimiser(identities):
+def without_gdps_equation(covariance, variance):
+    """Give GDP's own error a huge `variance`, in the changes within the years that have prices."""
+    cells = np.arange(7 * 12, len(covariance), 7)
+    covariance[cells, cells] += variance
+    return covariance
+
+
+@pytest.mark.parametrize(
+    ("identities", "kept"), [([], True), ([EXPENDITURE], True), ([EXPENDITURE], False)]
+)
+def test_the_months_are_those_of_a_general_constrained_optimiser(identities, kept):
     data, prices, _ = simulated_accounts(months=60, indicators=2)
     settings = {"aggregation": "sum", "transform": {"I": "dboxcox(0.5)", "X": "diff"}}
     fit = mfpipe.Accounts(data, "GDP", 2, **settings).fit()
     whole = cut(data, ("2000-01", "2001-08"))
     data, indicators = changed(whole, "x1", "2000-06"), np.log(whole["value"].values[:, 5:])
-    model = mfpipe.Accounts(data, "GDP", 2, identities, prices, **settings)
+    model = mfpipe.Accounts(
+        data, "GDP", 2, identities, prices, aggregate_equations=kept, **settings
+    )
     ours, values = model.estimate(fit)["level"].values, data["value"].values
     months, mean, scale = len(values), fit["mean"].values, fit["scale"].values
     # Of the two changes around the blank, only the sum is seen.
     seen, june = np.eye(7 * (months - 1)), 4 * 7 + 5
     seen[june + 7] += seen[june]
     seen = np.delete(seen, june, axis=0)
-    covariance = seen @ changes_covariance(fit, months - 1) @ seen.T
+    covariance = (
+        seen
+        @ without_gdps_equation(changes_covariance(fit, months - 1), 0 if kept else 1e9)
+        @ seen.T
+    )
     whiten = np.linalg.solve(np.linalg.cholesky(covariance), seen)
     totals = values[2::3, :5]
     deflators = prices["value"].values[2:12:3].sum(axis=0) / totals[:4].sum(axis=0)
@@ -132,9 +147,12 @@ def test_levels_bands_factors_and_innovations_equal_statsmodels_on_the_papers_st
         np.testing.assert_allclose(margin[6:], stats.norm.ppf(0.975) * deviations, rtol=1e-4)
 
 
-def test_the_bands_under_an_identity_are_the_projected_covariance():
+@pytest.mark.parametrize("kept", [True, False])
+def test_the_bands_under_an_identity_are_the_projected_covariance(kept):
     data, prices, _ = simulated_accounts(months=36, indicators=2)
-    model = mfpipe.Accounts(data, "GDP", 1, EXPENDITURE, prices, aggregation="sum")
+    model = mfpipe.Accounts(
+        data, "GDP", 1, EXPENDITURE, prices, aggregation="sum", aggregate_equations=kept
+    )
     fit = model.fit()
     ours = model.estimate(fit, horizon=3)
     levels, valued = ours["level"].values, ours["level_previous_year_prices"].values
@@ -143,7 +161,8 @@ def test_the_bands_under_an_identity_are_the_projected_covariance():
     months = len(levels)
     scales = np.tile(fit["scale"].values, months - 1)
     covariance = np.eye(7 * months) * 1e4
-    covariance[7:, 7:] = changes_covariance(fit, months - 1) * np.outer(scales, scales)
+    changes = without_gdps_equation(changes_covariance(fit, months - 1), 0 if kept else 1e3)
+    covariance[7:, 7:] = changes * np.outer(scales, scales)
     cumulate = np.kron(np.tri(months), np.eye(7))
     cells = cumulate.reshape(months, 7, -1)
     shares = (levels[:, :, None] * cells[:, :5]).reshape(-1, 3, 5, 7 * months).sum(axis=1)

@@ -6,6 +6,7 @@ import xarray as xr
 import mfpipe
 from mfpipe import MFVAR, FitWarning, InputError
 from mfpipe.models.var.likelihood import VarLikelihood
+from mfpipe.models.var.maxima import at_maximum
 from tests.references import var as reference
 from tests.samples import changed, coincident, dataset, economy, published
 
@@ -194,3 +195,20 @@ def test_table_2_on_the_papers_own_data(shared):
     changes = MFVAR(mfpipe.read(shared / "us/mm2010/mm2010_closest.csv")).changes.to_pandas()
     ours = changes.agg(["mean", "std", "min", "max"])
     np.testing.assert_allclose(ours, pd.DataFrame(PRINTED_STATISTICS)[ours.columns], atol=0.01)
+
+
+def test_a_fit_keeps_each_maximum_and_a_lower_one_can_be_chosen(us):
+    data = coincident(us)
+    model = MFVAR(data, starts=12)
+    fit, lower = model.fit(), MFVAR(data, starts=12, maximum=2).fit()
+    assert fit["maximum_starts"].sum() == 12
+    assert fit["maximum_loglik"][0] == fit["loglik"] > lower["loglik"] + 10
+    for maximum, chosen in enumerate((fit, lower), start=1):
+        kept = at_maximum(fit, maximum)
+        assert peer_loglike(model, kept) == pytest.approx(chosen["loglik"].item(), abs=1e-3)
+        np.testing.assert_allclose(kept["phi"], chosen["phi"], atol=5e-3)
+    assert lower["phi_se"].notnull().all()
+    above = MFVAR(data, order=2, starts=2)
+    np.testing.assert_array_equal(above.fit([lower])["phi"], above.fit([fit])["phi"])
+    with pytest.warns(FitWarning, match="`maximum` is 5, but .* found only 2"):
+        assert MFVAR(data, starts=12, maximum=5).fit()["loglik"] == lower["loglik"]

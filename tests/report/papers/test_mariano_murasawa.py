@@ -17,6 +17,7 @@ from mfpipe.report.papers import (
     mariano_murasawa_turns,
     mariano_murasawa_var,
 )
+from mfpipe.report.papers.agreement import with_agreement
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import analyses
 from mfpipe.studies.config.analyses import Analyses, Dating
@@ -68,6 +69,22 @@ def test_on_the_papers_data_the_var_index_has_its_trough_in_january_1982(shared)
     assert f"finds {table['VAR(1)'].count()} of the 14" in shown["Finding", "turns"].text
     assert "It misses 1969-12 and 1970-11." in shown["Finding", "turns"].text
     assert "proprietary" in shown["Chart", "figure2_2004"].caption
+
+
+@pytest.mark.slow
+def test_the_authors_index_is_the_lower_maximum_and_the_opening_table_says_so(shared):
+    results = var_study(mfpipe.read(shared / "us/mm2010/mm2010_closest.csv"), starts=12)
+    results.settings["figures"]["compare"] = []
+    opening, *rest = with_agreement(mariano_murasawa_var.exhibits(results))
+    shown, rows = by_name(rest), opening.rows.set_index("Result")
+    assert (
+        "3 at maximum 1 (−1,804.6) and 12 at maximum 2 (−1,818.6)"
+        in shown["Finding", "maxima"].text
+    )
+    table = shown["Table", "table4_maxima"].rows
+    assert (table["Maximum 2"] == table["Printed"]).sum() == 12
+    assert rows.iloc[0].tolist() == ["20 entries", "20 met", "yes"]
+    assert rows.iloc[-1].tolist() == ["14 entries", "12 met", "no"]
 
 
 def test_the_data_are_said_to_differ_only_where_they_do(shared, var):

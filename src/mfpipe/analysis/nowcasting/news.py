@@ -145,6 +145,10 @@ def _rows(
     return pool_news(tables, weights), np.dot(weights, nowcasts)
 
 
+def _values_of(model: Model, name: str) -> pd.Series:
+    return model.data["value"].sel(series=name).to_series().dropna()
+
+
 class _Comparison:
     """Two vintages under the same parameters. Call `revisions` before `releases`.
 
@@ -170,6 +174,11 @@ class _Comparison:
         self._old_noise = np.where(lost, self._new_noise, noise)
         old_counts = earlier.changes.count("time").sel(series=self._names).values
         self._withdrawn = (old_counts > self._kept.sum(axis=0)) | lost.any(axis=0)
+        self._regressors = [
+            name
+            for name in getattr(new, "regressors", ())
+            if not _values_of(old, name).equals(_values_of(new, name))
+        ]
         self._same_start = earlier.changes["time"].values[0] == self._times[0]
 
         self._was_running = self._kept & (_certainty(self._old_noise) == 1)
@@ -235,14 +244,17 @@ class _Comparison:
         self._expected = self._with_lasting_errors(expected[:, -1])  # (draw, release)
         growth = growth.mean(axis=0)
 
-        if self._withdrawn.any() or not self._same_start:
+        causes = {
+            "withdrawn values": self._withdrawn.any(),
+            "new start of the sample": not (self._same_start or self._withdrawn.any()),
+            "new values of regressors": self._regressors,
+        }
+        if any(causes.values()):
             before = self._old_nowcast()["growth"].values if before is None else before
-            names = listed(np.array(self._names)[self._withdrawn])
-            period = "withdrawn values" if names else "new start of the sample"
             yield {
                 "kind": "revision",
-                "series": names,
-                "period": period,
+                "series": listed([*np.array(self._names)[self._withdrawn], *self._regressors]),
+                "period": " and ".join(cause for cause, applies in causes.items() if applies),
                 "impact": growth[0] - before,
             }
         for column, revised_growth in zip(columns, growth[1:], strict=False):

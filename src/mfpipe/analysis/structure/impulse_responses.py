@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.common.bands import TAILS
 from mfpipe.models.common.limits import check_memory
@@ -26,6 +26,9 @@ def impulse_responses(
 
     The shocks are recursive (Cholesky) and of one standard deviation. Within a month, each moves
     only its own series and those after it. The responses are cumulated to levels.
+
+    In a `BayesianMFVAR`, a quarterly series also has shocks to its trend growth and to the noise in
+    its level. They count in its own share, so the shares are those of the whole model.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def impulse_responses(
     data = model.monthly
     check_memory(
         f"{DRAWS} draws of the responses of {len(data.names)} series over {months:,} months",
-        DRAWS * months * len(data.names) ** 2,
+        DRAWS * months * (len(data.names) + 2 * int(data.slow.sum())) ** 2,
         "Lower `months`.",
     )
     for name in ordering:
@@ -75,24 +78,30 @@ def impulse_responses(
     order = [data.names.index(name) for name in shocks]
     scale = data.location_and_scale(fit)[1]
 
-    def summaries(draws: xr.Dataset) -> tuple[Floats, Floats]:
-        phi, sigma = data.parameters(draws, DIMENSIONS)
-        responses = _responses(phi, sigma, order, months)
+    def summaries(phi: Floats, sigma: Floats, owners: Integers) -> tuple[Floats, Floats]:
+        size = len(order)
+        responses = _responses(phi, sigma, [*order, *range(size, len(owners))], months)[:, :, :size]
         for index, column in enumerate(data.columns):
             for _ in range(column.transform.differences):
                 responses[:, :, index] = responses[:, :, index].cumsum(axis=1)
             in_a_sum = column.aggregation == "sum" and column.transform.power is None
             responses[:, :, index] *= scale[index] / (column.width if in_a_sum else 1)
-        variances = (responses**2).cumsum(axis=1)
-        return responses, 100 * variances / variances.sum(axis=3, keepdims=True)
+        belongs = np.append(order, owners[size:])[:, None] == order
+        variances = (responses**2).cumsum(axis=1) @ belongs
+        return responses[..., :size], 100 * variances / variances.sum(axis=3, keepdims=True)
 
-    parameters = fit[list(DIMENSIONS)]
-    if "draw" in parameters.dims:
-        drawn = summaries(parameters.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS))))
+    def as_var_draws(draws: xr.Dataset) -> tuple[Floats, Floats, Integers]:
+        phi, sigma = data.parameters(draws, DIMENSIONS)
+        return phi, sigma, np.arange(len(order))
+
+    if "draw" in fit.dims:
+        thinned = fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS)))
+        drawn = summaries(*getattr(model, "as_var_draws", as_var_draws)(thinned))
         centres = [np.median(drawn[0], axis=0), drawn[1].mean(axis=0)]  # mean shares sum to 100
     else:
-        drawn = summaries(model.parameter_draws(fit, DRAWS, model.settings["seed"]))
-        centres = [summary[0] for summary in summaries(parameters.expand_dims("draw"))]
+        drawn = summaries(*as_var_draws(model.parameter_draws(fit, DRAWS, model.settings["seed"])))
+        at_estimate = as_var_draws(fit[list(DIMENSIONS)].expand_dims("draw"))
+        centres = [summary[0] for summary in summaries(*at_estimate)]
 
     variables = {}
     for (name, units), centre, draws in zip(UNITS.items(), centres, drawn, strict=True):

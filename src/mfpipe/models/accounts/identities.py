@@ -32,6 +32,13 @@ def parse_identity(text: str) -> dict[str, int]:
     return terms
 
 
+def aggregate_of(text: str) -> str:
+    """Return the series that an identity defines: one alone on its side, or else the first."""
+    terms = parse_identity(text)
+    sides = [[name for _, name in parse_sum(side) if terms[name]] for side in EQUALS.split(text)]
+    return next((side for side in sides if len(side) == 1), sides[0] or sides[1])[0]
+
+
 class Identities(NamedTuple):
     """signs · (prices × levels) = discrepancy, over the estimated series."""
 
@@ -39,6 +46,7 @@ class Identities(NamedTuple):
     signs: Floats  # (identity, series)
     prices: Floats  # (year, series): the deflator of the year before; NaN where there is none
     first: int  # the grid's first month, counted from the January before it
+    aggregates: tuple[int, ...] = ()  # (identity,) the series whose own equation each replaces
 
     @property
     def bound(self) -> Flags:
@@ -55,9 +63,29 @@ class Identities(NamedTuple):
         undefined = np.isnan(valued) @ (self.signs != 0).T
         return np.where(undefined, np.nan, np.nan_to_num(valued) @ self.signs.T)
 
+    def determined(self, months: int) -> Flags:
+        """Flag the levels (month, series) of the aggregates that follow from the other series."""
+        applies = ~np.isnan(self.discrepancy(self.monthly_prices(months)))
+        flags = np.zeros((months, self.signs.shape[1]), bool)
+        for pattern in np.unique(applies, axis=0) if self.aggregates else ():
+            rows: list[int] = []
+            chosen: list[int] = []
+            for row in np.flatnonzero(pattern).tolist():
+                # An identity that others imply determines nothing more.
+                if np.linalg.matrix_rank(self.signs[[*rows, row]]) > len(rows):
+                    rows.append(row)
+                    wider = [*chosen, self.aggregates[row]]
+                    if np.linalg.matrix_rank(self.signs[pattern][:, wider]) == len(wider):
+                        chosen = wider
+            flags[np.ix_((applies == pattern).all(axis=1), chosen)] = True
+        return flags
+
 
 def read_identities(
-    texts: Sequence[str], data: MonthlyData, current_prices: xr.Dataset | None
+    texts: Sequence[str],
+    data: MonthlyData,
+    current_prices: xr.Dataset | None,
+    aggregate_equations: bool = False,
 ) -> Identities:
     """Check the identities against the data, and work out the previous year's prices."""
     columns = [data.columns[index] for index in data.estimated]
@@ -95,7 +123,9 @@ def read_identities(
             "prices. Its prices are provisional: those of the latest periods that are."
         )
     _check_discrepancies(identities, volumes, first_year)
-    return identities
+    if aggregate_equations:
+        return identities
+    return identities._replace(aggregates=tuple(names.index(aggregate_of(t)) for t in texts))
 
 
 def _signs(texts: Sequence[str], data: MonthlyData) -> Floats:

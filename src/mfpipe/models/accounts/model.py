@@ -97,6 +97,10 @@ class Accounts(MonthlyModel):
     months_as_data
         Estimate the parameters as if the smoothed months were observed, as the paper does. This
         understates the variance of the months, so the bands become too narrow.
+    aggregate_equations
+        Keep the equation of an aggregate such as GDP where an identity determines it from its
+        components, as the paper does. The same evidence then counts twice, so the aggregate's
+        bands become too narrow.
     tolerance
         The iteration stops when no parameter and no month changes by more than this.
     max_iterations
@@ -134,6 +138,7 @@ class Accounts(MonthlyModel):
         factor_criterion: Literal["icp1", "icp2"] = "icp1",
         estimator: Estimator = "pca",
         months_as_data: bool = False,
+        aggregate_equations: bool = False,
         tolerance: PositiveNumber = 1e-5,
         max_iterations: Positive = 500,
     ) -> None:
@@ -147,7 +152,7 @@ class Accounts(MonthlyModel):
         monthly.scale = monthly.deviation
         if current_prices is None and "current_prices" in data:
             current_prices = data.assign(value=data["current_prices"])
-        self.identities = read_identities(identities, monthly, current_prices)
+        self.identities = read_identities(identities, monthly, current_prices, aggregate_equations)
 
     @property
     def label(self) -> str:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mfpipe.arrays import Floats, Integers
+from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.models.accounts import kernels
 from mfpipe.models.accounts.constraints import Feasible
 from mfpipe.models.accounts.latent import Latent
@@ -46,6 +46,8 @@ class Smoother:
     """The part of the smoothing problem that does not depend on the parameters.
 
     `values(month, series)` holds the standardised monthly series, with NaN for a gap.
+    `determined(month, latent series)` flags the levels that follow from other series by an
+    identity. Their changes have no equation, which would count the same evidence twice.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Smoother:
         feasible: Feasible,
         factors: int,
         ties: Sequence[Tie] = (),
+        determined: Flags | None = None,
     ) -> None:
         self.latents, self.known, self.ties = latents, feasible.known, ties
         self.places = [latent.place for latent in latents]
@@ -62,6 +65,10 @@ class Smoother:
         months = len(values)
         for latent in latents:
             self.modelled[:, latent.place] = latent.modelled(months)
+        self.has_equation = self.modelled.copy()
+        for latent, flags in () if determined is None else zip(latents, determined.T, strict=True):
+            span = latent.transform.differences + 1  # the levels in one change
+            self.has_equation[:, latent.place] &= np.convolve(flags, np.ones(span))[:months] < span
 
         # The entries of z are ordered by month, which makes their precision matrix banded.
         when = np.append(np.arange(months).repeat(factors), feasible.after)
@@ -143,7 +150,7 @@ class _Density:
     def __init__(self, smoother: Smoother, parameters: Parameters) -> None:
         self.smoother, self.parameters = smoother, parameters
         loadings, phi, error_var = parameters
-        self.precisions = smoother.modelled / error_var
+        self.precisions = smoother.has_equation / error_var
         self.initial_precision = np.linalg.inv(parameters.factor_variance())
         count = len(phi)
         products = (loadings[:, :, None] * loadings[:, None, :]).reshape(len(loadings), -1)

@@ -86,7 +86,8 @@ class System(NamedTuple):
 
     def smoother(self, factors: int, identities: Identities | None = None) -> Smoother:
         constraints = feasible(self.latents, len(self.values), identities)
-        return Smoother(self.values, self.latents, constraints, factors, self.ties)
+        determined = identities.determined(len(self.values)) if identities else None
+        return Smoother(self.values, self.latents, constraints, factors, self.ties, determined)
 
 
 def _padded(values: Floats, before: int, after: int) -> Floats:

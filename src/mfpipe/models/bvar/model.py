@@ -310,6 +310,13 @@ class BayesianMFVAR(MonthlyModel):
         phi, sigma = self._equations.reduced_form(mean, whole=True)
         return phi[0], sigma[0]
 
+    def as_var_draws(self, fit: xr.Dataset) -> tuple[Floats, Floats, Integers]:
+        """`as_var` for each draw, and the index of the series that each row belongs to."""
+        equations = self._equations
+        draws = parameters_of(fit, equations, self.monthly.names)
+        owners = np.concatenate([np.arange(equations.size), equations.slow, equations.slow])
+        return *equations.reduced_form(draws, whole=True), owners
+
     def project(
         self,
         fit: xr.Dataset,

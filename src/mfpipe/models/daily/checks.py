@@ -24,7 +24,7 @@ def check_size(order: int, equations: Sequence[Equation], values: Sequence[Float
     observations, regressors, state = 0, 0, order
     for equation, column in zip(equations, values, strict=True):
         indicator, count = equation.indicator, int(equation.usable(column).sum())
-        unknowns = indicator.trend + indicator.lags + indicator.lag_powers.shape[1] + 2
+        unknowns = indicator.fixed_terms + indicator.lags + indicator.lag_powers.shape[1] + 1
         if count <= unknowns + order:
             raise InputError(
                 f"'{indicator.name}' has {count} values that come with their lags and lie outside "
@@ -32,7 +32,7 @@ def check_size(order: int, equations: Sequence[Equation], values: Sequence[Float
                 "Lower `lags`, `trend` or `order`, or leave it out with `series`."
             )
         observations += count
-        regressors += indicator.trend + 1 + indicator.regressed_lags
+        regressors += indicator.fixed_terms + indicator.regressed_lags
         state += indicator.error_order
     state += max(equation.indicator.distributed_lag for equation in equations)
     steps = observations + equations[0].periods.days * (

@@ -16,6 +16,7 @@ from mfpipe.errors import InputError, listed, warn
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.base import target_first
 from mfpipe.models.common.limits import check_memory
+from mfpipe.models.daily import exogenous
 from mfpipe.models.daily.windows import Spans, whole_periods
 
 # The defaults for a series that a mapping by series does not name.
@@ -26,6 +27,7 @@ DEFAULTS = {
     "lags": 1,
     "distributed_lag": 0,
     "signs": 0,
+    "exogenous": (),
 }
 DISTRIBUTED_LAG_DEGREE = 3
 TREND_DAYS = 1000  # the unit of time in a trend
@@ -41,6 +43,7 @@ class Indicator(NamedTuple):
     lags: int  # of the series or, if that is daily, of its error
     distributed_lag: int  # earlier days of the factor that it loads on
     sign: int  # of its loading; 0 leaves it free
+    exogenous: tuple[str, ...] = ()  # the names of its regressors
 
     @property
     def name(self) -> str:
@@ -49,6 +52,11 @@ class Indicator(NamedTuple):
     @property
     def daily(self) -> bool:
         return self.levels.frequency == "D"
+
+    @property
+    def fixed_terms(self) -> int:
+        """The number of its trend's powers and its exogenous regressors."""
+        return self.trend + 1 + len(self.exogenous)
 
     @property
     def regressed_lags(self) -> int:
@@ -80,13 +88,20 @@ class DailyData:
 
     def __init__(self, data: xr.Dataset, settings: Mapping[str, Any]) -> None:
         series = target_first(data, settings["target"], required=False)
+        names = [column.name for column in series]
+        choices = [
+            for_each_series(settings[key], names, key, default) for key, default in DEFAULTS.items()
+        ]
+        chosen = dict(zip(names, zip(*choices, strict=True), strict=True))
+        series, self.regressors = exogenous.set_apart(
+            series, settings["exogenous"], settings["target"]
+        )
         screening.refuse_uninformative(series)
         self.names = [column.name for column in series]
-        choices = [
-            for_each_series(settings[key], self.names, key, default)
-            for key, default in DEFAULTS.items()
-        ]
-        self.indicators = [_indicator(*chosen) for chosen in zip(series, *choices, strict=True)]
+        self.indicators = [_indicator(column, *chosen[column.name]) for column in series]
+        for indicator in self.indicators:
+            for name in indicator.exogenous:
+                exogenous.check_coverage(self.regressors[name], indicator.levels)
         _check_distributed_lag(settings["distributed_lag"], series)
         changes = self._transform(settings["target"], settings["outliers"])
 
@@ -141,10 +156,15 @@ class DailyData:
         spans = whole_periods(levels.frequency, levels.periods[0], self.origin + lead, days - lead)
         return Spans(spans.first + lead, spans.last + lead, days)
 
-    def trend_powers(self, degree: int, days: int) -> Floats:
-        """Return the powers of t/1000 as (day, power), where t is 1 on the first day."""
-        return np.vander(
-            (np.arange(days) - self.lead + 1) / TREND_DAYS, degree + 1, increasing=True
+    def fixed_terms(self, indicator: Indicator, days: int) -> Floats:
+        """Return as (day, term) the powers of t/1000, from t = 1, and then the regressors."""
+        time = (np.arange(days) - self.lead + 1) / TREND_DAYS
+        regressors = (self.regressors[name] for name in indicator.exogenous)
+        return np.column_stack(
+            [
+                np.vander(time, indicator.trend + 1, increasing=True),
+                *(exogenous.by_day(regressor, self.origin, days) for regressor in regressors),
+            ]
         )
 
     def time_axis(self, days: int) -> np.ndarray:
@@ -172,6 +192,7 @@ def _indicator(
     lags: int,
     distributed_lag: int,
     sign: int | None,
+    regressors: Sequence[str],
 ) -> Indicator:
     if levels.frequency == "W" and len(odd := levels.periods[1:][np.diff(levels.periods) % 7 > 0]):
         raise InputError(
@@ -190,7 +211,8 @@ def _indicator(
         reach * len(levels.values),
         "Lower `distributed_lag`.",
     )
-    return Indicator(levels, chosen, aggregation, trend, lags, reach, sign or 0)
+    names = tuple(sorted(set(regressors)))
+    return Indicator(levels, chosen, aggregation, trend, lags, reach, sign or 0, names)
 
 
 def _check_distributed_lag(setting: int | Mapping[str, int], series: Sequence[Series]) -> None:

@@ -1,4 +1,4 @@
-"""One series' equation: value = trend + own lags + loading on the factor + error."""
+"""One series' equation: value = trend + regressors + own lags + loading on the factor + error."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class Coefficients(NamedTuple):
     loadings: Floats  # of the polynomial in the lag; one number where there is no distributed lag
     error_var: float
     error_partials: Floats  # the partial autocorrelations of a daily series' error
-    trend: Floats = np.empty(0)  # the constant first
+    trend: Floats = np.empty(0)  # the constant first, and the exogenous regressors' effects last
     lags: Floats = np.empty(0)  # the coefficients on a slower series' lags
 
 
@@ -51,9 +51,9 @@ class Equation:
         else:
             self.windows = self.spans.sums() if indicator.adds_up else self.spans.means()
             self.ends = self.spans.last
-        self.daily_powers = data.trend_powers(indicator.trend, days)
-        # Summing the powers over the true days is the mapping in the paper's appendix.
-        self.powers: Floats = self.windows @ self.daily_powers
+        self.daily_terms = data.fixed_terms(indicator, days)
+        # Summing the trend's powers over the true days is the mapping in the paper's appendix.
+        self.terms: Floats = self.windows @ self.daily_terms
         self.noise: Floats = self.windows.power(2).sum(axis=1)  # per unit of `error_var`
 
     def values_in(self, values: Floats) -> Floats:
@@ -79,11 +79,11 @@ class Equation:
         return ~np.isnan(own + self.lagged(own).sum(axis=-1))
 
     def regressors(self, own: Floats) -> Floats:
-        return np.hstack([self.powers, self.lagged(own)])
+        return np.hstack([self.terms, self.lagged(own)])
 
     def remainder(self, coefficients: Coefficients, own: Floats) -> Floats:
-        """Return `own(row, case)` minus the trend and the effect of the lags."""
-        trend = self.powers @ coefficients.trend
+        """Return `own(row, case)` minus the trend and the effects of regressors and lags."""
+        trend = self.terms @ coefficients.trend
         return own - trend[:, None] - self.lagged(own) @ coefficients.lags
 
     def loaded(self, loadings: Floats, factor: Floats) -> Floats:

@@ -40,6 +40,15 @@ class Regression(NamedTuple):
         start = basis.T @ own[rows]
         residuals = own[rows] - basis @ start
         independent = np.abs(triangle.diagonal()) > 1e-10 * np.linalg.norm(triangle, axis=0)
+        for name, usable in zip(
+            indicator.exogenous, independent[indicator.trend + 1 :], strict=False
+        ):
+            if not usable:
+                raise InputError(
+                    f"In the periods of '{equation.name}' that enter the fit, the regressor "
+                    f"'{name}' is constant, or follows from the trend and the other regressors. "
+                    "Remove it from `exogenous`."
+                )
         if not (independent.all() and residuals.std() > 1e-10 * np.abs(own[rows]).max()):
             raise InputError(
                 f"'{equation.name}' follows its own trend and lags exactly, so it says nothing "
@@ -126,7 +135,7 @@ class DailyLikelihood:
         ):
             trend, lags = np.split(
                 regression.to_coefficients @ (regression.start + part),
-                [equation.indicator.trend + 1],
+                [equation.indicator.fixed_terms],
             )
             series[equation.name] = parameters.series[equation.name]._replace(
                 trend=trend, lags=lags

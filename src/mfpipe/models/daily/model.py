@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
@@ -24,6 +24,7 @@ from mfpipe.models.arguments import (
     Transforms,
     Windows,
     checked,
+    names_in,
 )
 from mfpipe.models.base import Model, check_horizon
 from mfpipe.models.common.bands import banded
@@ -41,6 +42,7 @@ from mfpipe.models.daily.system import System
 from mfpipe.statespace.kalman import tape_filter
 
 Degree = Annotated[Count, Field(le=5)]  # higher powers of time are collinear in double precision
+Names = Annotated[Sequence[Name], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Sign = Literal[-1, 1]
 INDEX_UNITS = "daily shocks to the index; 0 is normal conditions"
 
@@ -50,11 +52,11 @@ class DailyIndex(Model):
 
     The index xₜ is a daily autoregression, and each series has a daily variable yₜ:
 
-        xₜ = ρ₁ xₜ₋₁ + … + ρₚ xₜ₋ₚ + N(0, 1),    yₜ = trend + β xₜ + error.
+        xₜ = ρ₁ xₜ₋₁ + … + ρₚ xₜ₋ₚ + N(0, 1),    yₜ = trend + β xₜ + δ'wₜ + error.
 
     A weekly or slower series is observed as the mean, sum or last value of y in each period, plus
     its own lags. A daily series has autoregressive errors instead of lags, and may also load on
-    earlier days of the index.
+    earlier days of the index. The regressors w are optional.
 
     `fit` maximises the likelihood, adding the series in stages. Given a fit with the same series
     and settings in `nested`, it starts from that and has one stage. An estimate holds the `index`
@@ -81,6 +83,10 @@ class DailyIndex(Model):
         cubic polynomial: one number or a mapping by series.
     signs
         A mapping from series to 1 or −1, the sign that its loading must have.
+    exogenous
+        Series of `data` that are regressors w, such as a dummy for a strike: a list for all the
+        equations, or a mapping from series to lists. They enter as given, with no transform. Each
+        day has the value of its period, and days after the last one keep its value.
     outliers
         Indicator values beyond this many interquartile ranges from the median count as missing.
     exclude
@@ -106,6 +112,7 @@ class DailyIndex(Model):
     orders = batched = ("order",)
     criteria = ("bic", "aic")
     by_series = tuple(DEFAULTS)
+    naming_series = ("exogenous",)
     has_factors = True
     analyses = ("turning_points",)
     papers = (*Model.papers, "aruoba-diebold-scotti", "aruoba-diebold-scotti-simulation")
@@ -124,6 +131,7 @@ class DailyIndex(Model):
         aggregation: Aggregations = "mean",
         distributed_lag: Count | Mapping[Name, Count] = 0,
         signs: Mapping[Name, Sign] | None = None,
+        exogenous: Names | Mapping[Name, Names] = (),
         outliers: PositiveNumber | None = None,
         exclude: Windows = (),
         draws: Positive = 400,
@@ -132,6 +140,7 @@ class DailyIndex(Model):
     ) -> None:
         self.data, self.target, self.order = data, target, order
         self.daily = DailyData(data, self.settings)
+        self.regressors = list(self.daily.regressors)
         warn_of_rates(data, target, transform)
         units = "each series' transform over its own period"
         self.transformed = self.daily.labelled(self.daily.values, units).rename("transformed")
@@ -172,7 +181,7 @@ class DailyIndex(Model):
         settings["distributed_lag"] = 0
         if self.target not in names:
             settings["target"] = None
-        return DailyIndex(select(self.data, names), **settings)
+        return DailyIndex(select(self.data, names + names_in(settings["exogenous"])), **settings)
 
     def check_size(self) -> None:
         checks.check_size(self.order, self._equations, self._fitted)

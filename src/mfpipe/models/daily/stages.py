@@ -22,7 +22,6 @@ from mfpipe.models.daily.smoothing import Smoother
 STAGE_OF = {"D": 0, "M": 0, "Q": 1, "Y": 1, "W": 2}
 HALF_LIVES = (15, 150)  # the factor's half-life in the starting values, in days
 MOST_ANCHORS = 2
-SAME_MAXIMUM = 0.05  # two maxima count as one if their log-likelihoods are this close
 
 
 class Solved(NamedTuple):
@@ -33,14 +32,6 @@ class Solved(NamedTuple):
 
     def parameters(self) -> Parameters:
         return self.likelihood.parameters(self.found.best.point)
-
-    def maxima(self) -> dict[str, Floats]:
-        """Return the distinct local maxima by the name of their start, with the highest first."""
-        points, above = {}, np.inf
-        for name, result in sorted(self.found.climbs.items(), key=lambda item: -item[1].loglik):
-            if -np.inf < result.loglik < above - SAME_MAXIMUM:
-                points[name], above = result.point, result.loglik
-        return points
 
 
 def stages_of(indicators: Sequence[Indicator]) -> list[list[Indicator]]:
@@ -73,9 +64,10 @@ def climb_stages(data: DailyData, order: int, plan: Plan, workers: int) -> list[
         likelihood = likelihood_of(data, indicators, order)
         if solved:
             last, slow = solved[-1], any(series.distributed_lag for series in indicators)
+            points = {name: last.found.climbs[name].point for name, *_ in last.found.maxima()}
             starts = {
                 name: extend(last.likelihood, last.likelihood.parameters(point), likelihood)
-                for name, point in list(last.maxima().items())[: 1 if slow else None]
+                for name, point in list(points.items())[: 1 if slow else None]
             }
         else:
             starts = _first_starts(likelihood)
@@ -187,7 +179,7 @@ def auxiliary_regression(equation: Equation, own: Floats, factor: Floats) -> Coe
         errors = table @ np.concatenate([[1], -slopes])
         partials[0] = np.clip(np.corrcoef(errors[1:][pairs], errors[:-1][pairs])[0, 1], -0.9, 0.999)
         slopes, residuals = _least_squares((table[1:] - partials[0] * table[:-1])[pairs])
-    loadings, trend, lags = np.split(slopes, np.cumsum([len(units), indicator.trend + 1]))
+    loadings, trend, lags = np.split(slopes, np.cumsum([len(units), indicator.fixed_terms]))
     return Coefficients(loadings, float(np.mean(residuals**2)), partials, trend, lags)
 
 

@@ -22,12 +22,14 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
     "own_phi": ("series", "own_lag"),
     "trend": ("series", "power"),
 }
+EXOGENOUS: dict[str, tuple[str, ...]] = {"exogenous_effect": ("series", "regressor")}
 UNITS = {
     "factor_phi": "effect of the factor `lag` days before",
     "loadings": "effect of the factor on a day's value, per (days before/distributed_lag)^degree",
     "error_var": "variance of a day's shock, in the units of `transformed`",
     "own_phi": "effect of the series `own_lag` periods before; of its error, if it is daily",
     "trend": f"a day's value per (t/{TREND_DAYS})^power, where t is 1 on `first_day`",
+    "exogenous_effect": "on a day's value, of one unit of the `regressor` on that day",
     "factor_sd": "the factor's standard deviation, in its daily shocks",
     "total_effect": "on a day's value, of a factor that stays one standard deviation higher",
     "lag_weights": "effect on a day's value of one standard deviation of the factor, `days_before`",
@@ -39,6 +41,7 @@ def to_arrays(parameters: Parameters, indicators: Sequence[Indicator]) -> dict[s
     pairs = [(series, parameters.series[series.name]) for series in indicators]
     deviation = np.asarray(1 / shock_share(parameters.partials))
     weights = deviation * _padded([series.lag_powers @ c.loadings for series, c in pairs])
+    effects = [_by_regressor(series, c.trend, indicators) for series, c in pairs]
     return {
         "factor_phi": coefficients_of(parameters.partials),
         "loadings": _padded([c.loadings for _, c in pairs]),
@@ -46,11 +49,19 @@ def to_arrays(parameters: Parameters, indicators: Sequence[Indicator]) -> dict[s
         "own_phi": _padded(
             [coefficients_of(c.error_partials) if series.daily else c.lags for series, c in pairs]
         ),
-        "trend": _padded([c.trend for _, c in pairs]),
+        "trend": _padded([c.trend[: series.trend + 1] for series, c in pairs]),
+        "exogenous_effect": np.array(effects),
         "factor_sd": deviation,
         "total_effect": weights.sum(axis=1),
         "lag_weights": weights,
     }
+
+
+def _by_regressor(indicator: Indicator, terms: Floats, indicators: Sequence[Indicator]) -> Floats:
+    """Return the entries of a series' fixed `terms` for each regressor of any series, or zero."""
+    given = dict(zip(indicator.exogenous, terms[indicator.trend + 1 :], strict=False))
+    names = sorted({name for series in indicators for name in series.exogenous})
+    return np.array([given.get(name, 0.0) for name in names])
 
 
 def _padded(rows: Sequence[Floats]) -> Floats:
@@ -78,8 +89,10 @@ def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
         errors, flat = np.split(flat, [values.size])
         variances[name] = errors.reshape(values.shape) ** 2
     for index, given in enumerate(likelihood.regression_variances(point)):
-        trend, lags = np.split(given, [indicators[index].trend + 1])
+        indicator = indicators[index]
+        trend, lags = given[: indicator.trend + 1], given[indicator.fixed_terms :]
         variances["trend"][index, : len(trend)] += trend
+        variances["exogenous_effect"][index] += _by_regressor(indicator, given, indicators)
         variances["own_phi"][index, : len(lags)] += lags
     return {name: np.sqrt(values) for name, values in variances.items()}
 
@@ -99,10 +112,13 @@ def to_fit(data: DailyData, parameters: Parameters, errors: dict[str, Floats]) -
     derived: dict[str, tuple[str, ...]] = {"factor_sd": (), "total_effect": ("series",)}
     if data.lead:
         derived["lag_weights"] = ("series", "days_before")
+    if data.regressors:
+        derived |= EXOGENOUS
+        fit.coords["regressor"] = list(data.regressors)
     for name, dimensions in (DIMENSIONS | derived).items():
         fit[name] = (dimensions, arrays[name], {"units": UNITS[name]})
         fit[f"{name}_se"] = (dimensions, errors[name], {"units": UNITS[name]})
-    numbered = (str(name) for name in fit.dims if name != "series")
+    numbered = (str(name) for name in fit.dims if name not in fit.coords)
     return fit.assign_coords(
         {name: np.arange(fit.sizes[name]) + (name in ("lag", "own_lag")) for name in numbered}
     )
@@ -119,7 +135,33 @@ def from_fit(data: DailyData, fit: xr.Dataset) -> Parameters:
         indicator.name: _coefficients(indicator, int(later.astype(np.int64)), *rows)
         for indicator, *rows in zip(data.indicators, *by_series, strict=True)
     }
+    for indicator, effects in zip(data.indicators, _exogenous_effects(data, fit), strict=True):
+        known = series[indicator.name]
+        series[indicator.name] = known._replace(trend=np.append(known.trend, effects))
     return Parameters(partials_of(factor_phi), series)
+
+
+def _exogenous_effects(data: DailyData, fit: xr.Dataset) -> list[list[float]]:
+    """Return the effects of each series' own regressors."""
+    fitted: list[dict[str, float]] = [{} for _ in data.indicators]
+    if "regressor" in fit.variables:
+        names, (rows,) = fit["regressor"].values.tolist(), arrays_of(fit, data.names, EXOGENOUS)
+        fitted = [dict(zip(names, row, strict=True)) for row in rows]
+    for indicator, effects in zip(data.indicators, fitted, strict=True):
+        in_use, wanted = {name for name, effect in effects.items() if effect}, indicator.exogenous
+        if not in_use <= set(wanted) <= set(effects):
+            raise _other_setting("exogenous", indicator)
+    return [
+        [effects[name] for name in indicator.exogenous]
+        for indicator, effects in zip(data.indicators, fitted, strict=True)
+    ]
+
+
+def _other_setting(key: str, indicator: Indicator) -> InputError:
+    return InputError(
+        f"The fit has another `{key}` for '{indicator.name}' than this model. Give the model the "
+        "same setting, or fit again."
+    )
 
 
 def _coefficients(
@@ -132,10 +174,7 @@ def _coefficients(
 ) -> Coefficients:
     def first(values: Floats, count: int, key: str) -> Floats:
         if len(values) < count or values[count:].any():
-            raise InputError(
-                f"The fit has another `{key}` for '{indicator.name}' than this model. Give the "
-                "model the same setting, or fit again."
-            )
+            raise _other_setting(key, indicator)
         return values[:count].astype(float)
 
     own_phi, trend = (

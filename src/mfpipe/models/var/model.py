@@ -32,17 +32,14 @@ from mfpipe.models.monthly.data import STANDARD
 from mfpipe.models.monthly.filtering import filter_path
 from mfpipe.models.monthly.model import GaussianModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
+from mfpipe.models.var import maxima
 from mfpipe.models.var.likelihood import STARTS, Initial, VarLikelihood
+from mfpipe.models.var.maxima import DIMENSIONS, UNITS
 from mfpipe.models.var.starts import explosive, starting_points
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior, loglike
 from mfpipe.statespace.process import Process, spectral_radius, structural_form
 
-DIMENSIONS = {"phi": ("lag", "series", "series2"), "sigma": ("series", "series2")}
-UNITS = {
-    "phi": {"units": "effect of `series2`, `lag` months before, on `series`"},
-    "sigma": {"units": "covariance of the monthly shocks, in the units of `transformed`"},
-}
 MOST_PARAMETERS = 3000  # BFGS stores a matrix with a row and a column for each
 LEAST_OWN_SHARE = 0.01  # of the variance of a slow series' shock, given the others' shocks
 
@@ -61,7 +58,8 @@ class MFVAR(GaussianModel):
     This is the model of Mariano and Murasawa (2010, section II).
 
     The likelihood has many local maxima, so it is maximised from many starting values. One of them
-    is the fit with one lag less, so `fit` first fits the lower orders that it is not given.
+    is the fit with one lag less, so `fit` first fits the lower orders that it is not given. The
+    fit keeps each distinct maximum, in `maximum_loglik`, `maximum_phi` and `maximum_sigma`.
 
     Parameters
     ----------
@@ -95,6 +93,8 @@ class MFVAR(GaussianModel):
         The seed of the random starting values, and of the draws of `sample`.
     max_iterations
         The limit on iterations from each starting value.
+    maximum
+        Which of the distinct local maxima to use: 1 for the highest, 2 for the next, and so on.
 
     Examples
     --------
@@ -133,6 +133,7 @@ class MFVAR(GaussianModel):
         starts: Positive = 40,
         seed: Count = 0,
         max_iterations: Positive = 5000,
+        maximum: Positive = 1,
     ) -> None:
         super().__init__(data)
         self.order, monthly = order, self.monthly
@@ -157,14 +158,15 @@ class MFVAR(GaussianModel):
 
     def fit(self, nested: Sequence[xr.Dataset] = (), workers: int = 1) -> xr.Dataset:
         self.check_size()
-        given = {len(phi): (phi, sigma) for phi, sigma in map(self.as_var, nested)}
+        highest = (self.as_var(maxima.at_maximum(fit, 1)) for fit in nested)
+        given = {len(phi): (phi, sigma) for phi, sigma in highest}
         order = max((lags for lags in given if lags <= self.order), default=0)
         known = given.get(order)
         with one_blas_thread():
             for lags in range(min(order + 1, self.order), self.order + 1):
                 likelihood, found = self._search(lags, known, workers)
                 known = likelihood.unpack(found.best.point)
-            return self._describe(likelihood, found)
+            return self._describe(likelihood, self._chosen(likelihood, found))
 
     def check_size(self) -> None:
         size, counts = len(self.monthly.names), self.monthly.counts
@@ -193,8 +195,27 @@ class MFVAR(GaussianModel):
         starts = starting_points(
             likelihood, monthly, self._chow_lin, below, settings["starts"], settings["seed"]
         )
-        plan = Plan(settings["optimizer"], settings["max_iterations"], monthly.periods)
-        return likelihood, search(likelihood, starts, plan, f"VAR({order})", workers)
+        return likelihood, search(likelihood, starts, self._plan, f"VAR({order})", workers)
+
+    @property
+    def _plan(self) -> Plan:
+        settings = self.settings
+        return Plan(settings["optimizer"], settings["max_iterations"], self.monthly.periods)
+
+    def _chosen(self, likelihood: VarLikelihood, found: Search) -> Search:
+        """The search, with the maximum that the settings ask for in place of the highest."""
+        groups, wanted = found.maxima(), self.settings["maximum"]
+        if wanted > len(groups):
+            warn(
+                f"`maximum` is {wanted}, but the search of {self.label} found only {len(groups)}. "
+                "The lowest is used. Lower `maximum`, or raise `starts`.",
+                FitWarning,
+            )
+        name = groups[:wanted][-1][0]
+        if found.climbs[name] is found.best:
+            return found
+        polished = self._plan.polish(likelihood, found.climbs[name])
+        return Search(polished, found.climbs | {name: polished})
 
     def _describe(self, likelihood: VarLikelihood, found: Search) -> xr.Dataset:
         point, names = found.best.point, self.monthly.names
@@ -210,6 +231,7 @@ class MFVAR(GaussianModel):
         fit = self.to_fit(
             xr.Dataset(variables),
             found.record(),
+            maxima.record(likelihood, found),
             criteria(found.best.loglik, len(point), self.monthly.periods, spent),
         ).assign_coords(self._coordinates(self.order))
         warn_of_search(fit, self.label)

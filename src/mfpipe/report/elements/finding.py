@@ -6,10 +6,36 @@ from typing import NamedTuple
 TOO_MANY_DIGITS = 1e17
 
 
+class Compared(NamedTuple):
+    """A result that a replicated paper prints, beside ours."""
+
+    result: str  # where the paper prints it, and what it is
+    printed: str
+    ours: str
+    agrees: bool
+
+    @classmethod
+    def exactly(cls, result: str, printed: object, ours: object) -> "Compared":
+        return cls(result, str(printed), str(ours), bool(printed == ours))
+
+    @classmethod
+    def within(
+        cls, tolerance: float, result: str, printed: float, ours: float, decimals: int = 2
+    ) -> "Compared":
+        both = number(printed, decimals), number(ours, decimals)
+        return cls(f"{result}, within {tolerance:g}", *both, bool(abs(ours - printed) <= tolerance))
+
+    @classmethod
+    def counting(cls, result: str, printed: int, met: int) -> "Compared":
+        """A table of `printed` entries, of which we meet some."""
+        return cls(result, f"{printed} entries", f"{met} met", bool(met == printed))
+
+
 class Finding(NamedTuple):
     name: str
     text: str
     numbers: Mapping[str, str] = {}  # key numbers by name, for a paper to quote
+    compared: Sequence[Compared] = ()  # its rows in the table that sums up a replication
 
 
 def number(value: float, decimals: int = 2) -> str:

@@ -16,7 +16,7 @@ from mfpipe.models.daily.simulation import NAMES, Truth
 from mfpipe.models.daily.stages import auxiliary_regression
 from mfpipe.report.elements.chart import GREY, ORANGE, Chart, draw_band, finish_time_axes, panels
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, beside_printed, number
+from mfpipe.report.elements.finding import Compared, Finding, beside_printed, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections.daily import daily_model
@@ -31,6 +31,7 @@ PRINTED_ESTIMATES = {
     "log-likelihood": 12119.59,
 }
 PRINTED_CORRELATIONS = {"In-sample parameters": 0.9860, "Stage 1": 0.9645, "Stage 2": 0.9634}
+CLOSE = 0.01  # about the standard deviation of a correlation over samples
 SHOWN = slice("1987-01-01", "1987-06-30")  # half a year from the middle of the sample
 
 
@@ -55,10 +56,14 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     }
     table = pd.DataFrame({"Parameter": list(PRINTED_ESTIMATES), **columns})
     errors = ((table["Stage 2"] - table["True"]) / table["S.e. 2"]).dropna().abs()
+    # The paper's sample is another draw, so the difference has twice the variance of an estimate.
+    gaps = ((table["Stage 2"] - table["Stage 2, printed"]) / table["S.e. 2"]).dropna().abs()
+    met = int((gaps < BAND_WIDTH * np.sqrt(2)).sum())
     yield Finding(
         "estimates",
         f"The true value lies within {number(BAND_WIDTH)} standard errors of "
         f"{(errors < BAND_WIDTH).sum()} of the {len(errors)} estimates.",
+        compared=[Compared.counting("Table 1: estimates, within sampling error", len(gaps), met)],
     )
     caption = (
         "Table 1. The parameters, per day. In-sample values are least squares on the true daily "
@@ -73,6 +78,10 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         "correlation",
         f"The smoothed factor's correlation with the true one is {beside_printed(ours, printed)}.",
         {"factor_correlation": ours},
+        [
+            Compared.within(CLOSE, f"Table 2: correlation, {name.lower()}", theirs, here, 3)
+            for (name, theirs), here in zip(PRINTED_CORRELATIONS.items(), correlations, strict=True)
+        ],
     )
     rows = {
         "Smoothed with": list(PRINTED_CORRELATIONS),

@@ -24,7 +24,7 @@ from mfpipe.errors import InputError
 from mfpipe.models.panel import PanelFactor
 from mfpipe.report.elements.chart import COLOURS, GREY, Chart, finish_time_axes, middles, panels
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, beside_printed, joined, number
+from mfpipe.report.elements.finding import Compared, Finding, beside_printed, joined, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 from mfpipe.statespace.process import companion
@@ -58,6 +58,7 @@ PRINTED_EIGENVALUES = {
     "Model I": (0.95, 0.94 + 0.08j, 0.94 - 0.08j, 0.91, 0.28, 0.042, -0.33),
     "Model II": (0.94 + 0.094j, 0.94 - 0.094j, 0.33, 0.046),
 }
+CLOSE = 0.01  # the last printed digit of an eigenvalue
 LJUNG_BOX_LAGS, TALLEST_BAR = 5, 100
 NO_SECTOR = "No sector"
 
@@ -131,7 +132,10 @@ def _size(model: Shown) -> Finding:
         map(str.casefold, PRINTED_SECTORS)
     ):
         text += " They are not grouped in the paper's sectors."
-    return Finding("size", text)
+    printed = sum(PRINTED_SECTORS.values())
+    return Finding(
+        "size", text, {}, [Compared.exactly("Table 2: series", printed, len(model.series))]
+    )
 
 
 def _persistence(model: Shown) -> Finding | None:
@@ -144,7 +148,9 @@ def _persistence(model: Shown) -> Finding | None:
         f"In {model.name}, the largest eigenvalue of the factors' VAR has modulus {largest}. Taken "
         f"in order, the moduli differ from the printed ones by at most {number(gap)}."
     )
-    return Finding("persistence", text)
+    met = int((np.abs(np.sort(ours) - np.sort(printed)) <= CLOSE).sum())
+    result = f"Table 4: eigenvalues of {model.name}, within {CLOSE}"
+    return Finding("persistence", text, {}, [Compared.counting(result, len(printed), met)])
 
 
 def _rejections(models: Sequence[Shown]) -> Finding:

@@ -12,7 +12,7 @@ from mfpipe.errors import warn
 from mfpipe.models.disaggregation import Disaggregation
 from mfpipe.models.factor.parameters import Orders
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, beside_printed, joined
+from mfpipe.report.elements.finding import Compared, Finding, beside_printed, joined
 from mfpipe.report.elements.table import Table
 from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.results import StudyResults
@@ -112,7 +112,12 @@ def _agreement(rows: pd.DataFrame) -> Finding:
         sentences.append(f"{families[family]}, {joined(choices)}.")
     same = int((rows["Choice"] == rows["Choice, printed"]).sum())
     sentences.append(f"In all, {same or 'none'} of the {len(rows)} choices agree with the paper's.")
-    return Finding("families", " ".join(sentences), {"choices_as_printed": str(same)})
+    among = {"Factor": "factor models", "VAR": "VARs", BOTH: "both families"}
+    compared = [
+        Compared.exactly(f"Choice of {criterion} among {among[family]}", printed, ours)
+        for family, criterion, ours, printed in rows[["Family", *columns]].values
+    ]
+    return Finding("families", " ".join(sentences), {"choices_as_printed": str(same)}, compared)
 
 
 def _searched(results: StudyResults) -> list[xr.Dataset]:

@@ -1,5 +1,6 @@
 """Charts that compare monthly indices, for both of Mariano and Murasawa's papers."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from itertools import cycle
@@ -28,6 +29,11 @@ def var1_level(results: StudyResults) -> xr.DataArray | None:
     """Return the target's monthly level under VAR(1), or None if that is not a candidate."""
     fit = find(results.candidates, {"order": 1})
     return None if fit is None else results.model_of(fit).estimate(fit)["level"].isel(series=0)
+
+
+def loglik_of_zeros(results: StudyResults) -> float:
+    """What the papers' log-likelihoods lose: each missing value is a zero drawn from N(0, 1)."""
+    return int(results.model.transformed.isnull().sum()) * math.log(2 * math.pi) / 2
 
 
 def one_factor_index(results: StudyResults) -> xr.DataArray | None:

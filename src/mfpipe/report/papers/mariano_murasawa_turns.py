@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import xarray as xr
 
-from mfpipe.analysis.cycles.bry_boschan import FEWEST_MONTHS
+from mfpipe.analysis.cycles.bry_boschan import FEWEST_MONTHS, Rules
 from mfpipe.analysis.cycles.turning_points import Chronology, deepest_falls, leads_and_lags
+from mfpipe.models.base import find
+from mfpipe.models.var.maxima import at_maximum
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, counted, joined
+from mfpipe.report.elements.finding import Compared, Finding, counted, joined, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.results import StudyResults
 
-AVERAGED_MONTHS = 3
+AVERAGED_MONTHS, MOST_MAXIMA = 3, 3
 PRINTED_COLUMNS = ("Composite index, printed", "VAR(1), printed", "VAR(1) averaged, printed")
 PRINTED_LAGS = {
     "1960-04": (0, -1, 2),
@@ -71,6 +73,51 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
             factor_index,
             chronology,
         )
+        fit = find(results.candidates, {"order": 1})
+        if chronology == "nber" and fit is not None and "maximum" in fit.dims:
+            yield from _maxima(results, fit)
+
+
+def _maxima(results: StudyResults, fit: xr.Dataset) -> Iterator[Exhibit]:
+    """Date the index of each of the highest maxima of VAR(1), and compare it with the paper's."""
+    model, columns = results.model_of(fit), {}
+    logliks = fit["maximum_loglik"].to_pandas()[:MOST_MAXIMA] - indices.loglik_of_zeros(results)
+    for maximum in logliks.index:
+        level = model.estimate(at_maximum(fit, maximum))["level"].isel(series=0)
+        for average, ending in ((1, ""), (AVERAGED_MONTHS, ", averaged")):
+            found = leads_and_lags(level, "nber", average, Rules(smoothing=False))
+            found = found[found["reference"].isin(PRINTED_LAGS)]
+            columns[f"Maximum {maximum}{ending}"] = found.set_index(["kind", "reference"])["lag"]
+    rows = pd.DataFrame(columns).sort_index().reset_index(names=["Turn", "Reference"])
+    if rows.empty:
+        return
+    for position, heading in enumerate(("Printed", "Printed, averaged"), start=1):
+        rows[heading] = [PRINTED_LAGS[date][position] for date in rows["Reference"]]
+    met = {n: int((rows[f"Maximum {n}"] == rows["Printed"]).sum()) for n in logliks.index}
+    each = [f"{met[n]} at maximum {n} ({number(loglik, 1)})" for n, loglik in logliks.items()]
+    text = (
+        f"The search found {fit.sizes['maximum']} distinct local "
+        f"maxim{'a' if fit.sizes['maximum'] > 1 else 'um'} of the likelihood of VAR(1). Of the "
+        f"{len(rows)} printed dates, the index meets exactly {joined(each)}, with the "
+        "log-likelihoods counted as in the paper."
+    )
+    if (closest := max(met, key=met.__getitem__)) > 1:
+        text += (
+            " So the authors' index is closer to a lower maximum than to the highest. A study "
+            f"gets that one by setting maximum to {closest}."
+        )
+    compared = [
+        Compared.counting(f"Table 4 of 2004: turning points, at maximum {n}", len(rows), count)
+        for n, count in met.items()
+    ]
+    yield Finding("maxima", text, {"closest_maximum": str(closest)}, compared)
+    caption = (
+        "Table 4 of 2004. Months by which the VAR(1) index turns after the reference date, at each "
+        "local maximum of the likelihood; the first is the highest. Bry and Boschan's procedure "
+        "runs without its smoothing, to find mild recessions too. A blank is a missed turn."
+    )
+    order = sorted(rows.columns[2:], key=lambda heading: heading.endswith("averaged"))
+    yield Table("table4_maxima", caption, rows[["Turn", "Reference", *order]], 0)
 
 
 def _agreement(rows: pd.DataFrame) -> Finding:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from mfpipe.data import calendar
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, beside_printed, counted, number
+from mfpipe.report.elements.finding import Compared, Finding, beside_printed, counted, number
 from mfpipe.report.elements.table import Table
+from mfpipe.report.papers import mariano_murasawa_indices as indices
 from mfpipe.report.papers import mariano_murasawa_turns
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import comparison
@@ -30,7 +31,7 @@ PRINTED_UNITS = {
     "IIP": "Industrial production, 1997 = 100",
     "SLS": "Manufacturing and trade sales, millions of chained 1996 dollars",
 }
-CLOSE = 0.01  # the last printed digit
+CLOSE, CLOSE_LOGLIK = 0.01, 0.1  # the last printed digit
 STATISTICS = ("Mean", "S.d.", "Minimum", "Maximum")
 PRINTED_STATISTICS = {
     "GDP": (0.82, 0.88, -2.04, 3.86),
@@ -102,15 +103,15 @@ def _statistics(results: StudyResults, in_paper: dict[str, str]) -> Iterator[Exh
                 f" The widest gap is for {max(gaps)[1]}. So the data are not the authors' own, "
                 "and the results that follow need not equal theirs."
             )
-        yield Finding("statistics", text, {"statistics_met": str(close)})
+        met = Compared.counting(f"Table 2: the data's statistics, within {CLOSE}", len(gaps), close)
+        yield Finding("statistics", text, {"statistics_met": str(close)}, [met])
     caption = "Table 2. Growth in percent (100·Δlog) over each series' own period."
     yield Table("table2", caption, pd.DataFrame(rows))
 
 
 def _selection(results: StudyResults, same_series: bool) -> Iterator[Exhibit]:
     ours = selection_rows(results.selection)
-    # The paper fills each missing value with a zero, as if drawn from N(0, 1).
-    filler = int(results.model.transformed.isnull().sum()) * math.log(2 * math.pi) / 2
+    filler = indices.loglik_of_zeros(results)
     per_period = filler / results.fit.attrs["periods"]
     rows = ours[["order"]].assign(**{"True log-likelihood": ours["Log-likelihood"]})
     shifts = (filler, 0, per_period, per_period, per_period)
@@ -133,8 +134,9 @@ def _selection(results: StudyResults, same_series: bool) -> Iterator[Exhibit]:
 
 def _choices(table: pd.DataFrame) -> Finding:
     orders = {name: table[name].idxmax() for name in ("AIC", "AICc", "BIC")}
+    printed = {name: table[f"{name}, printed"].idxmax() for name in orders}
     choices = [
-        f"{name} chooses order {beside_printed(order, table[f'{name}, printed'].idxmax())}"
+        f"{name} chooses order {beside_printed(order, printed[name])}"
         for name, order in orders.items()
     ]
     gains = table["Log-likelihood"] - table["Log-likelihood, printed"]
@@ -144,4 +146,9 @@ def _choices(table: pd.DataFrame) -> Finding:
         f"runs from {number(gains.min(), 1)} to {number(gains.max(), 1)}."
     )
     numbers = {f"order_{name.lower()}": str(order) for name, order in orders.items()}
-    return Finding("orders", text, numbers)
+    met = int((gains.abs() <= CLOSE_LOGLIK).sum())
+    compared = [
+        Compared.counting(f"Table 3: log-likelihoods, within {CLOSE_LOGLIK}", len(gains), met),
+        *(Compared.exactly(f"Table 3: order by {n}", printed[n], orders[n]) for n in orders),
+    ]
+    return Finding("orders", text, numbers, compared)

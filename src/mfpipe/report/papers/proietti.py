@@ -16,6 +16,7 @@ from mfpipe.analysis.cycles.band_pass import baxter_king
 from mfpipe.errors import InputError
 from mfpipe.models.accounts import Accounts
 from mfpipe.models.accounts.identities import parse_identity
+from mfpipe.models.base import Model
 from mfpipe.report.elements.chart import (
     COLOURS,
     GREY,
@@ -26,7 +27,7 @@ from mfpipe.report.elements.chart import (
     panels,
 )
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, beside_printed, number
+from mfpipe.report.elements.finding import Compared, Finding, beside_printed, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 
@@ -37,6 +38,7 @@ COLUMNS = {
     "yearly_growth": "Growth, % on a year before",
 }
 HEADLINE_SERIES, MOST_ROWS = 3, 12
+PRINTED_ROUNDS, CLOSE_SHARE = 200, 0.01  # the latter is the last printed digit
 
 
 def exhibits(results: StudyResults) -> Iterator[Exhibit]:
@@ -68,6 +70,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         )
         yield Finding("discrepancy", text, {"largest_discrepancy": largest})
         yield discrepancies
+        yield _aggregate_bands(results, model)
 
 
 def _differences(table: pd.DataFrame) -> Finding:
@@ -78,7 +81,33 @@ def _differences(table: pd.DataFrame) -> Finding:
         f"of factors by ICp1 is {both['Factors by ICp1']}, and by ICp2 {both['Factors by ICp2']}. "
         f"The rounds of estimation number {both['Rounds']}."
     )
-    return Finding("differences", text, {"rounds": table["Here"]["Rounds"]})
+    here, printed = table["Here"], table["Printed"]
+    compared = [
+        *(Compared.exactly(n, printed[n], here[n]) for n in here.index if "by ICp" in n),
+        *(
+            Compared.within(CLOSE_SHARE, name, float(printed[name]), float(here[name]))
+            for name in here.index
+            if name.startswith("Variance")
+        ),
+        Compared("Rounds", printed["Rounds"], here["Rounds"], int(here["Rounds"]) < PRINTED_ROUNDS),
+    ]
+    return Finding("differences", text, {"rounds": here["Rounds"]}, compared)
+
+
+def _aggregate_bands(results: StudyResults, model: Accounts) -> Finding:
+    """Compare the target's band with and without the equations of the aggregates."""
+    kept, widths = model.settings["aggregate_equations"], {}
+    other = _model_with(results, aggregate_equations=not kept).estimate(results.fit)
+    for setting, estimate in ((kept, results.estimate), (not kept, other)):
+        target = estimate.sel(series=model.target, time=other["time"])
+        widths[setting] = number(float((target["growth_upper"] - target["growth"]).median()))
+    text = (
+        "The paper keeps an aggregate's own equation beside those of the components that determine "
+        f"it, so the same evidence counts twice. That way, the band of {model.target}'s monthly "
+        f"growth has a half-width of {widths[True]} points, and without such equations "
+        f"{widths[False]}. This study {'keeps them' if kept else 'leaves them out'}."
+    )
+    return Finding("aggregate_bands", text)
 
 
 def _likelier(table: pd.DataFrame, target: str) -> Finding:
@@ -95,8 +124,12 @@ def _fit_by(estimator: str, results: StudyResults, model: Accounts) -> xr.Datase
     """Return the fit by `estimator`. All other settings are the study's."""
     if estimator == model.settings["estimator"]:
         return results.fit
-    settings = json.dumps(model.settings | {"estimator": estimator})
-    return results.model_of(results.fit.assign_attrs(settings=settings)).fit()
+    return _model_with(results, estimator=estimator).fit()
+
+
+def _model_with(results: StudyResults, **changes: object) -> Model:
+    settings = json.dumps(results.model.settings | changes)
+    return results.model_of(results.fit.assign_attrs(settings=settings))
 
 
 def _criteria_and_convergence(fit: xr.Dataset, fits: dict[str, xr.Dataset]) -> Chart:
@@ -252,7 +285,7 @@ def _beside_the_paper(results: StudyResults, model: Accounts) -> Table:
         ("Factors by ICp2", fit["icp2"].values.argmin() + 1, "3"),
         ("Variance in three components, %", f"{shares[:3].sum():.2f}", "34.13"),
         ("Variance in six components, %", f"{shares[:6].sum():.2f}", "45.18"),
-        ("Rounds", fit.sizes["iteration"], "under 200"),
+        ("Rounds", fit.sizes["iteration"], f"under {PRINTED_ROUNDS}"),
     ]
     table = pd.DataFrame(rows, columns=["Quantity", "Here", "Printed"]).astype(str)
     return Table("beside_paper", "These data and the paper's euro area of 1995 to 2007.", table)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mfpipe.registry import PAPERS
 from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.papers.agreement import with_agreement
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import (
     analyses,
@@ -49,7 +50,7 @@ def sections(results: StudyResults) -> list[Section]:
     levels = daily if is_daily else estimate
     answer = chain(nowcast.nowcast(results), levels.answer(latest), factors.answer(latest))
     choice = chain(model_choice.exhibits(results), () if paper else comparison.exhibits(results))
-    beside_paper = import_module(PAPERS[paper]).exhibits(results) if paper else ()
+    beside_paper = with_agreement(import_module(PAPERS[paper]).exhibits(results)) if paper else ()
     return [
         Section("answer", "The answer", answer),
         Section("contributions", "What makes up the nowcast", contributions.exhibits(latest)),

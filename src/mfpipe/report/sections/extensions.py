@@ -19,6 +19,7 @@ from mfpipe.report.elements.chart import (
     panels,
 )
 from mfpipe.report.elements.exhibit import Exhibit
+from mfpipe.report.elements.finding import Finding, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 
@@ -61,8 +62,11 @@ def responses(results: StudyResults, months: int, ordering: Sequence[str]) -> It
     in_logs = model.monthly.columns[0].transform.power == 0
     note = f" Shocks are recursive, in the order {', '.join(found['shock'].values)}."
     if "draw" in results.fit.dims:
-        note += " Trend growth and measurement noise are left out."
+        note += " A slow series' own share includes the shocks to its trend growth and its noise."
     target = found.sel(series=name)
+    own = number(target["share"].sel(month=0, shock=name).item(), 0)
+    text = f"Its own shocks make up {own}% of the variance of a one-month forecast of {name}."
+    yield Finding("own_share", text + note, {"own_share": own})
     yield _by_shock(
         target,
         "response",

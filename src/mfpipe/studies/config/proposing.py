@@ -17,6 +17,7 @@ from mfpipe.data.prepare.rates import GivenAs, to_levels
 from mfpipe.data.prepare.screening import refuse_uninformative
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import InputError, listed, unknown, warn
+from mfpipe.models.arguments import names_in
 
 MODEL = "ensemble"
 
@@ -137,6 +138,7 @@ def _given_as(
     # A term of a formula, or a part of GDP, may be small and of either sign, and yet a level.
     terms = {*operands_of(given.get("derived", {}).values(), columns)}
     terms |= {name for key in ("parts", "inventories") for name in given.get(key) or ()}
+    terms |= {*names_in(given.get("exogenous") or ())}
     guesses = {
         name: guess
         for name, column in columns.items()

@@ -146,10 +146,11 @@ class StudyPlan:
         """The series in arguments such as `parts`, without which those would mean nothing."""
         names: list[str] = []
         for value in filter(None, map(self._given.get, self._typical.naming_series)):
-            names += value
-            names += [
-                v for v in (value.values() if isinstance(value, dict) else ()) if isinstance(v, str)
-            ]
+            names += [value] if isinstance(value, str) else value
+            for entry in value.values() if isinstance(value, dict) else ():
+                names += [
+                    v for v in (entry if isinstance(entry, list) else [entry]) if isinstance(v, str)
+                ]
         return names
 
     @property

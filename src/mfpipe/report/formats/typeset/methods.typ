@@ -32,6 +32,7 @@
       Quarterly data can pin down such averages, but not a free coefficient on every lead and lag.
       The variances change between eras and in outlying months, so a crisis need not be cut out by hand.
       A Gibbs sampler draws the months and the parameters, and the bands allow for both.
+      In a decomposition of the forecast error variance, the shocks to $d_t$ and $n_t$ count as the slow series' own.
     ],
     sources: (),
   ),
@@ -42,6 +43,7 @@
       $ x_t = Phi_1 x_(t-1) + dots.c + Phi_p x_(t-p) + w_t, quad w_t tilde N(0, Sigma). $
       We maximise the likelihood by EM and then BFGS on the exact score.
       It has several maxima, so we maximise from many starts, among them the best fit of any order below; the original reports no such search.
+      A fit keeps each distinct maximum, and uses the highest unless a study chooses another.
     ],
     sources: ("mm2004", "mm2010"),
   ),
@@ -84,6 +86,7 @@
       The months are then projected on the accounting identities, which chain-linked volumes meet only at the previous year's prices.
       Smoothing alternates with estimation by principal components or EM.
       We project all months jointly, which keeps the quarterly totals, and unless a study says otherwise the parameters allow for the uncertainty of the months.
+      Where an identity determines an aggregate, we leave out that aggregate's own equation unless a study keeps it: it would count the components' evidence twice, and narrow the bands.
     ],
     sources: ("proietti",),
   ),
@@ -92,10 +95,11 @@
     text: [
       Aruoba, Diebold and Scotti (2007) take business conditions to be a daily autoregression $x_t$.
       Each series has a daily counterpart
-      $ y_t = delta(t) + beta x_t + epsilon_t, $
-      with a polynomial trend $delta$.
+      $ y_t = delta(t) + beta x_t + theta' w_t + epsilon_t, $
+      with a polynomial trend $delta$ and any exogenous regressors $w_t$.
       A published stock is its period's last day and a flow the sum of its true days, and either may depend on its own earlier values.
       We maximise the likelihood in stages, adding the series a frequency at a time.
+      In levels, the index and a series' own lags compete to explain its persistence, so a model of few series identifies the index only weakly.
     ],
     sources: ("ads",),
   ),

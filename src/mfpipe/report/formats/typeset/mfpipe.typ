@@ -99,6 +99,30 @@
   }
 }
 
+// One table of what the replications print and what we find. `label` gives each study's heading.
+#let show-agreement(studies, label: summary => summary.title) = {
+  let parts = studies.map(study).map(summary => (label(summary), _items(summary, "table").find(item => item.name == "agreement")))
+  parts = parts.filter(((_, item)) => item != none)
+  if parts.len() == 0 { return }
+  let rows = parts.map(((_, item)) => item.cells).join()
+  [Of the #rows.len() comparisons in the next table, #rows.filter(row => row.last() == "yes").len() agree.]
+  show figure: set block(breakable: rows.len() > 36)
+  figure(kind: table, caption: figure.caption(position: top)[The printed results, and ours.], {
+    set text(size: 9pt, hyphenate: false)
+    set par(justify: false)
+    table(
+      columns: (1fr, auto, auto, auto),
+      align: left,
+      stroke: none,
+      inset: (x: 0.45em, y: 0.32em),
+      table.hline(stroke: 0.8pt),
+      table.header(..parts.first().last().columns),
+      ..parts.map(((heading, item)) => (table.hline(stroke: 0.4pt), table.cell(colspan: 4, emph(heading)), item.cells)).flatten(),
+      table.hline(stroke: 0.8pt),
+    )
+  })
+}
+
 #let article(title: run.title, authors: run.authors, abstract: none, body) = {
   set document(title: title, author: authors, date: none)
   set page(paper: "a4", margin: (x: 2.4cm, y: 2.4cm), numbering: "1")

@@ -74,6 +74,7 @@
     #show-section(summary, "answer", only: item => not is-finding(item))
     #show-section(summary, "news")
     #show-section(summary, "estimate", only: item => item.name in ("estimate", "index"))
+    #show-section(summary, "analyses", only: item => item.name == "own_share")
     #if not summary.sections.any(section => section.key == "estimate") { show-section(summary, "factors") }
   ]
 ]
@@ -82,6 +83,8 @@
   = Replications
 
   In this section “the paper” is the one replicated, and “printed” marks its figures.
+  The authors' own files are not at hand, so a result on real data can differ because the data do.
+  #show-agreement(replicated)
 
   #for summary in replicated [
     == #summary.title
@@ -90,7 +93,7 @@
     #for other in beside(summary) [
       Beside it stands “#other.title”. #opening(other)
     ]
-    #show-section(summary, "replication")
+    #show-section(summary, "replication", only: item => item.name != "agreement")
   ]
 ]
 
