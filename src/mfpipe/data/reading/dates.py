@@ -217,6 +217,10 @@ def _settled_days(fields: _Fields, dayfirst: bool | None, quote: Quote) -> Dates
         return possible[0]
     if len(regular := [days for days in possible if is_regular(days)]) == 1:
         return regular[0]
+    # A mistyped year spoils the spacing in every order. `check_far_dates` will point it out.
+    is_near = (np.abs(year - np.median(year)) < 50) | (year < 100)
+    if len(regular := [days for days in possible if is_regular(days[is_near])]) == 1:
+        return regular[0]
     index = int(np.argmax(np.any(possible != possible[0], axis=0)))
     meanings = " or ".join(dict.fromkeys(str(days[index]) for days in possible))
     raise InputError(

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from mfpipe import DataWarning, InputError
@@ -22,6 +23,14 @@ def test_a_mistyped_last_year_is_refused_with_its_file_and_row(parsed, periods, 
     with expected:
         parsed(text)
     assert list(parsed(text, skip_rows=row)["x"]) == right
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.parametrize("frequency", ["B", "MS", "QS"])
+def test_a_mistyped_last_year_is_refused_in_dates_with_days(parsed, frequency, spelling):
+    *right, last = pd.date_range(end="2019-12-31", periods=30, freq=frequency).strftime(spelling)
+    with pytest.raises(InputError, match=r"data\.csv, row 31, column A: .*2219.* 200 years after"):
+        parsed(table([*right, last.replace("2019", "2219")]))
 
 
 def test_a_nearer_date_gets_a_warning(parsed):
