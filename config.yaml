@@ -10,8 +10,19 @@ downloads:
     fred-md: https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md
     fred-md-page: https://www.stlouisfed.org/research/economists/mccracken/fred-databases
     eurostat: https://ec.europa.eu/eurostat/api/dissemination
+  sdmx:
+    ecb: {address: "https://data-api.ecb.europa.eu/service", accept: text/csv}
+    oecd: {address: "https://sdmx.oecd.org/public/rest"}
+    imf: {address: "https://api.imf.org/external/sdmx/2.1"}
+    bis: {address: "https://stats.bis.org/api/v1"}
+    abs: {address: "https://data.api.abs.gov.au/rest"}
+    istat: {address: "https://esploradati.istat.it/SDMXWS/rest"}
+    bundesbank: {address: "https://api.statistiken.bundesbank.de/rest", accept: "*/*", query: {format: sdmx_csv}}
+  # The publishers' own limits. ISTAT blocks an address that exceeds its limit for days.
+  rates: {fred-api: 2/second, oecd: 60/hour, istat: 5/minute}
   archives:
     - historical_fred-md.zip
+    - historical-vintages-of-fred-md-2015-01-to-2025-12.zip
     - historical-vintages-of-fred-md-2015-01-to-2024-12.zip
 
 studies:

@@ -116,6 +116,7 @@ NAMES = {
     "data.download.fetching.mirrors": "data.download.mirrors",
     "data.download.fetching.packing": "data.download.packing",
     "data.download.fetching.transfer": "data.download.transfer",
+    "data.download.request.safe_name": "files.safe_name",
     "cli.run.PACKAGE": "shipped.PACKAGE",
     "MOST_CARRIED_UNSEEN": "models.panel.size.MOST_CARRIED_UNSEEN",
     "MOST_CORRELATED": "models.panel.size.MOST_CORRELATED",

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from mfpipe.data import calendar
+from mfpipe.data.dataset import choices_of
 from mfpipe.data.prepare import transforms
 from mfpipe.data.prepare.aggregation import Aggregation
 from mfpipe.errors import InputError, unknown
@@ -103,12 +104,23 @@ def checked(constructor: Constructor) -> Constructor:
         bound = signature.bind_partial(self, data, *positional)
         given = dict(list(bound.arguments.items())[2:], **named)
         settings = defaults(type(self)) | validate(constructor, given)
+        settings |= _without_left_out(self, data, settings)
         self.settings = {k: v for k, v in settings.items() if k not in self.data_arguments}
         constructor(self, data, **settings)
 
     plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
     construct.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     return cast(Constructor, construct)
+
+
+def _without_left_out(model: Any, data: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings by series, less the optional downloads that the data record as left out."""
+    left_out = choices_of(data).get("left_out", ()) if hasattr(data, "attrs") else ()
+    return {
+        key: {name: value for name, value in settings[key].items() if name not in left_out}
+        for key in model.by_series
+        if left_out and isinstance(settings.get(key), Mapping) and key not in model.naming_series
+    }
 
 
 def for_each_series(setting: Any, names: Sequence[str], key: str, default: Any = None) -> list[Any]:

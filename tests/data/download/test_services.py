@@ -161,6 +161,31 @@ def test_panels_under_each_of_their_names(server, user, shared, publisher, vinta
     assert user.fetch(entry).read_bytes() == path.read_bytes()
 
 
+def panel(last_month):
+    return b"sasdate,RPI\nTransform:,5\n" + b"".join(
+        b"%d/1/%d,%d\n" % (month % 12 + 1, 2025 + month // 12, 100 + month)
+        for month in range(12 + last_month)
+    )
+
+
+def test_a_revised_panel_comes_before_the_first_one(server, user, tmp_path):
+    (mirror := tmp_path / "copies").mkdir()
+    revised, entry = panel(7).replace(b"107", b"108"), {**APRIL, "vintage": "2026-08"}
+    for name, content in {"2026-08-md.csv": panel(7), "2026-rev-08-md.csv": revised}.items():
+        server.on(f"{PANELS}/monthly/{name}", content)
+        (mirror / name).write_bytes(content)
+    assert user.fetch(entry).read_bytes() == revised
+    copies = {"enabled": False, "mirror": str(mirror), "store": str(tmp_path / "other")}
+    assert user.fetch(entry, **copies).read_bytes() == revised
+
+
+def test_without_a_current_file_the_newest_on_the_publishers_page_is_taken(server, user):
+    names = ["monthly/2026-rev-08-md.csv", "monthly/2026-09-md.csv", "quarterly/2026-10.csv"]
+    server.on("/databases", "".join(f'<a href="{PANELS}/{n}?hash=1">' for n in names).encode())
+    server.on(f"{PANELS}/{names[1]}", panel(8))
+    assert user.fetch({"publisher": "fred-md"}).read_bytes() == panel(8)
+
+
 def test_a_name_needs_a_single_series(server, user, shared):
     server.on(f"{PANELS}/monthly/2020-04.csv", shared / "us/fred_md/2020-04.csv")
     assert user.read({**APRIL, "series": "RPI", "name": "N"})["series"].values.tolist() == ["N"]

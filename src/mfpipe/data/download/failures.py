@@ -23,3 +23,15 @@ class DownloadError(InputError):
 
 class NotThereError(DownloadError):
     """This address does not have the file, though another may."""
+
+
+class NoDataError(NotThereError):
+    """The server says that it has no such data, which an `optional` entry can do without."""
+
+
+class PassingError(Exception):
+    """A temporary failure, after which the request is tried again."""
+
+    def __init__(self, cause: str, remedy: str = "", wait: float = 0) -> None:
+        super().__init__(cause)
+        self.remedy, self.wait = remedy, wait

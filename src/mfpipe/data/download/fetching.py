@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
-from mfpipe.data.download import replies, store
+from mfpipe.data.download import mirrors, replies, store
 from mfpipe.data.download.failures import DownloadError
 from mfpipe.data.download.request import Request
 from mfpipe.data.download.settings import Downloads
@@ -64,6 +64,7 @@ def renew(requests: Sequence[Request], settings: Downloads, today: date | None =
     """
     today = today or date.today()
     undated = _distinct([request for request in requests if request.vintage is None])
+    undated = [r for r in undated if not r.optional or mirrors.is_available(r, settings, today)]
     if not (settings.enabled or settings.mirror):  # there is nobody to ask
         undated = [request for request in undated if not store.locate(request, settings, today)]
     for dataset in dict.fromkeys(request.dataset for request in undated):
@@ -86,10 +87,11 @@ def _naming_disk_errors(request: Request, settings: Downloads) -> Iterator[None]
 
 
 def _distinct(requests: Sequence[Request]) -> list[Request]:
-    """Return the first request for each file."""
+    """Return one request for each file. It is optional only if they all are."""
     by_file: dict[object, Request] = {}
     for request in requests:
-        by_file.setdefault((request.folder, request.vintage), request)
+        if by_file.setdefault(file := (request.folder, request.vintage), request).optional:
+            by_file[file] = request
     return list(by_file.values())
 
 
@@ -132,7 +134,8 @@ def _keep(request: Request, raw: Raw, settings: Downloads, today: date) -> Path:
 
 
 def _keep_if_changed(request: Request, raw: Raw, settings: Downloads, today: date) -> None:
-    newest = store.newest(request, settings, today)
+    # If the last answer was that there are no data, even the same data as before are a change.
+    newest = store.newest(request.model_copy(update={"optional": True}), settings, today)
     if newest is None or not replies.has_same_data(request, raw, store.verified(newest)):
         is_taken = newest is not None and raw.stored_as == newest.name
         _keep(request, raw._replace(stored_as=None) if is_taken else raw, settings, today)

@@ -20,6 +20,9 @@ class FurtherSettings(TypedDict, total=False):
     """The settings of `Downloads` that few calls need."""
 
     addresses: Mapping[str, str]
+    sdmx: Mapping[str, Mapping[str, Any]]
+    rates: Mapping[str, str]
+    user_agent: str
     archives: Sequence[str]
     key_variable: str
     timeout: float
@@ -31,9 +34,11 @@ class FurtherSettings(TypedDict, total=False):
 
 
 def download(
-    publisher: str,
+    publisher: str | None = None,
     id: str | None = None,
     *,
+    url: str | None = None,
+    options: Mapping[str, Any] | None = None,
     key: str | None = None,
     vintage: str | None = None,
     series: str | Sequence[str] | None = None,
@@ -44,7 +49,7 @@ def download(
     enabled: bool | None = None,
     **settings: Unpack[FurtherSettings],
 ) -> xr.Dataset:
-    """Download data from FRED, ALFRED, FRED-MD, FRED-QD or Eurostat, and read them.
+    """Download data from a publisher or an address, and read them.
 
     The file is checked and kept in `store`. A later call reads that copy, however old it is, so
     that results can be reproduced. Pass `refresh=True` for today's data.
@@ -52,17 +57,20 @@ def download(
     Parameters
     ----------
     publisher
-        "fred", "alfred", "fred-md", "fred-qd" or "eurostat".
+        "fred", "alfred", "fred-md", "fred-qd", "eurostat", "ecb", "oecd", "imf", "bis", "abs",
+        "istat", "bundesbank", or one that you add with `sdmx`.
     id
-        A FRED series such as "GDPC1", or a Eurostat dataset such as "une_rt_m". FRED-MD and FRED-QD
-        take none.
+        A FRED series such as "GDPC1", or a dataset such as "une_rt_m". FRED-MD and FRED-QD take
+        none.
+    url, options
+        In place of a publisher: the address of a file, and the options with which `read` reads it.
     key
-        Eurostat's codes, such as "M.SA.TOTAL.PC_ACT.T.AT". By default, the whole dataset. This is
-        not FRED's API key, which is read from the environment variable FRED_API_KEY.
+        A dataset's codes, such as "M.SA.TOTAL.PC_ACT.T.AT". This is not FRED's API key, which is
+        read from the environment variable FRED_API_KEY.
     vintage
         The data as known at the end of a month ("2020-04") or on a day. By default, the latest.
     series
-        The series to keep, of FRED-MD, FRED-QD or a Eurostat dataset. By default, all.
+        The series to keep, of a reply that has several. By default, all.
     name
         A new name for a single series.
     mirror
@@ -74,9 +82,9 @@ def download(
     enabled
         Whether the publisher may be contacted. By default it may, unless a `mirror` is given.
     **settings
-        Any other setting of `Downloads`, such as `timeout` or `retries`. `addresses` and `archives`
-        default to those of the config.yaml that ships with mfpipe. An address that you give
-        replaces only that of its service.
+        Any other setting of `Downloads`, such as `timeout` or `retries`. The defaults are those of
+        the config.yaml that ships with mfpipe. An entry of `addresses`, `sdmx` or `rates` replaces
+        only that of its service.
 
     Returns
     -------
@@ -104,7 +112,7 @@ def download(
     [100.0, 92.0, 99.0]
     """
     entry = {"id": id, "key": key, "vintage": vintage, "series": series, "name": name}
-    request = checked_request({"publisher": publisher, **entry})
+    request = checked_request({"publisher": publisher, "url": url, "options": options, **entry})
     downloads = _checked_settings(
         enabled=mirror is None if enabled is None else enabled,
         mirror=str(mirror) if isinstance(mirror, Path) else mirror,
@@ -123,8 +131,9 @@ def _checked_settings(**given: Any) -> Downloads:
     config = (workflow_folder() / "config.yaml").read_text(encoding="utf-8")
     shipped = yaml.safe_load(config)["downloads"]
     settings = shipped | given
-    if isinstance(given.get("addresses"), Mapping):
-        settings["addresses"] = {**shipped["addresses"], **given["addresses"]}
+    for table in ("addresses", "sdmx", "rates"):
+        if isinstance(given.get(table), Mapping):
+            settings[table] = {**shipped.get(table, {}), **given[table]}
     try:
         return Downloads(**settings).anchored(Path())  # this expands a leading ~
     except ValidationError as error:

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple, Protocol
+from urllib.parse import urlsplit
 
 from mfpipe.data.download import packing, store
+from mfpipe.data.download.addresses import file_name
 from mfpipe.data.download.failures import DownloadError
-from mfpipe.data.download.request import Request
+from mfpipe.data.download.request import PUBLISHERS, Request
 from mfpipe.data.download.settings import Downloads
 from mfpipe.data.download.store import Raw
+from mfpipe.errors import unknown
 
 PANEL_FOLDERS = {"fred-md": "monthly", "fred-qd": "quarterly"}
 ARCHIVES = "archives"
@@ -75,9 +78,16 @@ def local_places(settings: Downloads) -> list[Folder]:
     return [Folder(root, settings) for root in (Path(settings.store), mirror) if root]
 
 
+def check_publisher(request: Request, settings: Downloads) -> None:
+    if request.publisher not in (known := [*PUBLISHERS, *settings.sdmx]) and not request.url:
+        error = unknown("publisher", request.publisher, known)
+        raise DownloadError(f"{error} Or add it to the table `sdmx` under `downloads`.")
+
+
 def is_available(request: Request, settings: Downloads, today: date | None = None) -> bool:
     """Tell whether `fetch` has a source. A permitted server counts, but is not contacted."""
     today = today or date.today()
+    check_publisher(request, settings)
     if store.locate(request, settings, today):
         return True
     folders = local_places(settings)
@@ -107,18 +117,31 @@ def leads(request: Request, place: Place, today: date) -> Iterator[Lead]:
     if name := store.best_copy(request, place.names(request.folder), today):
         yield Lead(request.folder / name, vouched=True, in_store=True)
     for folder in _folders(request):
-        if request.is_panel:
-            paths = [folder / name for name in _panel_names(request, place.names(folder))]
-            yield from (Lead(path, vouched=True) for path in paths if place.may_have(path))
-            continue
-        for stem, vouched in _stems(request):
-            paths = [folder / f"{stem}{suffix}" for suffix in _SUFFIXES]
-            yield from (Lead(path, vouched) for path in paths if place.may_have(path))
+        for name, vouched in _plain_names(request, place, folder):
+            if place.may_have(folder / name):
+                yield Lead(folder / name, vouched)
+
+
+def _plain_names(request: Request, place: Place, folder: PurePosixPath) -> list[tuple[str, bool]]:
+    """Paths below a folder, and whether each states the vintage."""
+    if request.is_panel:
+        return [(name, True) for name in _panel_names(request, place.names(folder))]
+    if request.url:
+        return [(name, True) for name in _file_names(request)]
+    return [(stem + suffix, vouched) for stem, vouched in _stems(request) for suffix in _SUFFIXES]
 
 
 def plain_name(request: Request) -> str:
     """One name under which a mirror would offer the file."""
+    if request.url:
+        return _file_names(request)[-1]
     return _panel_names(request, [])[0] if request.is_panel else f"{_stems(request)[0][0]}.csv"
+
+
+def _file_names(request: Request) -> list[str]:
+    """A file's own name does not say which it is, if its address has a query."""
+    names = [request.folder.name, *[file_name(request.url)] * (not urlsplit(request.url).query)]
+    return [f"{request.vintage}/{name}" if request.vintage else name for name in names]
 
 
 def _folders(request: Request) -> list[PurePosixPath]:
@@ -138,11 +161,8 @@ def _stems(request: Request) -> list[tuple[str, bool]]:
 
 
 def _panel_names(request: Request, names: list[str]) -> list[str]:
-    dated = [(month, name) for name in names if (month := packing.month_named(name, request))]
-    if request.edition is None:
-        return ["current.csv", *(name for _, name in sorted(dated, reverse=True))]
-    found = [name for month, name in dated if month == request.edition]
-    return found or [f"{request.edition}.csv"]
+    found = packing.panels_among(names, request)
+    return found or [f"{request.edition}.csv"] if request.edition else ["current.csv", *found]
 
 
 def _archives(request: Request, source: Place) -> list[PurePosixPath]:

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from mfpipe.data.download.failures import DownloadError
@@ -14,7 +15,9 @@ from mfpipe.data.download.store import Raw
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _DAMAGE = (gzip.BadGzipFile, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError)
-_PANEL = re.compile(r"(?:fred[-_]([mq]d)[-_])?(\d{4})[-m](\d\d?)(?:-([mq]d))?\.csv", re.IGNORECASE)
+_PANEL = re.compile(
+    r"(?:fred[-_]([mq]d)[-_])?(\d{4})(?:-rev-|[-m])(\d\d?)(?:-([mq]d))?\.csv", re.IGNORECASE
+)
 _COVERAGE = re.compile(r"(\d{4}-\d\d)-to-(\d{4}-\d\d)")
 
 
@@ -24,6 +27,10 @@ def check_size(size: int, origin: str, settings: Downloads) -> None:
             f"{origin} is larger than {settings.max_bytes:,} bytes. Ask for less, or raise "
             "`max_bytes` under `downloads`."
         )
+
+
+def is_binary(content: bytes) -> bool:
+    return content.startswith((GZIP, ZIP)) or b"\0" in content[:1000]
 
 
 def expanded(content: bytes, origin: str, settings: Downloads) -> bytes:
@@ -40,11 +47,21 @@ def expanded(content: bytes, origin: str, settings: Downloads) -> bytes:
 
 
 def month_named(name: str, request: Request) -> str | None:
-    """The vintage in a name like 2020-04.csv, 2025-04-MD.csv or FRED-QD_2019m1.csv."""
+    """The vintage in a name like 2020-04.csv, 2026-rev-08-md.csv or FRED-QD_2019m1.csv."""
     match = _PANEL.fullmatch(PurePosixPath(name).name)
     if not match or (match[1] or match[4] or request.family[-2:]).lower() != request.family[-2:]:
         return None
     return f"{match[2]}-{int(match[3]):02d}"
+
+
+def panels_among(names: Iterable[str], request: Request) -> list[str]:
+    """The names of the request's vintage, or of all: the newest first, and a revised one first."""
+    dated = [
+        (month, "-rev-" in name, name) for name in names if (month := month_named(name, request))
+    ]
+    return [
+        name for month, _, name in sorted(dated, reverse=True) if request.edition in (None, month)
+    ]
 
 
 def may_hold(archive: str, request: Request) -> bool:

@@ -6,7 +6,8 @@ import json
 import re
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,17 @@ import numpy as np
 import xarray as xr
 
 from mfpipe.data.dataset import select
+from mfpipe.data.download import packing, sdmx
+from mfpipe.data.download.addresses import file_name
 from mfpipe.data.download.failures import DownloadError
 from mfpipe.data.download.request import Request
-from mfpipe.data.download.store import Raw
+from mfpipe.data.download.store import NO_DATA, NO_DATA_SUFFIX, Raw, says_no_data
 from mfpipe.data.download.transfer import complaint_in
-from mfpipe.data.reading.sources import read
-from mfpipe.errors import DataWarning, InputError, listed
+from mfpipe.data.reading.sources import Archive, read
+from mfpipe.errors import DataWarning, InputError, listed, warn
 
 _STAMP = re.compile(r"(.+)_(\d{8})")
-_CODE = re.compile(r"[A-Z0-9_-]+")
+_CODE = re.compile(r"[A-Z0-9_$@-]+")
 _PANEL_DATE = re.compile(r"(\d\d?)/\d\d?/(\d{4})")
 # How many months before its vintage the last row of a panel may lie.
 _PANEL_LAGS = {"fred-md": range(1, 2), "fred-qd": range(7)}
@@ -40,7 +43,11 @@ def is_json(content: bytes) -> bool:
 
 
 def suffix_of(content: bytes) -> str:
-    return ".json" if is_json(content) else ".csv"
+    if content == NO_DATA:
+        return NO_DATA_SUFFIX
+    if content.startswith(packing.ZIP):
+        return ".xlsx" if b"xl/workbook.xml" in content else ".zip"
+    return ".json" if is_json(content) else ".bin" if packing.is_binary(content) else ".csv"
 
 
 def is_markup(content: bytes) -> bool:
@@ -49,20 +56,29 @@ def is_markup(content: bytes) -> bool:
 
 def read_fetched(request: Request, path: str | Path) -> xr.Dataset:
     """Read a fetched file, whatever it is called, with the request's `series` and `name`."""
-    data = _read(request, Path(path), **request.read_options())
-    names = data["series"].values.tolist()
-    if request.family == "fred" and len(names) > 1:
-        data, names = select(data, [request.id]), [request.id]
-    if len(names) > 1:
-        if request.name:
-            raise InputError(
-                f"`name` renames a single series, but {request} holds {listed(names)}. Pick one "
-                "with `series`."
-            )
-        return data
+    if says_no_data(path):
+        raise DownloadError(f"The source has no data for {request}. Check the entry.")
+    if request.url or _is_tabled(request):
+        with _as_file(request, Path(path).read_bytes(), str(request)) as file:
+            data = read(file, **request.read_options())
+    else:
+        data = _read(request, Path(path), **request.read_options())
+    if request.family == "fred" and data.sizes["series"] > 1:
+        data = select(data, [request.id])
     # The reader names a series after its file if the reply does not name it.
-    is_nameless = not request.is_panel and not request.read_options()
-    return data.assign_coords(series=[request.name or (request.code if is_nameless else names[0])])
+    if data.sizes["series"] == 1 and not (request.is_panel or request.url or request.series):
+        data = data.assign_coords(series=[request.code])
+    return with_name(request, data)
+
+
+def with_name(request: Request, data: xr.Dataset) -> xr.Dataset:
+    """Give a single series the request's `name`, if it has one."""
+    if request.name and data.sizes["series"] > 1:
+        raise InputError(
+            f"`name` renames a single series, but {request} holds "
+            f"{listed(data['series'].values.tolist())}. Pick one with `series`."
+        )
+    return data.assign_coords(series=[request.name]) if request.name else data
 
 
 def check(request: Request, raw: Raw) -> None:
@@ -70,13 +86,14 @@ def check(request: Request, raw: Raw) -> None:
     try:
         _check(request, raw)
     except _WrongError as wrong:
-        raise DownloadError(f"{raw.origin} is not {request}: {wrong}") from None
+        wanted = "a file of data" if request.url else request
+        raise DownloadError(f"{raw.origin} is not {wanted}: {wrong}") from None
 
 
 def has_same_data(request: Request, raw: Raw, stored: bytes) -> bool:
     """Tell whether a reply repeats a stored file. The date on which it was made does not count."""
-    if raw.content == stored:
-        return True
+    if request.url or NO_DATA in (raw.content, stored) or raw.content == stored:
+        return raw.content == stored  # other entries may read other parts of a url's file
     check(request, raw)
     try:
         return _data_in(request, raw.content).identical(_data_in(request, stored))
@@ -85,16 +102,21 @@ def has_same_data(request: Request, raw: Raw, stored: bytes) -> bool:
 
 
 def _check(request: Request, raw: Raw) -> None:
+    if request.optional and raw.content == NO_DATA:
+        return
     if is_markup(raw.content):
         raise _WrongError(
             f"it is a web page or XML{complaint_in(raw.content)}. Check the entry and the address."
+            + " Or a proxy has blocked it." * ("://" in raw.origin and not raw.stored_as)
         )
+    if request.url:
+        return _check_file(request, raw)
     try:
         if is_json(raw.content):
             _check_json(request, json.loads(raw.content), raw)
         else:
-            checks = {"fred": _check_fred, "eurostat": _check_sdmx}
-            checks.get(request.family, _check_panel)(request, _rows_of(raw.content), raw)
+            of_fred = _check_panel if request.is_panel else _check_fred
+            (_check_sdmx if request.is_sdmx else of_fred)(request, _rows_of(raw.content), raw)
     except (ValueError, LookupError, TypeError, RecursionError, csv.Error):
         raise _WrongError("it is broken, or in another layout. Check the address.") from None
     _check_values(request, raw)
@@ -102,8 +124,7 @@ def _check(request: Request, raw: Raw) -> None:
 
 def _rows_of(content: bytes) -> Rows:
     text = content.decode("utf-8-sig", errors="replace")
-    delimiter = "\t" if "\t" in text.partition("\n")[0] else ","
-    cells = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    cells = csv.reader(io.StringIO(text, newline=""), delimiter=sdmx.delimiter_of(text))
     rows = [[cell.strip() for cell in row] for row in cells if any(row)]
     if len(rows) < 2:
         raise _WrongError(
@@ -180,23 +201,35 @@ def _check_sdmx(request: Request, rows: Rows, raw: Raw) -> None:
     header, *body = rows
     if "\\" in header[0]:  # TSV, whose first column holds the key
         header, body = header[0].partition("\\")[0].split(","), [row[0].split(",") for row in body]
-        columns = range(len(header))
+        columns = list(range(len(header)))
     else:
-        # SDMX-CSV 1 has DATAFLOW and LAST UPDATE before the key; 2 has STRUCTURE and its id.
-        _check_dataset(request, re.findall(r":(.+)\(", " ".join(body[0][:2]))[0])
-        end = header.index("TIME_PERIOD")
-        columns = range(3, end, 2) if "STRUCTURE_NAME" in header else range(2, end)
+        columns, time = sdmx.key_columns(header), sdmx.column_of("TIME_PERIOD", header)
+        body = [row for row in body if row[time]]  # the IMF adds rows that only describe a series
+        if not body:
+            raise _WrongError("it has a header but no data. Check the `key`.")
+        # SDMX-CSV 1 names the dataset in its first column and 2 in its second, but not everyone's.
+        if header[0] in ("DATAFLOW", "STRUCTURE"):
+            _check_dataset(request, re.findall(r":([^(\s]+)", " ".join(body[0][:2]))[0])
+        if _is_tabled(request):  # the BIS has attributes after the key
+            columns = columns[: request.key.count(".") + 1]
     codes = {header[column]: {row[column].partition(":")[0] for row in body} for column in columns}
     _check_key(request, codes)
 
 
+def _is_tabled(request: Request) -> bool:
+    """Whether the publisher is one of the table `sdmx`."""
+    return request.is_sdmx and request.publisher != "eurostat"
+
+
 def _check_dataset(request: Request, dataset: str) -> None:
-    if dataset.lower() != request.id:
+    """An id may read AGENCY,ID,VERSION, and the OECD's reads STRUCTURE@ID."""
+    asked = request.id.split(",")[:2][-1]
+    if dataset.lower().rpartition("@")[2] != asked.lower().rpartition("@")[2]:
         raise _WrongError(f"it is the dataset {dataset}. Check the address.")
 
 
 def _check_key(request: Request, codes: dict[str, set[str]]) -> None:
-    if not request.key:
+    if request.key in ("", sdmx.WHOLE):
         return
     parts, order = request.key.split("."), f"The key of this dataset is {'.'.join(codes)}."
     if len(parts) != len(codes):
@@ -204,7 +237,7 @@ def _check_key(request: Request, codes: dict[str, set[str]]) -> None:
     for part, (dimension, found) in zip(parts, codes.items(), strict=True):
         asked = set(part.split("+"))
         # A file from the web portal may have labels for codes, and those can only be counted.
-        has_codes = all(map(_CODE.fullmatch, found))
+        has_codes = _is_tabled(request) or all(map(_CODE.fullmatch, found))
         if part and (found != asked if has_codes else len(found) != len(asked)):
             raise _WrongError(
                 f"its {dimension} is {listed(sorted(found))}, not {part}. {order} Check the "
@@ -212,15 +245,47 @@ def _check_key(request: Request, codes: dict[str, set[str]]) -> None:
             )
 
 
-def _data_in(request: Request, content: bytes) -> xr.Dataset:
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # they are given when the file is used
-        path = Path(folder, "reply")
+@contextmanager
+def _as_file(request: Request, content: bytes, shown_as: str) -> Iterator[Path]:
+    """Yield a temporary file for the reader, which names a nameless series after its file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, file_name(request.url))
+        if _is_tabled(request):
+            content = sdmx.with_attributes_last(request.key, content)
         path.write_bytes(content)
         try:
-            return _read(request, path)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                yield path
         except InputError as error:
-            raise _WrongError(str(error).replace(str(path), "the file")) from None
+            raise InputError(str(error).replace(str(path), shown_as)) from None
+    for warning in caught:
+        warn(str(warning.message).replace(str(path), shown_as), warning.category)
+
+
+@contextmanager
+def _on_trial(request: Request, content: bytes) -> Iterator[Path]:
+    """Yield a reply as a file. If the reader refuses it, it is the wrong reply."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # they are given when the file is used
+            with _as_file(request, content, "the file") as path:
+                yield path
+    except InputError as error:
+        raise _WrongError(str(error)) from None
+
+
+def _data_in(request: Request, content: bytes) -> xr.Dataset:
+    with _on_trial(request, content) as path:
+        return _read(request, path)
+
+
+def _check_file(request: Request, raw: Raw) -> None:
+    """As with a file of the user's, a fault in a series that nobody asks for stops nobody."""
+    with _on_trial(request, raw.content) as path:
+        archive = Archive(path, **request.read_options())
+        if request.series or len(archive.names) == 1:
+            archive.at()
 
 
 def _check_values(request: Request, raw: Raw) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from time import monotonic, sleep
 from urllib.parse import quote, urlsplit
@@ -12,30 +13,37 @@ from urllib.parse import quote, urlsplit
 from mfpipe.data.download import mirrors, packing, sdmx, store, transfer
 from mfpipe.data.download.failures import DownloadError, NotThereError
 from mfpipe.data.download.replies import is_markup
-from mfpipe.data.download.request import Request
+from mfpipe.data.download.request import URL, Request
 from mfpipe.data.download.settings import Downloads, Service
 from mfpipe.data.download.store import Raw
 from mfpipe.errors import listed
 from mfpipe.files import safe_name
 
 _LONGEST_POLL = 15  # seconds
+_REVISED_FROM = "2025-04"  # since this vintage, a name may read like 2026-rev-08-md.csv
 
 
 @dataclass(frozen=True)
 class Publishers:
     """The services at one set of addresses."""
 
-    addresses: Mapping[Service, str]
+    addresses: Mapping[str, str]  # by service; that of "url" replaces the host of a file
     settings: Downloads
     today: date
     api_key: str = field(default="", repr=False)
     together: Sequence[Request] = ()  # of one dataset and vintage
-    # The replies to joint keys, divided. None stands for a request that has to be made alone.
-    received: dict[Request, Raw | None] = field(default_factory=dict)
+    # The replies to joint keys, divided by key. None stands for a key to ask for alone.
+    received: dict[str, Raw | None] = field(default_factory=dict)
 
     def ask(self, request: Request) -> Raw:
-        askers = {"fred": self._fred, "eurostat": self._keyed}
-        return askers.get(request.family, self._panel)(request)
+        if request.has_archive:
+            return self._panel(request) if request.is_panel else self._fred(request)
+        if request.vintage and request.span[1] < self.today:
+            raise NotThereError(
+                "Its publisher keeps no vintages, and none of that date is stored. Leave out "
+                "`vintage`, or put a copy from then in a `mirror`."
+            )
+        return self._url(request) if request.url else self._keyed(request)
 
     def _get(self, service: Service, path: str, **query: str) -> Raw:
         if service not in self.addresses:
@@ -43,7 +51,23 @@ class Publishers:
                 f"There is no address for {service}. Add it under `downloads: addresses`, as in "
                 "the shipped config.yaml."
             )
-        return transfer.get(self.addresses[service] + path, self.settings, query)
+        address = self.addresses[service] + path
+        return transfer.get(address, self.settings, query, advice=self._if_stalled(service))
+
+    def _if_stalled(self, service: Service) -> str:
+        if service in ("eurostat", "fred-api"):
+            return ""
+        change = "Change or remove" if self.settings.user_agent else "Set another"
+        with_key = f", or put a key to its API in {self.settings.key_variable}"
+        return (
+            f"FRED is known to stall or drop requests because of their user agent. {change} "
+            f"`user_agent` under `downloads`{with_key * (service in ('fred', 'alfred'))}."
+        )
+
+    def _url(self, request: Request) -> Raw:
+        path = urlsplit(request.url)._replace(scheme="", netloc="").geturl()
+        address = self.addresses[URL] + path if URL in self.addresses else request.url
+        return transfer.get(address, self.settings)
 
     def _fred(self, request: Request) -> Raw:
         day = str(min(request.span[1], self.today)) if request.vintage else None
@@ -59,11 +83,11 @@ class Publishers:
     def _panel(self, request: Request) -> Raw:
         """Get FRED-MD or FRED-QD. File names vary by vintage, and old ones move to zip archives."""
         edition, kind = request.edition, request.family[-2:]
-        stems = [edition, f"{edition}-{kind}", f"{edition}-{kind.upper()}"]
-        paths = [
-            f"/{mirrors.PANEL_FOLDERS[request.family]}/{stem}.csv"
-            for stem in (stems if edition else ["current"])
-        ]
+        stems = [edition, f"{edition}-{kind}", f"{edition}-{kind.upper()}"] if edition else []
+        if edition and edition >= _REVISED_FROM:
+            stems.insert(1, f"{edition.replace('-', '-rev-')}-{kind}")
+        folder_there = f"/{mirrors.PANEL_FOLDERS[request.family]}"
+        paths = [f"{folder_there}/{stem}.csv" for stem in stems or ["current"]]
         misses: list[str] = []
         for path in paths:
             if raw := self._file("fred-md", path, misses):
@@ -77,6 +101,11 @@ class Publishers:
             raw = packing.extracted(request, archive, self.settings)  # a damaged one stops here
             store.keep(folder / name, archive, self.today)
             if raw:
+                return raw
+        links = {urlsplit(f"/{link}").path: link for link in self._links}
+        in_folder = [path for path in links if path.startswith(f"{folder_there}/")]
+        for path in packing.panels_among(set(in_folder) - set(paths), request)[:1]:
+            if raw := self._file("fred-md", f"/{links[path]}", misses):
                 return raw
         others = listed([PurePosixPath(path).name for path in paths[1:]])
         raise NotThereError(misses[0] + f" Nor is it {others} or in an archive." * bool(edition))
@@ -98,35 +127,44 @@ class Publishers:
             return
         named = [name for name in self.settings.archives if packing.may_hold(name, request)]
         yield from sorted(named, key=lambda name: "-to-" not in name)  # stated coverage first
+        yield from self._links
+
+    @cached_property
+    def _links(self) -> list[str]:
+        """The files that FRED-MD's page links to, as paths below its base address."""
         try:
             page = self._get("fred-md-page", "")
         except NotThereError:
-            return
+            return []
         # Only the part below the base is used, so that no link leads to another host.
         base = PurePosixPath(urlsplit(self.addresses.get("fred-md", "")).path).name
+        links = []
         for link in map(urlsplit, transfer.links_on(page)):
             below = link.path.rpartition(f"/{base}/" if f"/{base}/" in link.path else "/")[2]
-            yield f"{below}?{link.query}" if link.query else below
+            links.append(f"{below}?{link.query}" if link.query else below)
+        return links
 
     def _keyed(self, request: Request) -> Raw:
         """Get the series of a key, with those of the dataset's other keys if that works."""
-        waiting = [other for other in self.together if other not in self.received]
+        waiting = [other for other in self.together if other.key not in self.received]
         if request in waiting and len(batch := sdmx.batch_of(request, waiting)) > 1:
-            self.received.update(dict.fromkeys(batch))
-            key = sdmx.joint_key([each.key for each in batch])
+            keys = [each.key for each in batch]
+            self.received.update(dict.fromkeys(keys))
             with suppress(NotThereError):  # one unknown code fails them all
-                joint = self._eurostat(request.model_copy(update={"key": key}))
-                for each in batch:
-                    if rows := sdmx.rows_for(each.key, joint.content):
-                        self.received[each] = joint._replace(content=rows)
-        return self.received.get(request) or self._eurostat(request)
+                joint = self._sdmx(request.model_copy(update={"key": sdmx.joint_key(keys)}))
+                for key in keys:
+                    if rows := sdmx.rows_for(key, joint.content):
+                        self.received[key] = joint._replace(content=rows)
+        return self.received.get(request.key) or self._sdmx(request)
+
+    def _sdmx(self, request: Request) -> Raw:
+        if request.publisher == "eurostat":
+            return self._eurostat(request)
+        service = self.settings.sdmx[request.publisher]
+        address = f"{self.addresses[request.publisher]}/data/{request.id}/{request.key}"
+        return transfer.get(address, self.settings, service.query, service.accept)
 
     def _eurostat(self, request: Request) -> Raw:
-        if request.vintage and request.span[1] < self.today:
-            raise NotThereError(
-                "Eurostat keeps no vintages, and none of that date is stored. Leave out "
-                "`vintage`, or put a copy from then in a `mirror`."
-            )
         path = f"/sdmx/2.1/data/{request.id}/{request.key}".rstrip("/")
         raw = self._get("eurostat", path, format="SDMX-CSV", compressed="true")
         ticket = _element(raw, "id|key") if _element(raw, "status") else None

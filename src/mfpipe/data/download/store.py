@@ -16,9 +16,13 @@ from mfpipe.errors import warn
 from mfpipe.files import atomic, safe_name, write_text
 
 CHECKSUM = ".sha256"
-SUFFIXES = (".csv", ".json")
+LOCKS = ".locks"
+SUFFIXES = (".csv", ".json", ".xlsx", ".zip", ".bin")
+# What is stored, as one more copy, when the source has no data for an optional entry.
+NO_DATA, NO_DATA_SUFFIX = b"The source had no data for this entry.\n", ".none"
 _UNCHANGED = ".unchanged"
-_SNAPSHOT = re.compile(rf"{SNAPSHOT}(\d{{4}}-\d\d-\d\d)(?:\.(\d+))?(\.[a-z]+)")
+_ENDINGS = "|".join(map(re.escape, (*SUFFIXES, NO_DATA_SUFFIX, _UNCHANGED)))
+_SNAPSHOT = re.compile(rf"{SNAPSHOT}(\d{{4}}-\d\d-\d\d)(?:\.(\d+))?({_ENDINGS})")
 _LOCK_TIMEOUT = 86_400  # seconds; the job that holds the lock has its own time limits
 
 
@@ -43,7 +47,8 @@ def names_in(folder: Path) -> list[str]:
 
 def best_copy(request: Request, names: Iterable[str], today: date) -> str | None:
     """Choose the file that matches the request, among the `names` in its folder of a store."""
-    names = list(names)
+    takes_none = request.optional and request.vintage is None
+    names = [name for name in names if takes_none or not name.endswith(NO_DATA_SUFFIX)]
     snapshots, vintage = _snapshots(names), request.vintage
     if vintage is None:
         return snapshots[-1].name if snapshots else None
@@ -63,15 +68,13 @@ def _dated_names(request: Request) -> list[str]:
 def _snapshots(names: Iterable[str]) -> list[_Snapshot]:
     """Return the undated copies, from the oldest to the newest."""
     found = filter(None, map(_SNAPSHOT.fullmatch, names))
-    return sorted(
-        _Snapshot(match[1], int(match[2] or 1), match[0]) for match in found if match[3] in SUFFIXES
-    )
+    copies = (match for match in found if match[3] != _UNCHANGED)
+    return sorted(_Snapshot(match[1], int(match[2] or 1), match[0]) for match in copies)
 
 
 def _days_asked(names: Iterable[str]) -> list[str]:
     """Return the days on which an undated copy was fetched, or found to be still the newest."""
-    found = filter(None, map(_SNAPSHOT.fullmatch, names))
-    return sorted({match[1] for match in found if match[3] in (*SUFFIXES, _UNCHANGED)})
+    return sorted({match[1] for match in filter(None, map(_SNAPSHOT.fullmatch, names))})
 
 
 def newest(request: Request, settings: Downloads, today: date) -> Path | None:
@@ -90,7 +93,9 @@ def locate(request: Request, settings: Downloads, today: date | None = None) -> 
     today = today or date.today()
     path = newest(request, settings, today)
     if path and settings.refresh and request.vintage is None:
-        return path if str(today) in _days_asked(names_in(path.parent)) else None
+        names = names_in(path.parent)
+        is_last = _snapshots(names)[-1].name == path.name  # or else the source has no data now
+        return path if is_last and str(today) in _days_asked(names) else None
     return path
 
 
@@ -128,6 +133,12 @@ def verified(path: Path) -> bytes:
     return content
 
 
+def says_no_data(path: str | Path) -> bool:
+    """Tell whether a stored file, or a copy of one, only records that there were no data."""
+    file = Path(path)
+    return file.is_file() and file.stat().st_size == len(NO_DATA) and file.read_bytes() == NO_DATA
+
+
 def keep(path: Path, raw: Raw, today: date) -> None:
     """Store a file unless it is there. Call it inside `locked`."""
     if path.exists():
@@ -154,7 +165,7 @@ def _write_listing(folder: Path) -> None:
 @contextmanager
 def locked(settings: Downloads, folder: PurePosixPath | str) -> Iterator[None]:
     """Let one job at a time fetch into a folder or a dataset, so that the others find its files."""
-    path = Path(settings.store, ".locks", safe_name(str(folder)))
+    path = Path(settings.store, LOCKS, safe_name(str(folder)))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     # SQLite's lock is portable, and ends with its process however that ends.

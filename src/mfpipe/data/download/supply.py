@@ -7,9 +7,9 @@ from pathlib import PurePosixPath
 from typing import get_args
 from urllib.parse import quote, unquote, urlsplit
 
-from mfpipe.data.download import mirrors, packing, replies, transfer
-from mfpipe.data.download.failures import DownloadError, NotThereError
-from mfpipe.data.download.request import Request
+from mfpipe.data.download import mirrors, packing, replies, sdmx, store, transfer
+from mfpipe.data.download.failures import DownloadError, NoDataError, NotThereError
+from mfpipe.data.download.request import URL, Request
 from mfpipe.data.download.services import Publishers
 from mfpipe.data.download.settings import Downloads, Service
 from mfpipe.data.download.store import Raw
@@ -19,25 +19,35 @@ class Supply:
     """The sources of some requests of one dataset, which are asked for together if they can be."""
 
     def __init__(self, requests: Sequence[Request], settings: Downloads, today: date) -> None:
+        mirrors.check_publisher(requests[0], settings)
         self.settings, self.today = settings, today
         self.store, *folders = mirrors.local_places(settings)
         address = settings.mirror_address
         self.places: list[mirrors.Place] = [_Site(address, settings)] if address else [*folders]
         self.mirrored = [  # a mirror is never sent the API key
             Publishers(addresses, settings, today, together=requests)
-            for addresses in _mirrored_addresses(settings)
+            for addresses in _mirrored_addresses(requests[0], settings)
         ]
         key = transfer.api_key(settings)
-        self.publishers = Publishers(settings.addresses, settings, today, key, requests)
+        self.publishers = Publishers(settings.all_addresses, settings, today, key, requests)
 
     def obtain(self, request: Request) -> Raw:
-        """Return the file, unpacked but not yet checked."""
-        raw = self._first_found(request)
-        return raw._replace(content=packing.expanded(raw.content, raw.origin, self.settings))
+        """Return the file, unpacked but not yet checked, or else `NO_DATA` if it is optional."""
+        may_lack = request.optional and request.vintage is None
+        try:
+            raw = self._first_found(request)
+        except NoDataError as lack:
+            if may_lack:
+                return Raw(store.NO_DATA, str(lack))
+            raise
+        raw = raw._replace(content=packing.expanded(raw.content, raw.origin, self.settings))
+        if may_lack and request.is_sdmx and sdmx.has_no_values(raw.content):
+            return Raw(store.NO_DATA, raw.origin)
+        return raw
 
     def has_received(self, request: Request) -> bool:
         """Tell whether the request's series came with those of another."""
-        return any(each.received.get(request) for each in (*self.mirrored, self.publishers))
+        return any(each.received.get(request.key) for each in (*self.mirrored, self.publishers))
 
     def _first_found(self, request: Request) -> Raw:
         if raw := mirrors.find_archived(request, self.store, self.settings):
@@ -50,33 +60,33 @@ class Supply:
             try:
                 return mirror.ask(request)
             except NotThereError as miss:
-                misses.append(f" {miss}")
+                misses.append(miss)
         if not self.settings.enabled:
-            raise _unavailable(request, self.settings, "".join(misses[:1]))
+            raise _unavailable(request, self.settings, misses[0] if misses else None)
         try:
             return self.publishers.ask(request)
         except NotThereError as miss:
-            raise DownloadError(f"Could not get {request}. {miss}") from None
+            raise type(miss)(f"Could not get {request}. {miss}") from None
 
 
-def _mirrored_addresses(settings: Downloads) -> Iterator[dict[Service, str]]:
+def _mirrored_addresses(request: Request, settings: Downloads) -> Iterator[dict[str, str]]:
     """Yield the addresses to try on a mirror: it replaces each host, then each whole address."""
     if mirror := settings.mirror_address:
-        as_base = dict.fromkeys(get_args(Service), mirror)
-        paths = {name: urlsplit(base).path for name, base in settings.addresses.items()}
+        as_base = dict.fromkeys([*get_args(Service), *settings.sdmx, URL], mirror)
+        paths = {name: urlsplit(base).path for name, base in settings.all_addresses.items()}
         as_host = as_base | {name: mirror + path for name, path in paths.items()}
-        yield from [as_host] if as_host == as_base else [as_host, as_base]
+        yield from [as_host] if as_host == as_base or request.url else [as_host, as_base]
 
 
-def _unavailable(request: Request, settings: Downloads, detail: str) -> DownloadError:
+def _unavailable(request: Request, settings: Downloads, miss: Exception | None) -> DownloadError:
     if settings.mirror is None:
         state = "not in the store as of today" if settings.refresh else "not in the store"
         return DownloadError(
             f"{request} is {state}, and downloads are off. Set `downloads: {{enabled: true}}`, "
             "or a `mirror`."
         )
-    return DownloadError(
-        f"The mirror does not have {request}.{detail} Put it there as "
+    return (NoDataError if isinstance(miss, NoDataError) else DownloadError)(
+        f"The mirror does not have {request}.{f' {miss}' if miss else ''} Put it there as "
         f"{mirrors.plain_name(request)}, or set `downloads: {{enabled: true}}`."
     )
 
@@ -96,7 +106,8 @@ class _Site:
         return self.listings[folder]
 
     def may_have(self, path: PurePosixPath) -> bool:
-        return path.suffix == ".csv" or path.name in self.names(path.parent)
+        is_guess = path.suffix in (".tsv", ".txt", ".json")  # not worth a request each
+        return not is_guess or path.name in self.names(path.parent)
 
     def get(self, path: PurePosixPath) -> Raw | None:
         raw = self._get(str(path))

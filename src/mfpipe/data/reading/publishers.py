@@ -16,7 +16,7 @@ from mfpipe.data.reading.spellings import is_date, part_of_year, spans_two_years
 from mfpipe.data.reading.table import Column, Table, groups_of
 from mfpipe.errors import InputError
 
-_NOT_DIMENSIONS = {
+NOT_DIMENSIONS = {
     "DATAFLOW",
     "LAST UPDATE",
     "STRUCTURE",
@@ -71,7 +71,7 @@ def _rows_below(table: Table, header: int, columns: list[int] | slice) -> Intege
 def _sdmx_csv(table: Table, header: int, headings: list[str], options: ReadOptions) -> list[Column]:
     time, value = headings.index("TIME_PERIOD"), headings.index("OBS_VALUE")
     rows = _rows_below(table, header, [time, value])
-    dimensions = [c for c in range(time) if headings[c] and headings[c] not in _NOT_DIMENSIONS]
+    dimensions = [c for c in range(time) if headings[c] and headings[c] not in NOT_DIMENSIONS]
     labelled = "STRUCTURE_NAME" in headings  # then a column of labels follows each of codes
     if "KEY" in headings:
         dimensions = [headings.index("KEY")]

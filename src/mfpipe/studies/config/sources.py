@@ -7,7 +7,8 @@ from typing import Any
 import xarray as xr
 
 from mfpipe.data.bundled import snapshot_files
-from mfpipe.data.download import checked_request
+from mfpipe.data.download import Request, checked_request
+from mfpipe.data.download.addresses import file_name, redacted
 from mfpipe.data.reading.options import checked_options
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.arguments import Count
@@ -32,11 +33,14 @@ def checked_sources(entries: Any, has_vintages: bool) -> list[Source]:
     """Check the entries under `data`, and return them as a list of sources.
 
     In a study with vintages, a publisher's data are downloaded for each vintage, unless the entry
-    names a fixed `vintage`.
+    names a fixed `vintage`. A `url` is treated like a `path`.
     """
     sources = [_checked(entry) for entry in (entries if isinstance(entries, list) else [entries])]
     following = {"vintage": VINTAGE} if has_vintages else {}
-    return [following | source if "publisher" in source else source for source in sources]
+    return [
+        following | source if "publisher" in source and "url" not in source else source
+        for source in sources
+    ]
 
 
 def _checked(source: Any) -> Source:
@@ -45,18 +49,15 @@ def _checked(source: Any) -> Source:
     if not isinstance(source, Mapping) or not source:
         raise InputError(
             f"`data` cannot hold {source!r}. Give a path, {{path: FILE, OPTION: VALUE}}, "
-            "{bundled: NAME} or {publisher: NAME, id: ID}."
+            "{url: ADDRESS}, {bundled: NAME} or {publisher: NAME, id: ID}."
         )
     if "path" in source:
         options = checked_options({k: v for k, v in source.items() if k != "path"})
         return {"path": source["path"], **options.model_dump(exclude_defaults=True)}
-    if "publisher" in source:
-        study_keys = {key: source[key] for key in ("optional",) if key in source}
-        study_keys |= {"vintage": VINTAGE} if source.get("vintage") == VINTAGE else {}
-        return (
-            checked_request({k: v for k, v in source.items() if k not in study_keys}).to_dict()
-            | study_keys
-        )
+    if "publisher" in source or "url" in source:
+        following = {"vintage": VINTAGE} if source.get("vintage") == VINTAGE else {}
+        fixed = {key: value for key, value in source.items() if key not in following}
+        return checked_request(fixed).to_dict() | following
     if "bundled" in source:
         snapshot_files(parse(Bundled, source).bundled)
         return dict(source)
@@ -65,13 +66,15 @@ def _checked(source: Any) -> Source:
             raise unknown("simulation", checked.simulated, SIMULATIONS)
         return checked.model_dump()
     raise unknown(
-        "key", next(iter(source)), ["path", "bundled", "publisher", "simulated"], "`data`"
+        "key", next(iter(source)), ["path", "url", "bundled", "publisher", "simulated"], "`data`"
     )
 
 
 def is_template(source: Source) -> bool:
     """Return whether the source is a different file in each vintage."""
-    return VINTAGE in source.get("path", "") or source.get("vintage") == VINTAGE
+    return (
+        VINTAGE in str(source.get("path") or source.get("url")) or source.get("vintage") == VINTAGE
+    )
 
 
 def pinned(source: Source, vintage: str | None, results: Path) -> Source:
@@ -82,13 +85,33 @@ def pinned(source: Source, vintage: str | None, results: Path) -> Source:
     if is_template(source) and vintage is None:
         raise InputError(f"`data` has {VINTAGE} in it, so the study needs a list of `vintages`.")
     if "publisher" in source:
-        entry = {key: value for key, value in source.items() if key != "optional"}
-        request = checked_request(entry | ({"vintage": vintage} if is_template(source) else {}))
-        copy = results / DOWNLOADS / request.folder / f"{request.vintage or 'latest'}.csv"
-        return {"request": request.to_dict(), "path": str(copy), "dated": is_template(source)}
-    if is_template(source):
+        source = _download(source, vintage, results)
+        if "dated" in source:
+            return source
+    elif is_template(source):
         return source | {"path": source["path"].replace(VINTAGE, str(vintage)), "dated": True}
     return source | ({"pick": vintage} if vintage and "vintage" not in source else {})
+
+
+def _download(source: Source, vintage: str | None, results: Path) -> Source:
+    """Return the request, and the path of the copy that the jobs read."""
+    entry = {
+        key: value.replace(VINTAGE, str(vintage)) if key in ("url", "vintage") else value
+        for key, value in source.items()
+    }
+    request = checked_request(entry)
+    # Snakemake wants forward slashes on Windows too.
+    found = {"request": request.to_dict(), "path": _copy_of(request, results).as_posix()}
+    if request.url:
+        found |= request.read_options()
+    is_like_a_path = request.url and not (is_template(source) or request.vintage)
+    return found if is_like_a_path else found | {"dated": is_template(source)}
+
+
+def _copy_of(request: Request, results: Path) -> Path:
+    folder, vintage = results / DOWNLOADS / request.folder, request.vintage or "latest"
+    # A series without a heading is named after its file.
+    return folder / vintage / file_name(request.url) if request.url else folder / f"{vintage}.csv"
 
 
 def files_of(sources: Sequence[Source]) -> list[str]:
@@ -102,10 +125,18 @@ def files_of(sources: Sequence[Source]) -> list[str]:
     return list(dict.fromkeys(files))
 
 
+def without_secrets(source: Source) -> Source:
+    """Hide a password or a token in a source's address."""
+    if not isinstance(request := source.get("request"), dict) or "url" not in request:
+        return source
+    return source | {"request": request | {"url": redacted(request["url"])}}
+
+
 def without_folder(source: Source) -> Source:
-    """Remove the folder from a source's path, so that results do not depend on the machine."""
+    """Remove a path's folder, which depends on the machine, and the secrets in an address."""
     if "dataset" in source:
         return {"dataset": "in memory"}
+    source = without_secrets(source)
     return {**source, "path": Path(source["path"]).name} if "path" in source else source
 
 

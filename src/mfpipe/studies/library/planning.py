@@ -25,7 +25,7 @@ from mfpipe.studies.planning.study import StudyPlan
 from mfpipe.studies.steps.load_data import read_sources
 
 NAME = "Monthly estimate"  # of the study, and so the title of its report
-ENTRY_KEYS = {"path", "bundled", "simulated", "publisher"}
+ENTRY_KEYS = {"path", "bundled", "simulated", "publisher", "url"}
 LASTING = ("renamed", "sample")  # keys of an update that also hold for the later ones
 
 
@@ -40,7 +40,7 @@ def _as_source(item: Any) -> Any:
     entry = {"path": item} if isinstance(item, str | PathLike) else item
     if not (isinstance(entry, dict) and ENTRY_KEYS & set(entry)):
         return read(item)
-    if "publisher" in entry:
+    if "publisher" in entry or "url" in entry:
         raise InputError("`mfpipe.fit` downloads nothing. Pass the result of `mfpipe.download`.")
     return entry | {"path": str(Path(entry["path"]).expanduser())} if "path" in entry else entry
 

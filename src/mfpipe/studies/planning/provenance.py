@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from mfpipe.studies.config.sources import Source, files_of, recorded
 from mfpipe.studies.planning.inputs import sources_of
@@ -18,9 +19,10 @@ def origins(plan: StudyPlan) -> dict[str, list[str]]:
 
 
 def _publisher(source: Source) -> str | None:
-    """Return the name of a source's publisher, or None for a user's file."""
+    """Return the name or the host of a source's publisher, or None for a user's file."""
     if "request" in source:
-        return source["request"]["publisher"]
+        request = source["request"]
+        return urlsplit(request["url"]).hostname if "url" in request else request["publisher"]
     return "simulated" if "simulated" in source else source.get("bundled")
 
 

@@ -102,7 +102,7 @@ class StudyPlan:
                     pinned(source, self.vintages[0], self._results)["request"]
                 )
                 if not is_available(request, downloads):
-                    self._absent += request.series or [request.name or request.code]
+                    self._absent += request.names
                     continue
             yield source
 
@@ -219,6 +219,7 @@ class StudyPlan:
                 for key, sources in self._attached.items()
             },
             "derived": study.derived,
+            **({"absent": self._absent} if self._absent else {}),
             **study.model_dump(include=PREPARING, exclude_defaults=True),
             "series": self.series,
             "drop": study.drop,

@@ -12,6 +12,7 @@ from mfpipe.analysis.nowcasting.news import COLUMNS
 from mfpipe.errors import InputError
 from mfpipe.files import read_json, remove_scratch, safe_name
 from mfpipe.storage import load_news, nowcast_table
+from mfpipe.studies.config.sources import without_secrets
 from mfpipe.studies.history import records
 from mfpipe.studies.history.comparing import RunResults, compare, results_of
 from mfpipe.studies.history.records import FACTS, INPUTS, Record
@@ -83,7 +84,7 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     if isinstance(value, list):
         return [_renamed(entry, names) for entry in value]
     if isinstance(value, dict):
-        return {key: _renamed(entry, names) for key, entry in value.items()}
+        return {key: _renamed(entry, names) for key, entry in without_secrets(value).items()}
     return names.get(value, value) if isinstance(value, str) else value
 
 

@@ -16,6 +16,7 @@ from mfpipe.data.groups import with_groups
 from mfpipe.data.prepare.derived import operands_of
 from mfpipe.data.prepare.hindsight import known_by
 from mfpipe.data.prepare.preparation import Adjuster, check_names, prepare_series
+from mfpipe.data.reading.options import ReadOptions
 from mfpipe.data.reading.sources import Archive
 from mfpipe.data.revisions import reconcile, with_old_names
 from mfpipe.errors import InputError, unknown
@@ -23,6 +24,7 @@ from mfpipe.models.monthly.components import principal_components
 from mfpipe.registry import SIMULATIONS
 from mfpipe.studies.config.sources import Source
 from mfpipe.studies.planning.inputs import Reading as Reading
+from mfpipe.studies.steps import optional_data
 
 
 def read_study(
@@ -38,7 +40,12 @@ def read_study(
     cut to what would have been published.
     """
     like, as_of = previous if like is None else like, reading.get("as_of")
+    left_out = optional_data.lacking_series(reading, previous)
+    reading = optional_data.without(reading, left_out)
     data = read_sources(reading["sources"], lags, _needed(reading), as_of)
+    # In a backtest's early vintages, any series may still be short.
+    if unusable := optional_data.unusable_series(reading, data) if lags is None else []:
+        reading, data = optional_data.without(reading, unusable), data.drop_sel(series=unusable)
     if previous is not None:
         data = with_old_names(data, reading["renamed"])
     given_as, adjust = reading.get("given_as", {}), reading.get("adjust", False)
@@ -49,6 +56,8 @@ def read_study(
     adjuster = Adjuster(adjust, reading.get("holidays"), method, like, end)
     data = prepare_series(data, given_as, adjuster, reading["derived"], _used(reading, data))
     choices = dataset.choices_of(data)
+    if left_out or unusable:  # a model then ignores its settings for them
+        choices["left_out"] = [*left_out, *unusable]
 
     data = _chosen(data, reading, previous)
     if reading["groups"]:
@@ -92,7 +101,9 @@ def _used(reading: Reading, data: xr.Dataset) -> set[str]:
 def has_vintages(source: Source) -> bool:
     if "dated" in source or "path" not in source:
         return bool(source.get("dated"))
-    return "pick" in source and _archive(source).has_vintages
+    return (
+        "pick" in source and not optional_data.is_lacking(source) and _archive(source).has_vintages
+    )
 
 
 def _needed(reading: Reading) -> set[str] | None:
@@ -161,9 +172,21 @@ def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
     if "simulated" in source:
         return SIMULATIONS[source["simulated"]].load()(source["seed"])
     if "request" in source:
-        from mfpipe.data.download.replies import read_fetched  # loads the HTTP libraries
+        return None if optional_data.is_lacking(source) else _read_download(source, needed)
+    return _read_file(source, needed)
 
-        return read_fetched(checked_request(source["request"]), source["path"])
+
+def _read_download(source: Source, needed: set[str] | None) -> xr.Dataset | None:
+    from mfpipe.data.download.replies import read_fetched, with_name  # loads the HTTP libraries
+
+    request = checked_request(source["request"])
+    if not request.url:
+        return read_fetched(request, source["path"])
+    data = _read_file(source, None if request.name else needed)
+    return data if data is None else with_name(request, data)
+
+
+def _read_file(source: Source, needed: set[str] | None) -> xr.Dataset | None:
     archive = _archive(source)
     held = source.get("series") or [source.get("rename", {}).get(n, n) for n in archive.names]
     names = [name for name in held if needed is None or name in needed]
@@ -173,7 +196,7 @@ def _read(source: Source, needed: set[str] | None) -> xr.Dataset | None:
 
 
 def _archive(source: Source) -> Archive:
-    options = {k: v for k, v in source.items() if k not in ("path", "pick", "dated", "known_by")}
+    options = {k: v for k, v in source.items() if k in ReadOptions.model_fields}
     return _opened(source["path"], json.dumps(options))
 
 

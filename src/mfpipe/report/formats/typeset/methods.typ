@@ -127,6 +127,13 @@
   alfred: (credit: [ALFRED of the Federal Reserve Bank of St. Louis], sources: ()),
   fred-md: (credit: [FRED-MD (McCracken and Ng, 2016)], sources: ("fred-md",)),
   eurostat: (credit: [Eurostat], sources: ()),
+  ecb: (credit: [the European Central Bank], sources: ()),
+  oecd: (credit: [the OECD], sources: ()),
+  imf: (credit: [the International Monetary Fund], sources: ()),
+  bis: (credit: [the Bank for International Settlements], sources: ()),
+  abs: (credit: [the Australian Bureau of Statistics], sources: ()),
+  istat: (credit: [Istat], sources: ()),
+  bundesbank: (credit: [the Deutsche Bundesbank], sources: ()),
   simulated: (credit: [a simulation], sources: ()),
 )
 
