@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="mfpipe", description="Monthly GDP from your own files.")
     parser.add_argument("--version", action="version", version=f"mfpipe {mfpipe.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands.add_parser("init", add_help=False, help="read data files and write a config.yaml")
+    commands.add_parser("init", add_help=False, help="write a config.yaml for your data")
     commands.add_parser("run", add_help=False, help="run the workflow in this folder")
     commands.add_parser("history", add_help=False, help="list the past runs, or compare two")
     arguments = list(sys.argv[1:] if arguments is None else arguments)

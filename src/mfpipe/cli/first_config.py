@@ -7,10 +7,14 @@ from typing import Any
 from mfpipe.studies.config.proposing import MODEL, Proposal
 
 WIDTH = 84  # of a line of names
+ROUTINE = """\
+    history: true             # keep each run, and explain what moved since the last
+    reestimate: new-quarter   # refit when the target has a new value; or true, or false"""
 TEMPLATE = """\
 # Written by `mfpipe init`. Change what you like, then: mfpipe run
 studies:
   monthly_gdp:                # the results go to results/monthly_gdp
+{title}\
     data:                     # paths start from this file's folder
 {data}
     target: {target}
@@ -22,6 +26,7 @@ studies:
     model: {model}
     horizon: next-quarter     # forecast this far, or a number of months
     # sample: [2000-01, 2019-12]
+{routine}
 
     # Series that are not levels: growth, annualised-growth, yearly-growth or year-to-date.
     given_as:{given_as}
@@ -30,10 +35,18 @@ studies:
     # dlog is growth in percent, diff the change, and none the level. Series that are not used
     # are here too, so that you can add them to `series`.
     transform:{transforms}
+{labels}\
 """
 
 
-def config_text(entries: Sequence[Any], study: Proposal, holidays: str | None, found: int) -> str:
+def config_text(
+    entries: Sequence[Any],
+    study: Proposal,
+    holidays: str | None,
+    found: int,
+    title: str = "",
+    labels: Mapping[str, str] | None = None,
+) -> str:
     """`entries` are the sources under `data`, which hold `found` series."""
     used = [study.target, *study.indicators]
     chosen = f"{len(used)} of the {found} series in the files. Add or remove any."
@@ -44,9 +57,14 @@ def config_text(entries: Sequence[Any], study: Proposal, holidays: str | None, f
         series=_wrapped(used),
         aggregation=quoted(study.aggregation),
         model=MODEL,
-        given_as=_mapping(study.given_as, {}),
+        routine=ROUTINE,
+        title=f"    title: {quoted(title)}\n" if title else "",
+        labels=f"    labels:{mapping_text({n: quoted(v) for n, v in labels.items()})}\n"
+        if labels
+        else "",
+        given_as=mapping_text(study.given_as),
         holidays=(f"holidays: {quoted(holidays)}" if holidays else "# holidays: MX").ljust(24),
-        transforms=_mapping(
+        transforms=mapping_text(
             {n: study.transform[n] for n in (*used, *study.transform)}, study.kinds
         ),
     )
@@ -67,7 +85,9 @@ def _wrapped(names: Sequence[str]) -> str:
     return "[" + "\n             ".join(line.rstrip() for line in lines)[:-1] + "]"
 
 
-def _mapping(values: Mapping[str, str], comments: Mapping[str, str]) -> str:
+def mapping_text(values: Mapping[str, str], comments: Mapping[str, str] | None = None) -> str:
+    """What follows a study's key: a line for each name."""
+    comments = comments or {}
     lines = [
         f"\n      {quoted(name)}: {value}" + (f"  # {comments[name]}" if name in comments else "")
         for name, value in values.items()

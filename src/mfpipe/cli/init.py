@@ -1,4 +1,4 @@
-"""`mfpipe init`: say what the files hold, and write a config for them."""
+"""`mfpipe init`: write a first config, for the user's files, a country or an example."""
 
 import argparse
 import os
@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from mfpipe.cli import country, demo
 from mfpipe.cli.first_config import config_text, quoted
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, select, to_series
@@ -38,9 +39,62 @@ LIST_OPTIONS = (
 
 def init(arguments: Sequence[str]) -> int:
     parsed = vars(_parser().parse_args(arguments))
-    files, config, aggregation = (parsed.pop(key) for key in ("files", "output", "aggregation"))
+    files, config, code, is_demo = map(parsed.pop, ("files", "output", "country", "demo"))
+    if bool(files) + (code is not None) + is_demo != 1:
+        raise InputError(
+            "Give one of these: data files; --country, as in --country DE, for Eurostat's data; "
+            "or --demo, for an example."
+            + " With files, name the country under --holidays."
+            * bool(files and code)
+        )
     if config.exists() or config.is_symlink():
         raise InputError(f"{config} exists already. Move it away, or name another with --output.")
+    for name, value in parsed.items():
+        if value is not None and not files and name != "holidays":
+            raise InputError(f"--{name.replace('_', '-')} is for data files. Leave it out.")
+    if files:
+        text, target = _from_files(files, config.parent, parsed)
+    elif is_demo:
+        text, target = _demo(config.parent, parsed)
+    else:
+        code, holidays = country.checked_country(code), parsed["holidays"]
+        text = country.country_config(code, holidays and check_holidays(holidays))
+        target = country.TARGET.name
+        print(textwrap.fill(country.description(code), 100))
+    _write(config, text)
+    option = "" if config == Path("config.yaml") else f" --configfile {quoted(str(config))}"
+    print(f"\nWrote {config}, with {target} as the target. Check it, then: mfpipe run{option}")
+    return 0
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        write_text(path, text)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}). Use --output.") from None
+
+
+def _demo(folder: Path, parsed: dict[str, Any]) -> tuple[str, str]:
+    """Write the example's data, and go on as if they were the user's."""
+    texts = demo.demo_files(folder)
+    _study_keys(None, None, parsed["holidays"])  # a fault must not leave files behind
+    if taken := [path for path in texts if path.exists() or path.is_symlink()]:
+        raise InputError(
+            f"The example would overwrite {listed(taken)}. Run it in an empty folder, or name "
+            "one, as in --output demo/config.yaml."
+        )
+    for path, text in texts.items():
+        _write(path, text)
+    print(f"Wrote {listed(texts)}: US data from FRED-MD and FRED-QD.\n")
+    chosen = {"aggregation": "mean", "holidays": parsed["holidays"] or "US"}
+    return _from_files(list(texts), folder, parsed | chosen, title=demo.TITLE, labels=demo.LABELS)
+
+
+def _from_files(
+    files: Sequence[Path], folder: Path, parsed: dict[str, Any], **shown: Any
+) -> tuple[str, str]:
+    """Say what the files hold. Return the text of a config in `folder`, and the target's name."""
+    aggregation = parsed.pop("aggregation")
     given = _study_keys(*(parsed.pop(key) for key in ("target", "given_as", "holidays")))
     options = _options(parsed)
     wanted = given["series"] = options.pop("series", None)
@@ -69,21 +123,23 @@ def init(arguments: Sequence[str]) -> int:
         print(textwrap.fill(reason, 100, initial_indent="- ", subsequent_indent="  "))
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
-    entries = [_entry(file, options, config.parent) for file in files]
-    try:
-        write_text(config, config_text(entries, study, given["holidays"], len(archive.names)))
-    except OSError as error:
-        raise InputError(f"{config} cannot be written ({error.strerror}). Use --output.") from None
-    option = "" if config == Path("config.yaml") else f" --configfile {quoted(str(config))}"
-    print(f"\nWrote {config}, with {target.name} as the target. Check it, then: mfpipe run{option}")
-    return 0
+    entries = [_entry(file, options, folder) for file in files]
+    return config_text(entries, study, given["holidays"], len(archive.names), **shown), target.name
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mfpipe init", description="Read data files, say what they hold, and write a config."
     )
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--country",
+        metavar="CODE",
+        help="In place of files: download the data of this EU country, such as DE, from Eurostat.",
+    )
+    parser.add_argument(
+        "--demo", action="store_true", help="In place of files: write an example with US data."
+    )
     parser.add_argument("--target", help="The series to estimate. Default: the one named like GDP.")
     parser.add_argument(
         "--output", type=Path, default=Path("config.yaml"), help="The file to write."
