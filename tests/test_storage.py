@@ -1,9 +1,15 @@
+import csv
+import re
+
+import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mfpipe
 from mfpipe.files import atomic, safe_name
-from mfpipe.storage import load_batch, save_batch
+from mfpipe.storage import load_batch, load_table, save_batch, save_table
 from mfpipe.studies.steps.fit_model import rebuild
 from tests.workflow import ROOT
 
@@ -45,3 +51,17 @@ def test_a_fit_of_the_first_format_opens_and_gives_the_nowcast_that_it_gave(file
     model = rebuild(kind, mfpipe.load(FORMAT_1 / "data.nc"), fit)
     xr.testing.assert_allclose(model.nowcast(fit), mfpipe.load(FORMAT_1 / f"{kind}_nowcast.nc"))
     assert model.estimate(fit)["level"].notnull().any()
+
+
+@given(st.lists(st.text("'=+-@ a1.", max_size=4), min_size=1, max_size=5))
+def test_no_name_in_a_csv_file_is_a_formula_and_each_reads_back(tmp_path_factory, names):
+    path = tmp_path_factory.getbasetemp() / "names.csv"
+    save_table(pd.DataFrame({"series": names, "=x": -1.5}), path)
+    header, *rows = csv.reader(path.read_text().splitlines())
+    assert header == ["series", "'=x"] and {row[1] for row in rows} == {"-1.5"}
+    assert not [row for row in rows if re.match(r" *[=+@-]", row[0]) and not is_negative(row[0])]
+    assert load_table(path, ["series"])["series"].tolist() == names
+
+
+def is_negative(text):
+    return re.fullmatch(r"-[\d.]+", text)

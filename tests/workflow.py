@@ -2,12 +2,17 @@
 
 import os
 import re
+import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
 import yaml
+
+from mfpipe.files import checksum
 
 ROOT = Path(__file__).parents[1]
 
@@ -34,6 +39,40 @@ def run(folder, *options, succeeds=True, source=None):
     assert (done.returncode == 0) == succeeds, done.stdout
     assert "Traceback" not in done.stdout, done.stdout
     return done.stdout
+
+
+def kill_when(folder, pattern, *options, interrupt=False):
+    """Start a run, and end it as soon as such a file exists. Returns its exit code and output.
+
+    It ends as in a power cut, with every process at once, or else as by Ctrl-C.
+    """
+    command = [sys.executable, "-m", "mfpipe", "run", *options]
+    process = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, process_group=0)
+    while not any(folder.glob(pattern)):
+        assert process.poll() is None, f"the run ended before there was {pattern}"
+        time.sleep(0.002)
+    os.killpg(process.pid, signal.SIGINT if interrupt else signal.SIGKILL)
+    output = process.communicate()[1].decode()
+    return process.returncode, output
+
+
+def contents_of(folder):
+    """The checksum of each file, apart from the logs."""
+    names = (file.relative_to(folder) for file in folder.rglob("*") if file.is_file())
+    return {
+        name.as_posix(): checksum(folder / name)
+        for name in names
+        if not {"logs", ".logs", ".lock"} & set(name.parts)
+    }
+
+
+def copy_source(folder):
+    """A copy of mfpipe whose code a test may change. Pass its `src` to `run`."""
+    for name in ("src", "workflow", "envs", "profiles"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy2(ROOT / name, folder)
+    return folder / "src"
 
 
 def jobs_in(output):

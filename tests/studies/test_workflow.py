@@ -3,7 +3,6 @@
 import html
 import json
 import os
-import shutil
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import mfpipe
 from mfpipe.files import checksum
 from tests.samples import economy
-from tests.workflow import ROOT, pending, read_table, run, write_config, write_csv
+from tests.workflow import copy_source, pending, read_table, run, write_config, write_csv
 
 pytestmark = pytest.mark.slow
 
@@ -117,10 +116,7 @@ def test_a_figures_setting_refits_nothing(folder):
 
 
 def test_the_models_code_refits_it_and_another_models_does_not(folder, tmp_path):
-    for name in ("src", "workflow", "envs", "profiles"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.nb?"))
-    for name in ("Snakefile", "config.yaml"):
-        shutil.copy2(ROOT / name, tmp_path)
+    copy_source(tmp_path)
     for model, refits in (("bvar/prior.py", False), ("var/starts.py", True)):
         with (tmp_path / "src/mfpipe/models" / model).open("a") as code:
             code.write("CHANGED = True\n")

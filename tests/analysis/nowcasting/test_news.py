@@ -113,3 +113,14 @@ def test_news_of_real_vintages_equals_statsmodels(shared, pair, monkeypatch):
     )
     revisions = ours["impact"][ours["kind"] == "revision"].sum()
     assert revisions == pytest.approx(theirs.revision_impacts["y1"].item(), abs=1e-8)
+
+
+def test_news_that_do_not_add_up_are_warned_of():
+    class Inconsistent(mfpipe.MFVAR):
+        def nowcast(self, fit, quarters=None):
+            return super().nowcast(fit, quarters) + 0.5
+
+    data = changed(economy()[0], "GDP", "2009-12-01")
+    old = mfpipe.MFVAR(data.isel(time=slice(-1)), starts=1)
+    with pytest.warns(mfpipe.FitWarning, match="do not add up for .*2009Q4.* 0.50 points"):
+        mfpipe.news(old, Inconsistent(data, starts=1), old.fit())

@@ -3,7 +3,7 @@ import yaml
 
 from mfpipe import InputError
 from mfpipe.studies.config.loading import configure
-from mfpipe.studies.planning.study import inputs_of
+from mfpipe.studies.planning.inputs import inputs_of
 from tests.workflow import ROOT
 
 

@@ -1,20 +1,16 @@
 """However a run is divided or interrupted, it ends with the same results."""
 
-import os
 import shutil
-import signal
 import subprocess
 import sys
-import time
 
 import pytest
 import xarray as xr
 
-import mfpipe
 from mfpipe.files import checksum, read_json
 from mfpipe.studies.runtime import results_lock
 from tests.samples import economy
-from tests.workflow import run, write_config, write_csv
+from tests.workflow import contents_of, kill_when, run, write_config, write_csv
 
 pytestmark = pytest.mark.slow
 
@@ -28,19 +24,6 @@ def set_up(folder):
     return folder
 
 
-def files_in(results):
-    names = (file.relative_to(results) for file in results.rglob("*") if file.is_file())
-    return sorted(own for own in names if not {"logs", ".logs", ".lock"} & set(own.parts))
-
-
-def assert_same(results, reference):
-    assert files_in(results) == files_in(reference)
-    for name in files_in(results):
-        if name.suffix == ".nc":
-            xr.testing.assert_identical(mfpipe.load(results / name), mfpipe.load(reference / name))
-        assert checksum(results / name) == checksum(reference / name), name
-
-
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     """From one core, undisturbed."""
@@ -49,26 +32,16 @@ def reference(tmp_path_factory):
     return folder / "results"
 
 
-def kill_when(folder, pattern):
-    """As a power cut would: every process at once, as soon as such a file exists."""
-    process = subprocess.Popen(COMMAND, cwd=folder, stderr=subprocess.DEVNULL, process_group=0)
-    while not any(folder.glob(pattern)):
-        assert process.poll() is None, f"the run ended before there was {pattern}"
-        time.sleep(0.005)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-
-
 def test_a_run_killed_again_and_again_resumes_on_two_cores_to_the_same_bytes(tmp_path, reference):
     set_up(tmp_path)
     # Between a job's outputs; with its figures half drawn; with its last output just written.
     for pattern in ("mine/estimate.nc", "mine/.figures.*.part/*.png", "macros.tex"):
-        kill_when(tmp_path, f"results/{pattern}")
+        kill_when(tmp_path, f"results/{pattern}", "--cores", "2")
         assert not (tmp_path / "results/manifest.json").exists()
-        for name in set(files_in(tmp_path / "results")) & set(files_in(reference)):
-            assert checksum(tmp_path / "results" / name) == checksum(reference / name), name
+        so_far, whole = contents_of(tmp_path / "results"), contents_of(reference)
+        assert [name for name in so_far.keys() & whole if so_far[name] != whole[name]] == []
     run(tmp_path, "--cores", "2")
-    assert_same(tmp_path / "results", reference)
+    assert contents_of(tmp_path / "results") == contents_of(reference)
 
 
 def test_a_full_disk_is_named_and_the_run_resumes(tmp_path, reference):
@@ -86,7 +59,7 @@ def test_a_full_disk_is_named_and_the_run_resumes(tmp_path, reference):
         "$@"; cp -r results .."""
     subprocess.run([*private, script, "sh", *COMMAND], cwd=tmp_path, check=True)
     assert "The disk is full. Free some space" in (tmp_path / "full.txt").read_text()
-    assert_same(tmp_path / "results", reference)
+    assert contents_of(tmp_path / "results") == contents_of(reference)
 
 
 def test_the_manifest_lists_inputs_settings_seeds_and_versions(reference):

@@ -49,9 +49,12 @@ class Handlers:
             raise KeyboardInterrupt
 
     def on_success(self) -> None:
-        if is_whole := (self._results / MANIFEST).exists():
-            for study in (*self._run.studies, ""):
-                self._last_good.release(study)
+        is_whole = (self._results / MANIFEST).exists()
+        for name, plan in self._run.studies.items():
+            if is_whole or self._jobs.is_current(self._results / name / f for f in plan.outputs):
+                self._last_good.release(name)
+        if is_whole:
+            self._last_good.release("")
         remove_scratch(self._results)
         warnings = final_message.warnings_by_folder(self._results, self._began)
         final_message.say(

@@ -3,7 +3,7 @@
 import atexit
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -42,6 +42,7 @@ class Jobs:
         self.last_good = LastGood(self.receipts)
         self.config: dict[str, Any] = {}  # for the scripts; no result may depend on it
         self._paths: dict[str, Callable[[dict[str, str]], dict[str, Any]]] = {}
+        self._done: set[JobName] = set()
         self._conditions: dict[str, Condition] = {}
         self._staleness = Staleness(self.receipts, self._today)
         self._marker = Path(".snakemake", f"contents-changed.{os.getpid()}")
@@ -91,6 +92,14 @@ class Jobs:
 
     def is_stale(self, rule: str, wildcards: Mapping[str, str]) -> bool:
         return self._staleness.is_stale(JobName.of(rule, wildcards))
+
+    def is_current(self, outputs: Iterable[Path]) -> bool:
+        """After a run: whether it has made all these results, or found them up to date."""
+        receipts = list(map(self.receipts.producer, self.receipts.written_in(outputs)))
+        return all(
+            receipt and (receipt.job in self._done or not self._staleness.is_stale(receipt.job))
+            for receipt in receipts
+        )
 
     def _today(self, receipt: Receipt) -> tuple[str, list[str]] | None:
         job = receipt.job
@@ -142,6 +151,7 @@ class Jobs:
         except Exception as error:
             Job.of(task).fail(error)
             raise JobFailedError(f"See {task.log[0]}.") from None
+        self._done.add(job)
         tell("ended", job.study, job.rule)
 
     def _run(self, job: JobName, task: Task) -> None:
