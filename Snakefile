@@ -1,5 +1,5 @@
 # Every study runs through one chain: download, prepare, fit each candidate, select, estimate,
-# update for each later vintage, report. The paper and the index then gather them all.
+# update for each later vintage, brief, report. The paper and the index then gather them all.
 # The shipped studies are in config.yaml; add your own with --configfile.
 
 

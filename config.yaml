@@ -31,6 +31,12 @@ studies:
     data: [{bundled: us_fred_md}]
     target: GDPC1
     series: [GDPC1, PAYEMS, W875RX1, INDPRO, CMRMTSPLx]
+    labels:
+      GDPC1: Real GDP
+      PAYEMS: Payroll employment
+      W875RX1: Real income less transfers
+      INDPRO: Industrial production
+      CMRMTSPLx: Real business sales
     horizon: next-quarter
     recessions: nber
     figures: {recent_months: 48}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from mfpipe.analysis.nowcasting.briefing import Briefing
 from mfpipe.errors import InputError
 from mfpipe.files import write_bytes
 from mfpipe.models.base import Model
@@ -18,6 +19,8 @@ from mfpipe.studies.planning.inputs import inputs_of
 
 if TYPE_CHECKING:  # matplotlib loads when the first chart is drawn
     from matplotlib.figure import Figure
+
+    from mfpipe.report.elements.drawing import Drawing
 
 
 def fit(data: Any, target: str | None = None, *, workers: int = 1, **keys: Any) -> "Result":
@@ -61,6 +64,7 @@ def fit(data: Any, target: str | None = None, *, workers: int = 1, **keys: Any) 
         for vintage in plan.study.vintages[1:]:
             stamper.inputs = inputs_of(plan.reading(vintage))
             results = running.run_update(results, plan.update(vintage), stamper, workers)
+        running.check_scenarios(results)
     return Result(results, planning.as_json(settings))
 
 
@@ -94,6 +98,31 @@ class Result:
     def nowcast(self) -> xr.Dataset:
         """The target's `growth` by `quarter`, with bands. The periods are the target's own."""
         return self._results.nowcasts[-1]
+
+    @property
+    def briefing(self) -> pd.DataFrame:
+        """The rows of briefing.csv: each `measure` of growth by `period`, in plain percent."""
+        return self._briefed.table
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """All the briefing's tables, such as "contributions", "releases" and "track_record"."""
+        return {name: table.copy() for name, table in self._briefed.tables.items()}
+
+    @property
+    def charts(self) -> dict[str, "Drawing"]:
+        """The briefing's charts, such as "quarters" and "months". A notebook shows each."""
+        from mfpipe.report.briefing.charts import drawings
+
+        return {
+            name.removeprefix("briefing_"): one for name, one in drawings(self._results).items()
+        }
+
+    @property
+    def _briefed(self) -> Briefing:
+        if not (briefing := self._results.briefing).period:
+            raise InputError(" ".join(briefing.lacking))
+        return briefing
 
     @property
     def news(self) -> pd.DataFrame:
@@ -150,12 +179,34 @@ class Result:
         Result
             A new one, whose `news` says why the nowcast moved.
         """
+        if self._results.settings.get("assumed"):
+            raise InputError("A scenario takes no new data. Update the Result that it came from.")
         with running.stamping() as stamper:
             step = planning.update_step(self._results, self.settings, data, vintage, keys)
             stamper.inputs = inputs_of(step["reading"])
             results = running.run_update(self._results, step, stamper, workers)
+            running.check_scenarios(results)
         kept = {key: step["reading"][key] for key in planning.LASTING if key in keys}
         return Result(results, self.settings | planning.as_json(kept))
+
+    def scenario(self, assumed: Mapping[str, Mapping[Any, Any]]) -> "Result":
+        """The result if coming values were as `assumed`. It conditions, and is no causal effect.
+
+        Parameters
+        ----------
+        assumed
+            By series and then by period: the percent change on the previous period, as in
+            {"INDPRO": {"2026-08": -2}}, or a level, as in {"2026-08": {"level": 101.2}}.
+
+        Returns
+        -------
+        Result
+            The same as after an `update` with these values. Its `news` has their impacts.
+        """
+        checked, horizon = planning.checked_scenario(assumed), self.settings.get("horizon", 0)
+        with running.stamping() as stamper:
+            results = running.run_scenario(self._results, checked, horizon, stamper)
+        return Result(results, self.settings)
 
     def summary(self) -> str:
         """The answer, the choices behind it and the warnings, as text to print."""
@@ -170,11 +221,20 @@ class Result:
         return main_figure(self._results)
 
     def report(self, path: str | Path = "report.html") -> Path:
-        """Write the study's report to `path`, as one web page, and return that path."""
-        from mfpipe.report.formats.page import write_report
+        """Write the study's report to `path`, as one web page, and return that path.
 
+        A path that ends in .pdf gets the briefing alone, on one printed page.
+        """
+        from mfpipe.report.briefing.sheet import sheet
+        from mfpipe.report.formats.page import write_report
+        from mfpipe.report.formats.typeset import write_briefing
+
+        if Path(path).suffix.lower() == ".pdf":
+            write_briefing(sheet(self._results), path)
+            return Path(path)
         figures = self._results.settings["figures"] | {"formats": []}
-        results = replace(self._results, settings={**self._results.settings, "figures": figures})
+        settings = {**self._results.settings, "figures": figures}
+        results = replace(self._results, settings=settings, stored_briefing=self._results.briefing)
         with TemporaryDirectory() as scratch:
             page = Path(scratch, "report.html")
             write_report(results, page.with_name("figures"), page.with_name("tables"), page)

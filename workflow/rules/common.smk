@@ -263,6 +263,11 @@ def estimate_files(wildcards):
     return in_study(wildcards, "{}", plan(wildcards).estimates)
 
 
+def briefed_results(wildcards):
+    backtest = ["backtest.nc"] * bool(plan(wildcards).trials.years)
+    return in_study(wildcards, "{}", [*plan(wildcards).estimates, *backtest])
+
+
 def in_every_study(file):
     return lambda wildcards: [RESULTS / name / file for name in RUN.studies]
 

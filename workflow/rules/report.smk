@@ -1,5 +1,28 @@
+rule brief_study:
+    """From the newest data, answer what a director asks: the rates, why, what if and what next."""
+    input:
+        by_contents("brief_study", results=briefed_results),
+    output:
+        briefing=STUDY / "briefing.json",
+        table=STUDY / "latest/briefing.csv",
+    params:
+        settings=lambda wildcards: plan(wildcards).briefed,
+        code=code_of("mfpipe.studies.steps.brief_study"),
+    log:
+        STUDY / "logs/brief_study.log",
+    threads: 1
+    resources:
+        **MEDIUM,
+    group:
+        "report"
+    message:
+        "{wildcards.study}: computing the briefing"
+    run:
+        JOBS.run(locals())
+
+
 rule build_report:
-    """Write the figures, the tables, the page that shows them, and the summary for the paper."""
+    """Write the figures, the tables, the page, the briefing's PDF, and the paper's summary."""
     input:
         by_contents("build_report", results=reported_results),
     output:
@@ -18,6 +41,7 @@ rule build_report:
             labels={"table": "{name}"},
         ),
         page=report(STUDY / "report.html", category="{study}", subcategory="Report"),
+        pdf=report(STUDY / "briefing.pdf", category="{study}", subcategory="Report"),
         summary=STUDY / "summary.json",
     params:
         presentation=presentation,
@@ -38,12 +62,12 @@ rule build_report:
 rule export_results:
     """Write the nowcasts of every vintage as CSV, and the Excel workbook."""
     input:
-        by_contents("export_results", results=estimate_files),
+        by_contents("export_results", results=estimate_files, briefing=str(STUDY / "briefing.json")),
     output:
         nowcasts=STUDY / "nowcasts.csv",
         workbook=report(STUDY / "estimate.xlsx", category="{study}", subcategory="Report"),
     params:
-        stored=lambda wildcards: plan(wildcards).stored,
+        stored=lambda wildcards: plan(wildcards).stored | {"labels": plan(wildcards).study.labels},
         code=fingerprint("mfpipe.report.formats.workbook", "mfpipe.studies.steps.build_report"),
         measured=checksum(RECOVERY_TABLE),
     log:
@@ -52,7 +76,7 @@ rule export_results:
     resources:
         **MEDIUM,
     group:
-        group_of_last_estimate
+        "report"
     message:
         "{wildcards.study}: writing the nowcasts and the workbook"
     run:

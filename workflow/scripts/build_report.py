@@ -7,4 +7,4 @@ from mfpipe.studies.steps.build_report import load_results
 with running(snakemake):
     output = snakemake.output
     results = load_results(Path(output.page).parents[1], snakemake.params.presentation)
-    write_report(results, Path(output.figures), Path(output.tables), Path(output.page))
+    write_report(results, *map(Path, (output.figures, output.tables, output.page, output.pdf)))

@@ -1,7 +1,10 @@
 """The results of a study, from which its figures and tables are made."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,8 +14,15 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.cycles.chronology import peaks_and_troughs
+from mfpipe.analysis.nowcasting.briefing import Briefing, brief
+from mfpipe.analysis.nowcasting.paths import Today
+from mfpipe.analysis.nowcasting.releases import Timing
+from mfpipe.analysis.nowcasting.track_record import from_backtest, last_nowcasts
+from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
+from mfpipe.errors import InputError
 from mfpipe.models.base import Model
+from mfpipe.storage import nowcast_table
 
 
 class Update(NamedTuple):
@@ -41,6 +51,7 @@ class StudyResults:
     earlier_warnings: Mapping[str, list[str]] = field(default_factory=dict)  # by vintage
     run: Mapping[str, Any] = field(default_factory=dict)  # with `history`, its run.json
     runs: pd.DataFrame = field(default_factory=pd.DataFrame)  # and its nowcasts.csv, to this run
+    stored_briefing: Briefing | None = None  # without one, it is computed when first needed
 
     def model_of(self, fit: xr.Dataset) -> Model:
         return self.build(self.data, fit)
@@ -60,6 +71,54 @@ class StudyResults:
     @cached_property
     def series(self) -> dict[str, Series]:
         return {column.name: column for column in to_series(self.data)}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """The names that people read: the study's, or else a description that no other shares."""
+        # A description's last words in brackets are its units, which a sentence does not need.
+        short = {n: re.sub(r"\s+\([^()]*\)$", "", s.description) for n, s in self.series.items()}
+        counts = Counter(short.values())
+        described = {name: text for name, text in short.items() if text and counts[text] == 1}
+        return described | self.settings.get("labels", {})
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    @cached_property
+    def briefing(self) -> Briefing:
+        """That of the newest vintage."""
+        if self.stored_briefing or not self.fit:
+            return self.stored_briefing or Briefing()
+        latest = self.latest
+        return brief(
+            latest.model,
+            latest.fit,
+            latest.estimate,
+            scenarios=self.settings.get("scenarios", {}),
+            releases=self.settings.get("releases", {}),
+            timing=self._timing(),
+            records=None if self.settings.get("assumed") else self._records(),
+        )
+
+    def _records(self) -> dict[str, pd.DataFrame]:
+        """The study's past nowcasts, by kind. The most telling come first."""
+        said = {"runs": self.runs, "vintages": nowcast_table(self.nowcasts)}
+        records = {kind: last_nowcasts(rows) for kind, rows in said.items() if len(rows)}
+        if "nowcast" in self.backtest and not self.settings["backtest"]["methods"]:
+            replayed = from_backtest(
+                self.backtest, self.settings["model"], Today.of(self.latest.model)
+            )
+            records[f"backtest in {self.backtest.attrs['kind']}"] = replayed
+        return records
+
+    def _timing(self) -> Timing:
+        """From the history, and from the first and the newest vintage if they are named by date."""
+        timing = Timing(self.run.get("date", ""), self.run.get("delays", {}))
+        vintages = self.settings["vintages"]
+        for name, data in zip(vintages[:1] + vintages[-1:], (self.data, self.latest.data), strict=False):
+            with suppress(InputError):  # a vintage may have any name
+                timing = timing.seeing(str(calendar.span_of(name)[1]), data) if "-" in name else timing
+        return timing
 
     @property
     def estimated(self) -> list[str]:
@@ -90,7 +149,10 @@ class StudyResults:
             self.recovery,
             self.backtest,
         )
-        return list(dict.fromkeys([*warnings_of(*stages), *self.run.get("warnings", ())]))
+        said = [*self.settings.get("assumed", ()), *warnings_of(*stages)]
+        if self.stored_briefing or self.settings.get("scenarios"):  # only scenarios warn
+            said += self.briefing.warnings
+        return list(dict.fromkeys([*said, *self.run.get("warnings", ())]))
 
     @property
     def other_warnings(self) -> dict[str, list[str]]:

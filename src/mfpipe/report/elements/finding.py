@@ -43,6 +43,11 @@ def number(value: float, decimals: int = 2) -> str:
     return text.replace("-", "−")
 
 
+def chance(share: float) -> str:
+    """A probability in percent. Draws cannot show that something is certain."""
+    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"
+
+
 def joined(words: Sequence[str]) -> str:
     """Join words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

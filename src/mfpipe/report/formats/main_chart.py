@@ -40,13 +40,14 @@ def _views(results: StudyResults) -> list[dict[str, Any]]:
     if results.estimated:
         name, period = results.estimated[0], calendar.PERIOD_NAMES[results.model.frequency]
         selected, totals = estimate.sel(series=name), published(results, name)
+        label = results.label(name)
         decimals = level_decimals(selected["level"].values[-1:])
         steps = zip(_days(totals.first), _days(totals.last), totals.values, strict=True)
-        level = _view("Level", f"{name}, level in its own units", selected, "level", decimals) | {
+        level = _view("Level", f"{label}, level in its own units", selected, "level", decimals) | {
             "published": [[first, last, round(value, decimals)] for first, last, value in steps],
             "publishedLabel": totals.label,
         }
-        return [level, _view("Growth", f"{name}, % on previous {period}", selected, "growth", 2)]
+        return [level, _view("Growth", f"{label}, % on previous {period}", selected, "growth", 2)]
     if "factors" not in estimate:
         return []
     units = estimate["factors"].attrs["units"]

@@ -13,10 +13,14 @@ import mfpipe
 from mfpipe.errors import DataWarning, FitWarning, warn
 from mfpipe.files import atomic_folder, write_json, write_text
 from mfpipe.report import SUMMARY
+from mfpipe.report.briefing.charts import drawings
+from mfpipe.report.briefing.sheet import in_short, sheet
 from mfpipe.report.elements.chart import Chart, house_style
+from mfpipe.report.elements.drawing import Drawing
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.table import Table
 from mfpipe.report.formats.main_chart import main_chart
+from mfpipe.report.formats.typeset import write_briefing
 from mfpipe.report.formats.web import render
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections.contents import sections
@@ -29,17 +33,25 @@ NO_FONT = (
 )
 
 
-def write_report(results: StudyResults, figures: Path, tables: Path, page: Path) -> None:
-    """Write each exhibit to its folder, and all of them into one self-contained page."""
+def write_report(
+    results: StudyResults, figures: Path, tables: Path, page: Path, pdf: Path | None = None
+) -> None:
+    """Write each exhibit to its folder, and all of them into one self-contained page.
+
+    The briefing, with which the page opens, is also written to `pdf`.
+    """
     style = results.settings["figures"]
     images: dict[str, str] = {}
+    drawn = drawings(results)
     for_print = next((form for form in FORMATS_FOR_PRINT if form in style["formats"]), None)
 
     def write(exhibit: Exhibit) -> dict[str, Any]:
-        if isinstance(exhibit, Chart):
-            image = exhibit.write(new_figures, style["formats"], style["dpi"])
-            images[exhibit.name] = base64.b64encode(image).decode()
-            file = for_print and f"{figures.name}/{exhibit.name}.{for_print}"
+        if isinstance(exhibit, Chart | Drawing):
+            if isinstance(exhibit, Chart):
+                image = exhibit.write(new_figures, style["formats"], style["dpi"])
+                images[exhibit.name] = base64.b64encode(image).decode()
+            ending = for_print if isinstance(exhibit, Chart) else "svg"
+            file = for_print and f"{figures.name}/{exhibit.name}.{ending}"
             return {
                 "kind": "figure",
                 "name": exhibit.name,
@@ -62,9 +74,20 @@ def write_report(results: StudyResults, figures: Path, tables: Path, page: Path)
             for key, title, exhibits in sections(results)
             if (items := list(map(write, exhibits)))
         ]
+        for drawing in drawn.values() if for_print else ():
+            write_text(new_figures / f"{drawing.name}.svg", drawing.svg)
     summary = _summary(results, written, noted)
     write_json(page.with_name(SUMMARY), summary)
-    write_text(page, render("report.html", study=summary, images=images, chart=main_chart(results)))
+    front = sheet(results, summary["headline"])
+    parts = {
+        "images": images,
+        "drawings": drawn,
+        "chart": main_chart(results),
+        "has_pdf": bool(pdf),
+    }
+    write_text(page, render("report.html", study=summary, sheet=front, **parts))
+    if pdf:
+        write_briefing(front, pdf)
 
 
 def _summary(
@@ -85,7 +108,8 @@ def _summary(
         "replicates": settings["replicates"],
         "beside": list(results.beside),
         "vintage": next(reversed(settings["vintages"]), None),
-        "headline": findings[0]["text"],
+        "headline": _headline(written, findings),
+        "briefing": in_short(results),
         "numbers": {
             name: text for finding in findings for name, text in finding["numbers"].items()
         },
@@ -97,6 +121,17 @@ def _summary(
         "inputs": json.loads(latest.data.attrs["inputs"]),
         "packages": json.loads((latest.fit or latest.data).attrs.get("packages", "{}")),
     }
+
+
+def _headline(written: list[dict[str, Any]], findings: list[dict[str, Any]]) -> str:
+    """How a replication came out; or else the briefing's answer; or else the first finding."""
+    items = {section["key"]: section["items"] for section in written}
+    leading = [*items.get("replication", ()), *items.get("outlook", ()), *findings]
+    text = next(item["text"] for item in leading if item["kind"] == "finding")
+    if rows := next((item["cells"] for item in leading if item["name"] == "agreement"), None):
+        agreeing = sum(row[-1] == "yes" for row in rows)
+        return f"Of {len(rows)} comparisons with the paper, {agreeing} agree. {text}"
+    return text
 
 
 @contextmanager

@@ -6,10 +6,13 @@ import textwrap
 from functools import partial
 from itertools import chain
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from mfpipe.data.dataset import choices_of
 from mfpipe.errors import listed
+from mfpipe.report.briefing import panels, words
+from mfpipe.report.briefing.sheet import sheet
 from mfpipe.report.elements.chart import Chart, house_style
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding
@@ -69,8 +72,22 @@ def _parts(exhibits: list[Exhibit]) -> tuple[list[str], list[Table]]:
     return sentences, [exhibit for exhibit in exhibits if isinstance(exhibit, Table)][:1]
 
 
+def _figures(results: StudyResults) -> Table:
+    rows = [
+        [f"{row['label']} {row['detail']}".strip(), *row["cells"]]
+        for row in panels.figures(results)["rows"]
+    ]
+    columns = ["", "Growth, %", "95% band", "Chance below 0"]
+    return Table(
+        "figures", "Plain percent changes, not annualised.", pd.DataFrame(rows, columns=columns)
+    )
+
+
 def as_text(results: StudyResults) -> Text:
     sentences, tables = _parts(_exhibits(results, "answer", "news"))
+    if results.briefing.period:
+        sentences[:1] = [words.answer(results).text, words.outlook(results).text]
+        sentences, tables = [*sentences, *results.briefing.lacking], [_figures(results)]
     fill = partial(textwrap.fill, width=WIDTH)
     blocks = ["\n".join(map(fill, sentences))]
     for table in tables:
@@ -87,11 +104,14 @@ def as_text(results: StudyResults) -> Text:
 
 
 def as_html(results: StudyResults) -> str:
+    if results.briefing.period:
+        return render("notebook.html", sheet=sheet(results), choices=_choices(results))
     exhibits = _exhibits(results, "answer", "news", "factors")
     sentences, tables = _parts(exhibits)
     chart = next(exhibit for exhibit in exhibits if isinstance(exhibit, Chart))
     return render(
         "notebook.html",
+        sheet=None,
         sentences=sentences,
         tables=[table.shown() for table in tables],
         caption=chart.caption,

@@ -12,7 +12,9 @@ import xlsxwriter
 
 from mfpipe.data import calendar
 from mfpipe.files import write_bytes
+from mfpipe.report.briefing import words
 from mfpipe.report.results import StudyResults
+from mfpipe.report.sections import briefing
 from mfpipe.storage import long_table, nowcast_table
 
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_383  # Excel's limits, less the headings and the dates
@@ -51,6 +53,12 @@ def write_workbook(results: StudyResults, path: str | Path) -> None:
 
 
 def _sheets(results: StudyResults) -> Iterator[Sheet]:
+    if results.briefing.period:
+        table = briefing.figures(results)
+        yield Sheet("Briefing", f"{words.answer(results).text} {table.caption}", table.rows)
+    if len(results.briefing.scenarios):
+        table = briefing.scenarios(results)
+        yield Sheet("Scenarios", table.caption, table.rows)
     estimate, data = results.latest.estimate, results.latest.data
     period = calendar.PERIOD_NAMES[results.model.frequency]
     dated = f"Each {period} is dated by its first day. " * (period != "day")

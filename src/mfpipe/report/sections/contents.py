@@ -12,6 +12,7 @@ from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import (
     analyses,
     backtest,
+    briefing,
     comparison,
     contributions,
     daily,
@@ -52,7 +53,8 @@ def sections(results: StudyResults) -> list[Section]:
     choice = chain(model_choice.exhibits(results), () if paper else comparison.exhibits(results))
     beside_paper = with_agreement(import_module(PAPERS[paper]).exhibits(results)) if paper else ()
     return [
-        Section("answer", "The answer", answer),
+        Section("answer", "The estimate", answer),
+        Section("outlook", "Behind the briefing", briefing.exhibits(results)),
         Section("contributions", "What makes up the nowcast", contributions.exhibits(latest)),
         Section("news", "What moved", news.news(results)),
         Section("data", "The data", data.exhibits(latest)),

@@ -23,16 +23,17 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         return
     if (found := model.contributions(results.fit)) is None:
         return
-    every = found.to_pandas().dropna().T  # (source, period)
+    every = found.to_pandas().dropna().T.rename(index=results.label)  # (source, period)
     every = every[(every.abs() > NEGLIGIBLE).any(axis=1)]
     if every.empty:
         return
     period = _first_unpublished(results, every.columns)
+    name = results.label(str(model.target))
     shown = _largest(every, period)
     yield _headline(every[period], period)
-    yield _chart(shown[period], f"{model.target} in {period}")
+    yield _chart(shown[period], f"{name} in {period}")
     caption = (
-        f"Contributions to the growth of {model.target}, in percentage points on the previous "
+        f"Contributions to the growth of {name}, in percentage points on the previous "
         "period. They come from a regression, and are not those of the national accounts."
     )
     yield Table("contributions", caption, _with_total(shown))

@@ -49,7 +49,7 @@ def _series(results: StudyResults) -> Table:
     rows = [
         {
             "Series": name,
-            "Description": column.description,
+            "Description": results.settings.get("labels", {}).get(name, column.description),
             "Frequency": calendar.ADJECTIVES[column.frequency],
             "First": column.label(column.periods[0]),
             "Last": column.label(column.periods[-1]),

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from mfpipe.analysis.nowcasting.versions import aggregation_of
 from mfpipe.arrays import Dates, Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import choices_of
 from mfpipe.files import safe_name
-from mfpipe.models.arguments import for_each_series
 from mfpipe.report.elements.chart import (
     GREY,
     ORANGE,
@@ -69,7 +69,7 @@ def level_decimals(levels: Floats) -> int:
 
 def published(results: StudyResults, name: str) -> Published:
     series, frequency = results.series[name], results.estimate.attrs["frequency"]
-    is_sum = _aggregation(results, name) == "sum"
+    is_sum = aggregation_of(results.model, name) == "sum"
     width = calendar.MONTHS_IN[series.frequency] // calendar.MONTHS_IN.get(frequency, 1)
     return Published(
         calendar.first_day(series.periods, series.frequency),
@@ -98,7 +98,9 @@ def _last_period(results: StudyResults, name: str) -> Finding:
             ", a change of {growth}% on the previous {unit} ({growth_lower}% to {growth_upper}%)"
         )
     latest = {f"latest_{key}": value for key, value in numbers.items() if value != "nan"}
-    return Finding("latest", text.format(name=name, unit=period, **numbers) + ".", latest)
+    return Finding(
+        "latest", text.format(name=results.label(name), unit=period, **numbers) + ".", latest
+    )
 
 
 def _units(results: StudyResults, name: str) -> Iterator[Finding]:
@@ -107,12 +109,14 @@ def _units(results: StudyResults, name: str) -> Iterator[Finding]:
     short, long = (calendar.PERIOD_NAMES[f] for f in (results.model.frequency, series.frequency))
     given_as, sentences = prepared.get("given_as", {}).get(name, "level"), []
     if name in prepared.get("adjusted", ()):
-        sentences.append(f"{name} was seasonally adjusted by mfpipe, not by its publisher.")
+        sentences.append(
+            f"{results.label(name)} was seasonally adjusted by mfpipe, not by its publisher."
+        )
     if given_as.endswith("growth"):
         sentences.append(
             f"Its levels are an index made from the published {given_as.replace('-', ' ')}."
         )
-    elif short != long and _aggregation(results, name) == "mean":
+    elif short != long and aggregation_of(results.model, name) == "mean":
         adjective = calendar.ADJECTIVES[series.frequency]
         sentences.append(
             f"Levels are at the published {adjective} rate: the {short}s average to the {long}, "
@@ -120,13 +124,6 @@ def _units(results: StudyResults, name: str) -> Iterator[Finding]:
         )
     if sentences:
         yield Finding("units", " ".join(sentences))
-
-
-def _aggregation(results: StudyResults, name: str) -> str:
-    names = list(results.series)
-    return for_each_series(results.model.settings["aggregation"], names, "", "mean")[
-        names.index(name)
-    ]
 
 
 def _status(results: StudyResults, name: str, times: np.ndarray) -> np.ndarray:
@@ -158,7 +155,9 @@ def _latest(results: StudyResults, name: str) -> Table:
         }
     )
     decimals = level_decimals(latest["level"].values)
-    caption = f"The latest {period}s of {name}, with 95% bands. Growth is not annualised."
+    caption = (
+        f"The latest {period}s of {results.label(name)}, with 95% bands. Growth is not annualised."
+    )
     return Table("latest", caption, rows, 2, dict.fromkeys(levels, decimals))
 
 
@@ -178,9 +177,7 @@ def _chart(
         edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
         for axes in (top, bottom):
             mark_end_of_data(axes, edge)
-    top.set_title(
-        f"{results.series[name].description or name}: {results.fit.attrs['label']}", wrap=True
-    )
+    top.set_title(f"{results.label(name)}: {results.fit.attrs['label']}", wrap=True)
     top.set_ylabel(f"Level, in the units of {name if len(name) < 14 else 'the data'}")
     bottom.set_ylabel(f"Growth, % on previous {period}")
     for axes in (top, bottom):
@@ -188,7 +185,11 @@ def _chart(
     figure.legend(
         *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1.2
     )
-    return Chart(file, f"{opening} {name}: {adjective} level and growth, with 95% bands.", figure)
+    return Chart(
+        file,
+        f"{opening} {results.label(name)}: {adjective} level and growth, with 95% bands.",
+        figure,
+    )
 
 
 def _draw_published(axes: Axes, steps: Published) -> None:

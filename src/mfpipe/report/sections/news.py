@@ -57,7 +57,7 @@ def _what_moved(results: StudyResults, items: pd.DataFrame, unit: str) -> Iterat
         quarter = items["quarter"].iloc[-1]
     items = items[items["quarter"] == quarter]
     end, change = after["growth"].sel(quarter=quarter).item(), items["impact"].sum()
-    steps = steps_of(items, results.settings.get("labels") or {})
+    steps = steps_of(items, results.labels)
     later = new.removeprefix("vintage ")
     text = (
         f"From {old} to {later}, the growth of {quarter} went from {number(end - change)}% to "

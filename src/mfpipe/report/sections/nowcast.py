@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mfpipe.analysis.nowcasting.paths import Today
 from mfpipe.data import calendar
 from mfpipe.data.growth import growth_between
 from mfpipe.models.common.projection import is_published
@@ -22,8 +23,9 @@ def nowcast(results: StudyResults) -> Iterator[Exhibit]:
     if rows.empty:
         return
     unit = calendar.PERIOD_NAMES[results.model.target_frequency]
+    name, basis = results.label(str(results.model.target)), _basis(results, rows)
     if len(open_rows := rows[~is_published(rows)]):
-        yield _headline(open_rows.iloc[0], str(results.model.target), unit)
+        yield _headline(open_rows.iloc[0], name, unit, basis[open_rows.index[0]])
         if unit == "month" and results.model.frequency == "M":
             yield from _open_quarters(results, open_rows["quarter"].iloc[0])
     headings = {
@@ -38,8 +40,18 @@ def nowcast(results: StudyResults) -> Iterator[Exhibit]:
     if unit == "year":
         headings = {name: text for name, text in headings.items() if "annualised" not in name}
     table = rows[list(headings)].rename(columns=headings)
-    table["Basis"] = np.where(is_published(rows), "published", "estimated")
-    yield Table("nowcast", f"Growth of {results.model.target}, with 95% bands.", table)
+    table["Basis"] = basis
+    yield Table("nowcast", f"Growth of {name} as 100·Δlog, with 95% bands.", table)
+
+
+def _basis(results: StudyResults, rows: pd.DataFrame) -> pd.Series:
+    """A period without any data is a forecast."""
+    last = np.datetime64(Today.of(results.latest.model).month, "M")
+    is_ahead = [
+        calendar.span_of(period)[0].astype("datetime64[M]") > last for period in rows["quarter"]
+    ]
+    kinds = np.select([is_published(rows), is_ahead], ["published", "forecast"], "estimated")
+    return pd.Series(kinds, rows.index)
 
 
 def growth_axis(unit: str) -> str:
@@ -51,12 +63,12 @@ def with_growth(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.dropna(subset=["growth", "lower", "upper"])
 
 
-def _headline(row: pd.Series, target: str, unit: str) -> Finding:
+def _headline(row: pd.Series, target: str, unit: str, basis: str) -> Finding:
     growth, lower, upper = (number(row[name]) for name in ("growth", "lower", "upper"))
     annual = number(row["annualised_growth"], 1)
     text = (
-        f"The nowcast for the growth of {target} in {row['quarter']} is {growth}% on the previous "
-        f"{unit} (95% band {lower}% to {upper}%)"
+        f"The {'forecast' if basis == 'forecast' else 'nowcast'} for the growth of {target} in "
+        f"{row['quarter']} is {growth}% on the previous {unit} (95% band {lower}% to {upper}%)"
     )
     text += "." if unit == "year" else f", or {annual}% at an annual rate."
     numbers = {"quarter": row["quarter"], "growth": growth, "lower": lower, "upper": upper}

@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from pydantic import TypeAdapter, ValidationError
 
 from mfpipe.data.dataset import to_dataset, to_series
 from mfpipe.data.download import Downloads
 from mfpipe.data.proposal import SLOW
 from mfpipe.data.reading.sources import read
 from mfpipe.errors import InputError, unknown, warn
-from mfpipe.models.arguments import defaults
+from mfpipe.models.arguments import defaults, explain
 from mfpipe.registry import MODELS
 from mfpipe.report.results import StudyResults
+from mfpipe.studies.config.briefing import Scenario
 from mfpipe.studies.config.proposing import MODEL, propose
 from mfpipe.studies.config.schema import Study
 from mfpipe.studies.config.sources import checked_sources, pinned
@@ -157,6 +159,24 @@ def update_step(
     }
     facts = study.model_dump(include={"horizon", "reestimate"})
     return {"vintage": label, "reading": reading, "model": results.settings["model"], **facts}
+
+
+def checked_scenario(assumed: Any) -> dict[str, Any]:
+    """As a study's `scenarios` are checked. A path may also be a pandas Series."""
+    if isinstance(assumed, Mapping):
+        assumed = {
+            name: {str(period): value for period, value in path.items()}
+            if hasattr(path, "items")
+            else path
+            for name, path in assumed.items()
+        }
+    try:
+        return TypeAdapter(Scenario).validate_python(assumed)
+    except ValidationError as error:
+        raise InputError(
+            f"The scenario cannot be {assumed!r}: {explain(error)} An example is "
+            '{"INDPRO": {"2026-08": -2}}.'
+        ) from None
 
 
 def _attached(data: xr.Dataset, name: str) -> xr.Dataset | None:

@@ -13,7 +13,11 @@ from typing import Any
 import xarray as xr
 
 from mfpipe.analysis.evaluation.recovery import recovery_test
-from mfpipe.errors import DataWarning, FitWarning
+from mfpipe.analysis.nowcasting.news import decompose
+from mfpipe.analysis.nowcasting.scenarios import Assumed, with_assumed
+from mfpipe.analysis.nowcasting.versions import on_data
+from mfpipe.errors import DataWarning, FitWarning, InputError, warn
+from mfpipe.report.briefing.words import NOT_CAUSAL, assumptions
 from mfpipe.report.results import StudyResults, Update
 from mfpipe.studies.config.sources import recorded
 from mfpipe.studies.planning.study import StudyPlan
@@ -24,7 +28,7 @@ from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
 from mfpipe.studies.steps.fit_model import build, fit_batch, rebuild
 from mfpipe.studies.steps.join_recovery import join_recovery
 from mfpipe.studies.steps.load_data import forget_files
-from mfpipe.studies.steps.prepare_data import prepare
+from mfpipe.studies.steps.prepare_data import prepare, with_transformed
 from mfpipe.studies.steps.select_fit import select
 
 FIRST = "first"  # the name of a first vintage that has none
@@ -113,12 +117,50 @@ def run_update(
     old = update_vintage.Vintage(latest.data, latest.fit, results.nowcasts[-1])
     new = update_vintage.update(step, old, fit)
     data = stamper.stamp(new.data, recorded(step["reading"]))
+    return _with_vintage(results, step["vintage"], new._replace(data=data), fit, stamper)
+
+
+def run_scenario(
+    results: StudyResults, assumed: Assumed, horizon: int | str, stamper: Stamper
+) -> StudyResults:
+    """`results` after an update that brings the `assumed` values as data."""
+    latest = results.latest
+    if not latest.model.has_nowcast:
+        raise InputError("A scenario needs a monthly, quarterly or annual `target`. Name one.")
+    model = on_data(latest.model, with_assumed(latest.model, latest.fit, assumed))
+    earlier = results.settings.get("assumed", [])
+    name = f"scenario-{len(earlier) + 1}"
+    nowcast = nowcast_study(model, latest.fit, name)
+    before = results.nowcasts[-1]["growth"]
+    news = decompose(latest.model, model, latest.fit, before, nowcast["growth"], refitted=False)
+    data = with_transformed(model, xr.Dataset()).assign_attrs(latest.data.attrs)
+    new = update_vintage.Update(data, estimate_study(model, latest.fit, horizon), nowcast, news)
+    later = _with_vintage(results, name, new, latest.fit, stamper)
+    notice = (
+        f"This is a scenario. It assumes {assumptions(results, assumed)}, and treats that as "
+        f"published. {NOT_CAUSAL}"
+    )
+    return replace(
+        later, settings={**later.settings, "scenarios": {}, "assumed": [*earlier, notice]}
+    )
+
+
+def _with_vintage(
+    results: StudyResults, name: str, new: update_vintage.Update, fit: xr.Dataset, stamper: Stamper
+) -> StudyResults:
     vintages = results.settings["vintages"] or [FIRST]
     first = results.nowcasts[0].assign_attrs(vintage=vintages[0])
     return replace(
         results,
-        settings={**results.settings, "vintages": [*vintages, step["vintage"]]},
+        settings={**results.settings, "vintages": [*vintages, name]},
         nowcasts=[first, *results.nowcasts[1:], stamper.stamp(new.nowcast)],
-        update=Update(step["vintage"], data, fit, stamper.stamp(new.estimate), new.news),
+        update=Update(name, new.data, fit, stamper.stamp(new.estimate), new.news),
         earlier_warnings={**results.earlier_warnings, vintages[-1]: results.warnings},
+        stored_briefing=None,
     )
+
+
+def check_scenarios(results: StudyResults) -> None:
+    """Compute a study's `scenarios` now, so that their errors and warnings come with the fit."""
+    for text in results.briefing.warnings if results.settings.get("scenarios") else ():
+        warn(text)

@@ -266,6 +266,11 @@ class StudyPlan:
         return {"name": self.name, "model": self.kind, **vintages}
 
     @property
+    def briefed(self) -> Settings:
+        """The settings that the briefing's numbers depend on."""
+        return self.study.model_dump(include={"scenarios", "releases", "backtest"}) | self.stored
+
+    @property
     def presentation(self) -> Settings:
         """The settings that the figures, tables and report depend on."""
         batches = self.candidates.own_batches if self.candidates else []
@@ -298,7 +303,7 @@ class StudyPlan:
     def results(self) -> list[str]:
         """The files in the study's folder that its report reads."""
         fits = [f"fits/{batch}.nc" for batch in self.presentation["batches"]]
-        return [*self.estimates, *fits, *self.trials.results]
+        return [*self.estimates, *fits, *self.trials.results, *["briefing.json"] * bool(self.model)]
 
     @property
     def recorded(self) -> dict[str, str]:
@@ -320,10 +325,10 @@ class StudyPlan:
     @property
     def finished(self) -> list[str]:
         """The same, before the run goes into the history."""
-        files = [*self.results, "figures", "tables", "report.html", "summary.json"]
+        files = [*self.results, "figures", "tables", "report.html", "briefing.pdf", "summary.json"]
         if self.model:
             files += ["estimate.csv", "estimate.xlsx", "nowcasts.csv"]
-            files += ["latest/estimate.csv", "latest/nowcast.csv"]
+            files += ["latest/estimate.csv", "latest/nowcast.csv", "latest/briefing.csv"]
             files += ["factors.csv"] * self.model.has_factors
             files += [f"vintages/{vintage}/estimate.csv" for vintage in self.vintages[1:]]
         return files

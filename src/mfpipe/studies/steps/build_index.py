@@ -10,6 +10,7 @@ from typing import Any
 
 from mfpipe.files import write_text
 from mfpipe.report import SUMMARY
+from mfpipe.report.briefing.index import side_by_side
 from mfpipe.report.formats.web import render
 from mfpipe.studies.steps.build_paper import INDEX, read_summary
 
@@ -30,10 +31,12 @@ def write_index(
     """
     errors, names = errors or {}, contents["studies"]
     unfinished = {*unfinished, *(name for name in names if not (results / name / SUMMARY).exists())}
+    finished = [read_summary(results, name) for name in names if name not in unfinished]
     page = render(
         "index.html",
         title=contents["title"],
-        finished=[read_summary(results, name) for name in names if name not in unfinished],
+        finished=finished,
+        **side_by_side(finished),
         unfinished={name: errors.get(name, ()) for name in names if name in unfinished},
         kept={name: name and read_summary(results, name)["headline"] for name in kept},
         errors=[text for folder, texts in errors.items() if folder not in names for text in texts],

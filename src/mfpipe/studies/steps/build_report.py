@@ -1,5 +1,7 @@
 """The rules `build_report` and `export_results`: load a study's stored results."""
 
+from mfpipe.analysis.nowcasting.briefing import Briefing
+from mfpipe.report import BRIEFING
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,11 +17,11 @@ from mfpipe.studies.history.records import FACTS
 from mfpipe.studies.steps.fit_model import rebuild
 
 
-def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
+def load_results(root: Path, presentation: Mapping[str, Any], briefed: bool = True) -> StudyResults:
     """Load a study's results from `root`, which holds a folder for each study.
 
     `presentation` is `StudyPlan.presentation`. If only the estimates are needed, `StudyPlan.stored`
-    is enough.
+    is enough. Unless it is `briefed`, its stored briefing is left unread.
     """
     folder, has_model = root / presentation["name"], presentation["model"] is not None
 
@@ -49,6 +51,8 @@ def load_results(root: Path, presentation: Mapping[str, Any]) -> StudyResults:
             folder, presentation["vintages"][:-1] if vintages else []
         ),
     )
+    if briefed and has_model and (folder / BRIEFING).is_file():
+        results = replace(results, stored_briefing=Briefing.from_json((folder / BRIEFING).read_text("utf-8")))
     return _with_history(results, folder) if presentation.get("history") else results
 
 

@@ -1,5 +1,6 @@
 """The rules `explain_run` and `record_run`: say what is new since the last run, and keep it."""
 
+from mfpipe.analysis.nowcasting.releases import Timing
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -38,6 +39,7 @@ def explain(
     """
     now, sources = datetime.now().astimezone(), {key: reading.get(key) for key in SOURCES}
     names = kept_inputs(reading)
+    timing = Timing(delays=runs[-1].facts.get("delays", {}) if runs else {})
     facts = {
         "format_version": HISTORY_VERSION,
         "run": runs[-1].number + 1 if runs else 1,
@@ -46,6 +48,7 @@ def explain(
         "changes": [],
         "warnings": [],
         "nowcast": _rows(today.nowcast),
+        "delays": timing.seeing(now.date().isoformat(), today.data).delays,
         **identity,
         "packages": numerical_packages(),
         "inputs": [checksums[file] for file in inputs_of(reading)] + [reading.get("as_of")],

@@ -1,5 +1,6 @@
 """Typeset the paper. Results reach Typst as JSON, never as markup, so any name stays text."""
 
+import json
 import os
 import re
 import shutil
@@ -9,9 +10,13 @@ from typing import Any
 
 from mfpipe.errors import InputError
 from mfpipe.files import atomic_folder, write_bytes, write_json
+from mfpipe.report.elements.drawing import FONT, FONT_SIZE
 
 TEMPLATES = Path(__file__).parent
-MAIN, RESULTS = "paper.typ", "results.json"
+MAIN, RESULTS, BRIEFING = "paper.typ", "results.json", "briefing.typ"
+SVG_FONT = f'font-family="{FONT}" font-size="{FONT_SIZE}"'
+PRINT_FONT = 'font-family="Libertinus Serif" font-size="13"'  # Typst carries it
+OTHER_SCRIPTS = re.compile("[^\u0000-\u024f\u0370-\u045f\u2010-\u2026\u2212]")  # that it may lack
 
 
 def write_paper(
@@ -22,7 +27,8 @@ def write_paper(
     The folder `sources` must lie beside the studies' folders, from which the figures are copied.
     """
     with atomic_folder(sources) as folder:
-        for file in (*TEMPLATES.glob("*.typ"), *map(Path, files)):
+        shipped = [file for file in TEMPLATES.glob("*.typ") if file.name != BRIEFING]
+        for file in (*shipped, *map(Path, files)):
             shutil.copyfile(file, folder / file.name)
         if template:
             shutil.copyfile(template, folder / MAIN)
@@ -31,6 +37,25 @@ def write_paper(
             (folder / figure).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(sources.parent / figure, folder / figure)
         content = _compiled(folder, template, files)
+    write_bytes(pdf, content)
+
+
+def write_briefing(sheet: Mapping[str, Any], pdf: str | Path) -> None:
+    """Typeset the briefing's page, which `report.briefing.sheet` gives."""
+    import typst
+
+    in_print = {
+        part: [one | {"svg": one["svg"].replace(SVG_FONT, PRINT_FONT, 1)} for one in sheet[part]]
+        for part in ("top", "spare")
+    }
+    text = json.dumps({**sheet, **in_print}, ensure_ascii=False)
+    content = typst.compile(
+        TEMPLATES / BRIEFING,
+        format="pdf",
+        timestamp=0,
+        sys_inputs={"sheet": text},
+        ignore_system_fonts=not OTHER_SCRIPTS.search(text),  # looking through them is slow
+    )
     write_bytes(pdf, content)
 
 
