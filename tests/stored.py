@@ -2,11 +2,11 @@
 
 import warnings
 
-from mfpipe.studies.runtime.job import Job
 from mfpipe.report.formats.page import write_report
 from mfpipe.storage import save, save_batch, save_table
 from mfpipe.studies.config.loading import configure
 from mfpipe.studies.planning.study import inputs_of
+from mfpipe.studies.runtime.job import Job
 from mfpipe.studies.steps.build_report import load_results
 from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
 from mfpipe.studies.steps.fit_model import fit_batch, rebuild
@@ -52,5 +52,6 @@ def store(plan):
             save_table(new.news, plan.folder_of(vintage) / "news.csv")
             old = Vintage(new.data, fit, new.nowcast)
         results = load_results(folder.parent, plan.presentation)
-        write_report(results, folder / "figures", folder / "tables", folder / "report.html")
+        files = ("figures", "tables", "report.html", "briefing.pdf")
+        write_report(results, *(folder / name for name in files))
     return results

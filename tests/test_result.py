@@ -73,7 +73,9 @@ def test_it_saves_and_loads_and_then_takes_another_vintage(later, tmp_path):
 
 @pytest.mark.slow
 def test_it_shows_the_nowcast_and_keeps_names_as_text(later, tmp_path):
-    growth = f"{later.nowcast['growth'].sel(quarter='2010Q1').item():.2f}%".replace("-", "−")
+    growth = (
+        f"{abs(100 * np.expm1(later.nowcast['growth'].sel(quarter='2010Q1').item() / 100)):.2f}%"
+    )
     page = later.report(tmp_path / "page.html").read_text("utf-8")
     assert [file.name for file in tmp_path.iterdir()] == ["page.html"]
     assert growth in later.summary() and "From vintage first to update-1" in later.summary()

@@ -27,6 +27,7 @@ def odd(tmp_path_factory):
         "outliers": 10,
         "horizon": 4,
         "recessions": "nber",
+        "scenarios": {"<b>#1": {NAMES[1]: {"2012-09": -1}}},
         "figures": {"dpi": 40},
     }
     run = configured(folder, studies={"my study_2": study})

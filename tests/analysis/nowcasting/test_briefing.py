@@ -1,6 +1,5 @@
 """The briefing's figures, against plain arithmetic and the algebra of a joint normal."""
 
-from mfpipe.analysis.nowcasting.releases import Timing
 import warnings
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import mfpipe
 from mfpipe.analysis.nowcasting import rates
 from mfpipe.analysis.nowcasting.briefing import Briefing, brief
 from mfpipe.analysis.nowcasting.paths import Paths, Today
+from mfpipe.analysis.nowcasting.releases import Timing
 from mfpipe.analysis.nowcasting.track_record import from_backtest, last_nowcasts
 from mfpipe.data.dataset import Series, to_series
 from tests.models.every_model import build, every_model
@@ -209,6 +209,7 @@ def test_a_release_moves_the_nowcast_by_the_root_of_the_fall_in_its_variance(mad
 
 def test_release_dates_come_from_the_config_or_else_from_the_shortest_delay_seen(var):
     seen = Timing().seeing("2009-07-12", DATA.sel(time=slice("2009-06"))).seeing("2009-09-05", DATA)
+    assert Timing().seeing("2010-01-01", DATA).delays == {}  # such old files show no delay
     given = {"x1": {"2009-09": "2009-10-20"}, "x2": 3}
     found = briefed(*var, releases=given, timing=seen).releases.set_index(["series", "period"])
     assert found[["date", "dated_by"]].apply(tuple, axis=1).to_dict() == {

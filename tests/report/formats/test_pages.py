@@ -2,6 +2,8 @@
 
 import shutil
 
+import numpy as np
+import pypdf
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -61,12 +63,24 @@ def dates(page):
 def test_the_report_opens_with_the_answer_and_ends_with_provenance(visit, odd):
     page, nowcast = visit("report"), odd[1].nowcasts[-1].sel(quarter="2012Q3")
     lead = page.locator("p").first.inner_text().replace("−", "-")
-    assert all(f"{nowcast[name].item():.2f}%" in lead for name in ("growth", "lower", "upper"))
+    plain = 100 * np.expm1(nowcast[["growth", "lower", "upper"]].to_array().values / 100)
+    assert all(f"{abs(value):.2f}%" in lead for value in plain)
     headings = page.locator("h2").all_inner_texts()
-    assert headings[:5] == ["What moved", "The data", "The model", "Diagnostics", "Warnings"]
+    assert headings[:4] == ["The estimate", "Behind the briefing", "What moved", "The data"]
     assert headings[-1] == "Provenance"
     assert odd[1].warnings == page.locator("#warnings + ul li").all_inner_texts() != []
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+
+def test_the_briefing_fits_one_screen_and_one_printed_page(visit, tmp_path):
+    page = visit("report", viewport={"width": 1366, "height": 768})
+    box, titles = page.locator("#briefing").bounding_box(), page.locator("#briefing h3")
+    assert box["y"] + box["height"] <= 768 and titles.count() == 8
+    page.pdf(path=tmp_path / "printed.pdf", format="A4", margin={"top": "1cm", "bottom": "1cm"})
+    first, second = (
+        one.extract_text() for one in pypdf.PdfReader(tmp_path / "printed.pdf").pages[:2]
+    )
+    assert "How good has it been?" in first and second.startswith("The estimate")
 
 
 def test_names_are_shown_as_text(visit):
@@ -124,5 +138,6 @@ def test_the_index_links_the_studies_and_names_the_others(visit):
     page = visit("index")
     text = page.locator("body").inner_text()
     assert f"Failed: {FAILURE}" in text and "2 of the 3 studies" in text and "a needs b." in text
+    assert page.locator(".studies circle").count() == 1 and "2012Q3" in text
     page.get_by_role("link", name="= <i>GDP</i> #1 $_").click()
     assert dates(page) and page.url.endswith("/my%20study_2/report.html")

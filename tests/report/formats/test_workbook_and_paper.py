@@ -14,6 +14,7 @@ import pytest
 
 from mfpipe import InputError
 from mfpipe.files import read_json
+from mfpipe.report.briefing.sheet import sheet
 from mfpipe.report.formats import typeset, workbook
 from mfpipe.studies.steps.build_paper import publish
 from tests.conftest import needs
@@ -46,6 +47,21 @@ def test_the_paper_shows_names_as_text_and_the_results_numbers(odd):
     growth = results.nowcasts[-1]["growth"].sel(quarter="2012Q3").item()
     assert squeezed(f"in 2012Q3 is {growth:.2f}%".replace("-", "−")) in text
     assert squeezed("The mixed-frequency VAR") in text and squeezed("The daily index") not in text
+
+
+def test_the_briefing_is_one_page_with_names_as_text_however_long(odd, tmp_path):
+    pdf = odd[0].results / "my study_2/briefing.pdf"
+    headline = read_json(pdf.with_name("summary.json"))["headline"]
+    for words in (*NAMES, "= <i>GDP</i> #1 $_", "<b>#1", headline, "Data to August 2012"):
+        assert squeezed(words.upper()) in text_of(pdf).upper()
+    typeset.write_briefing(sheet(odd[1]), tmp_path / "again.pdf")
+    assert (tmp_path / "again.pdf").read_bytes() == pdf.read_bytes()
+    labels = {name: f"{name} {'and so on ' * 20}\x01" for name in NAMES}
+    long = replace(
+        odd[1], settings=odd[1].settings | {"labels": labels}, stored_briefing=odd[1].briefing
+    )
+    typeset.write_briefing(sheet(long), tmp_path / "long.pdf")
+    assert [len(pypdf.PdfReader(file).pages) for file in (pdf, tmp_path / "long.pdf")] == [1, 1]
 
 
 def test_the_default_paper_holds_no_result_of_its_own():
@@ -111,7 +127,19 @@ def book(odd, tmp_path):
 
 
 def test_the_workbook_has_labelled_sheets_real_dates_and_the_newest_values(odd, book):
-    assert book.sheetnames == ["About", "Estimate", "Nowcasts", "News", "Data"]
+    assert book.sheetnames == [
+        "About",
+        "Briefing",
+        "Scenarios",
+        "Estimate",
+        "Nowcasts",
+        "News",
+        "Data",
+    ]
+    figures = pd.DataFrame(list(book["Briefing"].values)[1:])[2]
+    np.testing.assert_allclose(
+        figures[: len(odd[1].briefing.rates)], odd[1].briefing.rates["value"]
+    )
     headings, *rows = book["Estimate"].values
     table, estimate = pd.DataFrame(rows, columns=headings), odd[1].latest.estimate
     assert rows[0][:2] == (datetime(2000, 1, 1), NAMES[0])

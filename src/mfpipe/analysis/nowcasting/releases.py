@@ -22,7 +22,7 @@ from mfpipe.models.base import Member, Model
 MOST_SERIES, MOST_OF_A_SERIES = 12, 3
 SMALLEST_MOVE = 1e-4
 COLUMNS = ["series", "period", "move", "date", "dated_by"]
-LONGEST_DELAY = 200  # days. Data that are older than this say nothing about their calendar.
+STALE = 62  # days. Data with nothing newer than this say nothing about when they came out.
 
 
 class Timing(NamedTuple):
@@ -33,12 +33,15 @@ class Timing(NamedTuple):
 
     def seeing(self, day: str, data: xr.Dataset) -> "Timing":
         """Add that these data were out by that day."""
-        delays = dict(self.delays)
-        for column in (column for column in to_series(data) if len(column.periods)):
-            end = calendar.last_day(column.periods[-1:], column.frequency)[0]
-            if (delay := int((np.datetime64(day) - end).astype(int))) <= LONGEST_DELAY:
-                delays[column.name] = min(delay, delays.get(column.name, delay))
-        return Timing(day, delays)
+        ages = {
+            column.name: int((np.datetime64(day) - end).astype(int))
+            for column in to_series(data)
+            for end in calendar.last_day(column.periods[-1:], column.frequency)
+        }
+        if min(ages.values()) > STALE:
+            return Timing(day, self.delays)
+        shortest = {name: min(age, self.delays.get(name, age)) for name, age in ages.items()}
+        return Timing(day, {**self.delays, **shortest})
 
 
 class Release(NamedTuple):
@@ -133,9 +136,7 @@ def _likeliest(complete: Table, cells: np.ndarray, today: Today) -> list[int]:
     ].tolist()
 
 
-def _date(
-    release: Release, given: Mapping[str, Any], timing: Timing
-) -> tuple[str, str]:
+def _date(release: Release, given: Mapping[str, Any], timing: Timing) -> tuple[str, str]:
     """The day, and whether it comes from the `config` or from `earlier data`.
 
     The shortest delay that was seen is the latest that the release should come.

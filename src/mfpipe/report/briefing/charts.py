@@ -1,12 +1,11 @@
 """The briefing's charts."""
 
 from collections.abc import Iterator, Sequence
-from textwrap import shorten
 
 import numpy as np
 import pandas as pd
 
-from mfpipe.report.briefing.words import latest_month, month_name, source_name, unit_of
+from mfpipe.report.briefing.words import clipped, latest_month, month_name, source_name, unit_of
 from mfpipe.report.elements.drawing import INK, NAVY, RUST, STEEL, Canvas, Drawing
 from mfpipe.report.elements.finding import number
 from mfpipe.report.results import StudyResults
@@ -76,7 +75,9 @@ def _fan(rows: pd.DataFrame, now: str, unit: str) -> Drawing:
     if now in periods:
         slot = periods.index(now)
         canvas.dot(slot, values[slot], RUST, 4.5)
-        canvas.note(slot, values[slot], number(values[slot]), RUST)
+        canvas.note(
+            slot, values[slot], number(values[slot]), RUST, values[slot] >= values[slot - 1]
+        )
         canvas.key(now, RUST, "dot")
     canvas.key("Bands of 50, 80, 95%", "#a5c0dc")
     caption = f"Growth in % on the previous {unit}, with bands of 50, 80 and 95%."
@@ -138,11 +139,3 @@ def _record(rows: pd.DataFrame, unit: str) -> Drawing:
     canvas.key("AR(1)", INK, "dashes")
     caption = f"Past nowcasts and what was published, in % on the previous {unit}."
     return canvas.finish("briefing_track_record", caption)
-
-
-def clipped(text: str, most: int) -> str:
-    """At the end of a word, unless that would lose most of the text."""
-    if len(text) <= most:
-        return text
-    words = shorten(text, most, placeholder="…")
-    return words if len(words) > most // 2 else text[: most - 1] + "…"

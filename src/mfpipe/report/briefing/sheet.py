@@ -89,4 +89,4 @@ def _warnings(results: StudyResults) -> tuple[list[str], int]:
     about_data = warnings_of(latest.data)
     ordered = dict.fromkeys([*(text for text in first if text not in about_data), *every])
     shown = [text for text in ordered if not ROUTINE.search(text)][:MOST_WARNINGS]
-    return [charts.clipped(text, LONGEST_WARNING) for text in shown], len(ordered) - len(shown)
+    return [words.clipped(text, LONGEST_WARNING) for text in shown], len(ordered) - len(shown)

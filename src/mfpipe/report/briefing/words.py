@@ -1,5 +1,7 @@
 """The briefing's sentences, and the names of its periods and sources."""
 
+from textwrap import shorten
+
 import numpy as np
 import pandas as pd
 
@@ -111,16 +113,14 @@ def outlook(results: StudyResults) -> Finding:
 
 
 def assumptions(results: StudyResults, assumed: Assumed) -> str:
-    """Such as "for Industrial production −2% in August 2026"."""
+    """Such as: Industrial production −2% in Aug 2026 and at 101.2 in Sep 2026."""
 
     def phrase(period: str, value: float | dict) -> str:
-        size = (
-            f"a level of {value['level']:.10g}" if isinstance(value, dict) else f"{signed(value)}%"
-        )
-        return f"{size} in {spoken(period)}"
+        size = f"at {value['level']:.10g}" if isinstance(value, dict) else f"{value:+.3g}%"
+        return f"{size.replace('-', '−')} in {spoken(period, 3)}"
 
     return "; ".join(
-        f"for {results.label(series)} {joined([phrase(*pair) for pair in path.items()])}"
+        f"{results.label(series)} {joined([phrase(*pair) for pair in path.items()])}"
         for series, path in assumed.items()
     )
 
@@ -139,3 +139,11 @@ def track_record(results: StudyResults) -> Finding:
         f"points on average, and an AR(1) by {rival}. {RECORDS[briefing.record_kind]}."
     )
     return Finding("track_record", text, {"track_record_miss": ours, "track_record_ar_miss": rival})
+
+
+def clipped(text: str, most: int) -> str:
+    """At the end of a word, unless that would lose most of the text."""
+    if len(text) <= most:
+        return text
+    words = shorten(text, most, placeholder="…")
+    return words if len(words) > most // 2 else text[: most - 1] + "…"

@@ -137,9 +137,9 @@ class Canvas:
             "circle", cx=self._x(slot), cy=self._y(value), r=radius, fill=colour, stroke="#fff"
         )
 
-    def note(self, slot: float, value: float, text: str, colour: str) -> None:
-        """Write a figure just above and to the left of a point."""
-        place = self._x(slot) - 2, max(self._y(value) - 8, FONT_SIZE)
+    def note(self, slot: float, value: float, text: str, colour: str, above: bool) -> None:
+        """Write a figure to the left of a point, above or below it."""
+        place = self._x(slot) - 3, max(self._y(value) + (-8 if above else 17), FONT_SIZE)
         self._text(
             *place,
             text,
