@@ -37,6 +37,7 @@ if snakemake_objects.will_run_jobs(workflow):
 from mfpipe.files import checksum
 from mfpipe.measured import RECOVERY_TABLE
 from mfpipe.registry import MODELS, PAPERS
+from mfpipe.studies.config.limits import MOST_VINTAGES
 from mfpipe.studies.config.loading import HOW_TO_DOWNLOAD, PAPER_SOURCES, STUDY_NAME, configure
 from mfpipe.studies.config.sources import DOWNLOADS
 from mfpipe.studies.history.planning import HistoryPlan
@@ -48,6 +49,7 @@ from mfpipe.studies.runtime import refreshing, results_lock
 from mfpipe.studies.runtime.jobs import Jobs
 
 ROOT = Path(workflow.basedir)
+sys.setrecursionlimit(1000 + 10 * MOST_VINTAGES)  # Snakemake follows a chain of jobs by recursion
 
 with plain_errors("Error in the config."):
     RUN = configure(ROOT / "config.yaml", config, snakemake_objects.config_files(workflow))
@@ -181,14 +183,20 @@ def fitting_threads(wildcards):
     return threads_of_a_fit(len(NEW_STUDIES), snakemake_objects.local_cores(workflow))
 
 
+def grouped(name):
+    """Join short jobs for a cluster, unless they are many: Snakemake checks a group in cubic time."""
+    return lambda wildcards: name if len(plan(wildcards).vintages) <= 24 else None
+
+
 def group_of_fit(wildcards):
     """Return the job group. A study with one batch of fits is estimated in one cluster job."""
     candidates = plan(wildcards).candidates
-    return "estimate" if candidates and len(candidates.batches) == 1 else None
+    return grouped("estimate")(wildcards) if candidates and len(candidates.batches) == 1 else None
 
 
 def group_of_last_estimate(wildcards):
-    return "report" if plan(wildcards).vintages[1:] or wildcards.study in HISTORIES else "estimate"
+    has_updates = plan(wildcards).vintages[1:] or wildcards.study in HISTORIES
+    return grouped("report" if has_updates else "estimate")(wildcards)
 
 
 def recovery(wildcards):

@@ -21,7 +21,7 @@ rule estimate_months:
     resources:
         **MEDIUM,
     group:
-        "estimate"
+        grouped("estimate")
     message:
         "{wildcards.study}: estimating the months"
     run:
@@ -42,7 +42,7 @@ rule export_factors:
     resources:
         **SHORT,
     group:
-        "estimate"
+        grouped("estimate")
     message:
         "{wildcards.study}: writing the factors"
     run:

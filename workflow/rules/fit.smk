@@ -14,8 +14,7 @@ rule fit_model:
         code=code_of("mfpipe.studies.steps.fit_model"),
     log:
         STUDY / "logs/fit_model/{batch}.log",
-    benchmark:
-        STUDY / "logs/fit_model/{batch}.jsonl"
+        STUDY / "logs/fit_model/{batch}.jsonl",
     priority: 1  # long jobs start first, so that short ones can use the idle cores later
     threads: fitting_threads
     resources:
@@ -44,7 +43,7 @@ rule select_fit:
     resources:
         **SHORT,
     group:
-        "estimate"
+        grouped("estimate")
     message:
         "{wildcards.study}: choosing among the fits"
     run:

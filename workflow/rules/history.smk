@@ -35,7 +35,7 @@ rule continue_history:
     resources:
         **LONG,
     group:
-        "estimate"
+        grouped("estimate")
     message:
         "{wildcards.study}: going on from the last run"
     run:
@@ -68,7 +68,7 @@ rule explain_run:
     resources:
         **MEDIUM,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: explaining what moved since the last run"
     run:

@@ -14,7 +14,7 @@ rule brief_study:
     resources:
         **MEDIUM,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: computing the briefing"
     run:
@@ -52,7 +52,7 @@ rule build_report:
     resources:
         **MEDIUM,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: drawing the figures, tables and report"
     run:
@@ -76,7 +76,7 @@ rule export_results:
     resources:
         **MEDIUM,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: writing the nowcasts and the workbook"
     run:

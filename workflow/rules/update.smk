@@ -14,7 +14,7 @@ rule refit_vintage:
     resources:
         **LONG,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: refitting on vintage {wildcards.vintage}"
     run:
@@ -41,13 +41,12 @@ rule update_vintage:
         code=code_of("mfpipe.studies.steps.update_vintage"),
     log:
         STUDY / "logs/update_vintage/{vintage}.log",
-    benchmark:
-        STUDY / "logs/update_vintage/{vintage}.jsonl"
+        STUDY / "logs/update_vintage/{vintage}.jsonl",
     threads: 1
     resources:
         **MEDIUM,
     group:
-        "report"
+        grouped("report")
     message:
         "{wildcards.study}: updating to vintage {wildcards.vintage}"
     run:

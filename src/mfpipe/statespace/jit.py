@@ -88,3 +88,13 @@ def _in_turns(dispatcher: Any) -> Any:
 
     dispatcher.compile = in_turn
     return dispatcher
+
+
+@kernel
+def _nothing() -> int:
+    return 0
+
+
+def warm_up() -> None:
+    """Numba takes most of a second over its first kernel. Spend that before a job waits for it."""
+    _nothing()

@@ -14,10 +14,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from mfpipe.studies.runtime.stopwatch import Stopwatch
 from mfpipe.workers import Worker
 
 # The first worker loads these while Snakemake plans the jobs.
-ALWAYS_NEEDED = ("mfpipe.studies.steps.prepare_data", "mfpipe.storage", "numba")
+ALWAYS_NEEDED = ("mfpipe.studies.steps.prepare_data", "mfpipe.storage", "scipy.sparse")
 
 
 class Files(list[str]):
@@ -37,7 +38,7 @@ class Task:
     input: Files
     output: Files
     params: SimpleNamespace
-    log: list[str]
+    log: list[str]  # for its messages and, in some rules, for its time
     threads: int
     config: dict[str, Any]
     checksums: dict[str, str] = field(default_factory=dict)  # of all that it reads, by path
@@ -82,15 +83,18 @@ def _collect_less() -> None:
 def _load(modules: Iterable[str]) -> None:
     for module in modules:
         import_module(module)
+    import_module("mfpipe.statespace.jit").warm_up()
     gc.freeze()
 
 
 def _run_script(script: str, task: Task) -> list[str] | None:
-    declared = len(task.output)
+    declared, stopwatch = len(task.output), Stopwatch()
     try:
         runpy.run_path(script, {"snakemake": task}, "__main__")
     except SystemExit:
         return None
     finally:
         gc.collect(1)
+    for log in task.log[1:]:
+        stopwatch.write(log)
     return task.output[declared:]
