@@ -62,6 +62,23 @@ def test_the_search_keeps_the_higher_peak_and_records_each_start():
     assert record.attrs["converged"] == 1
 
 
+@pytest.mark.parametrize(
+    ("count", "on_the_left", "run"), [(20, 19, 10), (20, 9, 20), (60, 59, 40), (9, 8, 9)]
+)
+def test_a_search_ends_once_half_its_starts_have_found_one_maximum(count, on_the_left, run):
+    starts = {str(n): np.array([-2.5 if n == on_the_left else 2 + n / 500]) for n in range(count)}
+    found = search(TWO_PEAKS, starts, Plan("bfgs", 100, 1), "test")
+    assert len(found.climbs) == run
+    assert found.maxima()[1:] == [[str(on_the_left)]] * (on_the_left < run)
+
+
+def test_bfgs_gives_up_only_on_a_rival_that_is_out_of_reach():
+    start = np.full(20, -1.0)
+    alone, close, far = (run_bfgs(VALLEY, start, 1e-8, 500, rival) for rival in (-np.inf, -1, 1e4))
+    assert alone.converged and close.trace == alone.trace
+    assert not far.converged and len(far.trace) < len(alone.trace) / 2
+
+
 def test_a_search_with_no_defined_start_is_refused():
     nowhere = Surface(lambda x: np.nan, lambda x: x)
     with pytest.raises(InputError, match="not defined at any start"):

@@ -18,6 +18,9 @@ SUFFICIENT_RISE, CURVATURE = 1e-4, 0.9  # Wolfe's conditions
 MOST_TRIALS = 30
 # If a line search fails when the predicted gain is below this, the cause is rounding error.
 NEGLIGIBLE_GAIN = 1e-5
+# From this iteration on, a search is abandoned if it lies further below its rival than this many
+# times what it gained in the last three quarters of its iterations.
+FAIR_TRIAL, HOPELESS = 50, 3.0
 
 
 class Curvature(Protocol):
@@ -56,11 +59,18 @@ class _DenseCurvature:
 
 
 def run_bfgs(
-    likelihood: Likelihood, start: Floats, tolerance: float, max_iterations: int
+    likelihood: Likelihood,
+    start: Floats,
+    tolerance: float,
+    max_iterations: int,
+    rival: float = -math.inf,
 ) -> OptimisationResult:
-    """Maximise until a Newton step predicts a log-likelihood gain below `tolerance`."""
+    """Maximise until a Newton step predicts a log-likelihood gain below `tolerance`.
+
+    It stops early if it rises far too slowly to reach the log-likelihood `rival`.
+    """
     at_limit = f"BFGS reached its limit of {max_iterations} iterations"
-    return ascend(likelihood, start, tolerance, max_iterations, _DenseCurvature, at_limit)
+    return ascend(likelihood, start, tolerance, max_iterations, _DenseCurvature, at_limit, rival)
 
 
 def ascend(
@@ -70,6 +80,7 @@ def ascend(
     max_iterations: int,
     new_curvature: Callable[[], Curvature],
     at_limit: str,
+    rival: float = -math.inf,
 ) -> OptimisationResult:
     """Maximise by quasi-Newton steps. If a line search fails, the curvature is reset."""
     point = start
@@ -91,6 +102,10 @@ def ascend(
             return stop(True, f"the score promises a gain of less than {tolerance:.2g}")
         if len(trace) > max_iterations:
             return stop(False, at_limit)
+        if len(trace) > FAIR_TRIAL and rival - loglik > HOPELESS * (
+            loglik - trace[len(trace) // 4]
+        ):
+            return stop(False, "it rose too slowly to reach the maximum of an earlier start")
 
         found = search_line(likelihood, point, loglik, direction, slope) if slope > 0 else None
         if found is None:

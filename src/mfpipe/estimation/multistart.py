@@ -21,6 +21,7 @@ SEARCH_TOLERANCE = 1e-4  # enough to rank the starts
 FINAL_TOLERANCE = 1e-8
 EM_TOLERANCE_PER_PERIOD = 1e-8  # Mariano and Murasawa (2004)
 SAME_MAXIMUM = 0.05  # two maxima count as one if their log-likelihoods are this close
+FIRST_ROUND = 10  # starts; each later round doubles the number that have run
 
 
 class Search(NamedTuple):
@@ -60,11 +61,12 @@ class Plan(NamedTuple):
     optimizer: Optimizer
     max_iterations: int
     periods: int
+    rival: float = -math.inf  # the highest log-likelihood that earlier starts reached
 
     def climb(self, likelihood: Likelihood, start: Floats) -> OptimisationResult:
         """Maximise from `start`, accurately enough to rank the starts."""
         if self.optimizer == "bfgs":
-            return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations)
+            return run_bfgs(likelihood, start, SEARCH_TOLERANCE, self.max_iterations, self.rival)
         with_em = cast(LikelihoodWithEM, likelihood)
         if self.optimizer == "em":
             tolerance = EM_TOLERANCE_PER_PERIOD * self.periods
@@ -86,7 +88,7 @@ class Plan(NamedTuple):
         if not earlier.trace:
             return earlier
         left = self.max_iterations - (len(earlier.trace) - 1)
-        later = run_bfgs(likelihood, earlier.point, tolerance, left)
+        later = run_bfgs(likelihood, earlier.point, tolerance, left, self.rival)
         if not later.converged and len(later.trace) > left:
             later = later._replace(
                 stop_reason=f"it reached the limit of {self.max_iterations} iterations"
@@ -97,9 +99,17 @@ class Plan(NamedTuple):
 def search(
     likelihood: Likelihood, starts: Mapping[str, Floats], plan: Plan, label: str, workers: int = 1
 ) -> Search:
-    """Maximise from each of the `starts`. The result does not depend on `workers`."""
-    results = run_all(partial(plan.climb, likelihood), list(starts.values()), label, workers)
-    by_start = dict(zip(starts, results, strict=True))
+    """Maximise from the `starts`, in rounds. The result does not depend on `workers`.
+
+    Once half of them have run and all have found the same maximum, the others are left out.
+    """
+    points, results = list(starts.values()), list[OptimisationResult]()
+    while len(results) < len(points) and not _settled(results, len(points)):
+        rival = max((result.loglik for result in results), default=-math.inf)
+        batch = points[len(results) : max(2 * len(results), FIRST_ROUND)]
+        climb = partial(plan._replace(rival=rival).climb, likelihood)
+        results += run_all(climb, batch, label, workers)
+    by_start = dict(zip(starts, results, strict=False))
     winner = max(by_start, key=lambda name: by_start[name].loglik)
     if not math.isfinite(by_start[winner].loglik):
         raise InputError(
@@ -108,6 +118,13 @@ def search(
         )
     best = by_start[winner] = plan.polish(likelihood, by_start[winner])
     return Search(best, by_start)
+
+
+def _settled(results: list[OptimisationResult], starts: int) -> bool:
+    if 2 * len(results) < starts or not all(result.converged for result in results):
+        return False
+    reached = [result.loglik for result in results]
+    return max(reached) - min(reached) < SAME_MAXIMUM
 
 
 def warn_unless_converged(fit: xr.Dataset, label: str) -> None:

@@ -130,12 +130,12 @@ def _whitener(covariance: Floats) -> Floats:
 def _lyapunov(transition: Floats, noise: Floats) -> Floats:
     """Solve X = T X T' + Q by doubling. Raises LinAlgError if the powers of T do not vanish."""
     solution = noise
-    for _ in range(56):
-        solution = solution + transition @ solution @ transition.T
-        transition = transition @ transition
+    for _ in range(56):  # on small matrices, `dot` takes half as long as `@`
+        solution = solution + transition.dot(solution).dot(transition.T)
+        transition = transition.dot(transition)
         size = np.vdot(transition, transition)  # bounds the relative error left
         if size < 1e-18:
-            return ((solution + solution.T) / 2).astype(np.float64)
+            return np.asarray((solution + solution.T) / 2, float)
         if not size < 1e60:
             break
     raise np.linalg.LinAlgError("the autoregression is not stationary")

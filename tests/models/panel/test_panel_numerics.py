@@ -13,8 +13,9 @@ from mfpipe.data import calendar
 from mfpipe.models.common.levels import BAND_WIDTH
 from mfpipe.models.panel.fits import to_variables
 from mfpipe.models.panel.state_space import state_space
+from mfpipe.models.panel.white_errors import WhiteErrors
 from mfpipe.statespace.kalman.univariate import run_filter
-from tests.references.panel import LEAD, DensePanel
+from tests.references.panel import LEAD, DensePanel, simulated_panel
 from tests.references.var import sums_across_gaps
 from tests.samples import dataset, published
 
@@ -289,3 +290,18 @@ def test_loadings_of_deficient_rank(fault):
 def test_any_orders_and_gaps(kind, orders, seed):
     model, _, _, fit = build(kind, orders, seed)
     assert model.loglike(fit) == pytest.approx(dense(model, fit).loglike(), abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+@pytest.mark.parametrize(("factors", "missing"), [(1, 0.0), (3, 0.0), (3, 0.08)])
+def test_the_short_em_step_for_white_errors_equals_the_general_one(factors, missing, monkeypatch):
+    data = simulated_panel(9, 50, missing=missing)[0]
+    model = PanelFactor(data, factors=factors, error_order=0, starts=1)
+    short, starts = model.likelihood_and_starts()
+    monkeypatch.setattr(WhiteErrors, "suits", lambda layout: False)
+    general, (point,) = model.likelihood_and_starts()[0], starts.values()
+    assert short._white_errors and not general._white_errors
+    for _ in range(3):
+        (loglike, ours), (expected, point) = short.em_step(point), general.em_step(point)
+        assert loglike == pytest.approx(expected, rel=1e-12)
+        np.testing.assert_allclose(ours, point, atol=1e-9)

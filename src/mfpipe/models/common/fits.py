@@ -11,13 +11,15 @@ from mfpipe.errors import InputError
 
 T = TypeVar("T")
 
+_latest: tuple[xr.Variable | None, list[str]] = None, []
+
 
 def arrays_of(
     fit: xr.Dataset, names: list[str], dimensions: Mapping[str, tuple[str, ...]]
 ) -> list[Floats]:
     """Variables of a fit as arrays with these `dimensions`, with the series ordered as `names`."""
     variables = fit.variables  # indexing the Dataset would cost more than a likelihood
-    if "series" in variables and (fitted := _labels(variables["series"])) != names:
+    if "series" in variables and (fitted := labels_of(variables["series"])) != names:
         if sorted(fitted) != sorted(names):
             raise InputError(
                 f"The fit is of the series {', '.join(fitted)}, but the data have "
@@ -34,9 +36,18 @@ def arrays_of(
     return arrays
 
 
-def _labels(coordinate: xr.Variable) -> list[str]:
-    """A coordinate's labels. Reading its index is four times as fast as reading `values`."""
-    return coordinate.to_index().tolist() if coordinate.ndim else [str(coordinate.values)]
+def labels_of(coordinate: xr.Variable) -> list[str]:
+    """A coordinate's labels.
+
+    Reading them takes a third as long as a VAR's likelihood, so the latest are kept. An index
+    cannot be changed in place, so they stay right.
+    """
+    global _latest
+    if not isinstance(coordinate, xr.IndexVariable):
+        return coordinate.values.reshape(-1).tolist()
+    if (latest := _latest)[0] is not coordinate:
+        latest = _latest = coordinate, coordinate.to_index().tolist()
+    return list(latest[1])
 
 
 def find(fits: Sequence[xr.Dataset], choice: Mapping[str, Any]) -> xr.Dataset | None:

@@ -22,6 +22,7 @@ from mfpipe.estimation.criteria import criteria
 from mfpipe.measured import coverage_of
 from mfpipe.models.arguments import Aggregations, Name, Windows, checked, for_each_series
 from mfpipe.models.base import Model, check_horizon, narrow_bands, target_first
+from mfpipe.models.common.fits import labels_of
 from mfpipe.models.common.levels import (
     SAMPLED_PATHS,
     Path,
@@ -252,17 +253,17 @@ class Disaggregation(Model):
         )
 
     def _coefficients(self, fit: xr.Dataset) -> Floats:
-        if (names := fit["regressor"].values.tolist()) != self._regressors:
+        if (names := labels_of(fit.variables["regressor"])) != self._regressors:
             raise InputError(
                 f"The fit has the regressors {listed(names)}, but this model has "
                 f"{listed(self._regressors)}. Use the same series in the same order, or fit again."
             )
-        return fit["coefficients"].values
+        return fit.variables["coefficients"].values
 
     def loglike(self, fit: xr.Dataset) -> float:
         """Return the log-likelihood at the β and ρ of `fit`, maximised over the error variance."""
-        solution = self._regression_for_fit.solve(self._errors(float(fit["rho"])))
-        return solution.loglike(self._coefficients(fit), self._free_values)
+        errors = self._errors(float(fit.variables["rho"].data))
+        return self._regression_for_fit.loglike(errors, self._coefficients(fit), self._free_values)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         split = self._split_all_data(fit, horizon)

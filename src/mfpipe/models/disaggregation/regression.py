@@ -1,6 +1,7 @@
 """Generalised least squares on aggregates: y = Xβ + u, with only sums of y observed."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import scipy
 
 from mfpipe.arrays import Floats
 from mfpipe.statespace.precision.observations import Aggregated, observe
-from mfpipe.statespace.precision.posterior import Posterior
+from mfpipe.statespace.precision.posterior import Posterior, loglike_terms
 from mfpipe.statespace.process import Process
 
 RHO_BOUNDS = (0.0, 0.999)
@@ -77,14 +78,19 @@ class Solution(NamedTuple):
 
         `free_values` is the number of diffuse initial values.
         """
-        count = self.posterior.observations.seen - free_values
-        variance = max(self.squares(coefficients) / count, np.finfo(float).tiny)
-        diffuse = free_values * math.log(2 * math.pi) / 2
-        return self.posterior.log_normaliser + diffuse - count * (math.log(variance) + 1) / 2
+        seen, squares = self.posterior.observations.seen, self.squares(coefficients)
+        return _concentrated(self.posterior.log_normaliser, squares, seen, free_values)
 
     def values(self, coefficients: Floats) -> Floats:
         """Return Xβ plus the expectation of u given the totals."""
         return self.posterior.mean[0] + self.unexplained @ coefficients
+
+
+def _concentrated(log_normaliser: float, squares: float, seen: int, free_values: int) -> float:
+    count = seen - free_values
+    variance = max(squares / count, sys.float_info.min)
+    diffuse = free_values * math.log(2 * math.pi) / 2
+    return log_normaliser + diffuse - count * (math.log(variance) + 1) / 2
 
 
 def interpolated(posterior: Posterior, regressors: Floats) -> Solution:
@@ -105,6 +111,13 @@ class Regression:
 
     def solve(self, errors: Process) -> Solution:
         return interpolated(Posterior(errors, self.observations), self.regressors)
+
+    def loglike(self, errors: Process, coefficients: Floats, free_values: int = 0) -> float:
+        """Return the `loglike` of `solve`. Given β, only the residuals need to be whitened."""
+        observations = self.observations
+        residuals = observations.known - self.regressors.dot(coefficients)
+        terms = loglike_terms(errors, observations, residuals)
+        return _concentrated(*terms, observations.seen, free_values)
 
     def best_rho(
         self, errors: Callable[[float], Process], bounds: tuple[float, float] = RHO_BOUNDS

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfpipe.arrays import Floats
+from mfpipe.models.factor import kernels
 from mfpipe.models.factor.parameters import Orders, Parameters
 from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.statespace.precision.observations import Observations
@@ -27,6 +28,7 @@ class FactorLikelihood:
         self.observations, self.deviations, self.orders = observations, deviations, orders
         size, (count, lags, error_lags) = len(deviations), orders
         self._free = np.tri(size, count, dtype=bool)
+        self._units = deviations[np.nonzero(self._free)[0]]  # of each free loading
         ends = np.cumsum([0, self._free.sum(), lags * count**2, error_lags * size, size]).tolist()
         self._loadings, self._factor_phi, self._error_phi, self._roots = map(slice, ends, ends[1:])
 
@@ -39,9 +41,9 @@ class FactorLikelihood:
     def unpack(self, point: Floats) -> Parameters:
         count, lags, error_lags = self.orders
         loadings = np.zeros(self._free.shape)
-        loadings[self._free] = point[self._loadings]
+        loadings[self._free] = point[self._loadings] * self._units
         return Parameters(
-            loadings * self.deviations[:, None],
+            loadings,
             point[self._factor_phi].reshape(lags, count, count),
             point[self._error_phi].reshape(error_lags, len(loadings)),
             (LEAST_SHARE + point[self._roots] ** 2) * self.deviations**2,
@@ -49,23 +51,15 @@ class FactorLikelihood:
 
     def score(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient, by the chain rule from `Parameters.structure`."""
-        parameters, (count, lags, error_lags) = self.unpack(point), self.orders
-        posterior = Posterior(start_at_zero(parameters.structure()), self.observations)
-        size = len(self.deviations)
-        by_blocks = posterior.score().reshape(size + count, -1, size + count)
-        weights, diagonal = parameters.error_filter().T, np.arange(size)
-        by_common = by_blocks[:size, : error_lags + 1, size:]
-        by_weights = by_blocks[diagonal, : error_lags + 1, diagonal]
-        by_weights -= (by_common @ parameters.loadings[:, :, None])[:, :, 0]
-        by_loadings = -(weights[:, None] @ by_common)[:, 0] * self.deviations[:, None]
-        roots = point[self._roots]
-        parts = [
-            by_loadings[self._free],
-            -by_blocks[size:, 1 : lags + 1, size:].transpose(1, 0, 2),
-            -by_weights[:, 1:].T * weights[:, 0],
-            -(by_weights * weights).sum(axis=1) * roots / (LEAST_SHARE + roots**2),
-        ]
-        return posterior.loglike, np.concatenate(parts, axis=None)
+        parameters, roots = self.unpack(point), point[self._roots]
+        structure = parameters.structure()
+        posterior = Posterior(start_at_zero(structure), self.observations)
+        gradient = kernels.chain_rule(
+            structure, posterior.score(), parameters.loadings, *self.orders[1:]
+        )
+        gradient[self._loadings] *= self._units
+        gradient[self._roots] *= roots / (LEAST_SHARE + roots**2)
+        return posterior.loglike, gradient
 
     def inverse_information(self, point: Floats) -> Floats:
         """I / T for T months: every parameter is scaled so that a month's information is near 1."""

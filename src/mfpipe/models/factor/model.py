@@ -36,7 +36,7 @@ from mfpipe.models.monthly.model import GaussianModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
 from mfpipe.statespace.kalman.univariate import run_filter
 from mfpipe.statespace.precision.observations import Observations
-from mfpipe.statespace.precision.posterior import Posterior
+from mfpipe.statespace.precision.posterior import Posterior, loglike
 from mfpipe.statespace.process import start_at_zero
 
 MOST_PARAMETERS = 500  # with more, the search takes minutes, and `PanelFactor` is better
@@ -223,12 +223,7 @@ class MFFactor(GaussianModel):
         return LEAST_SHARE / 100 * (self._deviations / scale) ** 2
 
     def _posterior(self, fit: xr.Dataset, observations: Observations) -> Posterior:
-        scale = self.monthly.location_and_scale(fit)[1]
-        return self._floored_posterior(self._parameters(fit)[0], scale, observations)
-
-    def _floored_posterior(
-        self, parameters: Parameters, scale: Floats, observations: Observations
-    ) -> Posterior:
+        parameters, scale = self._parameters(fit)[0], self.monthly.location_and_scale(fit)[1]
         floored = parameters._replace(
             error_var=np.maximum(parameters.error_var, self._floor(scale))
         )
@@ -237,13 +232,15 @@ class MFFactor(GaussianModel):
 
     def loglike(self, fit: xr.Dataset) -> float:
         """The log-likelihood of these data at the fit's parameters. A variance may be zero."""
-        parameters, _ = self._parameters(fit)
-        mean, scale = self.monthly.location_and_scale(fit)
-        if (parameters.error_var < 50 * self._floor(scale)).any():  # the filter needs no 1/σ²
-            model = state_space(self.monthly, *parameters.as_var(), stationary=False)
-            return run_filter(model, (self.monthly.fitted_values - mean) / scale).loglike
-        observations = self.monthly.for_fit(mean, scale, parameters.orders.factors)
-        return self._floored_posterior(parameters, scale, observations).loglike
+        monthly = self.monthly
+        variables, mean, scale = monthly.parameters_and_standard(fit, DIMENSIONS)
+        with defining("factor model"):
+            parameters = with_unit_shocks(variables)[0]
+            if (parameters.error_var < 50 * self._floor(scale)).any():  # the filter needs no 1/σ²
+                model = state_space(monthly, *parameters.as_var(), stationary=False)
+                return run_filter(model, (monthly.fitted_values - mean) / scale).loglike
+            observations = monthly.for_fit(mean, scale, parameters.loadings.shape[1])
+            return loglike(start_at_zero(parameters.structure()), observations)
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Estimate the unobserved path, such as monthly GDP, with 95% bands.

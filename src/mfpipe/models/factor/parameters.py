@@ -5,12 +5,14 @@ load alike, and an optimiser cannot cross such a point. So we compute with facto
 have unit variance, where those rows are lower triangular and everything stays finite.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from mfpipe.arrays import Floats
+from mfpipe.models.factor import kernels
 
 DIMENSIONS = {
     "loadings": ("series", "factor"),
@@ -73,14 +75,7 @@ class Parameters(NamedTuple):
 
         A₀ is upper triangular. As for a lower one, its determinant is the product of its diagonal.
         """
-        (size, count), (_, lags, error_lags) = self.loadings.shape, self.orders
-        blocks = np.zeros((size + count, max(lags, error_lags) + 1, size + count))
-        weights, diagonal = self.error_filter().T, np.arange(size)
-        blocks[diagonal, : error_lags + 1, diagonal] = weights
-        blocks[:size, : error_lags + 1, size:] = -weights[:, :, None] * self.loadings[:, None]
-        blocks[size:, 0, size:] = np.eye(count)
-        blocks[size:, 1 : lags + 1, size:] = -self.factor_phi.transpose(1, 0, 2)
-        return blocks.reshape(size + count, -1)
+        return kernels.structure(*map(np.ascontiguousarray, self))
 
     def as_var(self) -> tuple[Floats, Floats]:
         """`phi` and `sigma` of (x, g), with at least one lag. Here a variance may be zero."""
@@ -125,7 +120,7 @@ class Parameters(NamedTuple):
 def with_unit_shocks(variables: list[Floats]) -> tuple[Parameters, Floats]:
     """`Parameters` from a fit's variables, and the matrix that turns g into the fit's factors."""
     loadings, factor_phi, factor_cov, error_phi, error_var = variables
-    if not all(np.isfinite(variable).all() for variable in variables):
+    if not math.isfinite(np.concatenate(variables, axis=None).sum()):
         raise np.linalg.LinAlgError("some are missing or infinite")
     root, failure = lapack.dpotrf(factor_cov, lower=True)
     if failure:

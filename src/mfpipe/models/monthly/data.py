@@ -298,6 +298,15 @@ class MonthlyData:
         mean, scale = self.parameters(fit, STANDARD)
         return mean, scale
 
+    def parameters_and_standard(
+        self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]
+    ) -> tuple[list[Floats], Floats, Floats]:
+        """`parameters` and `location_and_scale` at once, which is faster."""
+        if "mean" not in fit.variables:
+            return self.parameters(fit, dimensions), self.mean, self.scale
+        *parameters, mean, scale = self.parameters(fit, dimensions | STANDARD)
+        return parameters, mean, scale
+
     def describe(self, scale: Floats | None = None) -> xr.Dataset:
         """The part of a fit that lets it be applied to a new vintage."""
         scale = self.scale if scale is None else scale

@@ -4,9 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from mfpipe.arrays import Flags, Floats, Integers
-from mfpipe.statespace.process import start_stationary, stationary_start_score, structural_form
+from mfpipe.statespace.process import (
+    cholesky,
+    stationary_covariance,
+    stationary_start_score,
+    structural_form,
+)
 
 MOST_HALVINGS = 12
 
@@ -105,13 +111,18 @@ class Autoregression:
         return phi, covariance
 
     def _excess_root(self, covariance: Floats) -> Floats:
-        return np.linalg.cholesky(covariance - self._floor).astype(float)
+        return cholesky(covariance - self._floor)
 
     def _expected_loglike(self, phi: Floats, covariance: Floats, moments: Moments) -> float:
-        filters = start_stationary(structural_form(phi, covariance)).filters
-        logs = np.log(filters.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        squares = np.vdot(filters @ moments.split(self.order), filters)
-        return float(logs.sum() + (moments.periods - self.order - 1) * logs[-1] - squares / 2)
+        """Less its constant. The first `order` periods have the stationary distribution."""
+        size, parts = self.size, moments.split(self.order)
+        to_shocks = np.hstack([np.eye(size), *-phi])
+        squares = to_shocks.dot(parts[-1]).dot(to_shocks.T)
+        total = _normal_loglike(covariance, squares, moments.periods - self.order)
+        if self.order:
+            first = stationary_covariance(phi, covariance)
+            total += _normal_loglike(first, parts[-2, :-size, :-size], 1)
+        return total
 
     def _slopes(
         self, phi: Floats, covariance: Floats, moments: Moments
@@ -127,7 +138,8 @@ class Autoregression:
         by_covariance = -whitener.T @ relative @ whitener / 2
         rows, columns = self._rows, size + self._columns
         precision = whitener.T @ whitener
-        information = precision[rows[:, None], rows] * parts[-1][columns[:, None], columns]
+        information = precision.take(rows, 0).take(rows, 1)
+        information *= parts[-1].take(columns, 0).take(columns, 1)
         return -(whitener.T @ score)[rows, columns], by_covariance, information
 
     def _wide(self, free: Floats) -> Floats:
@@ -142,3 +154,10 @@ class Autoregression:
         root = np.zeros((self.size, self.size))
         root[self._lower] = free
         return root
+
+
+def _normal_loglike(covariance: Floats, squares: Floats, count: int) -> float:
+    """The log-density of `count` normal vectors whose outer products sum to `squares`."""
+    root = cholesky(covariance)
+    misfit = lapack.dpotrs(root, squares, lower=True)[0].trace()
+    return float(-count * np.log(root.diagonal()).sum() - misfit / 2)

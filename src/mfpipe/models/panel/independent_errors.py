@@ -41,13 +41,14 @@ class IndependentErrors(Errors):
     @staticmethod
     def pack(phi: Floats, covariance: Floats) -> Floats:
         excess = np.maximum(covariance - LEAST_VARIANCE, LEAST_VARIANCE / 1000)
-        return np.append(_unbounded(to_partial(phi)), np.log(excess) / 2)
+        return np.append(_unbounded(to_partial(phi)) if len(phi) else phi, np.log(excess) / 2)
 
     @staticmethod
     def unpack(point: Floats, order: int, size: int) -> tuple[Floats, Floats]:
         rows = point.reshape(order + 1, size)
         with np.errstate(over="ignore"):
-            return from_partial(_bounded(rows[:-1]))[0], LEAST_VARIANCE + np.exp(2 * rows[-1])
+            variance = LEAST_VARIANCE + np.exp(2 * rows[-1])
+            return from_partial(_bounded(rows[:-1]))[0] if order else rows[:0], variance
 
     def weigh(self, values: Floats) -> Floats:
         return collapse.weigh(self.layout.stencils.runs, self.weights, values)

@@ -15,6 +15,7 @@ from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Blocks, Parameters
 from mfpipe.models.panel.posterior import PanelPosterior, errors_kind
 from mfpipe.models.panel.regression import Regression, own_information
+from mfpipe.models.panel.white_errors import LEAST_SAFE_VARIANCE, WhiteErrors
 
 Objective = Literal["exact", "profile", "marginal"]
 RIDGE = 1e-10  # relative; lagged loadings and a moving average can be collinear
@@ -53,9 +54,13 @@ class PanelLikelihood:
         errors = len(self._errors.pack(np.zeros((orders.error_order, layout.size)), covariance))
         sizes = [self._free_loadings.sum(), self._free_ma.sum(), self._drivers.count, errors]
         self._cuts = np.cumsum(sizes)
+        self._parts = list(map(slice, [0, *self._cuts], [*self._cuts, None]))
         rotations = int(blocks.together.sum())
         self.count = int(self._cuts[-1]) + layout.size + len(layout.covariates) - rotations
         self._latest: tuple[Floats, list[Gradient]] | None = None
+        plain = objective == "exact" and not correlated and self._free_loadings.all()
+        suits = plain and blocks.together.all() and WhiteErrors.suits(layout)
+        self._white_errors = WhiteErrors(layout, self._drivers) if suits else None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_latest": None}  # closures cannot go to another process
@@ -71,7 +76,7 @@ class PanelLikelihood:
 
     def unpack(self, point: Floats) -> Parameters:
         layout, orders = self.layout, self.layout.orders
-        loadings, ma, drivers, errors, coefficients = np.split(point, self._cuts)
+        loadings, ma, drivers, errors, coefficients = (point[part] for part in self._parts)
         return Parameters(
             _scatter(loadings, self._free_loadings).reshape(layout.size, -1, orders.factors),
             _scatter(ma, self._free_ma),
@@ -114,7 +119,11 @@ class PanelLikelihood:
 
     def em_step(self, point: Floats) -> tuple[float, Floats]:
         """One E-step, then a conditional maximisation for each group of parameters in turn."""
-        loglike, posterior = self.evaluate(point)
+        old = self.unpack(point)
+        if self._white_errors and old.error_cov.min() > LEAST_SAFE_VARIANCE:
+            loglike, new = self._white_errors.em_step(old)
+            return loglike, self.pack(new)
+        loglike, posterior = evaluate(self.layout, old, self.objective)
         new, mean = posterior.parameters, posterior.response.scenario
         if self.objective == "exact":
             coefficients, mean = self._improve_coefficients(posterior)

@@ -28,7 +28,6 @@ from mfpipe.models.arguments import (
 from mfpipe.models.base import narrow_bands
 from mfpipe.models.common.fit_warnings import defining, warn_of_no_standard_errors, warn_of_search
 from mfpipe.models.common.limits import check_starts
-from mfpipe.models.monthly.data import STANDARD
 from mfpipe.models.monthly.filtering import filter_path
 from mfpipe.models.monthly.model import GaussianModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
@@ -268,10 +267,7 @@ class MFVAR(GaussianModel):
 
     def loglike(self, fit: xr.Dataset) -> float:
         monthly = self.monthly
-        if "mean" in fit.variables:  # read them together, as reading is half of the cost
-            phi, sigma, mean, scale = monthly.parameters(fit, DIMENSIONS | STANDARD)
-        else:
-            (phi, sigma), mean, scale = self.as_var(fit), monthly.mean, monthly.scale
+        (phi, sigma), mean, scale = monthly.parameters_and_standard(fit, DIMENSIONS)
         with defining("VAR"):
             return loglike(self._process(phi, sigma), monthly.for_fit(mean, scale))
 

@@ -17,18 +17,27 @@ MOST_CANCELLED = 1e3  # a difference this much smaller than its terms has lost t
 
 
 def loglike(process: Process, observations: Observations) -> float:
-    """`Posterior(process, observations).loglike` in half the time, as no path is formed.
+    """`Posterior(process, observations).loglike` in half the time, as no path is formed."""
+    log_normaliser, squares = loglike_terms(process, observations, observations.known)
+    return log_normaliser - squares / 2
 
-    The sum of squared shocks is that of the known path, less what the free values explain.
+
+def loglike_terms(
+    process: Process, observations: Observations, known: Floats
+) -> tuple[float, float]:
+    """The log-normaliser and the sum of squared shocks, for data with the path `known`.
+
+    That sum is the known path's, less what the free values explain.
     """
     band, depth, slope, squares, log_scale = kernels.quadratic(
-        process.filters, observations.known, *observations.moves
+        process.filters, known, *observations.moves
     )
     log_det = banded.factorise(band, depth)
     left = squares - banded.substitute_forward(band, depth, slope)
     if not (math.isfinite(log_det) and left * MOST_CANCELLED > squares):
-        return Posterior(process, observations).loglike
-    return _log_normaliser(log_scale, log_det, observations) - left / 2
+        posterior = Posterior(process, observations.with_known(known))
+        return posterior.log_normaliser, kernels.sum_of_squares(posterior.shocks)
+    return _log_normaliser(log_scale, log_det, observations), left
 
 
 def _log_normaliser(log_scale: float, log_det: float, observations: Observations) -> float:
