@@ -46,6 +46,14 @@ studies:
       leading_lagging: {delay: 1}
       impulse_responses: {ordering: [PAYEMS, W875RX1, INDPRO, CMRMTSPLx]}
 
+  us_recessions:
+    title: "The probability of a US recession"
+    model: switching
+    data: [{bundled: us_fred_md}]
+    target: GDPC1
+    series: [GDPC1, PAYEMS, W875RX1, INDPRO, CMRMTSPLx]
+    recessions: nber
+
   mm_var:
     title: "Mariano and Murasawa's VAR index of US monthly real GDP"
     model: var

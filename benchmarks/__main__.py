@@ -9,7 +9,8 @@ from mfpipe.estimation.parallel import one_blas_thread
 
 SPEEDS = ("var", "factor", "bvar", "disaggregation", "panel", "accounts", "daily", "reading")
 USUAL_ROWS, USUAL_REPORTS = (*SPEEDS, "kernels"), ("scale", "collapsing")
-KNOWN = (*USUAL_ROWS, *USUAL_REPORTS, "backtest", "recovery", "seasonal", "default", "workflow")
+ON_REQUEST = ("backtest", "recovery", "seasonal", "recessions", "default", "workflow")
+KNOWN = (*USUAL_ROWS, *USUAL_REPORTS, *ON_REQUEST)
 
 
 def main(names: list[str]) -> None:

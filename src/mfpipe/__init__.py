@@ -88,6 +88,7 @@ if TYPE_CHECKING:
     from mfpipe.models.factor import MFFactor as MFFactor
     from mfpipe.models.monthly.components import principal_components as principal_components
     from mfpipe.models.panel import PanelFactor as PanelFactor
+    from mfpipe.models.switching import MarkovSwitching as MarkovSwitching
     from mfpipe.models.var import MFVAR as MFVAR
     from mfpipe.result import Result as Result
     from mfpipe.result import fit as fit

@@ -24,6 +24,7 @@ MODELS = {
     "accounts": Entry("mfpipe.models.accounts", "Accounts"),
     "daily": Entry("mfpipe.models.daily", "DailyIndex"),
     "bridge": Entry("mfpipe.models.bridge", "Bridge"),
+    "switching": Entry("mfpipe.models.switching", "MarkovSwitching"),
 }
 
 # The modules that set a study's results beside a paper's, by the name under `replicates`.

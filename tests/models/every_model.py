@@ -18,6 +18,7 @@ every_model = pytest.mark.parametrize("kind", list(MODELS))
 
 # Fewer draws than by default, for speed. The searches keep their starts.
 QUICK = {"bvar": {"draws": 200, "warm_up": 50}, "daily": {"draws": 50}}
+QUICK["switching"] = {"draws": 300, "warm_up": 50}
 QUICK["ensemble"] = {
     "members": {"Bridge": {"model": "bridge"}, "VAR": {"model": "bvar", **QUICK["bvar"]}},
     "past_periods": 0,

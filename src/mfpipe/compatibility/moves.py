@@ -122,6 +122,7 @@ NAMES = {
     "MOST_CARRIED_UNSEEN": "models.panel.size.MOST_CARRIED_UNSEEN",
     "MOST_CORRELATED": "models.panel.size.MOST_CORRELATED",
     "proposed_model": "compatibility.retired.proposed_model",
+    "models.bvar.model.CLIP": "models.monthly.data.CLIP",
     "SCALE_PRIOR": "models.bvar.paths.SCALE_PRIOR",
     "FEWEST_DRAWS_FOR_RETRY": "compatibility.retired.FEWEST_DRAWS_FOR_RETRY",
     "RETRY_THINNING": "compatibility.retired.RETRY_THINNING",
@@ -135,6 +136,10 @@ NAMES = {
         f"report.sections.nowcast.{name}": f"report.sections.news.{name}"
         for name in ("MOST_BARS", "MOST_ROWS", "MOST_VINTAGES", "NEGLIGIBLE", "OTHER_STEPS", "news")
     },
+    **{
+        f"analysis.nowcasting.news.{name}": f"analysis.nowcasting.comparison.{name}"
+        for name in ("MOST_RELEASES_APART", "NUDGE", "ROUNDING")
+    },
     # Names that a module imported from another, and no longer needs.
     **{
         name: f"report.elements.chart.{name}"
@@ -144,6 +149,8 @@ NAMES = {
     "COVERAGE": "models.common.bands.COVERAGE",
     "DataWarning": "errors.DataWarning",
     "Integers": "arrays.Integers",
+    "Flags": "arrays.Flags",
+    "InputError": "errors.InputError",
     "Observations": "statespace.precision.observations.Observations",
     "Posterior": "statespace.precision.posterior.Posterior",
     "Process": "statespace.process.Process",

@@ -49,6 +49,7 @@ class Model(ABC):
     # Arguments that are data themselves. A study passes them as variables of `data`.
     data_arguments: ClassVar[tuple[str, ...]] = ()
     has_factors: ClassVar[bool] = False  # whether an estimate holds `factors`
+    linear: ClassVar[bool] = True  # whether one slope describes a release's effect on a nowcast
     suits_many_series: ClassVar[bool] = False  # if not, `mfpipe.fit` chooses a few
     # The `analyses` that a study may ask of it. Dating cycles needs only an estimate and draws.
     analyses: ClassVar[tuple[str, ...]] = ("turning_points", "contractions")

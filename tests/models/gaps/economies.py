@@ -17,6 +17,7 @@ QUICK = {
     "panel": {"starts": 1},
     "accounts": {"factors": 1},
     "bvar": {"order": 2, "draws": 40, "warm_up": 40},
+    "switching": {"draws": 60, "warm_up": 30},
     "ensemble": {"members": {"a": {"model": "bridge"}, "b": {"model": "var", "starts": 1}}},
     "disaggregation": {"method": "fernandez"},
 }

@@ -49,7 +49,7 @@ def test_a_sample_of_one_year(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["bvar", "var", "factor", "disaggregation"])
+@pytest.mark.parametrize("kind", ["bvar", "var", "factor", "disaggregation", "switching"])
 def test_a_wide_panel_in_a_model_for_few_series(kind):
     message = refusal(kind, Economy(indicators=200).data())
     assert "201" in message, message
@@ -58,7 +58,7 @@ def test_a_wide_panel_in_a_model_for_few_series(kind):
 @pytest.mark.parametrize(
     ("kind", "argument"),
     [(kind, "starts") for kind in ("var", "factor", "panel")]
-    + [("bvar", "draws"), ("bvar", "warm_up")],
+    + [(kind, argument) for kind in ("bvar", "switching") for argument in ("draws", "warm_up")],
 )
 def test_a_search_or_a_chain_that_would_exhaust_the_memory(kind, argument):
     message = refusal(kind, Economy().data(), **{argument: 10**9})

@@ -136,6 +136,8 @@ def test_each_analysis_has_a_figure_and_a_table(var):
     probability = shown["Table", "contractions"].rows.set_index("Month")["Probability"]
     assert probability.index[-1] == "2002-12"
     assert probability["1974-10"] > 0.95 > 0.05 > probability["1997-01"]
+    assert probability["1969-12":"1970-11"].max() > 0.5
+    assert "can miss a recession" in shown["Chart", "contractions"].caption
     shares = shown["Table", "impulse_responses"].rows.groupby(["series", "month"])["share"].sum()
     np.testing.assert_allclose(shares, 100)
 

@@ -27,7 +27,7 @@ Chronology = str | Sequence[Sequence[str | None]]
 Row = tuple[str, str | None, str | None, int | None]  # kind, reference, month, lag
 KINDS = {PEAK: "peak", TROUGH: "trough"}
 FURTHEST_MATCH = 12  # a turn matches a reference date at most this many months away
-BRY_BOSCHAN = Rules()
+BRY_BOSCHAN, UNSMOOTHED = Rules(), Rules(smoothing=False)
 
 
 class Reference(NamedTuple):
@@ -149,18 +149,19 @@ def deepest_falls(level: xr.DataArray, chronology: Chronology, average: int = 1)
     return _table(rows)
 
 
-def contraction_probability(draws: xr.DataArray, rules: Rules = BRY_BOSCHAN) -> xr.DataArray:
+def contraction_probability(draws: xr.DataArray, rules: Rules = UNSMOOTHED) -> xr.DataArray:
     """Estimate the probability that each month belongs to a contraction.
 
     Each drawn path is dated as in `turning_points`. A contraction runs from the month after a peak
-    to the month of the next trough.
+    to the month of the next trough. The level must fall, so a recession in which it only stalls
+    is missed. `mfpipe.MarkovSwitching` can find those.
 
     Parameters
     ----------
     draws
         Monthly levels of one series over (draw, time), such as those of `model.sample(fit)`.
     rules
-        As in `turning_points`.
+        As in `turning_points`, but by default without `smoothing`, which hides mild contractions.
 
     Returns
     -------

@@ -41,7 +41,6 @@ MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws
 FEWEST_VALUES = 6
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
 DRAWS, WARM_UP = 2000, 200  # the defaults
-CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
 
 
 class BayesianMFVAR(MonthlyModel):
@@ -149,9 +148,7 @@ class BayesianMFVAR(MonthlyModel):
                 "indicators, choose the model 'panel'."
             )
         self._path_shape = {"latent": self._equations.latent, "delay": self._equations.leads}
-        lower, median, upper = np.nanpercentile(monthly.fitted_values, [25, 50, 75], axis=0)
-        reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
-        self._clipped = np.clip(monthly.fitted_values, median - reach, median + reach)
+        self._clipped = monthly.clipped
         monthly.scale = np.nanstd(self._clipped, axis=0)
         # Convert each slow series' scale to that of a month, assuming mild autocorrelation.
         for index in self._equations.slow:

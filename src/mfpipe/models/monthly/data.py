@@ -19,6 +19,7 @@ from mfpipe.models.base import arrays_of, check_horizon, target_first
 from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
 
 STANDARD: dict[str, tuple[str, ...]] = {"mean": ("series",), "scale": ("series",)}  # in a fit
+CLIP = 4.0  # for a series' scale, values are clipped at this many interquartile ranges
 
 
 class Column(NamedTuple):
@@ -190,6 +191,13 @@ class MonthlyData:
     def counts(self) -> Integers:
         """The number of values of each series that enter a fit."""
         return (~np.isnan(self.fitted_values)).sum(axis=0)
+
+    @property
+    def clipped(self) -> Floats:
+        """`fitted_values`, with the extreme ones moved in, so that they do not decide a scale."""
+        lower, median, upper = np.nanpercentile(self.fitted_values, [25, 50, 75], axis=0)
+        reach = np.where(upper > lower, CLIP * (upper - lower), np.inf)
+        return np.clip(self.fitted_values, median - reach, median + reach)
 
     @property
     def ranking(self) -> Integers:

@@ -24,6 +24,7 @@ from mfpipe.report.sections import (
     model_choice,
     news,
     nowcast,
+    recessions,
     recovery,
     seasonal,
 )
@@ -55,6 +56,7 @@ def sections(results: StudyResults) -> list[Section]:
     return [
         Section("answer", "The estimate", answer),
         Section("outlook", "Behind the briefing", briefing.exhibits(results)),
+        Section("recessions", "The probability of a recession", recessions.exhibits(latest)),
         Section("contributions", "What makes up the nowcast", contributions.exhibits(latest)),
         Section("news", "What moved", news.news(results)),
         Section("data", "The data", data.exhibits(latest)),

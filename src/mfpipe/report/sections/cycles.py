@@ -107,8 +107,9 @@ def _turns_chart(
 
 def contractions(results: StudyResults, **settings: Any) -> Iterator[Exhibit]:
     _check_monthly(results, "contractions")
+    rules = Rules(**settings)
     draws = results.model.sample(results.fit, MONTHS_DRAWN_AHEAD).isel(series=0)
-    probability = dating.contraction_probability(draws, Rules(**settings))[:-MONTHS_DRAWN_AHEAD]
+    probability = dating.contraction_probability(draws, rules)[:-MONTHS_DRAWN_AHEAD]
     times, name = probability["time"].values, results.estimated[0]
     figure, (axes,) = panels(height=3.0)
     axes.plot(middles(times, "M"), probability.values, lw=1.0, label="Probability")
@@ -118,8 +119,12 @@ def contractions(results: StudyResults, **settings: Any) -> Iterator[Exhibit]:
         f"The share of {draws.sizes['draw']} drawn paths of {name} in which a month lies after a "
         "peak and up to its trough, given all the data."
     )
-    if "draw" not in results.fit.dims:
-        caption += " The paths take the parameters as known."
+    caption += (
+        f" It can miss a recession in which {name} only stalls"
+        + ", or in which its 12-month average never falls" * rules.smoothing
+        + ". The model “switching” can find those."
+    )
+    caption += " The paths allow for the same uncertainty as the estimate's bands."
     yield Chart("contractions", caption, figure)
     rows = pd.DataFrame({"Month": np.datetime_as_string(times, "M"), "Probability": probability})
     yield Table("contractions", caption, rows, 3, in_page=False)

@@ -37,6 +37,10 @@ class TurningPoints(Dating):
     chronology: Literal["nber", "euro-area"] | Windows | None = None  # None: use `recessions`
 
 
+class Contractions(Dating):
+    smoothing: bool = False  # as in `contraction_probability`
+
+
 class LeadingLagging(Section):
     months: Annotated[Positive, Field(le=60)] = 6
     delay: Annotated[Count, Field(le=24)] = 0
@@ -52,7 +56,7 @@ Switch = BeforeValidator(_switch)
 
 class Analyses(Section):
     turning_points: Annotated[TurningPoints | None, Switch] = None
-    contractions: Annotated[Dating | None, Switch] = None
+    contractions: Annotated[Contractions | None, Switch] = None
     leading_lagging: Annotated[LeadingLagging | None, Switch] = None
     impulse_responses: Annotated[ImpulseResponses | None, Switch] = None
 

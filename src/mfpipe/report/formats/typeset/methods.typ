@@ -57,6 +57,18 @@
     ],
     sources: ("mm2010",),
   ),
+  switching: (
+    title: "The Markov-switching factor model",
+    text: [
+      As in Chauvet (1998) and Kim and Nelson (1998), the monthly changes share one factor, whose mean falls in a recession:
+      $ x_(i t) = tau_(i t) + k_t lambda_i f_t + h_(i t) u_(i t), quad f_t = phi f_(t-1) - delta s_t + epsilon_t. $
+      The regime $s_t$ is a Markov chain, trend growth $tau$ a random walk, and the error $u$ an AR(1) whose mean may switch too.
+      The scales $k$ and $h$ follow recent volatility and rise in extreme months, so that a crash counts as one clear month of recession, and does not define the regime.
+      A Gibbs sampler draws the parameters.
+      At their mean, a filter that keeps every history of the last eight regimes gives the probabilities.
+    ],
+    sources: ("chauvet", "kim-nelson"),
+  ),
   disaggregation: (
     title: "Temporal disaggregation",
     text: [
@@ -139,10 +151,12 @@
 
 #let references = (
   ads: [Aruoba, S. B., Diebold, F. X. and Scotti, C. (2007). Real-time measurement of business conditions. Working paper.],
+  chauvet: [Chauvet, M. (1998). An econometric characterization of business cycle dynamics with factor structure and regime switching. _International Economic Review_ 39, 969–996.],
   chow: [Chow, G. C. and Lin, A. (1971). Best linear unbiased interpolation, distribution, and extrapolation of time series by related series. _Review of Economics and Statistics_ 53, 372–375.],
   denton: [Denton, F. T. (1971). Adjustment of monthly or quarterly series to annual totals: an approach based on quadratic minimization. _Journal of the American Statistical Association_ 66, 99–102.],
   fernandez: [Fernández, R. B. (1981). A methodological note on the estimation of time series. _Review of Economics and Statistics_ 63, 471–476.],
   jk: [Jungbacker, B. and Koopman, S. J. (2008). Likelihood-based analysis for dynamic factor models. Tinbergen Institute discussion paper.],
+  kim-nelson: [Kim, C.-J. and Nelson, C. R. (1998). Business cycle turning points, a new coincident index, and tests of duration dependence based on a dynamic factor model with regime switching. _Review of Economics and Statistics_ 80, 188–201.],
   litterman: [Litterman, R. B. (1983). A random walk, Markov model for the distribution of time series. _Journal of Business & Economic Statistics_ 1, 169–173.],
   mm2004: [Mariano, R. S. and Murasawa, Y. (2004). Constructing a coincident index of business cycles without assuming a one-factor model. Working paper.],
   mm2010: [Mariano, R. S. and Murasawa, Y. (2010). A coincident index, common factors, and monthly real GDP. _Oxford Bulletin of Economics and Statistics_ 72, 27–46.],

@@ -80,7 +80,7 @@
 #let show-table(study-name, name) = _table(study(study-name), _named(_items(study-name, "table"), "name", name, "table"))
 
 #let _sections(study-name, key) = {
-  let keys = "answer outlook news data choice diagnostics estimate factors replication analyses recovery backtest"
+  let keys = "answer outlook recessions news data choice diagnostics estimate factors replication analyses recovery backtest"
   let _ = _named(keys.split().map(name => (name,)), 0, key, "section")
   study(study-name).sections.filter(section => section.key == key)
 }

@@ -46,7 +46,7 @@
   A slow series is treated as a fast one that is never seen, except through its published totals.
   Growth is #box[100·Δlog] in percent over the previous period, unless it is said to be annual, and bands are at 95%.
   #if fitted.any(summary => summary.model not in ("bvar", "bridge", "ensemble")) [Those of a likelihood model take its estimated parameters as known.]
-  #if fitted.any(summary => summary.model in ("ensemble", "bridge", "bvar", "var", "factor", "panel")) [
+  #if fitted.any(summary => summary.model in ("ensemble", "bridge", "bvar", "var", "factor", "panel", "switching")) [
     For a monthly model of growth rates, the change in a quarter is taken to be
     $ 1/3 (x_t + 2 x_(t-1) + 3 x_(t-2) + 2 x_(t-3) + x_(t-4)). $
     That is exact for a geometric mean, so we then scale each published quarter's months to its published level.
@@ -72,6 +72,7 @@
     #opening(summary)
     #show-section(summary, "answer", only: is-finding)
     #show-section(summary, "answer", only: item => not is-finding(item))
+    #show-section(summary, "recessions")
     #show-section(summary, "news")
     #show-section(summary, "estimate", only: item => item.name in ("estimate", "index"))
     #show-section(summary, "analyses", only: item => item.name == "own_share")
