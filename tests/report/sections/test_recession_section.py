@@ -10,7 +10,9 @@ import xarray as xr
 from mfpipe.report.elements.chart import house_style
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import recessions
+from tests.samples import economy
 
+DATA = economy()[0]
 TIME = pd.date_range("2007-01", periods=39, freq="MS")  # the last three months are forecasts
 SIGNALLED = np.where((TIME >= "2008-03") & (TIME <= "2009-05"), 0.9, 0.1)
 
@@ -28,8 +30,8 @@ def shown(chronology, probability=SIGNALLED, trend=0.0):
         {"time": TIME, "series": ["GDP"]},
     )
     model = SimpleNamespace(transformed=estimate["growth"][:-3])
-    settings = {"recessions": chronology}
-    results = StudyResults(settings, None, None, None, estimate, [], lambda *_: model, {})
+    settings = {"recessions": chronology, "labels": {}}
+    results = StudyResults(settings, DATA, None, None, estimate, [], lambda *_: model, {})
     with house_style():
         return {(type(own).__name__, own.name): own for own in recessions.exhibits(results)}
 

@@ -63,10 +63,11 @@ def _latest(results: StudyResults, probability: xr.DataArray) -> Finding:
             "and the prior decides that."
         )
     elif np.isfinite(growth).all() and not signalled.all():
+        name = results.label(results.estimated[0])
         low, high = (np.median(growth[months]) for months in (signalled, ~signalled))
         text += (
             f" It is above one half in {counted(int(signalled.sum()), 'month')}. In those, the "
-            f"median monthly growth of {results.estimated[0]} is {number(low)}%, against "
+            f"median monthly growth of {name} is {number(low)}%, against "
             f"{number(high)}% in the others."
         )
         text += " So a “recession” here is a slowdown, not a fall." * bool(low > 0)
