@@ -1,5 +1,7 @@
 import csv
 import re
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mfpipe
-from mfpipe.files import atomic, safe_name
+from mfpipe import files, storage
+from mfpipe.files import atomic, atomic_folder, safe_name
 from mfpipe.storage import load_batch, load_table, save_batch, save_table
 from mfpipe.studies.steps.fit_model import rebuild
 from tests.workflow import ROOT
@@ -27,6 +30,59 @@ def test_a_batch_keeps_fits_of_different_sizes(tmp_path):
         {f"fit{n}": xr.Dataset({"phi": ("lag", [1.0] * n)}) for n in (1, 3)}, tmp_path / "x.nc"
     )
     assert [fit.sizes["lag"] for fit in load_batch(tmp_path / "x.nc")] == [1, 3]
+
+
+def test_a_path_that_is_not_ascii_gets_the_same_bytes_in_the_same_order(tmp_path, monkeypatch):
+    fit = xr.Dataset({"z": ("lag", [1.0]), "a": ("lag", [2.0])}, attrs={"name": "Müller"})
+    batch = {"later": fit, "earlier": -fit}
+    save_batch(batch, tmp_path / "plain.nc")
+    real, before = storage.netCDF4.Dataset, Path.cwd()
+
+    def as_on_windows(path, *arguments, **named):
+        assert str(path).isascii()
+        return real(path, *arguments, **named)
+
+    monkeypatch.setattr(storage, "ASCII_PATHS_ONLY", True)
+    monkeypatch.setattr(storage, "netCDF4", type("netCDF4", (), {"Dataset": as_on_windows}))
+    save_batch(batch, path := tmp_path / "Müller 東京" / "Schätzung.nc")
+    assert path.read_bytes() == (tmp_path / "plain.nc").read_bytes() and Path.cwd() == before
+    first, second = load_batch(path)
+    assert list(first) == ["z", "a"] and (first["z"].item(), second["z"].item()) == (1, -1)
+    first.close()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(None, "cannot be opened"), (b"", "damaged"), (b"a,b\n", "not a netCDF"), (900, "damaged")],
+)
+def test_a_file_that_does_not_open_says_why(tmp_path, content, message):
+    if isinstance(content, int):
+        content = (FORMAT_1 / "data.nc").read_bytes()[:content]
+    if content is not None:
+        (tmp_path / "fit.nc").write_bytes(content)
+    with pytest.raises(mfpipe.InputError, match=message) as caught:
+        mfpipe.load(tmp_path / "fit.nc")
+    assert "delete" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("refusals", "left"), [(2, "new"), (3, "old")])
+def test_a_folder_that_is_held_open_is_waited_for_or_left_as_it_was(
+    tmp_path, monkeypatch, refusals, left
+):
+    files.write_text(tmp_path / "tables/old", "")
+    replace, refused = Path.replace, []
+
+    def scanned(source, target):
+        if (source / "new").exists() and len(refused) < refusals:
+            refused.append(source)
+            raise PermissionError
+        return replace(source, target)
+
+    monkeypatch.setattr(files, "PAUSES", (0, 0))
+    monkeypatch.setattr(Path, "replace", scanned)
+    with suppress(PermissionError), atomic_folder(tmp_path / "tables") as folder:
+        (folder / "new").touch()
+    assert [path.name for path in tmp_path.rglob("*")] == ["tables", left]
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

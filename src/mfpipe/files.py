@@ -6,8 +6,9 @@ import json
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from mfpipe.errors import InputError
 
 SCRATCH_NAME = re.compile(r"\..+\.\d+\.part")
 NEARLY_FULL = 2**16  # bytes
+# Windows cannot rename an open file, and virus scanners and OneDrive open each new one briefly.
+PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()  # seconds between attempts
 
 
 @contextmanager
@@ -47,25 +50,37 @@ def atomic_folder(path: str | Path, replace: bool = True) -> Iterator[Path]:
         yield scratch
         if replace and path.exists():
             refuse_open(files_in(path))
-            path.replace(old)
-        scratch.replace(path)
+            move(path, old)
+        move(scratch, path)
     finally:
+        if old.exists() and not path.exists():
+            _rename(old, path)
         for leftover in (scratch, old):
             shutil.rmtree(leftover, ignore_errors=True)
 
 
 def scratch_for(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.part")
+    """The name is in ASCII, which netCDF needs on Windows."""
+    return path.with_name(f".{safe_name(path.name)}.{os.getpid()}.part")
 
 
 def move(source: Path, target: Path) -> None:
     """Rename a file, in place of any that has the new name."""
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        source.replace(target)
+        _rename(source, target)
     except PermissionError:
-        refuse_open([target])
+        refuse_open([target, source])
         raise
+
+
+def _rename(source: Path, target: Path) -> None:
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def duplicate(source: Path, target: Path) -> None:
@@ -86,7 +101,7 @@ def refuse_open(files: Iterable[Path]) -> None:
     """On Windows, a file that Excel or a PDF reader has open cannot be replaced."""
     for file in files if os.name == "nt" else ():
         try:
-            file.replace(file)  # this changes nothing, but needs the same rights
+            _rename(file, file)  # this changes nothing, but needs the same rights
         except PermissionError:
             raise InputError(
                 f"{file} is open in another program, such as Excel, so it cannot be replaced. "

@@ -1,12 +1,16 @@
 """Results on disk: netCDF with a format version, and CSV for people."""
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from threading import Lock
 
 import netCDF4
 import pandas as pd
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 import mfpipe
 from mfpipe.errors import InputError
@@ -16,6 +20,8 @@ from mfpipe.versions import FORMAT_VERSION, refuse_newer
 STUDY_GROUP = "study"  # marks the file of a whole `Result`
 FORMULA = re.compile(r"['\s]*[=+@-]")  # with apostrophes, so that reading can undo ours
 NUMBER = re.compile(r"-[\d.]+(e[+-]?\d+)?")
+ASCII_PATHS_ONLY = os.name == "nt"  # there the netCDF library cannot open a path such as Müller
+_ONE_THREAD = Lock()  # that library is not thread-safe
 
 
 def save(result: xr.Dataset, path: str | Path) -> None:
@@ -36,8 +42,7 @@ def save(result: xr.Dataset, path: str | Path) -> None:
     """
     if not isinstance(result, xr.Dataset):
         raise InputError("`mfpipe.save` takes a Dataset. For a Result, call `result.save(path)`.")
-    with atomic(path) as scratch:
-        _stamped(result).to_netcdf(scratch)
+    _write({"": result}, path)
 
 
 def load(path: str | Path) -> xr.Dataset:
@@ -69,7 +74,7 @@ def load(path: str | Path) -> xr.Dataset:
 
 def attributes_of(path: str | Path) -> xr.Dataset:
     """Read only the attributes of a stored result, which is much faster than loading it."""
-    with netCDF4.Dataset(path) as file:
+    with _opened(path) as file:
         return xr.Dataset(attrs=vars(file))
 
 
@@ -78,9 +83,7 @@ def save_batch(results: Mapping[str, xr.Dataset], path: str | Path) -> None:
     if len(results) == 1:
         save(next(iter(results.values())), path)
         return
-    groups = {"/": xr.Dataset(), **results}
-    with atomic(path) as scratch:
-        xr.DataTree.from_dict({name: _stamped(g) for name, g in groups.items()}).to_netcdf(scratch)
+    _write({"": xr.Dataset(), **results}, path)
 
 
 def load_batch(path: str | Path) -> list[xr.Dataset]:
@@ -153,7 +156,7 @@ def nowcast_table(nowcasts: Sequence[xr.Dataset]) -> pd.DataFrame:
 
 def _stamped(result: xr.Dataset) -> xr.Dataset:
     stamp = {"format_version": FORMAT_VERSION, "mfpipe_version": mfpipe.__version__}
-    stamped = result.drop_encoding().assign_attrs(stamp)
+    stamped = result.compute().drop_encoding().assign_attrs(stamp)
     for variable in stamped.data_vars.values():
         if variable.dtype == "float32":  # these are draws, whose repeated values compress well
             variable.encoding.update(zlib=True, complevel=1)
@@ -162,13 +165,49 @@ def _stamped(result: xr.Dataset) -> xr.Dataset:
 
 def load_groups(path: str | Path) -> dict[str, xr.Dataset]:
     """Return the groups of a netCDF file by name. The root is first, and its name is empty."""
+    with _opened(path) as file:
+        refuse_newer(vars(file).get("format_version", 0), path)
+        return {name: _loaded(group) for name, group in {"": file, **file.groups}.items()}
+
+
+def _loaded(group: netCDF4.Dataset) -> xr.Dataset:
+    result = xr.open_dataset(NetCDF4DataStore(group), decode_timedelta=False).load()
+    result.set_close(None)  # `_opened` closes the file
+    return result
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[netCDF4.Dataset]:
+    """Python reads the bytes, so any path works, and a fault of the path is not called damage."""
     try:
-        with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
-            refuse_newer(tree.attrs.get("format_version", 0), path)
-            groups = {node.path[1:]: node.to_dataset().load() for node in tree.subtree}
+        content = Path(path).expanduser().read_bytes()
     except OSError as error:
         raise InputError(
-            f"{path} cannot be opened as netCDF ({error.strerror}). Check the path; if the file "
-            "is damaged, delete it and run again."
+            f"{path} cannot be opened ({error.strerror}). Check the path, and close any program "
+            "that has the file open."
         ) from None
-    return groups
+    with _ONE_THREAD:
+        try:
+            file = netCDF4.Dataset("in memory", memory=content or b"empty")
+        except OSError:
+            raise InputError(
+                f"{path} is not a netCDF file, or is damaged. Check that it is the right file. "
+                "Else restore it from a backup, or run again what wrote it."
+            ) from None
+        with file:
+            yield file
+
+
+def _write(groups: Mapping[str, xr.Dataset], path: str | Path) -> None:
+    with atomic(path) as scratch, _ONE_THREAD, _created(scratch) as file:
+        for name, result in groups.items():
+            group = file.createGroup(name) if name else file
+            _stamped(result).dump_to_store(NetCDF4DataStore(group))
+
+
+def _created(scratch: Path) -> netCDF4.Dataset:
+    """A file on disk, because one that is built in memory loses the order of its variables."""
+    if not ASCII_PATHS_ONLY or str(scratch.absolute()).isascii():
+        return netCDF4.Dataset(scratch.absolute(), "w")
+    with chdir(scratch.parent):
+        return netCDF4.Dataset(scratch.name, "w")
