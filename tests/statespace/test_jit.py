@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.slow
+from mfpipe import InputError
+from mfpipe.statespace import jit
 
 KERNELS = """
 from mfpipe.statespace.jit import kernel
@@ -44,6 +45,7 @@ def compilations(folder, values):
     return sum(int(job.communicate()[0]) for job in jobs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writable", [True, False])
 def test_each_signature_is_compiled_once(tmp_path, writable):
     (tmp_path / "kernels.py").write_text(KERNELS)
@@ -52,3 +54,9 @@ def test_each_signature_is_compiled_once(tmp_path, writable):
     assert compilations(tmp_path, [3, 3, 0.3]) == 2
     assert compilations(tmp_path, [3, 0.3]) == 0
     assert any(tmp_path.glob("__pycache__/*.nbi" if writable else "mfpipe-kernels-*/*/*.nbi"))
+
+
+def test_a_numba_without_the_internals_is_refused(monkeypatch):
+    monkeypatch.setattr("numba.njit", lambda **options: lambda function: function)
+    with pytest.raises(InputError, match=r"does not work with Numba \d"):
+        jit.kernel(lambda: 1)()

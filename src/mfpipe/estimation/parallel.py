@@ -12,12 +12,15 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from mfpipe.estimation.spawning import shared_results
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 2  # shorter work shows no bar
 MANY_TASKS = 8
 WORTH_A_POOL = 0.5  # seconds of work; starting the worker processes costs about 0.1 seconds
+CAN_FORK = sys.platform == "linux"  # Windows has no fork, and on macOS it is unsafe
 
 
 @cache
@@ -35,9 +38,12 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 def run_all(
     function: Callable[[Task], Result], tasks: Sequence[Task], label: str, workers: int = 1
 ) -> list[Result]:
-    """Apply `function` to each task. Workers are forked, so only Linux uses several."""
+    """Apply `function` to each task, on up to `workers` cores."""
     with one_blas_thread():
-        results = _results(function, tasks, workers if sys.platform == "linux" else 1)
+        if CAN_FORK or min(workers, len(tasks)) < 2:
+            results = _results(function, tasks, workers)
+        else:
+            results = shared_results(function, tasks, min(workers, len(tasks)) - 1)
         return list(
             tqdm(results, label, len(tasks), leave=False, delay=QUIET_SECONDS, mininterval=1)
         )

@@ -77,10 +77,19 @@ def _in_turns(dispatcher: Any) -> Any:
 
     Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
     """
+    import numba
     from filelock import FileLock
 
-    lock = Path(dispatcher.stats.cache_path, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
-    compile_or_load = dispatcher.compile
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":  # for debugging; nothing is compiled
+        return dispatcher
+    try:  # Numba does not promise these, so pyproject.toml bounds its version
+        folder, compile_or_load = dispatcher.stats.cache_path, dispatcher.compile
+    except AttributeError:
+        raise InputError(
+            f"mfpipe does not work with Numba {numba.__version__}. Install mfpipe again with pip, "
+            "which then brings a version that works."
+        ) from None
+    lock = Path(folder, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
 
     def in_turn(signature: Any) -> Any:
         with FileLock(lock):
