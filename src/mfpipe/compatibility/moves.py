@@ -108,6 +108,7 @@ NAMES = {
     "Stencils": "statespace.panel.ar_precision.ARPrecision",
     "TrialPlan": "studies.planning.evaluation.EvaluationPlan",
     "report.sections.estimate.for_each_series": "models.arguments.for_each_series",
+    "report.formats.workbook.FIRST_DATE": "report.formats.sheet_rows.FIRST_DATE",
     "find_stencils": "statespace.panel.ar_precision.build_ar_precision",
     "cli.init.TEMPLATE": "cli.first_config.TEMPLATE",
     "data.download.fetching.NotThereError": "data.download.failures.NotThereError",

@@ -11,6 +11,7 @@ import openpyxl
 import pandas as pd
 import pypdf
 import pytest
+from PIL import Image
 
 from mfpipe import InputError
 from mfpipe.files import read_json
@@ -166,3 +167,23 @@ def test_what_excel_cannot_hold_is_split_or_written_as_text(odd, tmp_path, monke
     assert book["Estimate"].max_row + book["Estimate 2"].max_row == len(estimate.time) + 2
     assert book["Estimate"]["A2"].value == "1899-01-01"
     assert book["Estimate"]["A16"].value == datetime(1900, 3, 1)
+
+
+def test_a_second_reader_finds_the_same_cells_in_the_rows(odd, tmp_path):
+    texts = [" a & <b> ", "\x01", "_x0041_", "=1+1", "日本"]
+    news = pd.DataFrame({"series": texts, "impact": [1e-20, np.nan, -np.inf, 1 / 3, 2.0]})
+    results = replace(
+        odd[1], update=odd[1].update._replace(news=news), stored_briefing=odd[1].briefing
+    )
+    workbook.write_workbook(results, tmp_path / "x.xlsx")
+    found = pd.read_excel(tmp_path / "x.xlsx", "News", engine="calamine")
+    assert found["Series"].tolist() == texts
+    np.testing.assert_array_equal(found["Impact"].astype(float), news["impact"])
+
+
+def test_a_figure_has_its_size_and_text_that_can_be_searched(odd):
+    figures = odd[0].results / "my study_2/figures"
+    assert squeezed(NAMES[0]) in text_of(figures / "recent.pdf")
+    assert pypdf.PdfReader(figures / "recent.pdf").pages[0].mediabox.width == 8 * 72
+    with Image.open(figures / "recent.png") as image:
+        assert (image.width, round(image.info["dpi"][0])) == (8 * 40, 40)

@@ -35,9 +35,9 @@ def _drawings(results: StudyResults) -> Iterator[Drawing]:
     if "month" in by_measure:
         yield _months(by_measure["month"], briefing.underlying, latest_month(results))
     if len(briefing.month_contributions):
-        yield _contributions(results)
+        yield contributions(results)
     if len(briefing.track_record):
-        yield _record(briefing.track_record.tail(MOST_OUTCOMES), unit_of(results))
+        yield track_record(results)
 
 
 def _labels(periods: Sequence[str], letters: int = 1) -> list[tuple[str, str]]:
@@ -105,7 +105,7 @@ def _months(rows: pd.DataFrame, underlying: pd.DataFrame, last: str) -> Drawing:
     return canvas.finish("briefing_months", "Growth in % on the previous month, with 50% bands.")
 
 
-def _contributions(results: StudyResults) -> Drawing:
+def contributions(results: StudyResults) -> Drawing:
     rows = results.briefing.month_contributions
     periods = rows["period"].unique().tolist()
     sources = rows[["kind", "source"]].to_numpy()[: len(rows) // len(periods)]
@@ -125,7 +125,8 @@ def _contributions(results: StudyResults) -> Drawing:
     return canvas.finish("briefing_contributions", caption)
 
 
-def _record(rows: pd.DataFrame, unit: str) -> Drawing:
+def track_record(results: StudyResults) -> Drawing:
+    rows, unit = results.briefing.track_record.tail(MOST_OUTCOMES), unit_of(results)
     slots = np.arange(len(rows))
     labels = _labels(rows["period"].tolist(), 3)
     labels = [(year, "") for _, year in labels] if len(rows) > 20 and unit != "year" else labels

@@ -8,14 +8,14 @@ import pandas as pd
 
 from mfpipe.analysis.nowcasting.rates import OWN_MEASURE
 from mfpipe.report.briefing import words
-from mfpipe.report.briefing.words import after, clipped, rate, signed, spoken
+from mfpipe.report.briefing.words import after, rate, signed, spoken
 from mfpipe.report.elements.finding import chance, number
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections.news import steps_of
 
 Panel = dict[str, Any]
 
-MOST_ROWS, MOST_SCENARIOS, LONGEST_NOTE = 5, 3, 160
+MOST_ROWS, MOST_SCENARIOS = 5, 3
 
 
 def panel(key: str, title: str, unit: str, **parts: Any) -> Panel:
@@ -147,11 +147,7 @@ def what_if(results: StudyResults) -> Panel | None:
         ]
         rows.append(_row(str(name), *cells, strong=not rows))
     more = len(cases) - len(rows)
-    said = [
-        clipped(f"{name}: {words.assumptions(results, assumed)}.", LONGEST_NOTE // (len(rows) - 1))
-        for name, assumed in list(results.settings["scenarios"].items())[:MOST_SCENARIOS]
-    ]
-    note = " ".join([*said, words.NOT_CAUSAL]) + f" The report has {more} more." * (more > 0)
+    note = words.NOT_CAUSAL + f" The report has {more} more." * (more > 0)
     headings = ["", *(spoken(period, 3) for _, period in columns)]
     return panel(
         "scenarios", "What if", "%, with 95% bands", headings=headings, rows=rows, note=note

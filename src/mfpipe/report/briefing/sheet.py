@@ -1,12 +1,14 @@
 """What stands on the briefing's one page. The web page, the PDF and a notebook all lay this out."""
 
 import re
+from itertools import islice
 from typing import Any
 
 from mfpipe.report.briefing import charts, panels, words
+from mfpipe.report.elements.drawing import Drawing
 from mfpipe.report.results import StudyResults, warnings_of
 
-MOST_WARNINGS, LONGEST_WARNING = 3, 260
+MOST_WARNINGS, LONGEST_WARNING, LONGEST_SCENARIO = 3, 260, 140
 # These only say what was done, and give no reason to doubt the answer.
 ROUTINE = re.compile(r": the model uses the \w+ of each complete|is monthly already|no help for")
 UNITS = "Plain percent changes, not annualised."
@@ -20,8 +22,13 @@ CHARTS = {
 SPARE = {"briefing_contributions": ("What makes up the months", "percentage points")}
 
 
-def sheet(results: StudyResults, headline: str = "") -> dict[str, Any]:
-    """`headline` stands in for the answer of a model that has no briefing."""
+def sheet(
+    results: StudyResults, headline: str = "", drawn: dict[str, Drawing] | None = None
+) -> dict[str, Any]:
+    """`headline` stands in for the answer of a model that has no briefing.
+
+    `drawn` are its charts, if the caller has them already.
+    """
     briefing, latest = results.briefing, results.latest
     doubts, more = _warnings(results)
     made = {
@@ -33,13 +40,14 @@ def sheet(results: StudyResults, headline: str = "") -> dict[str, Any]:
         "top": [],
         "bottom": [],
         "spare": [],
+        "assumed": "",
         "warnings": doubts,
         "more_warnings": more,
         "footer": f"Model: {latest.fit.attrs['label']}." if latest.fit else "",
     }
     if not briefing.period:
         return made
-    drawn = charts.drawings(results)
+    drawn = drawn or charts.drawings(results)
     top = [
         panels.panel(name, *CHARTS[name], svg=drawn[name].svg) for name in CHARTS if name in drawn
     ]
@@ -56,6 +64,12 @@ def sheet(results: StudyResults, headline: str = "") -> dict[str, Any]:
         "spare": [
             panels.panel(name, *SPARE[name], svg=drawn[name].svg) for name in SPARE if name in drawn
         ],
+        "assumed": " ".join(
+            words.clipped(f"{name}: {words.assumptions(results, assumed)}.", LONGEST_SCENARIO)
+            for name, assumed in islice(
+                results.settings.get("scenarios", {}).items(), panels.MOST_SCENARIOS
+            )
+        ),
         "footer": f"{made['footer']} {UNITS}" + f" {UNDERLYING}" * bool(len(briefing.underlying)),
     }
 

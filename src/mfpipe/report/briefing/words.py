@@ -94,7 +94,7 @@ def outlook(results: StudyResults) -> Finding:
     sentences = [f"The chance of a fall is {chance(nowcast_row(results)['chance_negative'])}."]
     if len(falls := briefing.two_falls):
         current = str(pd.Period(briefing.month, "Q"))
-        row = falls[falls["period"] <= max(after(current), falls["period"].iloc[0])].iloc[-1]
+        row = falls[falls["period"] <= after(max(current, falls["period"].iloc[0]))].iloc[-1]
         numbers["two_falls"] = number(100 * row["by_then"], 0)
         sentences[0] = (
             f"{sentences[0][:-1]}, and that of two falling quarters in a row by {row['period']} "

@@ -3,14 +3,16 @@
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib import dates, font_manager
+from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
@@ -18,6 +20,7 @@ from matplotlib.transforms import ScaledTranslation
 from mfpipe.arrays import Dates
 from mfpipe.data import calendar
 from mfpipe.files import write_bytes
+from mfpipe.report.formats.compiler import from_svg
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = (
@@ -41,6 +44,9 @@ STYLE: Any = {
     "axes.axisbelow": True,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # finding a place for each title is slow
+    "figure.constrained_layout.use": False,
+    "figure.autolayout": False,
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
@@ -50,6 +56,7 @@ STYLE: Any = {
     "lines.linewidth": 1.2,
     "pdf.fonttype": 42,  # text that can be searched, and that journals accept
     "svg.hashsalt": "mfpipe",
+    "text.hinting": "no_hinting",  # so that a layout measures text as wide as Typst sets it
     "text.parse_math": False,  # a series may be named $x_1$
 }
 UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -61,17 +68,53 @@ class Chart(NamedTuple):
     figure: Figure
 
     def image(self, file_format: str, dpi: int) -> bytes:
+        _lay_out(self.figure)
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format=file_format, dpi=dpi, metadata=UNDATED.get(file_format))
-        self.figure.set_layout_engine("none")  # laying it out again for each format is slow
         return buffer.getvalue()
 
     def write(self, folder: Path, formats: Sequence[str], dpi: int) -> bytes:
-        """Write the chart in each format, and return it as PNG for the HTML report."""
-        images = {form: self.image(form, dpi) for form in dict.fromkeys(["png", *formats])}
+        """Write the chart in each format, and return it as PNG for the HTML report.
+
+        It is drawn once, as SVG. Typst makes a PDF and a PNG of that in an eighth of the time that
+        matplotlib takes.
+        """
+        with mpl.rc_context({"svg.fonttype": "none"}):  # so that a PDF's text can be searched
+            drawn = self.image("svg", dpi).decode()
+        images = {
+            form: self.image(form, dpi) if form == "svg" else from_svg(drawn, form, dpi)
+            for form in dict.fromkeys(["png", *formats])
+        }
         for file_format in formats:
             write_bytes(folder / f"{self.name}.{file_format}", images[file_format])
         return images["png"]
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place everything, once. Matplotlib would work out each axis's ticks some thirty times."""
+    if (engine := figure.get_layout_engine()) is None:
+        return
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)  # an empty label needs no place
+            if isinstance(axis.get_major_locator(), dates.DateLocator | ticker.MaxNLocator):
+                _fix_ticks(axis)
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
+def _fix_ticks(axis: Axis) -> None:
+    (low, high), every = sorted(axis.get_view_interval()), np.asarray(axis.get_majorticklocs())
+    formatter, slack = axis.get_major_formatter(), 1e-10 * (high - low)
+    labels, shown = (
+        formatter.format_ticks(every.tolist()),
+        (low - slack <= every) & (every <= high + slack),
+    )
+    fixed = ticker.FixedFormatter(list(compress(labels, shown)))
+    fixed.set_offset_string(formatter.get_offset())
+    axis.set_major_locator(ticker.FixedLocator(every[shown].tolist()))
+    axis.set_major_formatter(fixed)
 
 
 @contextmanager

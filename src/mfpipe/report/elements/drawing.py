@@ -1,7 +1,6 @@
 """A small chart, written directly as SVG. It takes a millisecond, and serves page and PDF alike."""
 
 import math
-import re
 from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfpipe.report.elements.finding import number
+from mfpipe.report.formats.compiler import NOT_IN_XML
 
 NAVY, RUST, STEEL, INK, RULE = "#14375e", "#c4531a", "#9db4cc", "#444c56", "#e3e7ec"
 BAND = "#2a6db0"
@@ -48,7 +48,7 @@ def ticks_over(values: Values, most: int = 7) -> tuple[list[float], int]:
 
 
 def _printable(text: str) -> str:
-    return escape(re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text))  # XML allows none of these
+    return escape(NOT_IN_XML.sub(" ", text))
 
 
 class Canvas:

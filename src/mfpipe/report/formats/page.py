@@ -78,7 +78,7 @@ def write_report(
             write_text(new_figures / f"{drawing.name}.svg", drawing.svg)
     summary = _summary(results, written, noted)
     write_json(page.with_name(SUMMARY), summary)
-    front = sheet(results, summary["headline"])
+    front = sheet(results, summary["headline"], drawn)
     parts = {
         "images": images,
         "drawings": drawn,

@@ -13,12 +13,12 @@ import xlsxwriter
 from mfpipe.data import calendar
 from mfpipe.files import write_bytes
 from mfpipe.report.briefing import words
+from mfpipe.report.formats.sheet_rows import with_rows
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import briefing
 from mfpipe.storage import long_table, nowcast_table
 
 MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_383  # Excel's limits, less the headings and the dates
-FIRST_DATE = datetime(1900, 3, 1)  # Excel starts in 1900, and wrongly makes that a leap year
 CREATED = datetime(2000, 1, 1)  # the true time would make each run's file differ
 ENDS = {"_lower": "lower", "_upper": "upper"}
 QUARTERLY, ANNUAL = "% on previous quarter", "% at an annual rate"
@@ -47,9 +47,12 @@ def write_workbook(results: StudyResults, path: str | Path) -> None:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": CREATED, "title": results.settings["name"]})
         _write_about(book, _about(results, sheets))
-        for sheet in sheets:
-            _write_sheet(book, sheet)
-    write_bytes(path, content.getvalue())
+        formats = [_write_headings(book, sheet) for sheet in sheets]
+    bodies = {
+        number: (sheet.rows, [style.xf_index or 0 for style in styles])
+        for number, (sheet, styles) in enumerate(zip(sheets, formats, strict=True), start=2)
+    }
+    write_bytes(path, with_rows(content.getvalue(), bodies))
 
 
 def _sheets(results: StudyResults) -> Iterator[Sheet]:
@@ -140,24 +143,16 @@ def _write_about(book: Any, facts: list[tuple[str, str]]) -> None:
             page.write_string(row, column, text)
 
 
-def _write_sheet(book: Any, sheet: Sheet) -> None:
-    page = book.add_worksheet(sheet.name)
+def _write_headings(book: Any, sheet: Sheet) -> list[Any]:
+    """Add the sheet without its rows, and return the format of each column."""
+    page, formats = book.add_worksheet(sheet.name), []
     heading = book.add_format({"bold": True, "text_wrap": True, "bottom": 1, "valign": "top"})
-    date = book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
-    for column, (name, values) in enumerate(sheet.rows.items()):
+    plain, date = book.add_format(), book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
+    decimals = plain if sheet.name == "Data" else book.add_format({"num_format": "#,##0.000"})
+    for column, (name, kind) in enumerate(sheet.rows.dtypes.items()):
+        formats.append({"f": decimals, "M": date}.get(kind.kind, plain))
         page.write_string(0, column, str(name), heading)
-        is_number = pd.api.types.is_numeric_dtype(values)
-        decimals = values.dtype.kind == "f" and sheet.name != "Data"
-        style = book.add_format({"num_format": "#,##0.000"}) if decimals else None
-        page.set_column(column, column, 16, style)
-        for row, value in values.reset_index(drop=True).dropna().items():
-            if is_number and abs(value) != float("inf"):
-                page.write_number(row + 1, column, value)
-            elif not isinstance(value, datetime):
-                page.write_string(row + 1, column, str(value))
-            elif value >= FIRST_DATE:
-                page.write_datetime(row + 1, column, value, date)
-            else:
-                page.write_string(row + 1, column, value.date().isoformat())
+        page.set_column(column, column, 32 if name == "Measure" else 16, formats[-1])
     page.freeze_panes(1, 1)
     page.autofilter(0, 0, len(sheet.rows), sheet.rows.shape[1] - 1)
+    return formats

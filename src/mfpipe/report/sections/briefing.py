@@ -31,7 +31,6 @@ def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
     briefing = results.briefing
     if not briefing.period:
         return
-    drawn = charts.drawings(results)
     yield words.answer(results)
     yield words.outlook(results)
     yield figures(results)
@@ -45,8 +44,8 @@ def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
             "target account for the rest.",
         )
         yield _contributions(results)
-    if "briefing_contributions" in drawn:
-        yield drawn["briefing_contributions"]
+    if len(briefing.month_contributions):
+        yield charts.contributions(results)
         yield _month_contributions(results)
     if len(briefing.scenarios):
         sentences = [
@@ -57,9 +56,9 @@ def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
         yield scenarios(results)
     if len(briefing.releases):
         yield _releases(results)
-    if "briefing_track_record" in drawn:
+    if len(briefing.track_record):
         yield words.track_record(results)
-        yield drawn["briefing_track_record"]
+        yield charts.track_record(results)
         yield from _record(briefing.track_record)
 
 

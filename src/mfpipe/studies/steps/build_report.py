@@ -1,7 +1,5 @@
 """The rules `build_report` and `export_results`: load a study's stored results."""
 
-from mfpipe.analysis.nowcasting.briefing import Briefing
-from mfpipe.report import BRIEFING
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +8,9 @@ from typing import Any
 
 import xarray as xr
 
+from mfpipe.analysis.nowcasting.briefing import Briefing
 from mfpipe.files import read_json
+from mfpipe.report import BRIEFING
 from mfpipe.report.results import StudyResults, Update, warnings_of
 from mfpipe.storage import attributes_of, load, load_batch, load_news, load_table
 from mfpipe.studies.history.records import FACTS
@@ -36,7 +36,7 @@ def load_results(root: Path, presentation: Mapping[str, Any], briefed: bool = Tr
         presentation,
         stage("data", True),
         stage("selection"),
-        stage("fit"),
+        fit := stage("fit"),
         stage("estimate"),
         candidates=[fit for batch in batches for fit in batch],
         build=partial(rebuild, presentation["model"]),
@@ -44,7 +44,9 @@ def load_results(root: Path, presentation: Mapping[str, Any], briefed: bool = Tr
             other["name"]: load_results(root, other) for other in presentation.get("others", ())
         },
         nowcasts=[stage("nowcast"), *(stage(f"vintages/{name}/nowcast") for name in vintages)],
-        update=_update(folder, vintages[-1], presentation["reestimate"]) if vintages else None,
+        update=_update(folder, vintages[-1], None if presentation["reestimate"] else fit)
+        if vintages
+        else None,
         recovery=stage("recovery", presentation.get("recovery")),
         backtest=stage("backtest", presentation.get("backtest")),
         earlier_warnings=_earlier_warnings(
@@ -52,7 +54,9 @@ def load_results(root: Path, presentation: Mapping[str, Any], briefed: bool = Tr
         ),
     )
     if briefed and has_model and (folder / BRIEFING).is_file():
-        results = replace(results, stored_briefing=Briefing.from_json((folder / BRIEFING).read_text("utf-8")))
+        results = replace(
+            results, stored_briefing=Briefing.from_json((folder / BRIEFING).read_text("utf-8"))
+        )
     return _with_history(results, folder) if presentation.get("history") else results
 
 
@@ -65,9 +69,10 @@ def _earlier_warnings(study: Path, vintages: Sequence[str]) -> dict[str, list[st
     return found
 
 
-def _update(study: Path, vintage: str, refitted: bool) -> Update:
+def _update(study: Path, vintage: str, fit: xr.Dataset | None) -> Update:
+    """`fit` is the first vintage's, or None if this one has its own."""
     folder = study / "vintages" / vintage
-    fit = load((folder if refitted else study) / "fit.nc")
+    fit = load(folder / "fit.nc") if fit is None else fit
     news = load_news(folder / "news.csv")
     return Update(vintage, load(folder / "data.nc"), fit, load(folder / "estimate.nc"), news)
 

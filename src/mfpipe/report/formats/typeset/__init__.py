@@ -11,12 +11,12 @@ from typing import Any
 from mfpipe.errors import InputError
 from mfpipe.files import atomic_folder, write_bytes, write_json
 from mfpipe.report.elements.drawing import FONT, FONT_SIZE
+from mfpipe.report.formats.compiler import compiled
 
 TEMPLATES = Path(__file__).parent
 MAIN, RESULTS, BRIEFING = "paper.typ", "results.json", "briefing.typ"
 SVG_FONT = f'font-family="{FONT}" font-size="{FONT_SIZE}"'
 PRINT_FONT = 'font-family="Libertinus Serif" font-size="13"'  # Typst carries it
-OTHER_SCRIPTS = re.compile("[^\u0000-\u024f\u0370-\u045f\u2010-\u2026\u2212]")  # that it may lack
 
 
 def write_paper(
@@ -42,21 +42,12 @@ def write_paper(
 
 def write_briefing(sheet: Mapping[str, Any], pdf: str | Path) -> None:
     """Typeset the briefing's page, which `report.briefing.sheet` gives."""
-    import typst
-
     in_print = {
         part: [one | {"svg": one["svg"].replace(SVG_FONT, PRINT_FONT, 1)} for one in sheet[part]]
         for part in ("top", "spare")
     }
     text = json.dumps({**sheet, **in_print}, ensure_ascii=False)
-    content = typst.compile(
-        TEMPLATES / BRIEFING,
-        format="pdf",
-        timestamp=0,
-        sys_inputs={"sheet": text},
-        ignore_system_fonts=not OTHER_SCRIPTS.search(text),  # looking through them is slow
-    )
-    write_bytes(pdf, content)
+    write_bytes(pdf, compiled((TEMPLATES / BRIEFING).read_bytes(), text))
 
 
 def _figures(run: Mapping[str, Any]) -> list[Path]:

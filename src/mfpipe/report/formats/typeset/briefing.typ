@@ -1,6 +1,6 @@
 // The briefing on one printed page. report/briefing/sheet.py gives all its text, as JSON.
 
-#let sheet = json(bytes(sys.inputs.sheet))
+#let sheet = json(bytes(sys.inputs.text))
 #let (navy, rust, ink, rule) = ("#14375e", "#c4531a", "#444c56", "#d9dee4").map(rgb)
 
 #set document(title: sheet.title, date: none)
@@ -64,6 +64,7 @@
   }
   v(6pt)
   grid(columns: (1fr, 1fr), column-gutter: 8mm, row-gutter: 6mm, ..(sheet.top + sheet.bottom).map(panel))
+  if sheet.assumed != "" { block(above: 5mm, text(size: 8.5pt, fill: ink, sheet.assumed)) }
 }
 
 #set page(footer: text(size: 8pt, fill: ink, sheet.footer), footer-descent: 20%)
