@@ -16,7 +16,7 @@ from mfpipe.analysis.nowcasting.releases import Timing
 from mfpipe.analysis.nowcasting.track_record import from_backtest, last_nowcasts
 from mfpipe.data.dataset import Series, to_series
 from tests.models.every_model import build, every_model
-from tests.samples import changed, dataset, economy, published
+from tests.samples import Economy, changed, dataset, economy, published
 
 # GDP is published to 2009Q2, x1 to July and x2 to August.
 DATA = changed(economy(months=116)[0], "x1", "2009-08")
@@ -205,6 +205,12 @@ def test_a_release_moves_the_nowcast_by_the_root_of_the_fall_in_its_variance(mad
     }
     found = made.releases.set_index(["series", "period"])["move"]
     assert (found**2).to_dict() == pytest.approx(expected) and found.is_monotonic_decreasing
+
+
+def test_a_series_that_comes_out_with_the_target_is_no_release_to_wait_for():
+    data = Economy(months=98, indicators=4, two_slow=True).data()
+    made = briefed(mfpipe.Bridge(data, "GDP"))
+    assert set(made.releases["series"]) == {"x1", "x2", "x4"}
 
 
 def test_release_dates_come_from_the_config_or_else_from_the_shortest_delay_seen(var):

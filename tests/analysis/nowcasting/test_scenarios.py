@@ -93,6 +93,8 @@ def test_a_daily_indicator_may_be_assumed_by_month():
         )
     assumed = to_series(mfpipe.select(result.scenario({"oil": {"2009-08": 3}}).data, ["oil"]))[0]
     assert assumed.values[-1] == pytest.approx(1.03 * oil["2009-07"].mean())
+    with pytest.raises(mfpipe.InputError, match="Start from 2009-08-01, or give a level"):
+        result.scenario({"oil": {"2009-08-20": 3}})
 
 
 def test_only_a_value_far_outside_experience_gets_a_warning(result):

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -114,6 +114,8 @@ def brief(
                 made.record_kind, made.track_record = track_record(
                     model, fit, members, today, records
                 )
+                if made.track_record.empty:
+                    made.lacking.append("The data are too short for a track record.")
     return made
 
 

@@ -49,6 +49,8 @@ def rates(paths: Paths, today: Today, estimate: xr.Dataset | None = None) -> pd.
             _make_exact(table, periods, paths)
         elif paths.lacking:  # the draws of different periods are not joint
             table["value"] = table["value"].where(table["lower"] == table["upper"])
+        if measure == "carry_over":  # it needs nothing after the quarter before its year
+            periods, frequency = 4 * periods - 1, "Q"
         basis = _basis(table, periods, calendar.MONTHS_IN[frequency], today)
         tables.append(table.assign(measure=measure, basis=basis))
     return (

@@ -90,7 +90,10 @@ def _due(model: Model, column: Series, today: Today) -> list[Release]:
     months = calendar.period_of(calendar.last_day(periods, column.frequency), "M")
     if months[0] < min(today.month, today.period * today.width) - 12:  # it has been discontinued
         return []
-    periods = periods[months < (today.period + 1) * today.width]
+    # A slow series that is no further than the target, such as a part of it, comes out with it.
+    width, start = calendar.MONTHS_IN.get(column.frequency, 0), today.period * today.width
+    comes_with_it = width >= today.width > 1 and months[0] - width < start
+    periods = periods[months < (start if comes_with_it else start + today.width)]
     return [Release(column.name, column.frequency, int(period)) for period in periods]
 
 

@@ -14,7 +14,7 @@ from mfpipe.analysis.nowcasting.paths import Today
 from mfpipe.analysis.nowcasting.versions import Table, aggregation_of, transform_of, with_series
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.data.prepare.aggregation import complete_periods
+from mfpipe.data.prepare.aggregation import LONGEST_CLOSURE, complete_periods
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.base import Model
 
@@ -106,8 +106,13 @@ def _with_value(column: Series, period: int, value: Any, where: str) -> Series:
 def _up_to(model: Model, fit: xr.Dataset, column: Series, period: int, where: str) -> Series:
     """A percent change needs the level before it, so skipped periods change as is expected."""
     skipped = np.arange(column.periods[-1] + _step(column), period, _step(column))
-    if not len(skipped) or column.frequency == "D":  # a day follows the last one with a value
+    if len(skipped) <= LONGEST_CLOSURE * (column.frequency == "D"):  # as over a weekend
         return column
+    if column.frequency == "D" or (column.frequency == "W" and model.frequency != "D"):
+        raise InputError(
+            f"In {where}, the percent change of '{column.name}' for {column.label(period)} has no "
+            f"value before it. Start from {column.label(skipped[0])}, or give a level."
+        )
     table, transform = Table.of(model, fit), transform_of(model, column.name)
     rows = table.rows(skipped, column.frequency)
     cells = np.column_stack([rows, np.full(len(rows), table.names.index(column.name))])
