@@ -6,7 +6,6 @@ import gc
 # garbage collector saves a quarter of a run that has nothing to do. `onstart` turns it on again.
 gc.disable()
 
-import atexit
 import re
 import sys
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from pathlib import Path
 
 from mfpipe.errors import InputError
 from mfpipe.studies.runtime import final_message, snakemake_objects
-from mfpipe.studies.runtime.scripts import Workers
+from mfpipe.studies.runtime.scripts import shared_workers
 
 
 @contextmanager
@@ -29,10 +28,8 @@ def plain_errors(opening="Error:"):
 
 with plain_errors():
     snakemake_objects.check_version()
-WORKERS = Workers()
-atexit.register(WORKERS.stop)
 if snakemake_objects.will_run_jobs(workflow):
-    WORKERS.warm_up()  # on another core, while this process plans the jobs
+    shared_workers().warm_up()
 
 from mfpipe.files import checksum
 from mfpipe.measured import RECOVERY_TABLE
@@ -73,7 +70,7 @@ NEW_STUDIES = [name for name in RUN.studies if not (RESULTS / name / "report.htm
 REFRESH_ERROR = snakemake_objects.will_run_jobs(workflow) and refreshing.refresh(RUN)
 
 # `JOBS` decides by contents what must run again, and runs each rule's script in workflow/scripts.
-JOBS = Jobs(workflow, rules, RESULTS, ROOT / "workflow/scripts", WORKERS)
+JOBS = Jobs(workflow, rules, RESULTS, ROOT / "workflow/scripts", shared_workers())
 JOBS.config = {
     "downloads": RUN.downloads.model_dump(),
     "history": str(RUN.history),
@@ -184,7 +181,7 @@ def fitting_threads(wildcards):
 
 
 def grouped(name):
-    """Join short jobs for a cluster, unless they are many: Snakemake checks a group in cubic time."""
+    """Join short jobs for a cluster, unless they are many: Snakemake's checks take cubic time."""
     return lambda wildcards: name if len(plan(wildcards).vintages) <= 24 else None
 
 

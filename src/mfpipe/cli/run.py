@@ -28,6 +28,7 @@ from mfpipe.studies.runtime.final_message import (
 
 # This is `python -m snakemake` with the garbage collector off; common.smk explains why.
 SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
+WARM_UP = "from mfpipe.studies.runtime.scripts import shared_workers as w; w().warm_up(); "
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
 # With these options Snakemake answers a question of its own, and runs no job.
 QUESTIONS = re.compile(
@@ -122,13 +123,14 @@ def _snakemake(
     environment = {**os.environ, FOLDER_VARIABLE: str(folder)}
     if output:
         environment["PYTHONIOENCODING"] = "utf-8"
-    command = [sys.executable, "-P", "-c", SNAKEMAKE, *arguments]
+    program = SNAKEMAKE if any(map(QUESTIONS.fullmatch, arguments)) else WARM_UP + SNAKEMAKE
+    command = [sys.executable, "-P", "-c", program, *arguments]
     process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
     was_interrupted = False
     while process.returncode is None:
         try:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(0.1)
             progress.follow()
         except KeyboardInterrupt:  # Snakemake must still end its jobs, and keep the results
             was_interrupted = True

@@ -4,20 +4,23 @@ Snakemake's `script:` starts Python anew for each job, which takes longer than m
 It also fails if the path of that Python has a space.
 """
 
+import atexit
 import gc
 import runpy
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from queue import LifoQueue
+from threading import Lock, Thread
 from types import SimpleNamespace
 from typing import Any
 
 from mfpipe.studies.runtime.stopwatch import Stopwatch
-from mfpipe.workers import Worker
+from mfpipe.workers import Worker, WorkerLostError
 
-# The first worker loads these while Snakemake plans the jobs.
 ALWAYS_NEEDED = ("mfpipe.studies.steps.prepare_data", "mfpipe.storage", "scipy.sparse")
 
 
@@ -45,42 +48,67 @@ class Task:
 
 
 class Workers:
-    """As many processes as jobs have run at one time."""
+    """As many processes as jobs have waited at one time.
+
+    A job takes the first one that is free. That is often one whose job ends while a new one loads.
+    """
 
     def __init__(self) -> None:
         self._all: list[Worker] = []
-        self._idle: list[Worker] = []
+        self._ready: LifoQueue[Worker] = LifoQueue()  # the last one used has loaded the most
+        self._lock, self._jobs, self._is_stopped = Lock(), 0, False
+        atexit.register(self.stop)
 
     def warm_up(self) -> None:
-        with self._one() as worker:
-            worker.start(_load, ALWAYS_NEEDED)
+        """Start the first worker, so that it loads on another core while the jobs are planned."""
+        with self._lock:
+            self._start_up_to(1)
+
+    def _start_up_to(self, count: int) -> None:
+        while len(self._all) < count and not self._is_stopped:
+            self._all.append(worker := Worker())
+            Thread(target=self._offer_once_loaded, args=[worker], daemon=True).start()
+
+    def _offer_once_loaded(self, worker: Worker) -> None:
+        with suppress(Exception):  # its first job fails in the same way, and reports it
+            worker.call(_load, ALWAYS_NEEDED)
+        self._ready.put(worker)
 
     def run(self, script: Path, task: Task) -> list[str] | None:
         """Return the files that it wrote beside its outputs, or None if it failed."""
-        with self._one() as worker:
-            return worker.call(_run_script, str(script), task)
-
-    @contextmanager
-    def _one(self) -> Iterator[Worker]:
+        with self._lock:
+            if self._is_stopped:
+                raise WorkerLostError("it was stopped")
+            self._jobs += 1
+            self._start_up_to(self._jobs)
+        worker, is_lost = self._ready.get(), False
         try:
-            worker = self._idle.pop()  # the last one used has loaded the most
-        except IndexError:
-            self._all.append(worker := Worker())
-            worker.start(_collect_less)
-        yield worker
-        self._idle.append(worker)  # not reached if the process was lost
+            return worker.call(_run_script, str(script), task)
+        except WorkerLostError:
+            is_lost = True
+            raise
+        finally:
+            with self._lock:
+                self._jobs -= 1
+                if is_lost:
+                    self._all.remove(worker)
+                else:
+                    self._ready.put(worker)
 
     def stop(self) -> None:
-        while self._all:
-            self._all.pop().stop()
+        self._is_stopped = True
+        for worker in list(self._all):
+            worker.stop()
 
 
-def _collect_less() -> None:
-    """Imports create many objects and no garbage. This saves a fifth of their time."""
-    gc.set_threshold(100_000)
+@cache
+def shared_workers() -> Workers:
+    """Those of this process. `mfpipe run` starts one even before Snakemake loads."""
+    return Workers()
 
 
 def _load(modules: Iterable[str]) -> None:
+    gc.set_threshold(100_000)  # imports create many objects and no garbage
     for module in modules:
         import_module(module)
     import_module("mfpipe.statespace.jit").warm_up()
