@@ -26,7 +26,11 @@ def write_csv(data, path):
 
 
 def run(folder, *options, succeeds=True, source=None):
-    """`mfpipe run`, perhaps from a copy of the `source`. Returns all that it printed."""
+    """`mfpipe run`, perhaps from a copy of the `source`. Returns all that it printed.
+
+    The tests keep every core busy already, so a run gets one unless it asks for more.
+    """
+    options += () if {"--cores", "--slurm"} & set(options) else ("--cores", "1")
     environment = {**os.environ, **({"PYTHONPATH": str(source)} if source else {})}
     done = subprocess.run(
         [sys.executable, "-m", "mfpipe", "run", *options],

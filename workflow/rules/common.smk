@@ -43,13 +43,19 @@ from mfpipe.studies.planning.inputs import checksums, downloads_of, users_files_
 from mfpipe.studies.planning.resources import LONG, MEDIUM, SHORT, threads_of_a_fit
 from mfpipe.studies.planning.study import VINTAGE_NAME
 from mfpipe.studies.runtime import refreshing, results_lock
+from mfpipe.studies.runtime.handlers import Handlers, mark_after_bad_config
 from mfpipe.studies.runtime.jobs import Jobs
 
 ROOT = Path(workflow.basedir)
 sys.setrecursionlimit(1000 + 10 * MOST_VINTAGES)  # Snakemake follows a chain of jobs by recursion
 
 with plain_errors("Error in the config."):
-    RUN = configure(ROOT / "config.yaml", config, snakemake_objects.config_files(workflow))
+    try:
+        RUN = configure(ROOT / "config.yaml", config, snakemake_objects.config_files(workflow))
+    except InputError as error:
+        if snakemake_objects.will_run_jobs(workflow):
+            mark_after_bad_config(config, str(error))
+        raise
 with plain_errors():
     results_lock.refuse_newer_results(RUN.results)
     HISTORIES = {

@@ -1,7 +1,5 @@
 """What happens as a run starts and ends."""
 
-from mfpipe.studies.runtime.handlers import Handlers
-
 HANDLERS = Handlers(workflow, RUN, JOBS)
 
 gc.freeze()  # otherwise the garbage collector would scan every object at exit

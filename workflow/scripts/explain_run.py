@@ -15,6 +15,8 @@ with running(snakemake) as job:
         params.identity, params.reading, snakemake.checksums, today, runs, job.noted
     )
     save_table(news, output.news)
-    earlier = [run.facts for run in runs if run.number < facts["run"]]
+    earlier = [
+        run.facts for run in runs[: facts["run"] - 1] if run.facts["target"] == facts["target"]
+    ]
     write_bytes(output.track_record, table_of([*earlier, facts]))
     write_json(output.run, facts)

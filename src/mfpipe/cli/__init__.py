@@ -14,6 +14,7 @@ Run the workflow in this folder, on config.yaml if there is one, else on the shi
 It uses all cores unless told otherwise. Any option of Snakemake's works; the usual ones are:
 
   --verbose            show every job (our own option)
+  --refit              fit studies with a history from the start (our own option)
   --cores N            use N cores
   --configfile FILE    use another config
   --config KEY=VALUE   override a top-level key, as in --config run=[us_gdp]

@@ -18,6 +18,7 @@ from mfpipe.cli.progress import Progress
 from mfpipe.errors import InputError
 from mfpipe.shipped import workflow_folder
 from mfpipe.studies.config.files import read_config
+from mfpipe.studies.history.records import REFIT_VARIABLE
 from mfpipe.studies.runtime.final_message import (
     EVENTS,
     FAILURE,
@@ -76,7 +77,8 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
 
 def run(options: Sequence[str]) -> int:
     """Run the workflow, show its progress and its answer, and return Snakemake's exit code."""
-    arguments = snakemake_arguments([option for option in options if option != "--verbose"])
+    arguments = snakemake_arguments([o for o in options if o not in ("--verbose", "--refit")])
+    settings = {REFIT_VARIABLE: "1"} if {"--refit", "--forceall", "-F"} & set(options) else {}
     for index, option in enumerate(arguments):
         if option in ("--configfile", "--configfiles"):  # Snakemake's own errors name no line
             for file in takewhile(lambda word: not word.startswith("-"), arguments[index + 1 :]):
@@ -91,7 +93,12 @@ def run(options: Sequence[str]) -> int:
         (folder / EVENTS).touch()
         progress = Progress(folder / EVENTS, is_quiet)
         with (folder / "output").open("wb") as output:
-            code = _snakemake(arguments, folder, output if is_quiet else None, progress)
+            code = _snakemake(
+                arguments,
+                settings | {FOLDER_VARIABLE: name},
+                output if is_quiet else None,
+                progress,
+            )
         if (message := folder / (FAILURE if code else SUCCESS)).exists():
             stream = sys.stderr if code else sys.stdout
             print(f"\n{message.read_text(encoding='utf-8')}", file=stream)
@@ -117,10 +124,10 @@ def _refuse_read_only() -> None:
 
 
 def _snakemake(
-    arguments: list[str], folder: Path, output: BinaryIO | None, progress: Progress
+    arguments: list[str], variables: dict[str, str], output: BinaryIO | None, progress: Progress
 ) -> int:
     """Run Snakemake to its end. All that it prints goes to the file `output`, if there is one."""
-    environment = {**os.environ, FOLDER_VARIABLE: str(folder)}
+    environment = os.environ | variables
     if output:
         environment["PYTHONIOENCODING"] = "utf-8"
     program = SNAKEMAKE if any(map(QUESTIONS.fullmatch, arguments)) else WARM_UP + SNAKEMAKE

@@ -11,6 +11,7 @@ from mfpipe.errors import InputError, listed, warn
 
 REBASED = 0.02  # a larger median relative change in past values is a rebasing, not a revision
 FEWEST_SHARED = 12
+EXTREME = 10  # interquartile ranges from the median change, as in FRED-MD's rule for outliers
 
 
 def reconcile(
@@ -62,7 +63,10 @@ def _twin(previous: Series, spare: dict[str, Series]) -> Series | None:
         before, after = _shared(previous, candidate)
         same_kind = candidate.frequency == previous.frequency and len(before) >= FEWEST_SHARED
         if same_kind and np.mean(before == after) > 0.9:
-            warn(f"'{previous.name}' is now called '{name}', to judge by its values.")
+            warn(
+                f"'{previous.name}' is now called '{name}', to judge by its values. "
+                f"To make sure, add `renamed: {{{previous.name}: {name}}}` to the study."
+            )
             return spare.pop(name)
     return None
 
@@ -74,6 +78,11 @@ def _compare(previous: Series, current: Series) -> None:
             f"'{previous.name}' was {calendar.ADJECTIVES[previous.frequency]} and is now "
             f"{calendar.ADJECTIVES[current.frequency]}. Correct the file, or start a new study."
         )
+    if current.code not in (0, previous.code):
+        warn(
+            f"The file's transformation code for '{previous.name}' is now {current.code}, but the "
+            f"fit keeps {previous.code}. To use the new one, set that series' `transform`."
+        )
     before, after = _shared(previous, current)
     ratios = after[before != 0] / before[before != 0]
     if len(ratios) >= FEWEST_SHARED and abs(np.median(ratios) - 1) > REBASED:
@@ -82,3 +91,17 @@ def _compare(previous: Series, current: Series) -> None:
             "what it was. Growth rates are unaffected; under any other transform, set "
             "`reestimate: true`."
         )
+
+
+def corrected(old: xr.Dataset, new: xr.Dataset) -> list[str]:
+    """The series in which an extreme value has been revised away, as when a typo is mended."""
+    after, names = {column.name: column for column in to_series(new)}, []
+    for previous in to_series(old):
+        values = np.array(_shared(previous, after.get(previous.name, previous)))
+        if values.shape[1] >= FEWEST_SHARED:
+            changes = np.diff(np.log(values) if (values > 0).all() else values)
+            low, middle, high = np.quantile(changes, [0.25, 0.5, 0.75], axis=1)[..., None]
+            was, now = np.abs(changes - middle) / np.where(high > low, high - low, np.inf)
+            if ((was > EXTREME) & (now < was / 3)).any():
+                names.append(previous.name)
+    return names

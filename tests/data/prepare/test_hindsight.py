@@ -3,7 +3,7 @@ import pytest
 
 import mfpipe
 from mfpipe.data.dataset import to_series
-from mfpipe.data.prepare.hindsight import known_by
+from mfpipe.data.prepare.hindsight import date_of, known_by
 from tests.samples import economy
 from tests.workflow import write_csv
 
@@ -36,3 +36,9 @@ def test_appending_a_quarter_to_a_shared_file_changes_no_earlier_nowcast(tmp_pat
         result = mfpipe.fit(files, "GDP", model="var", starts=1, vintages=vintages)
         nowcasts.append(result.nowcast.sel(quarter="2009Q4").to_array())
     np.testing.assert_array_equal(*nowcasts)
+
+
+def test_a_vintage_is_dated_by_any_usual_name():
+    names = ["201001", "2010_01", "2010M01", "20100131", "2010-Q1", "2010q1", "201013", "first"]
+    dates = [*["2010-01"] * 3, "2010-01-31", "2010Q1", "2010Q1", None, None]
+    assert list(map(date_of, names)) == dates

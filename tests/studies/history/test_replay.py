@@ -146,5 +146,8 @@ def test_a_newer_or_a_changed_history_is_refused(replayed, tmp_path, capsys):
     (first / "report.html").write_text("rewritten")
     assert main(["history", "1", "--configfile", str(tmp_path / "config.yaml")]) == 1
     assert "has been changed" in capsys.readouterr().err
+    shutil.copy(replayed.history / "nowcasts.csv", first.parent)
+    assert main(["history", "--configfile", str(tmp_path / "config.yaml")]) == 1
+    assert "2 is missing" in capsys.readouterr().err
     write_json(first / "run.json", read_json(first / "run.json") | {"format_version": 2})
     assert "has format version 2, but this mfpipe reads up to 1" in run(tmp_path, succeeds=False)

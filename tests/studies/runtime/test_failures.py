@@ -74,3 +74,10 @@ def test_ctrl_c_ends_with_a_plain_message_and_the_last_good_results(folder):
     code, output = kill_when(folder, "results/mine/.figures.*.part", interrupt=True)
     assert code == 130 and "interrupted" in output and len(output.splitlines()) < 5
     assert_kept_and_marked(folder / "results", before, "Out of date")
+
+
+def test_a_missing_file_stops_the_run_before_any_job_and_marks_the_results_too(folder):
+    before = contents_of(folder / "results")
+    (folder / "x.csv").unlink()
+    run(folder, succeeds=False)
+    assert_kept_and_marked(folder / "results", before, "there is no file")

@@ -2,13 +2,14 @@
 
 import os
 import re
+import shutil
 import time
 from contextlib import contextmanager
 from threading import Event, Thread
 
 import pytest
 
-from mfpipe.files import checksum, read_json
+from mfpipe.files import checksum, read_json, write_json
 from tests.samples import economy
 from tests.studies.runtime.conftest import STUDY
 from tests.workflow import contents_of, jobs_in, pending, run, write_config, write_csv
@@ -19,6 +20,13 @@ pytestmark = pytest.mark.slow
 def test_a_copied_folder_recomputes_nothing_though_its_results_seem_older(folder):
     for age, file in enumerate(["x.csv", "results/mine/data.nc", "results/mine/fit.nc"]):
         os.utime(folder / file, (time.time() + 1000 - age,) * 2)
+    assert pending(folder) == set()
+
+
+def test_a_backup_of_a_study_among_the_results_is_ignored(folder):
+    backup = shutil.copytree(folder / "results/mine", folder / "results/mine copy")
+    for receipt in backup.glob(".receipts/*"):
+        write_json(receipt, read_json(receipt) | {"settings": "of long ago"})
     assert pending(folder) == set()
 
 

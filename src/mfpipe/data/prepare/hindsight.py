@@ -1,10 +1,27 @@
 """Leave out the values that a vintage cannot have known."""
 
+import re
+
 import xarray as xr
 
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.errors import InputError, listed, warn
+
+DATED = re.compile(r"((?:19|20)\d\d)(?:[-_.]?[Qq]([1-4])|[-_.Mm]?(\d\d)(?:[-_.]?(\d\d))?)?")
+
+
+def date_of(vintage: str) -> str | None:
+    """The date that a name such as 2024-03, 20240315, 2024M03 or 2024q1 stands for, if any."""
+    if not (found := DATED.fullmatch(vintage)):
+        return None
+    year, quarter, month, day = found.groups()
+    date = f"{year}Q{quarter}" if quarter else "-".join(filter(None, [year, month, day]))
+    try:
+        calendar.span_of(date)
+    except InputError:
+        return None
+    return date
 
 
 def known_by(

@@ -41,7 +41,7 @@ def news(results: StudyResults) -> Iterator[Exhibit]:
 
 def _compared(results: StudyResults) -> tuple[str, str, pd.DataFrame]:
     """The names of the earlier and the later results, and the earlier nowcasts by period."""
-    if results.run.get("changes"):
+    if results.run.get("has_news"):
         runs, later = results.runs, results.run["run"]
         before = runs[runs["run"] == runs["run"][runs["run"] < later].max()]
         old = f"run {before['run'].iloc[0]} ({before['date'].iloc[0]})"

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.nowcasting.news import COLUMNS
-from mfpipe.data.dataset import to_series
+from mfpipe.data.dataset import choices_of, to_series
 from mfpipe.errors import DataWarning, InputError, listed
 from mfpipe.storage import load
 from mfpipe.studies.history.records import Record
 from mfpipe.studies.steps.estimate_months import nowcast_study
 from mfpipe.studies.steps.fit_model import rebuild
 from mfpipe.studies.steps.load_data import read_study
-from mfpipe.studies.steps.update_vintage import Vintage, news_since, same_parameters
+from mfpipe.studies.steps.update_vintage import Vintage, growth_before, news_since, same_parameters
 
 ROUNDING = 1e-10  # as when a spreadsheet saves the same numbers again
 
@@ -74,22 +75,31 @@ def compare(old: RunResults, new: RunResults) -> tuple[list[str], pd.DataFrame]:
     keys = changed_settings(old.facts, new.facts)
     is_new_code = any(old.facts[key] != new.facts[key] for key in ("code", "mfpipe_version"))
     causes = ["settings"] * bool(keys) + ["code"] * is_new_code
-    if is_new_code or old.facts["fitting"] != new.facts["fitting"]:
-        news, has_new_data = _news_as_before(old, new)
+    if old.vintage.fit.attrs["target"] != new.vintage.fit.attrs["target"]:
+        return causes or ["settings"], pd.DataFrame(columns=COLUMNS)
+    if old.facts["fitting"] != new.facts["fitting"]:
         causes = causes or ["settings"]
+    refitted = not same_parameters(old.vintage.fit, new.vintage.fit)
+    is_prepared_anew = refitted and _preparation(old) != _preparation(new)
+    if is_new_code or old.facts["fitting"] != new.facts["fitting"] or is_prepared_anew:
+        news, has_new_data = _news_as_before(old, new)
+        causes = causes or ["refit"]
     else:
         has_new_data = not same_values(old.vintage.data, new.vintage.data)
-        refitted = not same_parameters(old.vintage.fit, new.vintage.fit)
         news = pd.DataFrame(columns=COLUMNS)
         if has_new_data or refitted:
             kind, (data, fit, nowcast) = new.facts["settings"]["model"], new.vintage
             news = news_since(old.vintage, kind, rebuild(kind, data, fit), nowcast, refitted)
         causes = ["refit"] * refitted + causes
-    if "settings" in causes or "code" in causes:
+    if keys or is_new_code or is_prepared_anew or "settings" in causes:
         what = [*keys, *[f"mfpipe {new.facts['mfpipe_version']}"] * is_new_code]
-        kind = "settings" if "settings" in causes else "code"
-        news = _with_rest(news, old.vintage.nowcast, new.vintage.nowcast, kind, listed(what))
+        kind = next((cause for cause in causes if cause != "refit"), "parameters")
+        news = _with_rest(news, old, new.vintage.nowcast, kind, listed(what))
     return ["data"] * has_new_data + causes, news
+
+
+def _preparation(run: RunResults) -> tuple[list[str], dict[str, Any]]:
+    return run.vintage.data["series"].values.tolist(), choices_of(run.vintage.data)
 
 
 def _news_as_before(old: RunResults, new: RunResults) -> tuple[pd.DataFrame, bool]:
@@ -118,12 +128,15 @@ def _news_as_before(old: RunResults, new: RunResults) -> tuple[pd.DataFrame, boo
 
 
 def _with_rest(
-    news: pd.DataFrame, before: xr.Dataset, after: xr.Dataset, kind: str, what: str
+    news: pd.DataFrame, old: RunResults, after: xr.Dataset, kind: str, what: str
 ) -> pd.DataFrame:
     """Add a row for each period, with the change that the data do not explain."""
-    if "growth" not in before or "growth" not in after:
+    if "growth" not in old.vintage.nowcast or "growth" not in after:
         return news
-    change = (after["growth"] - before["growth"]).to_series()
+    before = old.vintage.nowcast["growth"]
+    with suppress(InputError):  # the headline may lie outside the old sample
+        before = growth_before(old.vintage, old.facts["settings"]["model"], after)
+    change = (after["growth"] - before).to_series()
     news = news[news["quarter"].isin(change.index)]
     rest = change - news.groupby("quarter")["impact"].sum().reindex(change.index, fill_value=0.0)
     rows = pd.DataFrame(

@@ -1,5 +1,6 @@
 """How a study with `history` goes on from its last run."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -9,9 +10,10 @@ from typing import Any
 import mfpipe
 from mfpipe.files import checksum, digest, read_json
 from mfpipe.registry import MODELS
-from mfpipe.studies.config.sources import recorded
-from mfpipe.studies.history.records import FACTS, has_table, is_same_run, read_runs
+from mfpipe.studies.config.sources import files_of, recorded
+from mfpipe.studies.history.records import FACTS, REFIT_VARIABLE, has_table, is_same_run, read_runs
 from mfpipe.studies.planning.fingerprint import fingerprint
+from mfpipe.studies.planning.inputs import checksums
 from mfpipe.studies.planning.provenance import record
 from mfpipe.studies.planning.study import StudyPlan
 
@@ -33,7 +35,10 @@ class HistoryPlan:
         plan, facts = self._plan, record(self._plan)
         assert plan.candidates is not None
         settings = {**facts["settings"], **facts["arguments"]}
-        reading = recorded(plan.reading(plan.vintages[-1])) | {"as_of": None}
+        reading = recorded(plan.reading(plan.vintages[-1])) | {"as_of": None, "renamed": None}
+        groups = checksums(files_of(plan.reading(plan.vintages[-1])["groups"] or ()))
+        reading["groups"] = list(groups.values())  # the fit depends on them
+        reading = dict(sorted(reading.items()))
         modules = [f"mfpipe.studies.steps.{step}" for step in STEPS]
         return {
             "settings": _unlocated({k: v for k, v in settings.items() if k != "vintages"}),
@@ -54,7 +59,7 @@ class HistoryPlan:
 
         A study with `vintages` has its own chain. `is_stale` tells of a rule of this study.
         """
-        if not self._runs or self._plan.study.vintages:
+        if not self._runs or self._plan.study.vintages or os.environ.get(REFIT_VARIABLE):
             return False
         last = self._runs[-1].facts
         if any(last[key] != self.identity[key] for key in ("fitting", "code", "mfpipe_version")):

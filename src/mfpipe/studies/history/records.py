@@ -1,5 +1,6 @@
 """The folders history/<study>/<run>/, and what they say. This module loads no numerical library."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from mfpipe.versions import HISTORY_VERSION, refuse_newer
 
 FACTS, NOWCASTS, INPUTS = "run.json", "nowcasts.csv", "inputs"
 COLUMNS = ("run", "date", "quarter", "growth", "lower", "upper")
+REFIT_VARIABLE = "MFPIPE_REFIT"  # set by `mfpipe run --refit`
 
 
 class Record(NamedTuple):
@@ -48,7 +50,7 @@ def _damaged(path: Path, fault: str) -> InputError:
 def read_runs(history: Path) -> list[Record]:
     """The runs in a study's folder of the history, from the first to the last."""
     folders = [path for path in history.glob("[0-9]*") if path.name.isdigit() and path.is_dir()]
-    runs = []
+    runs: list[Record] = []
     for folder in sorted(folders, key=lambda path: int(path.name)):
         try:
             facts = read_json(folder / FACTS)
@@ -58,7 +60,13 @@ def read_runs(history: Path) -> list[Record]:
         refuse_newer(version, folder / FACTS, HISTORY_VERSION)
         if facts.get("run") != int(folder.name):
             raise _damaged(folder, "has been renamed")
+        if facts["run"] != len(runs) + 1:
+            raise _damaged(history / str(len(runs) + 1), "is missing")
         runs.append(Record(folder, facts))
+    if (history / NOWCASTS).is_file():
+        listed_runs = re.findall(rb"^\d+", (history / NOWCASTS).read_bytes(), re.MULTILINE)
+        if max(map(int, listed_runs), default=0) > len(runs):
+            raise _damaged(history / str(len(runs) + 1), "is missing")
     return runs
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.data.prepare.derived import operands_of
+from mfpipe.data.prepare.hindsight import date_of
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.arguments import defaults
 from mfpipe.registry import MODELS, PAPERS, models_with
@@ -25,7 +26,6 @@ from mfpipe.studies.planning.evaluation import EvaluationPlan
 from mfpipe.studies.planning.inputs import sources_of
 
 VINTAGE_NAME = r"\w(?:[\w.-]*\w)?"
-DATED = r"[12]\d{3}(Q[1-4]|-(0[1-9]|1[0-2])(-\d\d)?)?"  # a vintage that is named by its date
 DATA_ARGUMENTS = ("target", "transform", "aggregation", "outliers", "exclude")
 PREPARING = {"given_as", "adjust", "holidays", "adjust_method"}
 SHOWN = {"title", "recessions", "replicates", "analyses", "figures", "recovery", "backtest"}
@@ -201,8 +201,10 @@ class StudyPlan:
     def reading(self, vintage: str | None) -> Settings:
         """Return the settings with which the data of one vintage are read."""
         reading = self._any_reading(vintage)
-        if vintage and re.fullmatch(DATED, vintage):
-            reading["as_of"] = {"vintage": vintage, "target": self.target}
+        if vintage and (date := date_of(vintage)):
+            reading["as_of"] = {"vintage": date, "target": self.target}
+        if self.study.renamed:
+            reading["renamed"] = self.study.renamed
         return reading
 
     def _any_reading(self, vintage: str | None) -> Settings:

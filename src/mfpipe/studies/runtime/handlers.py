@@ -2,19 +2,39 @@
 
 import signal
 import time
+from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from mfpipe.errors import InputError
 from mfpipe.files import NEARLY_FULL, free_bytes, remove_scratch
+from mfpipe.report import SUMMARY
 from mfpipe.studies.planning.run import Run
 from mfpipe.studies.runtime import final_message, results_lock, snakemake_objects
 from mfpipe.studies.runtime.final_message import DISK_FULL, FAILURE, SUCCESS
 from mfpipe.studies.runtime.jobs import Jobs
+from mfpipe.studies.runtime.last_good import LastGood
+from mfpipe.studies.runtime.receipts import Receipts
 from mfpipe.studies.steps.build_index import write_index
 from mfpipe.studies.steps.build_paper import INDEX, MANIFEST
 
 INTERRUPTED = "The run was interrupted. Run the same command to go on from there."
+
+
+def mark_after_bad_config(config: Mapping[str, Any], error: str) -> None:
+    """No job has run, but the results of the config's studies no longer follow from it."""
+    results, names = Path(str(config.get("results", "results"))), config.get("studies")
+    if not (results / INDEX).is_file():
+        return
+    with suppress(OSError, InputError), results_lock.lock(results):
+        results_lock.refuse_newer_results(results)
+        last_good = LastGood(Receipts(results))
+        for summary in results.glob(f"*/{SUMMARY}"):
+            if not isinstance(names, Mapping) or summary.parent.name in map(str, names):
+                last_good.mark_failed(summary.parent.name, [error])
+        last_good.mark_failed("", [error])
+        (results / MANIFEST).unlink(missing_ok=True)
 
 
 class Handlers:

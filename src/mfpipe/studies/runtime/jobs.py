@@ -19,7 +19,6 @@ from mfpipe.studies.runtime.receipts import (
     Receipt,
     Receipts,
     Staleness,
-    checksum_or_none,
 )
 from mfpipe.studies.runtime.scripts import Task, Workers
 from mfpipe.workers import WorkerLostError
@@ -208,5 +207,12 @@ class Jobs:
 
 def _refuse_changed(files: Mapping[str, str]) -> None:
     for file, expected in files.items():
-        if checksum_or_none(file) != expected:
+        try:
+            found = checksum(file)
+        except OSError as error:
+            raise InputError(
+                f"{file} cannot be read ({error.strerror}). Close any program that has it open, "
+                "and check its permissions."
+            ) from None
+        if found != expected:
             raise changed_during_run(file)

@@ -142,9 +142,12 @@ class LastGood:
                     duplicate(old, file)
         shutil.rmtree(kept, ignore_errors=True)
         self._receipts.reload()
+        self.mark_failed(study, errors)
+
+    def mark_failed(self, study: str, errors: Iterable[str]) -> None:
         notice = " ".join([FAILED.format(day=date.today()), *errors])
         self._mark(study, notice)
-        if study and (page := self._results / study / "report.html").exists():
+        if (page := self._results / study / ("report.html" if study else INDEX)).exists():
             write_text(page, with_notice(page.read_text(encoding="utf-8"), notice))
             self._receipts.expire(self._receipts.name_of(page))
 

@@ -65,7 +65,12 @@ class Receipts:
     def reload(self) -> None:
         files = [*self.results.glob(f"{FOLDER}/*.json"), *self.results.glob(f"*/{FOLDER}/*.json")]
         with self._lock:
-            self._by_job = {r.job: r for r in map(read_receipt, sorted(files)) if r}
+            self._by_job = {
+                receipt.job: receipt
+                for file in sorted(files)
+                # The user's copy of a study's folder holds receipts too, which are not its own.
+                if (receipt := read_receipt(file)) and file == self.results / receipt.job.receipt
+            }
             self._by_output = {name: r for r in self._by_job.values() for name in r.outputs}
 
     def of(self, job: JobName) -> Receipt | None:

@@ -85,4 +85,4 @@ def _with_history(results: StudyResults, folder: Path) -> StudyResults:
     if len(news):
         vintage = update.vintage if update else f"run {run['run']}"
         update = Update(vintage, latest.data, latest.fit, latest.estimate, news)
-    return replace(results, update=update, run=run, runs=runs)
+    return replace(results, update=update, run=run | {"has_news": bool(len(news))}, runs=runs)

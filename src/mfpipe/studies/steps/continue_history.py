@@ -24,7 +24,8 @@ def continued(
     """
     old_data, old_fit = (load(last.file(name)) for name in ("data.nc", "fit.nc"))
     data = read_study(step["reading"], old_data)
-    if same_values(old_data, data):
+    is_switched_on = step["reestimate"] is True and last.facts["settings"]["reestimate"] is not True
+    if same_values(old_data, data) and not is_switched_on:
         return None, None
     kind = MODELS[step["model"]].load()
     model = kind(data, **settings_of(old_fit, kind))

@@ -1,6 +1,5 @@
 """The rules `explain_run` and `record_run`: say what is new since the last run, and keep it."""
 
-from mfpipe.analysis.nowcasting.releases import Timing
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.nowcasting.news import COLUMNS
+from mfpipe.analysis.nowcasting.releases import Timing
 from mfpipe.errors import InputError
 from mfpipe.files import read_json, remove_scratch, safe_name
 from mfpipe.storage import load_news, nowcast_table
@@ -45,6 +45,7 @@ def explain(
         "run": runs[-1].number + 1 if runs else 1,
         "date": now.date().isoformat(),
         "time": now.isoformat(),
+        "target": today.fit.attrs["target"],
         "changes": [],
         "warnings": [],
         "nowcast": _rows(today.nowcast),

@@ -46,7 +46,7 @@ def read_study(
     # In a backtest's early vintages, any series may still be short.
     if unusable := optional_data.unusable_series(reading, data) if lags is None else []:
         reading, data = optional_data.without(reading, unusable), data.drop_sel(series=unusable)
-    if previous is not None:
+    if reading.get("renamed"):
         data = with_old_names(data, reading["renamed"])
     given_as, adjust = reading.get("given_as", {}), reading.get("adjust", False)
     if like is None:  # a later vintage may lack a series

@@ -9,6 +9,8 @@ import xarray as xr
 from mfpipe.analysis.nowcasting.news import COLUMNS, decompose
 from mfpipe.data import calendar
 from mfpipe.data.dataset import choices_of, to_series, with_choices
+from mfpipe.data.revisions import corrected
+from mfpipe.errors import listed, warn
 from mfpipe.models.base import Model, settings_of
 from mfpipe.models.common.projection import headline_period
 from mfpipe.registry import MODELS
@@ -53,9 +55,15 @@ def fit_for(
     if is_due == "new-quarter":
         target = old_fit.attrs["target"]
         is_due = _last_published(data, target) > _last_published(old_data, target)
-    if not is_due:
+    typos = corrected(old_data, data)  # they may have spoilt the old fit
+    if typos and not step["reestimate"]:
+        warn(
+            f"An extreme value of {listed(typos)} has been corrected. If the model was fitted "
+            "while it was in the data, fit it again: mfpipe run --refit"
+        )
+    if not (is_due or (typos and step["reestimate"])):
         return old_fit
-    fit = rebuild(step["model"], data, old_fit).fit([old_fit], workers)
+    fit = rebuild(step["model"], data, old_fit).fit([] if typos else [old_fit], workers)
     return with_choices(fit, **choices_of(data))
 
 
@@ -86,7 +94,14 @@ def news_since(
     """Explain the periods that both vintages nowcast, and always the new headline's."""
     if "growth" not in nowcast or "growth" not in old.nowcast:
         return pd.DataFrame(columns=COLUMNS)
-    previous, before = rebuild(kind, old.data, old.fit), old.nowcast["growth"]
-    if (headline := headline_period(nowcast)) not in before["quarter"]:
-        before = xr.concat([before, previous.nowcast(old.fit, [headline])["growth"]], "quarter")
+    previous, before = rebuild(kind, old.data, old.fit), growth_before(old, kind, nowcast)
     return decompose(previous, model, old.fit, before, nowcast["growth"], refitted)
+
+
+def growth_before(old: Vintage, kind: str, nowcast: xr.Dataset) -> xr.DataArray:
+    """What the `old` vintage said, and what it would have said of the new `nowcast`'s headline."""
+    before = old.nowcast["growth"]
+    if (headline := headline_period(nowcast)) in before["quarter"]:
+        return before
+    further = rebuild(kind, old.data, old.fit).nowcast(old.fit, [headline])["growth"]
+    return xr.concat([before, further], "quarter")
