@@ -118,7 +118,7 @@ def test_a_past_date_has_the_ragged_edge_of_today():
 def test_a_member_without_indicators_loses_weight():
     members = {"good": {"model": "bridge"}, "blind": {"model": "bridge", "indicators": 0}}
     fits = [mfpipe.Ensemble(economy(seed, 300)[0], members=members).fit() for seed in range(3)]
-    assert np.mean([fit["weight"].sel(member="good") for fit in fits]) > 0.65
+    assert min(fit["weight"].sel(member="good") for fit in fits) > 0.55  # from 0.5 without evidence
 
 
 def errors_of(values):
@@ -127,14 +127,16 @@ def errors_of(values):
 
 def test_weights_are_near_equal_on_little_evidence_and_follow_much():
     errors = np.random.default_rng(0).normal(size=(60, 2)) * [1, 3]
-    few, many = (record.learnt_weights(errors_of(errors[:count]))[0] for count in (3, 60))
+    few, many = (
+        record.learnt_weights(errors_of(errors[:count]), np.ones(2))[0] for count in (3, 60)
+    )
     assert abs(few - 0.5) < 0.15 and 0.7 < many < 0.9  # without shrinkage, 0.9 is best
 
 
 def test_one_wild_period_does_not_decide_the_weights():
     errors = np.random.default_rng(0).normal(size=(28, 2)) * [1, 2]
     errors[-1] = [500, 50]
-    assert record.learnt_weights(errors_of(errors))[0] > 0.5
+    assert record.learnt_weights(errors_of(errors), np.ones(2))[0] > 0.5
 
 
 def normal(mean, deviation):
@@ -216,3 +218,58 @@ def test_a_discontinued_indicator_does_not_cut_short_the_regression_on_levels():
         "Fernández",
         ["GDP", "x2"],
     )
+
+
+@pytest.mark.parametrize("transform", ["dlog", "d2log"])
+def test_project_gives_a_member_in_logs_the_levels_of_each_version(transform):
+    data = changed(DATA, "x2", "2010-05")
+    members = {"Fernández": MEMBERS["Fernández"]}
+    arguments = {"members": members, "past_periods": 0, "transform": transform}
+    model = mfpipe.Ensemble(data, **arguments)
+    other = mfpipe.Ensemble(
+        changed(data, "x1", "2011-08", DATA["value"][-1, 1] * 1.01), **arguments
+    )
+    fit, versions = model.fit(), np.array([m.evidence.changes.values for m in (model, other)])
+    projection = model.project(fit, versions, np.array([166]), np.array([[130, 3]]))
+    expected = [m.nowcast(fit, ["2011Q3"])["growth"].item() for m in (model, other)]
+    np.testing.assert_allclose(projection.growth.mean(axis=0)[:, 0], expected)
+    assert abs(expected[1] - expected[0]) > 0.01
+
+
+def test_published_periods_stay_exact_where_a_member_does_not_reach():
+    members = {name: MEMBERS[name] for name in ("bridge", "Fernández")}
+    data = changed(DATA, "x1", slice(None, "2000-10"))
+    model = mfpipe.Ensemble(data, members=members, past_periods=0)
+    fit, gdp = model.fit(), DATA["value"][:, 0].dropna("time").values
+    growth = 100 * np.diff(np.log(gdp))
+    np.testing.assert_allclose(model.nowcast(fit, ["2000Q2", "2001Q3"])["growth"], growth[[0, 5]])
+
+    stopped = mfpipe.Ensemble(changed(data, "x1", slice("2010-06", None)), members=members)
+    with pytest.warns(mfpipe.FitWarning, match="does without Fernández"):
+        assert stopped.nowcast(fit, ["2011Q2"])["growth"].item() == pytest.approx(growth[-1])
+    months = stopped.estimate(fit)["level"].sel(time=slice("2011-04", "2011-06"))
+    assert months.mean() == pytest.approx(gdp[-1])
+
+
+def test_fernandez_nowcasts_only_with_three_quantities_and_never_takes_a_rate():
+    for transform, role, count in (({}, "both", 3), ({"x3": "diff"}, "months", 2)):
+        model = mfpipe.Ensemble(DATA, transform=transform)
+        assert model._recipes["Fernández"]["role"] == role
+        assert model._candidates(quietly=True)["Fernández"].data.sizes["series"] == 1 + count
+
+
+def test_a_secondary_member_has_half_a_share_and_moves_the_months_but_not_their_bands():
+    members = {"bridge": MEMBERS["bridge"], "other": MEMBERS["Fernández"] | {"secondary": True}}
+    model, bridge = mfpipe.Ensemble(DATA, members=members, past_periods=0), mfpipe.Bridge(DATA)
+    fit = model.fit()
+    np.testing.assert_allclose(fit["weight"], [2 / 3, 1 / 3])
+    ours, theirs = (
+        m.sample(f).values[:, :138, 0] for m, f in ((model, fit), (bridge, bridge.fit()))
+    )
+    # The root mean square of a log-normal factor is exp(σ²).
+    assert (ours.std(axis=0) / theirs.std(axis=0)).mean() == pytest.approx(
+        np.exp(0.25**2), abs=0.01
+    )
+    assert not np.allclose(ours.mean(axis=0), theirs.mean(axis=0), rtol=1e-4)
+    totals = ours.reshape(len(ours), -1, 3).mean(axis=2)
+    np.testing.assert_allclose(totals / DATA["value"].values[2:138:3, 0], 1)

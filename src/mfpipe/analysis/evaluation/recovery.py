@@ -26,8 +26,8 @@ METHODS: dict[str, Method] = {
     "Accounts": {"model": "accounts"},
     "Bayesian VAR": {"model": "bvar"},
     "Bridge": {"model": "bridge"},
-    # This test scores no nowcast. Fixed weights save the past fits and the Panel member.
-    "Ensemble": {"model": "ensemble", "past_periods": 0, "weights": {"Bridge": 1}},
+    # Past nowcasts decide only the weights of a nowcast, which this test does not score.
+    "Ensemble": {"model": "ensemble", "past_periods": 0},
 }
 NEAR_COPY = 0.9  # an indicator more correlated than this would make the test too easy
 FEWEST_QUARTERS = 8  # or years, if the months are hidden behind those

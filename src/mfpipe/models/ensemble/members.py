@@ -6,43 +6,40 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from mfpipe.arrays import Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.data.prepare.screening import already_screened
 from mfpipe.data.proposal import SLOW, best_indicators
-from mfpipe.errors import FitWarning, InputError, unknown, warn
+from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults, validate
-from mfpipe.models.base import Model, settings_of
+from mfpipe.models.base import Member, Model, settings_of
 from mfpipe.models.common.fits import thinned
 from mfpipe.registry import MODELS
 
 Recipe = Mapping[str, Any]  # `model`, that model's arguments, and perhaps the keys below
-RECIPE_KEYS = ("model", "indicators", "role")
+RECIPE_KEYS = ("model", "indicators", "role", "secondary")
 ROLES = ("both", "months", "nowcast")
 
 DEFAULTS: dict[str, Recipe] = {
     "Bridge": {"model": "bridge"},
     "Bayesian VAR": {"model": "bvar", "indicators": 8},
-    # A factor model's months are poor, but it reads a broad panel's ragged edge well.
-    "Panel": {
-        "model": "panel",
-        "indicators": 20,
-        "factor_order": 2,
-        "starts": 1,
-        "role": "nowcast",
-    },
-    # It is less accurate on average, but it errs differently, which cuts the worst cases.
+    # It is less accurate on average, but it errs differently: it shrinks nothing, and its trend
+    # follows that of the indicators.
     "Fernández": {
         "model": "disaggregation",
         "method": "fernandez",
         "log": True,
         "indicators": 6,
-        "role": "months",
+        "secondary": True,
     },
 }
-FEWEST_FOR_PANEL = 3  # indicators; with fewer, a factor would only copy one of them
+SECONDARY_SHARE = 0.5  # of an ordinary member's weight in the nowcast, before any evidence
+FEWEST_FOR_TREND = 3  # indicators. Fernández's forecast has no trend but theirs.
+IN_LOGS = ("dlog", "d2log")
 PERIODS_PER_REGRESSOR = 8
 MOST_DRAWS = 125  # kept of a member's fit. More would slow each update, and change little.
 # The past fits serve only to compare the members, so they may be rough.
@@ -61,6 +58,8 @@ def checked_recipes(members: Mapping[str, Recipe] | Sequence[str]) -> dict[str, 
             raise unknown("model", recipe.get("model"), kinds, where)
         if recipe.get("role", "both") not in ROLES:
             raise unknown("role", recipe["role"], ROLES, where)
+        if not isinstance(recipe.get("secondary", False), bool):
+            raise InputError(f"In {where}, `secondary` must be true or false.")
         if "target" in recipe:
             raise InputError(f"The members share the ensemble's `target`. Remove it from {where}.")
         indicators = recipe.get("indicators", True)
@@ -77,14 +76,22 @@ def checked_recipes(members: Mapping[str, Recipe] | Sequence[str]) -> dict[str, 
     return {name: dict(recipe) for name, recipe in given.items()}
 
 
-def default_recipes(columns: Sequence[Series]) -> dict[str, Recipe]:
+def default_recipes(columns: Sequence[Series], transform: Mapping[str, str]) -> dict[str, Recipe]:
     """Those that suit the data. `columns` start with the target."""
-    target, *indicators = columns
-    suits = {
-        "Panel": len(indicators) >= FEWEST_FOR_PANEL,
-        "Fernández": target.frequency in SLOW and (target.values > 0).all(),
-    }
-    return {name: recipe for name, recipe in DEFAULTS.items() if suits.get(name, True)}
+    target, recipes = columns[0], dict(DEFAULTS)
+    fernandez = recipes.pop("Fernández")
+    if target.frequency in SLOW and (target.values > 0).all():
+        count = min(len(_suitable(fernandez, columns, transform)), _most_regressors(target))
+        # Its nowcast has been tried only on quarters.
+        nowcasts = target.frequency == "Q" and transform[target.name] in IN_LOGS
+        role = "both" if nowcasts and count >= FEWEST_FOR_TREND else "months"
+        recipes["Fernández"] = {**fernandez, "role": role}
+    return recipes
+
+
+def is_secondary(recipe: Recipe) -> bool:
+    """A member that does not nowcast has no past errors to vouch for it, so it is secondary too."""
+    return recipe.get("secondary", recipe.get("role") == "months")
 
 
 @contextmanager
@@ -108,26 +115,40 @@ def build(
     arguments = {key: value for key, value in shared.items() if key in taken}
     arguments |= {key: value for key, value in recipe.items() if key not in RECIPE_KEYS}
     arguments |= {key: value for key, value in ROUGH.items() if rough and key in taken}
-    chosen = _indicators(recipe, kind, columns, shared["transform"])
+    chosen = _indicators(recipe, columns, shared["transform"])
     return _with_series(kind, [columns[0], *chosen], arguments)
 
 
 def _indicators(
-    recipe: Recipe, kind: type[Model], columns: Sequence[Series], transform: Mapping[str, str]
+    recipe: Recipe, columns: Sequence[Series], transform: Mapping[str, str]
 ) -> list[Series]:
     (target, *others), wanted = columns, recipe.get("indicators", True)
     if wanted is True:
         return others
     if not isinstance(wanted, int):
         return [column for column in others if column.name in wanted]
-    if not kind.suits_many_series:  # such models learn nothing from slow indicators
-        others = [column for column in others if column.frequency not in SLOW]
-    if recipe.get("log"):  # a regression on levels needs them positive, and for the whole sample
-        others = [c for c in others if (c.values > 0).all() and _covers(c, target)]
-        wanted = min(wanted, len(target.values) // PERIODS_PER_REGRESSOR)
+    others = _suitable(recipe, columns, transform)
+    if recipe.get("log"):
+        wanted = min(wanted, _most_regressors(target))
     if len(others) <= wanted or not wanted:
         return others[:wanted]
     return best_indicators(others, target, transform, wanted)
+
+
+def _suitable(
+    recipe: Recipe, columns: Sequence[Series], transform: Mapping[str, str]
+) -> list[Series]:
+    """The indicators that a member may choose from."""
+    target, *others = columns
+    if not MODELS[recipe["model"]].load().suits_many_series:  # it learns nothing from slow ones
+        others = [column for column in others if column.frequency not in SLOW]
+    if recipe.get("log"):  # a regression on log levels needs quantities, for the whole sample
+        others = [c for c in others if transform[c.name] in IN_LOGS and _covers(c, target)]
+    return others
+
+
+def _most_regressors(target: Series) -> int:
+    return len(target.values) // PERIODS_PER_REGRESSOR
 
 
 def _covers(column: Series, target: Series) -> bool:
@@ -160,6 +181,31 @@ def fitted(model: Model, workers: int = 1) -> xr.Dataset:
     """Its fit, which also names the series that `rebuild` must give it."""
     names = json.dumps(model.data["series"].values.tolist(), ensure_ascii=False)
     return thinned(model.fit((), workers), MOST_DRAWS).assign_attrs(data_series=names)
+
+
+def target_periods(model: Model) -> Integers:
+    """The periods of the target that a model uses."""
+    known = model.changes.sel(series=model.target).dropna("time")
+    return calendar.period_of(known["time"].values, model.target_frequency or "D")
+
+
+def up_to_date(members: Sequence[Member], last: int) -> list[Member]:
+    """Give no weight to a member that lacks the target's `last` period, if others can take it.
+
+    A regression on levels loses the latest periods once one of its indicators is discontinued.
+    """
+    is_current = np.array([target_periods(member.model)[-1] >= last for member in members])
+    weights = np.array([[m.weight, m.month_weight] for m in members]) * is_current[:, None]
+    if is_current.all() or not weights.any(axis=0).all():
+        return list(members)
+    warn(
+        f"The ensemble does without {listed(np.array([m.name for m in members])[~is_current])}, "
+        "whose indicators do not all reach the target's last value. If one is discontinued, fit "
+        "again.",
+        FitWarning,
+    )
+    shares = (weights / weights.sum(axis=0)).tolist()
+    return [Member(*member[:3], *share) for member, share in zip(members, shares, strict=True)]
 
 
 def pack(fits: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -46,5 +46,7 @@ def quantiles(projection: Projection, count: int) -> Floats:
     normals = scipy.special.ndtri((np.arange(size) + 0.5) / size).reshape(-1, len(means), 1)
     shuffled = np.random.default_rng(0).permuted(normals, axis=1)
     points = np.sort((means + deviations * shuffled).reshape(size, -1), axis=0)
-    chosen = points[((np.arange(count) + 0.5) * size / count).astype(int)]
+    # The farthest tails rest on one of the normals, which may be that of a huge outlier.
+    shares = np.clip((np.arange(count) + 0.5) / count, 1 / COMPONENTS, 1 - 1 / COMPONENTS)
+    chosen = points[(shares * size).astype(int)]
     return chosen - chosen.mean(axis=0) + means.mean(axis=0)

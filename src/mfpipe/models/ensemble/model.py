@@ -28,7 +28,7 @@ from mfpipe.models.common.projection import Projection
 from mfpipe.models.ensemble import members as recipes
 from mfpipe.models.ensemble import mixture, months, record
 from mfpipe.models.ensemble.members import as_member
-from mfpipe.models.ensemble.versions import project_members
+from mfpipe.models.ensemble.versions import distributions, project_members
 from mfpipe.models.monthly.model import MonthlyModel
 
 Members = Annotated[
@@ -41,7 +41,7 @@ class Ensemble(MonthlyModel):
     """A combination of models, weighted by their past errors on these data.
 
     The nowcast is Σ wₘ ŷₘ over the members m. The weights minimise the squared errors of past
-    nowcasts made without hindsight, and are shrunk towards equal ones. The bands come from the
+    nowcasts made without hindsight, and are shrunk towards fixed shares. The bands come from the
     mixture of the members' distributions. See docs/ensemble.md.
 
     Parameters
@@ -52,12 +52,12 @@ class Ensemble(MonthlyModel):
         The series to estimate. By default, the first of the lowest frequency.
     members
         A list of models such as ["bridge", "bvar"], or a recipe for each name: its `model`, that
-        model's arguments, and perhaps `indicators` and `role`. By default: a bridge regression, a
-        Bayesian VAR, a factor model and Fernández's method.
+        model's arguments, and perhaps `indicators`, `role` and `secondary`. By default: a bridge
+        regression, a Bayesian VAR and Fernández's method.
     weights
         Fixed weights in the nowcast, by member, in place of the learnt ones.
     past_periods
-        How many of the target's last periods the weights are learnt from. 0 leaves them equal.
+        How many of the target's last periods the weights are learnt from. With 0, none are.
     parts, inventories, deflators
         What is known of the national accounts, as for `Bridge`, which gets them.
     transform
@@ -110,8 +110,11 @@ class Ensemble(MonthlyModel):
         super().__init__(data)
         names, by_name = self.monthly.names, {column.name: column for column in to_series(data)}
         self._columns = [by_name[name] for name in (names[0], *sorted(names[1:]))]
-        self._recipes = self.settings["members"] or recipes.default_recipes(self._columns)
         transforms = {c.levels.name: c.transform.name for c in self.monthly.columns}
+        self._recipes = self.settings["members"] or recipes.default_recipes(
+            self._columns, transforms
+        )
+        self._secondary = {n for n, recipe in self._recipes.items() if recipes.is_secondary(recipe)}
         self._shared = self.settings | {"target": self.target, "transform": transforms}
         self._cache = FitCache()
         for name in weights or ():
@@ -132,10 +135,7 @@ class Ensemble(MonthlyModel):
     def _candidates(self, quietly: bool = False) -> dict[str, Model]:
         """The members' models. Of the default ones, only the first must suit the data."""
         models = {}
-        fixed = self.settings["weights"]
         for name, recipe in self._recipes.items():
-            if fixed and name not in fixed and recipe.get("role") == "nowcast":
-                continue  # it would have no weight in anything
             try:
                 with as_member(name, quietly):
                     model = recipes.build(recipe, self._columns, self._shared)
@@ -179,8 +179,9 @@ class Ensemble(MonthlyModel):
         past = record.past_record(judged, self._columns, self._shared, count)
         weights, errors = np.zeros(len(names)), np.full((len(past.periods), len(names)), np.nan)
         errors[:, in_nowcast] = past.errors
+        shares = np.array([recipes.SECONDARY_SHARE if n in self._secondary else 1 for n in judged])
         weights[in_nowcast] = (
-            [fixed.get(n, 0) for n in judged] if fixed else record.learnt_weights(past)
+            [fixed.get(n, 0) for n in judged] if fixed else record.learnt_weights(past, shares)
         )
         if not weights.any():
             raise InputError("`weights` names no member that nowcasts. Name one, or remove it.")
@@ -199,7 +200,7 @@ class Ensemble(MonthlyModel):
                 "weight": ("member", weights, SHARE),
                 "month_weight": (
                     "member",
-                    months.month_weights(members, self.monthly.columns[0]),
+                    months.month_weights(members, self._secondary, self.monthly.columns[0]),
                     SHARE,
                 ),
                 "spread": ((), spread, {"units": "factor on the width of the nowcast's bands"}),
@@ -224,10 +225,10 @@ class Ensemble(MonthlyModel):
                 model = recipes.rebuild(self._recipes[name], part, self._columns)
             weights = (fit[key].values[number].item() for key in ("weight", "month_weight"))
             found.append(Member(name, model, part, *weights))
-        return found
+        return recipes.up_to_date(found, recipes.target_periods(self)[-1])
 
     def _pool(self, fit: xr.Dataset, projections: Sequence[Projection]) -> Projection:
-        weights = fit["weight"].values
+        weights = np.array([member.weight for member in self.members(fit)])
         return mixture.pool(projections, weights[weights > 0], fit["spread"].item())
 
     def distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
@@ -239,13 +240,8 @@ class Ensemble(MonthlyModel):
         return Projection(growth[..., asked], deviation[:, asked], expected)
 
     def _distribution(self, fit: xr.Dataset, quarters: Integers) -> Projection:
-        projections = []
-        for name, model, part, weight, _ in self.members(fit):
-            if weight:
-                with as_member(name):
-                    growth, deviation, expected = model.distribution(part, quarters)
-                projections.append(Projection(growth[:, :1], deviation, expected[:, :1]))
-        return self._pool(fit, projections)
+        weighted = [member for member in self.members(fit) if member.weight]
+        return self._pool(fit, distributions(weighted, quarters))
 
     def project(
         self,
@@ -281,7 +277,7 @@ class Ensemble(MonthlyModel):
     def _path(self, fit: xr.Dataset, end: int) -> months.Months:
         target = self.monthly.columns[0]
         weighted = [member for member in self.members(fit) if member.month_weight]
-        path = months.mean_path(weighted, target, end)
+        path = months.mean_path(weighted, self._secondary, target, end)
         if not self.has_nowcast:
             return path
         return months.agreeing(path, target, partial(self.distribution, fit))

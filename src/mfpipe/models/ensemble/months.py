@@ -1,9 +1,10 @@
 """The ensemble's months: the members' mean path, made to agree with the pooled nowcast."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from mfpipe.arrays import Floats, Integers
@@ -20,7 +21,10 @@ from mfpipe.models.ensemble.members import as_member
 from mfpipe.models.monthly.data import Column
 
 DRAWS = 1000
-MOST_INFLUENCE = 0.1  # of a member without a record, as a share of the months' own variation
+MOST_INFLUENCE = 0.1  # of a secondary member, as a share of the months' own variation
+# The members' errors inside a period are right only up to a log-normal factor, as the data do not
+# reveal their size. These are its median, by the months in a period, and its standard deviation.
+NOISE_MEDIANS, NOISE_DEVIATION = {3: 1.0, 12: 0.8}, 0.25
 
 
 class Months(NamedTuple):
@@ -58,37 +62,50 @@ def _nested(centre: Floats, band: Floats) -> Floats:
     return np.array([centre, np.minimum(band[0], centre), np.maximum(band[1], centre)])
 
 
-def mean_path(members: Sequence[Member], target: Column, last: int) -> Months:
+def mean_path(
+    members: Sequence[Member], secondary: Collection[str], target: Column, last: int
+) -> Months:
     """The weighted mean of the members' paths up to the month `last`, and a mixture of their draws.
 
-    Each path adds up to the published values, so their mean does too.
+    Each path adds up to the published values, so their mean does too. A `secondary` member moves
+    the mean, but its draws are left out.
     """
     drawn = [_drawn(member, target.levels.name, last) for member in members]
     months = max(draws.shape[1] for draws in drawn)
     # A member with fewer series may start later. It borrows the earlier months of another.
     longest = next(draws for draws in drawn if draws.shape[1] == months)
     weights = np.array([member.month_weight for member in members])
-    picks = mixture.picks(drawn, weights, DRAWS)
+    shares = weights * [member.name not in secondary for member in members]
+    shares = shares / shares.sum() if shares.any() else weights
+    picks = mixture.picks(drawn, shares, DRAWS)
     means, mixed = [], []
     for draws, picked in zip(drawn, picks, strict=True):
         earlier = np.resize(longest, (len(draws), months))[:, : months - draws.shape[1]]
         draws = np.hstack([earlier, draws])
         means.append(draws.mean(axis=0))
         mixed.append(draws[picked])
-    return Months(last - months + 1, weights @ np.array(means), np.vstack(mixed))
+    first, level, errors = last - months + 1, weights @ means, np.vstack(mixed) - shares @ means
+    if target.width in NOISE_MEDIANS:
+        published = target.last_months(target.levels.periods[-1:])[0] + 1 - first
+        normals = scipy.special.ndtri((np.random.default_rng(0).permutation(DRAWS) + 0.5) / DRAWS)
+        factors = NOISE_MEDIANS[target.width] * np.exp(NOISE_DEVIATION * normals)
+        # The draws of a period that is missing in the target differ by more than noise.
+        periods = (first + np.arange(published)) // target.width
+        errors[:, np.flatnonzero(np.isin(periods, target.levels.periods))] *= factors[:, None]
+    return Months(first, level, level + errors)
 
 
-def month_weights(members: Sequence[Member], target: Column) -> Floats:
+def month_weights(members: Sequence[Member], secondary: Collection[str], target: Column) -> Floats:
     """Equal weights for the members that have a `month_weight`, with one exception.
 
-    A member that does not nowcast has no past errors to vouch for it. Its weight is lowered until
-    it moves the others' monthly changes by no more than `MOST_INFLUENCE` of their size.
+    That of a `secondary` member is lowered until it moves the others' monthly changes by no more
+    than `MOST_INFLUENCE` of their size.
     """
     weights = np.array([member.month_weight for member in members], float)
     weights /= weights.sum()
-    is_tried = np.array([bool(member.weight and member.month_weight) for member in members])
-    untried = np.flatnonzero((weights > 0) & ~is_tried).tolist()
-    if not (is_tried.any() and len(untried)):
+    is_main = (weights > 0) & [member.name not in secondary for member in members]
+    bounded = np.flatnonzero((weights > 0) & ~is_main).tolist()
+    if not (is_main.any() and len(bounded)):
         return weights
     last = target.last_months(target.levels.periods[-1:])[0]
     paths = {
@@ -98,15 +115,13 @@ def month_weights(members: Sequence[Member], target: Column) -> Floats:
         for index in np.flatnonzero(weights).tolist()
     }
     months = min(map(len, paths.values()))
-    others = np.mean(
-        [paths[index][-months:] for index in np.flatnonzero(is_tried).tolist()], axis=0
-    )
+    others = np.mean([paths[index][-months:] for index in np.flatnonzero(is_main).tolist()], axis=0)
     allowed = MOST_INFLUENCE * np.abs(others - np.median(others)).mean()
-    for index in untried:
+    for index in bounded:
         distance = np.abs(paths[index][-months:] - others).mean()
         if not weights[index] * distance <= allowed:
             weights[index] = np.nan_to_num(allowed / distance)
-    weights[is_tried] *= (1 - weights[untried].sum()) / weights[is_tried].sum()
+    weights[is_main] *= (1 - weights[bounded].sum()) / weights[is_main].sum()
     return weights
 
 

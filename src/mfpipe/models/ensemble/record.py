@@ -24,7 +24,7 @@ HORIZONS = (0, -2, 1, -1, 0)
 FEWEST_PERIODS = 12  # of the target, before the first past fit
 FEWEST_MONTHS = 24  # an indicator with fewer sits out a past fit
 HALF_LIFE = 20  # periods after which an error counts half
-EQUAL_WEIGHTS_COUNT, UNIT_SPREAD_COUNT = 8.0, 10.0  # each prior is worth so many periods
+PRIOR_WEIGHTS_COUNT, UNIT_SPREAD_COUNT = 24.0, 10.0  # each prior is worth so many periods
 WILDEST = 12.0  # a period's squared errors count up to so many times the median period's
 LARGEST_SURPRISE = 3.5  # in mean absolute deviations
 
@@ -124,22 +124,22 @@ def _importance(record: Record) -> Floats:
     return 0.5 ** ((record.periods.max() - record.periods) / HALF_LIFE)
 
 
-def learnt_weights(record: Record) -> Floats:
-    """Least squares for weights that are positive and add up to one, shrunk towards equal ones.
+def learnt_weights(record: Record, shares: Floats) -> Floats:
+    """Least squares for weights that are positive and add up to one, shrunk towards `shares`.
 
     A period with very large errors, as in 2020, counts as much as several, but does not decide.
     """
-    errors, equal = record.errors, np.full(record.errors.shape[1], 1 / record.errors.shape[1])
+    errors, shares = record.errors, shares / shares.sum()
     if not len(errors) or not np.ptp(errors, axis=1).any():
-        return equal
+        return shares
     squares = (errors**2).mean(axis=1)
     scale = np.sqrt(np.maximum(squares, WILDEST * np.median(squares)) + 1e-300)
     errors = errors / scale[:, None]
     disagreement = errors.var(axis=1, ddof=1).mean()
-    prior = np.sqrt(EQUAL_WEIGHTS_COUNT * disagreement) * np.eye(len(equal))
-    adding_up = np.full((1, len(equal)), 1e4)
+    prior = np.sqrt(PRIOR_WEIGHTS_COUNT * disagreement) * np.eye(len(shares))
+    adding_up = np.full((1, len(shares)), 1e4)
     design = np.vstack([errors * np.sqrt(_importance(record))[:, None], prior, adding_up])
-    wanted = np.concatenate([np.zeros(len(errors)), prior @ equal, adding_up[0, :1]])
+    wanted = np.concatenate([np.zeros(len(errors)), prior @ shares, adding_up[0, :1]])
     weights = scipy.optimize.nnls(design, wanted)[0]
     return weights / weights.sum()
 

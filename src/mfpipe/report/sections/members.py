@@ -34,8 +34,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     rows = pd.DataFrame(
         {
             "Member": [member.name for member in members],
-            "Weight in the nowcast": fit["weight"].values,
-            "Weight in the months": fit["month_weight"].values,
+            "Weight in the nowcast": [member.weight for member in members],
+            "Weight in the months": [member.month_weight for member in members],
             "Past RMSE": np.sqrt((errors**2).mean()).to_numpy(),
         }
     )

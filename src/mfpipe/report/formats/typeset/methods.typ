@@ -4,9 +4,9 @@
   ensemble: (
     title: "The ensemble",
     text: [
-      The nowcast is a weighted mean of several models' nowcasts; by default, of a bridge regression, a Bayesian VAR and a factor model.
+      The nowcast is a weighted mean of several models' nowcasts; by default, of a bridge regression, a Bayesian VAR and Fernández's method.
       Each member first nowcasts the last periods again, from fits to earlier data and with the data cut to what would have been published.
-      The weights minimise the squared errors of those nowcasts, and are shrunk towards equal ones.
+      The weights minimise the squared errors of those nowcasts, and are shrunk towards fixed shares.
       The bands come from the mixture of the members' distributions, scaled to the size of the past errors.
       The months are the mean of the members' paths, made to agree with the nowcast.
     ],
