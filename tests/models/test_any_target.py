@@ -53,7 +53,9 @@ def test_the_nowcast_agrees_with_the_draws_and_its_news_adds_up(kind, frequency)
     growth = (100 * np.log(means)).diff().loc[PERIODS[frequency]]
     deviation = (nowcast["upper"] - nowcast["lower"]).values / (2 * 1.96)
     assert (abs(growth.mean(axis=1) - nowcast["growth"].values) < 0.2 * deviation + 0.01).all()
-    np.testing.assert_allclose(growth.std(axis=1), deviation, rtol=0.2, atol=0.01)
+    # By quantiles, as a model with outliers may have no variance.
+    widths = np.ptp(np.quantile(growth, [0.025, 0.975], axis=1), axis=0)
+    np.testing.assert_allclose(widths / (2 * 1.96), deviation, rtol=0.2, atol=0.01)
 
     table = mfpipe.news(old, new, fit)
     change = nowcast["growth"] - old.nowcast(fit, PERIODS[frequency])["growth"]
