@@ -100,15 +100,19 @@ def start_stationary(structure: Floats) -> Process:
     return Process(filters.reshape(order + 1, size, -1))
 
 
-def stationary_start_score(structure: Floats, moment: Floats) -> Floats:
+def stationary_start_score(
+    structure: Floats, moment: Floats, covariance: Floats | None = None
+) -> Floats:
     """The derivative in [A₀ … Aₚ] of the expected log-density of the first p periods.
 
-    `moment` is their second moment, newest first.
+    `moment` is their second moment, newest first. Pass their `covariance` if it is known.
     """
     size = len(structure)
     phi, sigma = reduced_form(structure)
-    transition, covariance = companion(phi), stationary_covariance(phi, sigma)
-    by_covariance = np.linalg.solve(covariance, np.linalg.solve(covariance, moment - covariance).T)
+    transition = companion(phi)
+    covariance = stationary_covariance(phi, sigma) if covariance is None else covariance
+    root = cholesky(covariance)
+    by_covariance = solve_by(root, solve_by(root, moment - covariance).T)
     adjoint = _lyapunov(transition.T, by_covariance / 2)
     by_phi = 2 * adjoint[:size] @ transition @ covariance
     by_impact = by_phi @ transition[:size].T + 2 * adjoint[:size, :size] @ sigma
@@ -121,6 +125,11 @@ def cholesky(covariance: Floats) -> Floats:
     if failure:
         raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
     return factor
+
+
+def solve_by(root: Floats, right: Floats) -> Floats:
+    """Solve a symmetric system, given its lower `cholesky` factor."""
+    return linalg.lapack.dpotrs(root, right, lower=True)[0]
 
 
 def _whitener(covariance: Floats) -> Floats:

@@ -143,16 +143,23 @@ def inverse_band(factor: Floats, depth: Integers) -> Floats:
     while row >= 0:
         j = uint64(row)
         end = uint64(depth[j] + 1)
-        diagonal = factor[j, 0]
-        for r in range(one, end):
-            weight = factor[j, r]
-            total = inverse[j, r] - inverse[j + r, 0] * weight
-            for c in range(r + one, end):
-                entry = inverse[j + r, c - r]
-                total -= entry * factor[j, c]
-                inverse[j, c] -= entry * weight
-            inverse[j, r] = total
-            diagonal -= weight * total
+        diagonal, r = factor[j, 0], one
+        while r + one < end:  # two rows at a time, to save reads and writes
+            s = r + one
+            on_r, on_s, between = factor[j, r], factor[j, s], inverse[j + r, 1]
+            total_r = inverse[j, r] - inverse[j + r, 0] * on_r - between * on_s
+            total_s = inverse[j, s] - inverse[j + s, 0] * on_s - between * on_r
+            for c in range(s + one, end):
+                entry_r, entry_s = inverse[j + r, c - r], inverse[j + s, c - s]
+                total_r -= entry_r * factor[j, c]
+                total_s -= entry_s * factor[j, c]
+                inverse[j, c] -= entry_r * on_r + entry_s * on_s
+            inverse[j, r], inverse[j, s] = total_r, total_s
+            diagonal -= on_r * total_r + on_s * total_s
+            r = s + one
+        if r < end:
+            inverse[j, r] -= inverse[j + r, 0] * factor[j, r]
+            diagonal -= factor[j, r] * inverse[j, r]
         inverse[j, 0] = diagonal
         if first < row < stop - cycle:
             steady = abs(diagonal - inverse[row + cycle, 0]) <= STEADY * diagonal
