@@ -8,9 +8,9 @@ from benchmarks.table import print_machine, print_speeds
 from mfpipe.estimation.parallel import one_blas_thread
 
 SPEEDS = ("var", "factor", "bvar", "disaggregation", "panel", "accounts", "daily", "reading")
-USUAL_ROWS, USUAL_REPORTS = (*SPEEDS, "kernels"), ("scale", "collapsing")
-ON_REQUEST = ("backtest", "recovery", "seasonal", "recessions", "default", "workflow")
-KNOWN = (*USUAL_ROWS, *USUAL_REPORTS, *ON_REQUEST)
+USUAL_ROWS = (*SPEEDS, "nowcasters", "recessions", "seasonal", "kernels")
+USUAL_REPORTS = ("scale", "collapsing")
+KNOWN = (*USUAL_ROWS, *USUAL_REPORTS, "backtest", "recovery", "default", "workflow")
 
 
 def main(names: list[str]) -> None:

@@ -23,6 +23,7 @@ from benchmarks.filters import (
 from benchmarks.paths import smoother
 from benchmarks.table import Measured, Row, agree
 from mfpipe.data.dataset import cut
+from mfpipe.estimation.multistart import SAME_MAXIMUM
 from tests.references import panel as references
 
 PEER_PYTHON = ROOT / ".venv-peer" / "bin" / "python"
@@ -90,7 +91,8 @@ def _whole_fit(name: str, model: mfpipe.PanelFactor) -> Row:
         return variant.loglike(best)
 
     def shortfall(ours: float, theirs: float) -> str:
-        np.testing.assert_allclose(theirs, ours, rtol=0.01)
+        # A peer may stop at a lower local maximum. The other rows check its likelihood.
+        assert theirs < ours + SAME_MAXIMUM, f"the peer reached {theirs:.2f}, and we {ours:.2f}"
         return f"{PEER_STEPS} EM steps, ending {ours - theirs:.1f} lower"
 
     box = _nowcastbox("fit", model, fit, steps=PEER_STEPS)["fit"]

@@ -1,6 +1,8 @@
 """The switching model's probabilities of recession, beside the dating committees' chronologies."""
 
 import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,8 +10,9 @@ import xarray as xr
 
 import mfpipe
 from benchmarks import SHARED
-from benchmarks.table import print_header, print_line
+from benchmarks.table import Row, print_header, print_line
 from mfpipe.analysis.cycles.recessions import agreement
+from tests.samples import ragged
 
 COINCIDENT = ["GDPC1", "PAYEMS", "W875RX1", "INDPRO", "CMRMTSPLx"]
 REFITTED = range(1980, 2030, 5)
@@ -46,6 +49,18 @@ def without_later_parameters(case: Case) -> xr.DataArray:
         known = whole.estimate(case.model(str(year - 1)).fit())["recession_probability_known"]
         parts.append(known.sel(time=slice(str(year), str(year + REFITTED.step - 1))))
     return xr.concat(parts, "time")
+
+
+def rows() -> Iterator[Row]:
+    us = united_states()
+    for name, case in {"": us, " with late starts and gaps": us._replace(data=ragged(us.data))}.items():
+        label = f"MarkovSwitching, 5 series{name}, fit and estimate"
+        yield Row(label, partial(_estimate, case), ["none has this model"])
+
+
+def _estimate(case: Case) -> xr.Dataset:
+    model = case.model()
+    return model.estimate(model.fit())
 
 
 def report() -> None:

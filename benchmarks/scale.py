@@ -13,9 +13,11 @@ import mfpipe
 from benchmarks.reading import write_fred_md
 from benchmarks.table import duration, print_header, print_line, rounded
 from benchmarks.timing import SECONDS_EACH, Work, least_times, timed
+from mfpipe.data.dataset import to_dataset
+from tests.data.prepare.seasonal import simulation
 from tests.references.accounts import PAPER_IDENTITIES, simulated_accounts
 from tests.references.panel import simulated_panel
-from tests.samples import economy
+from tests.samples import economy, ragged
 
 SIZES = {"Usual size": (1, 1), "Ten times as long": (10, 1), "Ten times as wide": (1, 10)}
 MONTHS, FEW, MANY = 500, 4, 130
@@ -40,6 +42,15 @@ def _cases(folder: Path) -> Iterator[tuple[str, Callable[[int, int], Work]]]:
         partial(_few, mfpipe.BayesianMFVAR, draws=400, warm_up=50),
     )
     yield f"Chow–Lin, {few}", partial(_few, mfpipe.Disaggregation)
+    for label, kind, settings in (
+        ("Factor model, one start", mfpipe.MFFactor, {"starts": 1}),
+        ("MarkovSwitching, 400 draws", mfpipe.MarkovSwitching, {"draws": 400, "warm_up": 50}),
+        ("Bridge", mfpipe.Bridge, {}),
+        ("Ensemble", mfpipe.Ensemble, {}),
+    ):
+        work = partial(_few, kind, months=240, **settings)
+        yield f"{label}, 240 months of {FEW} series, late starts and gaps", partial(work, gaps=True)
+    yield f"Seasonal adjustment, 240 months of {FEW} series, late starts and gaps", _seasonal
     yield f"Daily index, 240 months of {FEW} series", partial(_few, mfpipe.DailyIndex, months=240)
     yield "Accounts, 150 months of 17 + 132 series", _accounts
     for name, order, options in (
@@ -63,8 +74,20 @@ def _whole(kind: Any, data: xr.Dataset, *arguments: Any, **named: Any) -> Work:
     return work
 
 
-def _few(kind: Any, longer: int, wider: int, months: int = MONTHS, **named: Any) -> Work:
-    return _whole(kind, economy(months=months * longer, indicators=FEW * wider - 1)[0], **named)
+def _few(
+    kind: Any, longer: int, wider: int, months: int = MONTHS, gaps: bool = False, **named: Any
+) -> Work:
+    data = economy(months=months * longer, indicators=FEW * wider - 1)[0]
+    return _whole(kind, ragged(data) if gaps else data, **named)
+
+
+def _seasonal(longer: int, wider: int) -> Work:
+    columns = [
+        simulation.economy(seed, years=20 * longer, days=0.5)[0]._replace(name=f"x{seed}")
+        for seed in range(FEW * wider)
+    ]
+    data, names = ragged(to_dataset(columns)), [column.name for column in columns]
+    return partial(mfpipe.prepare, data, adjust=names, holidays="MX")
 
 
 def _accounts(longer: int, wider: int) -> Work:

@@ -1,4 +1,4 @@
-"""Accuracy of seasonal adjustment: beside official series and X-13, and as Mexico's indicators."""
+"""Seasonal adjustment: its speed, and its accuracy beside official series and X-13."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,16 +9,31 @@ import pandas as pd
 
 import mfpipe
 from benchmarks import SHARED
-from benchmarks.table import print_header, print_line
+from benchmarks.table import Row, print_header, print_line
 from benchmarks.timing import least_times
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.data.prepare.seasonal import adjust_series, is_seasonal
 from mfpipe.data.prepare.seasonal.x13 import find_program
+from tests.data.prepare.seasonal.simulation import economy
 
 COUNTRIES = {"colombia": "CO", "mexico": "MX", "us": "US"}
 SCORED = ("1990", "2019")
 INDICATORS = ("EXPORTS_NSA", "IMPORTS_NSA", "VEHICLES_NSA")
+
+
+def rows() -> Iterator[Row]:
+    """Yield the time to adjust a simulated series, with and without holidays and gaps."""
+    series = economy(0, years=30, days=0.5)[0]
+    with_gaps = series.where(np.random.default_rng(0).random(len(series.values)) > 0.02)
+    cases = {
+        "": (series, None),
+        ", holidays": (series, "MX"),
+        ", holidays, gaps": (with_gaps, "MX"),
+    }
+    for name, arguments in cases.items():
+        work = partial(adjust_series, *arguments)
+        yield Row(f"Seasonal adjustment, 360 months{name}", work, ["none has this method"])
 
 
 def twins(shared: Path) -> Iterator[tuple[str, Series, Series]]:

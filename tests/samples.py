@@ -54,6 +54,17 @@ def changed(data, series, time, value=np.nan):
     return data
 
 
+def ragged(data, seed=0):
+    """Each monthly series lacks 2% of its values, and every third one starts late."""
+    data, random = data.copy(deep=True), np.random.default_rng(seed)
+    values = data["value"].values
+    for number, column in enumerate(np.flatnonzero(data["frequency"] == "M")):
+        values[random.random(len(values)) < 0.02, column] = np.nan
+        if number % 3 == 1:
+            values[: random.integers(len(values) // 10, len(values) // 2), column] = np.nan
+    return data
+
+
 class Economy(NamedTuple):
     """The recipe for quarterly GDP and monthly indicators x1, x2, … that may be hard to model."""
 

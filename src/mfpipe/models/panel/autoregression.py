@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.statespace.process import (
     cholesky,
+    solve_by,
     stationary_covariance,
     stationary_start_score,
     structural_form,
@@ -89,17 +89,22 @@ class Autoregression:
         by_root = (2 * by_covariance @ root)[self._lower] * stretch
         return Gradient(np.append(by_phi, by_root), precondition)
 
-    def improve(self, phi: Floats, covariance: Floats, moments: Moments) -> tuple[Floats, Floats]:
+    def improve(
+        self, phi: Floats, covariance: Floats, moments: Moments, first: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The M-step: least squares, corrected for the stationary start.
 
-        The step is halved until the expected log-likelihood does not fall.
+        The step is halved until the expected log-likelihood does not fall. `first` is the
+        stationary covariance, if it is known.
         """
-        by_phi, by_covariance, information = self._slopes(phi, covariance, moments)
+        if first is None and self.order:
+            first = stationary_covariance(phi, covariance)
+        by_phi, by_covariance, information = self._slopes(phi, covariance, moments, first)
         step = self._wide(np.linalg.solve(information, by_phi).astype(float))
         lagged = moments.split(self.order)[-1, self.size :, self.size :]
         change = 2 * covariance @ by_covariance @ covariance - step @ lagged @ step.T
         change = (change + change.T) * self._correlations / (2 * moments.periods)
-        before = self._expected_loglike(phi, covariance, moments)
+        before = self._expected_loglike(phi, covariance, moments, first)
         for share in 0.5 ** np.arange(MOST_HALVINGS):
             trial = phi + share * self._lagged(step), covariance + share * change
             try:
@@ -113,26 +118,28 @@ class Autoregression:
     def _excess_root(self, covariance: Floats) -> Floats:
         return cholesky(covariance - self._floor)
 
-    def _expected_loglike(self, phi: Floats, covariance: Floats, moments: Moments) -> float:
+    def _expected_loglike(
+        self, phi: Floats, covariance: Floats, moments: Moments, first: Floats | None = None
+    ) -> float:
         """Less its constant. The first `order` periods have the stationary distribution."""
         size, parts = self.size, moments.split(self.order)
         to_shocks = np.hstack([np.eye(size), *-phi])
         squares = to_shocks.dot(parts[-1]).dot(to_shocks.T)
         total = _normal_loglike(covariance, squares, moments.periods - self.order)
         if self.order:
-            first = stationary_covariance(phi, covariance)
+            first = stationary_covariance(phi, covariance) if first is None else first
             total += _normal_loglike(first, parts[-2, :-size, :-size], 1)
         return total
 
     def _slopes(
-        self, phi: Floats, covariance: Floats, moments: Moments
+        self, phi: Floats, covariance: Floats, moments: Moments, first: Floats | None = None
     ) -> tuple[Floats, Floats, Floats]:
         """The score in the free coefficients and in Σ, and the coefficients' information."""
         size, structure = self.size, structural_form(phi, covariance)
         parts = moments.split(self.order)
         score = -structure @ parts[-1]
         if self.order:
-            score += stationary_start_score(structure, parts[-2, :-size, :-size])
+            score += stationary_start_score(structure, parts[-2, :-size, :-size], first)
         whitener = structure[:, :size]
         relative = score @ structure.T + (moments.periods - self.order) * np.eye(size)
         by_covariance = -whitener.T @ relative @ whitener / 2
@@ -159,5 +166,5 @@ class Autoregression:
 def _normal_loglike(covariance: Floats, squares: Floats, count: int) -> float:
     """The log-density of `count` normal vectors whose outer products sum to `squares`."""
     root = cholesky(covariance)
-    misfit = lapack.dpotrs(root, squares, lower=True)[0].trace()
+    misfit = solve_by(root, squares).trace()
     return float(-count * np.log(root.diagonal()).sum() - misfit / 2)

@@ -8,7 +8,6 @@ are observed.
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from mfpipe.arrays import Floats
 from mfpipe.models.panel.autoregression import Autoregression, Moments
@@ -17,7 +16,7 @@ from mfpipe.models.panel.layout import Layout
 from mfpipe.models.panel.parameters import Parameters
 from mfpipe.statespace.precision import banded
 from mfpipe.statespace.precision.posterior import LOG_2PI
-from mfpipe.statespace.process import cholesky, stationary_covariance
+from mfpipe.statespace.process import cholesky, solve_by, stationary_covariance
 
 # Sums of squared errors are found as differences, which lose digits where a variance is smaller.
 LEAST_SAFE_VARIANCE = 1e-3
@@ -57,7 +56,8 @@ class WhiteErrors:
         values, loadings, mean = self._layout.values, old.loadings[:, 0], old.coefficients
         periods, size = self._layout.periods, loadings.shape[1]
         weighted = loadings / old.error_cov[:, None]
-        band, log_scale = self._precision(old, weighted)
+        stationary = stationary_covariance(old.factor_phi, old.factor_cov)
+        band, log_scale = self._precision(old, weighted, stationary)
         log_det = banded.factorise(band, self._layout.depth)
         if not math.isfinite(log_det):
             raise np.linalg.LinAlgError("the precision of the factors is not positive definite")
@@ -74,7 +74,7 @@ class WhiteErrors:
         information = (self._patterns @ products).reshape(-1, size, size)
         loadings = (np.linalg.inv(information)[self._pattern] @ crossed[:, :, None])[:, :, 0]
         variance = (self._squares_about(mean) - (loadings * crossed).sum(axis=1)) / self._counts
-        phi, covariance = self._drivers.improve(old.factor_phi, old.factor_cov, moments)
+        phi, covariance = self._drivers.improve(old.factor_phi, old.factor_cov, moments, stationary)
         variance = np.maximum(variance, LEAST_VARIANCE)
         new = Parameters(loadings[:, None], old.ma, phi, covariance, old.error_phi, variance, mean)
         return float(loglike), new
@@ -82,12 +82,14 @@ class WhiteErrors:
     def _squares_about(self, mean: Floats) -> Floats:
         return self._squares - mean * (2 * self._sums - self._counts * mean)
 
-    def _precision(self, parameters: Parameters, weighted: Floats) -> tuple[Floats, float]:
+    def _precision(
+        self, parameters: Parameters, weighted: Floats, stationary: Floats
+    ) -> tuple[Floats, float]:
         """The band of the factors' precision, and half the log-determinant of its prior part."""
         (phi,), loadings = parameters.factor_phi, parameters.loadings[:, 0]
         periods, size = self._layout.periods, len(phi)
         shocks, log_shocks = _inverse(parameters.factor_cov)
-        first, log_first = _inverse(stationary_covariance(phi[None], parameters.factor_cov))
+        first, log_first = _inverse(stationary)
         carried = phi.T @ shocks @ phi
         by_series = (weighted[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
         # A pair of blocks for each stretch, and then for the first and the last month.
@@ -123,5 +125,4 @@ class WhiteErrors:
 def _inverse(covariance: Floats) -> tuple[Floats, float]:
     """The inverse of a covariance matrix, and the log-determinant of that covariance."""
     root = cholesky(covariance)
-    whitener = lapack.dtrtri(root, lower=True)[0]
-    return whitener.T @ whitener, 2 * np.log(root.diagonal()).sum()
+    return solve_by(root, np.eye(len(root))), 2 * np.log(root.diagonal()).sum()
