@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from mfpipe.report.briefing.words import clipped, latest_month, month_name, source_name, unit_of
+from mfpipe.report.briefing.words import clipped, month_name, source_name, unit_of
 from mfpipe.report.elements.drawing import INK, NAVY, RUST, STEEL, Canvas, Drawing
 from mfpipe.report.elements.finding import number
 from mfpipe.report.results import StudyResults
@@ -33,7 +33,9 @@ def _drawings(results: StudyResults) -> Iterator[Drawing]:
         now = briefing.month if is_annual else briefing.period
         yield _fan(by_measure["quarter"], str(pd.Period(now, "Q")), "quarter")
     if "month" in by_measure:
-        yield _months(by_measure["month"], briefing.underlying, latest_month(results))
+        is_monthly = results.model.target_frequency == "M"
+        last = max(briefing.month, briefing.period) if is_monthly else briefing.month
+        yield _months(by_measure["month"], briefing.underlying, last)
     if len(briefing.month_contributions):
         yield contributions(results)
     if len(briefing.track_record):

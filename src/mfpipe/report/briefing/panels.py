@@ -51,8 +51,8 @@ def _band(row: pd.Series) -> str:
 
 def figures(results: StudyResults) -> Panel:
     briefing = results.briefing
-    month, year = words.latest_month(results), briefing.period[:4]
     frequency, own = results.model.target_frequency, OWN_MEASURE[results.model.target_frequency]
+    month, year = briefing.period if frequency == "M" else briefing.month, briefing.period[:4]
     quarter = briefing.period if frequency == "Q" else str(pd.Period(month, "Q"))
     yearly, short = month if frequency == "M" else quarter, spoken(month, 3)
     wanted = [

@@ -46,12 +46,6 @@ def unit_of(results: StudyResults) -> str:
     return calendar.PERIOD_NAMES[results.model.target_frequency]
 
 
-def latest_month(results: StudyResults) -> str:
-    """The last month with data or, for a monthly target, the one that is nowcast if later."""
-    briefing, is_monthly = results.briefing, results.model.target_frequency == "M"
-    return max(briefing.month, briefing.period) if is_monthly else briefing.month
-
-
 def rate(rates: pd.DataFrame, measure: str, period: str) -> pd.Series | None:
     rows = rates[(rates["measure"].to_numpy() == measure) & (rates["period"].to_numpy() == period)]
     return rows.iloc[0] if len(rows) else None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
+from unicodedata import east_asian_width
 
 import numpy as np
 
@@ -45,6 +46,14 @@ def ticks_over(values: Values, most: int = 7) -> tuple[list[float], int]:
             break
     decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
     return [count * step for count in range(first, last + 1)], decimals
+
+
+def _width(text: str) -> float:
+    """Capitals are wider than other letters, and Chinese ones wider still."""
+    factors = (
+        2 if east_asian_width(letter) == "W" else 1 + 0.4 * letter.isupper() for letter in text
+    )
+    return LETTER_WIDTH * sum(factors)
 
 
 def _printable(text: str) -> str:
@@ -159,7 +168,7 @@ class Canvas:
     def _legend(self) -> float:
         x, y = 0.0, self._height + 9
         for text, colour, mark in self._keys:
-            if x and x + 18 + LETTER_WIDTH * len(text) > self._width:
+            if x and x + 18 + _width(text) > self._width:
                 x, y = 0.0, y + LINE_HEIGHT
             if mark == "dot":
                 self._add("circle", cx=x + 8, cy=y, r=3.2, fill=colour)
@@ -170,7 +179,7 @@ class Canvas:
                 }
                 self._add("path", d=f"M{x:.1f} {y}h13", stroke=colour, **style)
             self._text(x + 18, y + 4, text, "start")
-            x += 32 + LETTER_WIDTH * len(text)
+            x += 30 + _width(text)
         return y + 8
 
     def finish(self, name: str, caption: str) -> Drawing:
