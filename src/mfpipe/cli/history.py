@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from math import expm1
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +78,9 @@ def _find(word: str, runs: Sequence[Record]) -> Record:
 
 
 def _figures(row: Mapping[str, Any]) -> list[str]:
+    """As plain percent changes, which the briefing gave too."""
     values = (row[name] for name in ("growth", "lower", "upper"))
-    return [row["quarter"], *("" if value is None else f"{value:z.2f}" for value in values)]
+    return [row["quarter"], *("" if v is None else f"{100 * expm1(v / 100):z.2f}" for v in values)]
 
 
 def _headline(run: Record) -> list[str]:
@@ -108,7 +110,7 @@ def _description(run: Record) -> str:
 
 def _comparison(old: Record, new: Record, csv: Path | None) -> str:
     from mfpipe.models.common.projection import headline_period
-    from mfpipe.report.sections.news import signed, steps_of
+    from mfpipe.report.sections.news import in_percent, signed
     from mfpipe.storage import save_table
     from mfpipe.studies.history.comparing import changed_settings, compare, results_of
 
@@ -133,9 +135,9 @@ def _comparison(old: Record, new: Record, csv: Path | None) -> str:
         )
         lines.append(f"`{key}` was {was}, and is {now}.")
     for period, items in news.dropna(subset="impact").groupby("quarter"):
-        end = after.vintage.nowcast["growth"].sel(quarter=period).item()
-        lines += ["", f"{period}: from {end - items['impact'].sum():z.2f}% to {end:z.2f}%"]
+        growth = after.vintage.nowcast["growth"].sel(quarter=period).item()
+        start, end, steps = in_percent(growth, items, new.facts["settings"].get("labels") or {})
+        lines += ["", f"{period}: from {start:z.2f}% to {end:z.2f}%"]
         if period == headline_period(after.vintage.nowcast):
-            steps = steps_of(items, new.facts["settings"].get("labels") or {})
             lines.append(aligned([["", name, signed(step)] for name, step in steps.items()]))
     return "\n".join(lines).rstrip()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from mfpipe.analysis.nowcasting.rates import percent
 from mfpipe.data import calendar
 from mfpipe.models.common.projection import headline_period, is_published
 from mfpipe.report.elements.chart import BLUE, COLOURS, GREY, ORANGE, Chart, panels
@@ -57,10 +58,10 @@ def _what_moved(results: StudyResults, items: pd.DataFrame, unit: str) -> Iterat
         quarter = items["quarter"].iloc[-1]
     items = items[items["quarter"] == quarter]
     end, change = after["growth"].sel(quarter=quarter).item(), items["impact"].sum()
-    steps = steps_of(items, results.labels)
+    start, end, steps = in_percent(end, items, results.labels)
     later = new.removeprefix("vintage ")
     text = (
-        f"From {old} to {later}, the growth of {quarter} went from {number(end - change)}% to "
+        f"From {old} to {later}, the growth of {quarter} went from {number(start)}% to "
         f"{number(end)}%."
     )
     if len(steps):
@@ -70,17 +71,27 @@ def _what_moved(results: StudyResults, items: pd.DataFrame, unit: str) -> Iterat
     published = after["growth"][is_published(after)].to_series()
     for period in before.index[~is_published(before)].intersection(published.index)[-1:]:
         text += (
-            f" {period} is now published, at {number(published[period])}%; its last nowcast was "
-            f"{number(before.loc[period, 'growth'])}%."
+            f" {period} is now published, at {number(percent(published[period]))}%; its last nowcast was "
+            f"{number(percent(before.loc[period, 'growth']))}%."
         )
     yield Finding("news", text, {"news_quarter": quarter, "news_change": number(change)})
-    yield _waterfall(steps, end - change, f"{quarter}, from {old} to {later}", (old, new), unit)
+    yield _waterfall(steps, start, f"{quarter}, from {old} to {later}", (old, new), unit)
     largest = items.loc[items["impact"].abs().sort_values(ascending=False).index[:MOST_ROWS]]
     caption = (
-        f"The largest news for {quarter}. Impacts are percentage points of growth on the previous "
+        f"The largest news for {quarter}. Impacts are points of growth (100·Δlog) on the previous "
         f"{unit}; actual and expected values are in each series' transform."
     )
     yield Table("news", caption, largest.drop(columns="quarter").rename(columns=str.capitalize), 3)
+
+
+def in_percent(
+    growth: float, items: pd.DataFrame, labels: Mapping[str, str]
+) -> tuple[float, float, pd.Series]:
+    """The old and the new `growth` as plain percent changes, as in the briefing; and the steps."""
+    change = items["impact"].sum()
+    start, end = percent(np.array([growth - change, growth]))
+    slope = (end - start) / change if abs(change) > NEGLIGIBLE else 1 + end / 100
+    return start, end, slope * steps_of(items, labels)
 
 
 def steps_of(items: pd.DataFrame, labels: Mapping[str, str]) -> pd.Series:
