@@ -29,7 +29,7 @@ def structural_form(phi: Floats, sigma: Floats) -> Floats:
     """[A₀ … Aₚ] of xₜ = Σ phi[l] xₜ₋₁₋ₗ + N(0, sigma)."""
     whitener = _whitener(sigma)
     lags = phi.swapaxes(0, 1).reshape(len(sigma), -1)
-    return np.concatenate([whitener, -whitener @ lags], axis=1)
+    return np.concatenate([whitener, (-whitener).dot(lags)], axis=1)
 
 
 def reduced_form(structure: Floats) -> tuple[Floats, Floats]:

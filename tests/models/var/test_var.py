@@ -212,3 +212,12 @@ def test_a_fit_keeps_each_maximum_and_a_lower_one_can_be_chosen(us):
     np.testing.assert_array_equal(above.fit([lower])["phi"], above.fit([fit])["phi"])
     with pytest.warns(FitWarning, match="`maximum` is 5, but .* found only 2"):
         assert MFVAR(data, starts=12, maximum=5).fit()["loglik"] == lower["loglik"]
+
+
+@pytest.mark.parametrize("variance", [0.0, -1.0, np.nan])
+def test_a_covariance_that_is_not_positive_definite_is_refused(variance):
+    model = MFVAR(economy()[0])
+    fit = parameters(model)
+    fit["sigma"][1, 1] = variance
+    with pytest.raises(InputError, match="define no VAR"):
+        model.loglike(fit)

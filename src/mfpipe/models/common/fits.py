@@ -18,7 +18,7 @@ def arrays_of(
     fit: xr.Dataset, names: list[str], dimensions: Mapping[str, tuple[str, ...]]
 ) -> list[Floats]:
     """Variables of a fit as arrays with these `dimensions`, with the series ordered as `names`."""
-    variables = fit.variables  # indexing the Dataset would cost more than a likelihood
+    variables = fit.variables.mapping  # indexing the Dataset would cost more than a likelihood
     if "series" in variables and (fitted := labels_of(variables["series"])) != names:
         if sorted(fitted) != sorted(names):
             raise InputError(
@@ -26,7 +26,7 @@ def arrays_of(
                 f"{', '.join(names)}. Use the same series, or fit again."
             )
         order = [fitted.index(name) for name in names]
-        variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables
+        variables = fit.isel(series=order, series2=order, missing_dims="ignore").variables.mapping
     arrays = []
     for name, wanted in dimensions.items():
         if name not in variables:

@@ -236,7 +236,8 @@ class MFFactor(GaussianModel):
         variables, mean, scale = monthly.parameters_and_standard(fit, DIMENSIONS)
         with defining("factor model"):
             parameters = with_unit_shocks(variables)[0]
-            if (parameters.error_var < 50 * self._floor(scale)).any():  # the filter needs no 1/σ²
+            shares = parameters.error_var * np.square(scale / self._deviations)
+            if min(shares.tolist()) < LEAST_SHARE / 2:  # the filter needs no 1/σ²
                 model = state_space(monthly, *parameters.as_var(), stationary=False)
                 return run_filter(model, (monthly.fitted_values - mean) / scale).loglike
             observations = monthly.for_fit(mean, scale, parameters.loadings.shape[1])

@@ -120,12 +120,13 @@ class Parameters(NamedTuple):
 def with_unit_shocks(variables: list[Floats]) -> tuple[Parameters, Floats]:
     """`Parameters` from a fit's variables, and the matrix that turns g into the fit's factors."""
     loadings, factor_phi, factor_cov, error_phi, error_var = variables
-    if not math.isfinite(np.concatenate(variables, axis=None).sum()):
+    every = np.concatenate(variables, axis=None)
+    if not math.isfinite(every.dot(every)):
         raise np.linalg.LinAlgError("some are missing or infinite")
     root, failure = lapack.dpotrf(factor_cov, lower=True)
     if failure:
         raise np.linalg.LinAlgError("`factor_cov` is not positive definite")
-    if error_var.min() < 0:
+    if min(error_var.tolist()) < 0:
         raise np.linalg.LinAlgError("`error_var` is negative")
     whitener = lapack.dtrtri(root, lower=True)[0]
-    return Parameters(loadings @ root, whitener @ factor_phi @ root, error_phi, error_var), root
+    return Parameters(loadings.dot(root), whitener @ factor_phi @ root, error_phi, error_var), root

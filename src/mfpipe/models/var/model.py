@@ -31,7 +31,7 @@ from mfpipe.models.common.limits import check_starts
 from mfpipe.models.monthly.filtering import filter_path
 from mfpipe.models.monthly.model import GaussianModel
 from mfpipe.models.monthly.starting_path import chow_lin_path
-from mfpipe.models.var import maxima
+from mfpipe.models.var import kernels, maxima
 from mfpipe.models.var.likelihood import STARTS, Initial, VarLikelihood
 from mfpipe.models.var.maxima import DIMENSIONS, UNITS
 from mfpipe.models.var.starts import explosive, starting_points
@@ -268,8 +268,14 @@ class MFVAR(GaussianModel):
     def loglike(self, fit: xr.Dataset) -> float:
         monthly = self.monthly
         (phi, sigma), mean, scale = monthly.parameters_and_standard(fit, DIMENSIONS)
+        observations = monthly.for_fit(mean, scale)
+        if self.settings["initial"] == "zero" and sigma.shape == phi.shape[1:] == (len(mean),) * 2:
+            try:
+                return loglike(Process(kernels.filters(phi, sigma)), observations)
+            except np.linalg.LinAlgError:
+                pass  # the general way says what is wrong
         with defining("VAR"):
-            return loglike(self._process(phi, sigma), monthly.for_fit(mean, scale))
+            return loglike(self._process(phi, sigma), observations)
 
     def _process(self, phi: Floats, sigma: Floats) -> Process:
         return STARTS[self.settings["initial"]](structural_form(phi, sigma))

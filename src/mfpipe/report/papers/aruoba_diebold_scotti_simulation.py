@@ -57,7 +57,9 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     table = pd.DataFrame({"Parameter": list(PRINTED_ESTIMATES), **columns})
     errors = ((table["Stage 2"] - table["True"]) / table["S.e. 2"]).dropna().abs()
     # The paper's sample is another draw, so the difference has twice the variance of an estimate.
-    gaps = ((table["Stage 2"] - table["Stage 2, printed"]) / table["S.e. 2"]).dropna().abs()
+    theirs = table["Stage 2, printed"]
+    rounding = np.where(theirs.abs() < 1e-4, 5e-6, 5e-5)  # half of the last printed digit
+    gaps = (((table["Stage 2"] - theirs).abs() - rounding) / table["S.e. 2"]).dropna()
     met = int((gaps < BAND_WIDTH * np.sqrt(2)).sum())
     yield Finding(
         "estimates",
@@ -79,8 +81,8 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         f"The smoothed factor's correlation with the true one is {beside_printed(ours, printed)}.",
         {"factor_correlation": ours},
         [
-            Compared.within(CLOSE, f"Table 2: correlation, {name.lower()}", theirs, here, 3)
-            for (name, theirs), here in zip(PRINTED_CORRELATIONS.items(), correlations, strict=True)
+            Compared.within(CLOSE, f"Table 2: correlation, {name.lower()}", there, here, 3)
+            for (name, there), here in zip(PRINTED_CORRELATIONS.items(), correlations, strict=True)
         ],
     )
     rows = {

@@ -17,6 +17,7 @@ from mfpipe.statespace.jit import kernel
 
 STEADY = 1e-14  # the relative change over a cycle that counts as rounding error
 LONGEST_CYCLE = 200  # in rows
+ROWS_AT_ONCE = 64
 
 
 @kernel
@@ -27,7 +28,7 @@ def factorise(band: Floats, depth: Integers) -> float:
     """
     count, width = band.shape
     cycle, first, stop = _repeating_rows(band, depth)
-    row = settled = 0
+    flat, row, settled = band.reshape(band.size), 0, 0
     while row < count:
         j = uint64(row)
         if not band[j, 0] > 0.0:
@@ -47,10 +48,9 @@ def factorise(band: Floats, depth: Integers) -> float:
             settled = settled + 1 if steady else 0
             if settled > width + cycle:
                 skipped = (stop - width - row) // cycle * cycle
-                for ahead in range(width - 1, -1, -1):  # the rows that are partly eliminated
-                    _copy_row(band, row + ahead, row + ahead + skipped)
-                for copy in range(row, row + skipped):
-                    _copy_row(band, copy - cycle, copy)
+                for cell in range((row + width) * width - 1, row * width - 1, -1):
+                    flat[cell + skipped * width] = flat[cell]  # the rows that are partly eliminated
+                _repeat(flat[(row - cycle) * width : (row + skipped) * width], cycle * width)
                 row += skipped
 
     log_det, product = 0.0, 1.0
@@ -67,31 +67,40 @@ def _repeating_rows(band: Floats, depth: Integers) -> tuple[int, int, int]:
     """The length of a cycle, and the range of rows about the middle that follow it exactly."""
     middle = len(depth) // 2
     for cycle in range(1, min(middle // 2, LONGEST_CYCLE)):
-        stop = middle
-        while stop < len(depth) and _same_rows(band, depth, stop, stop - cycle):
-            stop += 1
+        stop = middle + _matching_rows(band, depth, middle, cycle, 1)
         if stop - middle > band.shape[1] + 2 * cycle:
-            first = middle - cycle
-            while first > 0 and _same_rows(band, depth, first - 1, first - 1 + cycle):
-                first -= 1
-            return cycle, first, stop
+            return cycle, middle - cycle - _matching_rows(band, depth, middle - 1, cycle, -1), stop
     return 1, 0, 0
 
 
 @kernel
-def _same_rows(band: Floats, depth: Integers, one: int, other: int) -> bool:
-    if depth[one] != depth[other] or band[one, 0] != band[other, 0]:
-        return False
-    same = True
-    for r in range(uint64(band.shape[1])):
-        same &= band[uint64(one), r] == band[uint64(other), r]
-    return same
+def _matching_rows(band: Floats, depth: Integers, origin: int, cycle: int, direction: int) -> int:
+    """How many rows, from `origin` on in this `direction`, equal the row a `cycle` above them."""
+    flat, width, matched, count = band.reshape(band.size), band.shape[1], 0, 1
+    room = len(depth) - origin if direction > 0 else origin - cycle + 1
+    while matched < room:
+        count = min(count, room - matched)  # long runs of cells compare faster
+        row = origin + matched if direction > 0 else origin - matched - count + 1
+        here, above, different = flat[row * width :], flat[(row - cycle) * width :], False
+        for cell in range(uint64(count * width)):
+            different |= here[cell] != above[cell]
+        for r in range(uint64(row), uint64(row + count)):
+            different |= depth[r] != depth[r - uint64(cycle)]
+        if different:
+            room, count = matched + count - 1, (count + 1) // 2
+        else:
+            matched, count = matched + count, min(2 * count, ROWS_AT_ONCE)
+    return matched
 
 
 @kernel
-def _copy_row(band: Floats, source: int, target: int) -> None:
-    for r in range(uint64(band.shape[1])):
-        band[uint64(target), r] = band[uint64(source), r]
+def _repeat(cells: Floats, period: int) -> None:
+    """Fill `cells` with their first `period`. Long copies are faster, so their length doubles."""
+    while period < len(cells):
+        rest = cells[period:]
+        for cell in range(uint64(min(period, len(rest)))):
+            rest[cell] = cells[cell]
+        period *= 2
 
 
 @kernel
@@ -165,8 +174,12 @@ def inverse_band(factor: Floats, depth: Integers) -> Floats:
             steady = abs(diagonal - inverse[row + cycle, 0]) <= STEADY * diagonal
             settled = settled + 1 if steady else 0
             if settled > factor.shape[1] + cycle:
-                for copy in range(row - 1, first - 1, -1):
-                    _copy_row(inverse, copy + cycle, copy)
+                flat, width = inverse.reshape(inverse.size), inverse.shape[1]
+                # One cycle goes to the front, in the phase that belongs there.
+                for cell in range(min(cycle, row - first) * width):
+                    source = row * width + (cell + (first - row) * width) % (cycle * width)
+                    flat[first * width + cell] = flat[source]
+                _repeat(flat[first * width : row * width], cycle * width)
                 row = first
         row -= 1
     return inverse
