@@ -146,6 +146,9 @@ NAMES = {
         name: f"report.elements.chart.{name}"
         for name in ("BLUE", "COLOURS", "Chart", "GREY", "ORANGE", "panels")
     },
+    "SAME_MAXIMUM": "estimation.multistart.SAME_MAXIMUM",
+    "STANDARD": "models.monthly.data.STANDARD",
+    "start_stationary": "statespace.process.start_stationary",
     "files_of": "studies.config.sources.files_of",
     "COVERAGE": "models.common.bands.COVERAGE",
     "DataWarning": "errors.DataWarning",

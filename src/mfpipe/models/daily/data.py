@@ -87,6 +87,7 @@ class DailyData:
     """
 
     def __init__(self, data: xr.Dataset, settings: Mapping[str, Any]) -> None:
+        settings = {"exogenous": (), **settings}
         series = target_first(data, settings["target"], required=False)
         names = [column.name for column in series]
         choices = [
@@ -156,16 +157,17 @@ class DailyData:
         spans = whole_periods(levels.frequency, levels.periods[0], self.origin + lead, days - lead)
         return Spans(spans.first + lead, spans.last + lead, days)
 
-    def fixed_terms(self, indicator: Indicator, days: int) -> Floats:
-        """Return as (day, term) the powers of t/1000, from t = 1, and then the regressors."""
-        time = (np.arange(days) - self.lead + 1) / TREND_DAYS
-        regressors = (self.regressors[name] for name in indicator.exogenous)
-        return np.column_stack(
-            [
-                np.vander(time, indicator.trend + 1, increasing=True),
-                *(exogenous.by_day(regressor, self.origin, days) for regressor in regressors),
-            ]
+    def trend_powers(self, degree: int, days: int) -> Floats:
+        """Return the powers of t/1000 as (day, power), where t is 1 on the first day."""
+        return np.vander(
+            (np.arange(days) - self.lead + 1) / TREND_DAYS, degree + 1, increasing=True
         )
+
+    def fixed_terms(self, indicator: Indicator, days: int) -> Floats:
+        """Return as (day, term) a series' `trend_powers`, and then its regressors."""
+        regressors = (self.regressors[name] for name in indicator.exogenous)
+        by_day = (exogenous.by_day(regressor, self.origin, days) for regressor in regressors)
+        return np.column_stack([self.trend_powers(indicator.trend, days), *by_day])
 
     def time_axis(self, days: int) -> np.ndarray:
         return calendar.time_axis(self.origin + self.lead, self.origin + days - 1, "D")

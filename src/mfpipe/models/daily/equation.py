@@ -51,9 +51,9 @@ class Equation:
         else:
             self.windows = self.spans.sums() if indicator.adds_up else self.spans.means()
             self.ends = self.spans.last
-        self.daily_terms = data.fixed_terms(indicator, days)
+        self.daily_powers = data.fixed_terms(indicator, days)  # the regressors come last
         # Summing the trend's powers over the true days is the mapping in the paper's appendix.
-        self.terms: Floats = self.windows @ self.daily_terms
+        self.powers: Floats = self.windows @ self.daily_powers
         self.noise: Floats = self.windows.power(2).sum(axis=1)  # per unit of `error_var`
 
     def values_in(self, values: Floats) -> Floats:
@@ -79,11 +79,11 @@ class Equation:
         return ~np.isnan(own + self.lagged(own).sum(axis=-1))
 
     def regressors(self, own: Floats) -> Floats:
-        return np.hstack([self.terms, self.lagged(own)])
+        return np.hstack([self.powers, self.lagged(own)])
 
     def remainder(self, coefficients: Coefficients, own: Floats) -> Floats:
         """Return `own(row, case)` minus the trend and the effects of regressors and lags."""
-        trend = self.terms @ coefficients.trend
+        trend = self.powers @ coefficients.trend
         return own - trend[:, None] - self.lagged(own) @ coefficients.lags
 
     def loaded(self, loadings: Floats, factor: Floats) -> Floats:

@@ -186,7 +186,7 @@ class _LevelPath:
     def mean(self, signal: Floats) -> Floats:
         """Return the estimated path as (day, 1), from the smoothed `signal`."""
         levels, transform = self._indicator.levels, self._indicator.transform
-        variable = signal + (self.equation.daily_terms @ self._coefficients.trend)[:, None]
+        variable = signal + (self.equation.daily_powers @ self._coefficients.trend)[:, None]
         return self._path(variable, self._values, transform.rescale(levels.values)[:, None])
 
     def _per_period(self) -> Floats:

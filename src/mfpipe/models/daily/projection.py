@@ -51,7 +51,7 @@ def project_days(
     wanted = np.full((by_equation[0].shape[1], len(plan.cells)), np.nan)
     for equation, cases in zip(equations, by_equation, strict=True):
         coefficients = parameters.series[equation.name]
-        trend = equation.daily_terms @ coefficients.trend
+        trend = equation.daily_powers @ coefficients.trend
         variable = daily_signal(equation, parameters, latent) + trend[:, None]
         completed = expected_values(equation, coefficients.lags, cases, variable)
         asked = plan.cells[:, 1] == equation.place

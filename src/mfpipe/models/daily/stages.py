@@ -33,6 +33,10 @@ class Solved(NamedTuple):
     def parameters(self) -> Parameters:
         return self.likelihood.parameters(self.found.best.point)
 
+    def maxima(self) -> dict[str, Floats]:
+        """Return the distinct local maxima by the name of their start, with the highest first."""
+        return {name: self.found.climbs[name].point for name, *_ in self.found.maxima()}
+
 
 def stages_of(indicators: Sequence[Indicator]) -> list[list[Indicator]]:
     """Return each stage's series. The first has two or more, and distributed lags come last."""
@@ -64,10 +68,9 @@ def climb_stages(data: DailyData, order: int, plan: Plan, workers: int) -> list[
         likelihood = likelihood_of(data, indicators, order)
         if solved:
             last, slow = solved[-1], any(series.distributed_lag for series in indicators)
-            points = {name: last.found.climbs[name].point for name, *_ in last.found.maxima()}
             starts = {
                 name: extend(last.likelihood, last.likelihood.parameters(point), likelihood)
-                for name, point in list(points.items())[: 1 if slow else None]
+                for name, point in list(last.maxima().items())[: 1 if slow else None]
             }
         else:
             starts = _first_starts(likelihood)

@@ -174,7 +174,7 @@ def inverse_band(factor: Floats, depth: Integers) -> Floats:
             steady = abs(diagonal - inverse[row + cycle, 0]) <= STEADY * diagonal
             settled = settled + 1 if steady else 0
             if settled > factor.shape[1] + cycle:
-                flat, width = inverse.reshape(inverse.size), inverse.shape[1]
+                flat, width = inverse.reshape(inverse.size), factor.shape[1]
                 # One cycle goes to the front, in the phase that belongs there.
                 for cell in range(min(cycle, row - first) * width):
                     source = row * width + (cell + (first - row) * width) % (cycle * width)
