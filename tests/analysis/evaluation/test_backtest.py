@@ -8,7 +8,7 @@ import mfpipe
 from mfpipe.analysis.evaluation.backtest import as_published
 from mfpipe.analysis.evaluation.scoring import diebold_mariano, score
 from mfpipe.data.dataset import combine
-from tests.samples import economy
+from tests.samples import dataset, economy, published
 
 METHODS = {
     "VAR": {"model": "var", "starts": 1, "outliers": 3, "orders": {"order": [1, 2]}},
@@ -95,3 +95,30 @@ def test_a_quarter_that_is_already_published_is_not_scored():
             economy(months=144)[0], "GDP", ("2009Q1", "2009Q1"), {}, lags={"GDP": 1}
         )
     assert rows["horizon"].tolist() == [2, 3]
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+@pytest.mark.parametrize(
+    ("frequency", "width", "periods", "vintages"),
+    [
+        ("M", 1, ("2015-03", "2015-04"), ["2015-02", "2015-03", "2015-03", "2015-04"]),
+        ("Y", 12, ("2015", "2015"), ["2015-06", "2015-09", "2015-12", "2016-03"]),
+    ],
+)
+def test_a_monthly_or_annual_target(frequency, width, periods, vintages):
+    data, gdp = economy(months=216)
+    columns = {"GDP": published(gdp, width), "x1": data["value"].sel(series="x1").values}
+    data, methods = dataset(columns, frequency + "M"), {"Bridge": {"model": "bridge"}}
+    rows = mfpipe.backtest(data, "GDP", periods, methods, frequency=frequency)
+    ours = rows[rows["method"] == "Bridge"]
+    assert ours["vintage"].tolist() == vintages
+    last = ours.iloc[-1]
+    levels = data["value"].sel(series="GDP").dropna("time").loc[: periods[1]].values
+    assert last["truth"] == pytest.approx(1200 / width * np.log(levels[-1] / levels[-2]))
+
+    fit = mfpipe.Bridge(as_published(data, last["vintage"][:4] + "-02")).fit()
+    nowcast = mfpipe.Bridge(as_published(data, last["vintage"])).nowcast(fit, [periods[1]])
+    assert last["nowcast"] == pytest.approx(12 / width * nowcast["growth"].item())
+    assert np.isfinite(score(rows)["rmse"]).all()
+    with pytest.raises(mfpipe.InputError, match=f"Set the backtest's `frequency` to {frequency}"):
+        mfpipe.backtest(data, "GDP", periods, methods)

@@ -7,14 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 
+from mfpipe.analysis.evaluation.autoregression import autoregression
 from mfpipe.analysis.evaluation.dating import day_of_data, release_day
 from mfpipe.analysis.evaluation.distribution import QUANTILES, quantiles_of
 from mfpipe.analysis.evaluation.methods import Method, apply_to, checked_methods, fit_method
 from mfpipe.analysis.evaluation.outside import Outside, read_outside, with_outside
-from mfpipe.analysis.evaluation.schedule import Schedule, Timetable, last_day_of, quarter_label
+from mfpipe.analysis.evaluation.schedule import (
+    HORIZONS,
+    Schedule,
+    Timetable,
+    last_day_of,
+    quarter_label,
+)
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
 from mfpipe.data.growth import growth_over
@@ -68,12 +74,13 @@ def backtest(
     quarters: tuple[str, str],
     methods: Mapping[str, Method] | Sequence[str] = METHODS,
     *,
-    horizons: Sequence[int | str] = (2, 3, 4),
+    horizons: Sequence[int | str] = HORIZONS["Q"],
     refit_month: int = 2,
     truth: str = "first",
     lags: Mapping[str, int] | None = None,
     outside: Outside | None = None,
     rate: str = "log",
+    frequency: str = "Q",
 ) -> pd.DataFrame:
     """Nowcast past quarters from the data known at the time, and compare with the outcome.
 
@@ -87,7 +94,7 @@ def backtest(
         end of a month or a day, such as "2020-04" or "2020-04-17". For pseudo real time, a Dataset,
         which is cut by publication `lags`.
     target
-        The name of the series to nowcast. It must be quarterly and positive.
+        The name of the series to nowcast. It must be positive.
     quarters
         The first and the last quarter to nowcast, such as ("2005Q1", "2019Q4").
     methods
@@ -112,6 +119,9 @@ def backtest(
         forecasts came out; and their `rate`, "compounded" (the default), "quarterly" or "log".
     rate
         The annual rate of the results: "log" (400·Δlog) or "compounded".
+    frequency
+        That of the target: "Q", "M" or "Y". For "M" and "Y", read months or years for quarters
+        above. The default `horizons` are then (0, 1) and (6, 9, 12, 15).
 
     Returns
     -------
@@ -135,6 +145,8 @@ def backtest(
         raise unknown("truth", truth, ("first", "latest"))
     if rate not in ("log", "compounded"):
         raise unknown("rate", rate, ("log", "compounded"))
+    check_frequency(frequency, outside)
+    horizons = HORIZONS[frequency] if horizons is HORIZONS["Q"] else horizons
     methods = checked_methods(methods, METHODS)
     forecasts = read_outside(outside or {}, [*methods, AUTOREGRESSION, COMBINATION])
     if isinstance(data, xr.Dataset):
@@ -145,18 +157,27 @@ def backtest(
     else:
         data_at = data.at if isinstance(data, Archive) else data
 
-    schedule = Schedule.of([quarters], horizons, refit_month)
+    schedule = Schedule.of([quarters], horizons, refit_month, frequency)
     years = [replay(data_at, target, methods, schedule, year) for year in schedule.years]
     newest = data if isinstance(data, xr.Dataset) else data_at("9999")
-    rows = with_truth(pd.concat(years), target_of(newest, target) if truth == "latest" else None)
+    latest = target_of(newest, target) if truth == "latest" else None
+    rows = with_truth(pd.concat(years), latest)
     return at_rate(with_outside(rows, forecasts, partial(day_of_data, data_at)), rate)
+
+
+def check_frequency(frequency: str, outside: Outside | None) -> None:
+    if frequency not in HORIZONS:
+        raise unknown("frequency", frequency, HORIZONS, "the backtest")
+    if outside and frequency != "Q":
+        raise InputError("Outside forecasts can be scored only for quarters. Remove `outside`.")
 
 
 def timetable_of(schedule: Schedule, year: int, target_at: Callable[[str], Series]) -> Timetable:
     """The year's vintages, with the days of the target's releases looked up in the data."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # each vintage would repeat each warning
-        return schedule.timetable(year, cache(partial(release_day, target_at)))
+        release_of = partial(release_day, target_at, frequency=schedule.frequency)
+        return schedule.timetable(year, cache(release_of))
 
 
 def replay(
@@ -181,13 +202,19 @@ def replay(
         warnings.simplefilter("ignore")  # each vintage would repeat each warning
         for vintage, due in timetable.due.items():
             data = data_at(vintage) if due else None
-            released = _growth(target_at(vintage) if data is None else target_of(data, target))
+            known = target_at(vintage) if data is None else target_of(data, target)
+            if known.frequency != schedule.frequency:
+                raise InputError(
+                    f"'{target}' is {calendar.ADJECTIVES[known.frequency]}. Set the backtest's "
+                    f"`frequency` to {known.frequency}."
+                )
+            released = _growth(known)
             rows += [
-                (RELEASED, vintage, quarter_label(q), 0, *[growth] * len(GROWTH_COLUMNS))
+                (RELEASED, vintage, schedule.label(q), 0, *[growth] * len(GROWTH_COLUMNS))
                 for q, growth in released[-4:].items()
             ]
             already_published += [
-                f"{quarter_label(q)} in {vintage}" for q, _ in due if q in released.index
+                f"{schedule.label(q)} in {vintage}" for q, _ in due if q in released.index
             ]
             due = [(q, horizon) for q, horizon in due if q not in released.index]
             if data is None or not due:
@@ -200,7 +227,7 @@ def replay(
             quarters = sorted({quarter for quarter, _ in due})
             for name, values in _nowcasts(fitted, data, released, quarters).items():
                 rows += [
-                    (name, vintage, quarter_label(q), horizon, *values[quarters.index(q)])
+                    (name, vintage, schedule.label(q), horizon, *values[quarters.index(q)])
                     for q, horizon in due
                 ]
     if already_published:
@@ -208,7 +235,7 @@ def replay(
             f"Not nowcast in the backtest, being published by then: {listed(already_published, 4)}."
         )
     if timetable.unreleased:
-        waiting = listed(map(quarter_label, timetable.unreleased))
+        waiting = listed(map(schedule.label, timetable.unreleased))
         warn(f"Not nowcast before their release, as the data do not hold it yet: {waiting}.")
     if fitted and short:
         warn(f"The backtest's fit of {year} leaves out as too short: {listed(short)}.")
@@ -223,7 +250,7 @@ def _nowcasts(
     quarters: Sequence[int],
 ) -> dict[str, np.ndarray]:
     """By method, the `GROWTH_COLUMNS` of each quarter."""
-    found = {AUTOREGRESSION: _autoregression(released, quarters)}
+    found = {AUTOREGRESSION: autoregression(released, quarters)}
     for name, (model, fit) in fitted.items():
         found[name] = model_nowcasts(apply_to(model, fit, data), fit, quarters)
     if len(fitted) > 1:
@@ -233,8 +260,9 @@ def _nowcasts(
 
 def model_nowcasts(model: Model, fit: xr.Dataset, quarters: Sequence[int]) -> np.ndarray:
     """The `GROWTH_COLUMNS` of each quarter, from the model's predictive distribution."""
-    numbers = model.quarter_numbers([quarter_label(quarter) for quarter in quarters])
-    return 4 * quantiles_of(model.distribution(fit, numbers))
+    frequency = model.target_frequency
+    numbers = model.quarter_numbers([quarter_label(quarter, frequency) for quarter in quarters])
+    return calendar.periods_in_year(frequency) * quantiles_of(model.distribution(fit, numbers))
 
 
 def with_truth(rows: pd.DataFrame, latest: Series | None) -> pd.DataFrame:
@@ -243,7 +271,9 @@ def with_truth(rows: pd.DataFrame, latest: Series | None) -> pd.DataFrame:
     releases = rows[is_release].sort_values("vintage", key=lambda names: names.map(last_day_of))
     nowcasts = rows[~is_release].reset_index(drop=True)
     first = releases.groupby("quarter")["nowcast"].first()
-    truth = first if latest is None else _growth(latest).rename(quarter_label)
+    truth = first
+    if latest is not None:
+        truth = _growth(latest).rename(partial(quarter_label, frequency=latest.frequency))
     nowcasts.insert(len(COLUMNS), "truth", nowcasts["quarter"].map(truth))
     if len(unpublished := nowcasts["quarter"][nowcasts["truth"].isna()].unique()):
         warn(f"Not scored in the backtest, as they were not yet published: {listed(unpublished)}.")
@@ -262,14 +292,17 @@ def target_of(data: xr.Dataset, target: str) -> Series:
     columns = {column.name: column for column in to_series(data)}
     if target not in columns:
         raise unknown("series", target, columns, "`target`")
-    if columns[target].frequency != "Q" or (columns[target].values <= 0).any():
-        raise InputError(f"A backtest needs a positive quarterly `target`; '{target}' is not one.")
+    if columns[target].frequency not in HORIZONS or (columns[target].values <= 0).any():
+        raise InputError(
+            f"A backtest needs a positive `target`, monthly or slower; '{target}' is not one."
+        )
     return columns[target]
 
 
 def _growth(target: Series) -> pd.Series:
     adjacent = np.diff(target.periods) == 1
-    return pd.Series(4 * growth_over(target.values)[1:], target.periods[1:])[adjacent]
+    growth = calendar.periods_in_year(target.frequency) * growth_over(target.values)
+    return pd.Series(growth[1:], target.periods[1:])[adjacent]
 
 
 def _long_enough(data: xr.Dataset, target: str) -> tuple[xr.Dataset, list[str]]:
@@ -285,21 +318,3 @@ def _months_of(column: Series) -> int:
         return len(column.values) * calendar.MONTHS_IN[column.frequency]
     days = calendar.last_day(column.periods, column.frequency)
     return len(np.unique(calendar.period_of(days, "M")))
-
-
-def _autoregression(growth: pd.Series, quarters: Sequence[int]) -> np.ndarray:
-    """Forecast with a least-squares AR(1). A row holds a quarter's `GROWTH_COLUMNS`."""
-    if len(growth) < 8:
-        raise InputError("A backtest needs two years of the target before it starts. Start later.")
-    past, present = growth.to_numpy()[:-1], growth.to_numpy()[1:]
-    slope, intercept = np.polyfit(past, present, 1)
-    degrees_of_freedom = len(present) - 2
-    variance = np.sum((present - intercept - slope * past) ** 2) / degrees_of_freedom
-    t_quantiles = scipy.special.stdtrit(degrees_of_freedom, list(QUANTILES.values()))
-    rows = []
-    for quarter in quarters:
-        mean, forecast_var = growth.get(quarter, growth.iloc[-1]), 0.0
-        for _ in range(quarter - growth.index[-1]):
-            mean, forecast_var = intercept + slope * mean, variance + slope**2 * forecast_var
-        rows.append([mean, *(mean + t_quantiles * np.sqrt(forecast_var))])
-    return np.array(rows)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from mfpipe.analysis.evaluation.schedule import MONTHS_FOR_TRUTH, day_label, last_day_of
+from mfpipe.analysis.evaluation.schedule import day_label, last_day_of, months_for_truth
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.errors import InputError
@@ -14,9 +14,12 @@ from mfpipe.errors import InputError
 OLDEST_VINTAGE = 128  # days; even quarterly vintages are closer than this
 
 
-def release_day(target_at: Callable[[str], Series], quarter: int) -> int | None:
+def release_day(
+    target_at: Callable[[str], Series], quarter: int, frequency: str = "Q"
+) -> int | None:
     """The first day on which the target has this quarter, or None if it is still unpublished."""
-    first, last = calendar.last_day(3 * quarter + np.array([2, 2 + MONTHS_FOR_TRUTH]), "M")
+    end = calendar.MONTHS_IN[frequency] * (quarter + 1) - 1
+    first, last = calendar.last_day(end + np.array([0, months_for_truth(frequency)]), "M")
     days = range(first.astype(int), last.astype(int) + 1)
     index = bisect_left(days, True, key=lambda day: quarter in target_at(day_label(day)).periods)
     return days[index] if index < len(days) else None

@@ -1,4 +1,7 @@
-"""When a backtest refits, and which quarters it nowcasts from each vintage."""
+"""When a backtest refits, and which quarters it nowcasts from each vintage.
+
+Here a "quarter" is a period of the target, so it may also be a year or a month.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,24 +13,35 @@ from mfpipe.data import calendar
 from mfpipe.errors import InputError
 
 MONTHS_FOR_TRUTH = 6  # how long after the last quarter to look for its first release
+# The default horizons, by the target's frequency. The last is just before the usual release.
+HORIZONS = {"M": (0, 1), "Q": (2, 3, 4), "Y": (6, 9, 12, 15)}
 USUAL_WAIT = 30  # days from a quarter's end to its release; it only decides which fit is used
-LONGEST_HORIZON = 366  # days
+LONGEST_HORIZON = 366  # days; twice that for a year
 
 
 def month_label(month: int) -> str:
     return str(np.datetime64(int(month), "M"))
 
 
-def quarter_label(quarter: int) -> str:
-    return calendar.label(np.datetime64(3 * int(quarter), "M"), "Q")
+def quarter_label(quarter: int, frequency: str = "Q") -> str:
+    return calendar.label(np.datetime64(first_day_of(quarter, frequency), "D"), frequency)
+
+
+def frequency_of(label: str) -> str:
+    """Of a period that `quarter_label` named."""
+    return "Q" if "Q" in label else "M" if "-" in label else "Y"
+
+
+def months_for_truth(frequency: str) -> int:
+    return max(MONTHS_FOR_TRUTH, calendar.MONTHS_IN[frequency])
 
 
 def day_label(day: int) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
-def first_day_of(quarter: int) -> int:
-    return int(np.datetime64(3 * int(quarter), "M").astype("datetime64[D]").astype(int))
+def first_day_of(quarter: int, frequency: str = "Q") -> int:
+    return int(calendar.first_day(np.array([quarter]), frequency).astype(int)[0])
 
 
 def last_day_of(vintage: str) -> int:
@@ -43,17 +57,19 @@ class DayHorizon(NamedTuple):
 
     days: int
     before_release: bool
+    frequency: str = "Q"
 
     @classmethod
-    def of(cls, text: object) -> "DayHorizon":
+    def of(cls, text: object, frequency: str = "Q") -> "DayHorizon":
+        longest = LONGEST_HORIZON * (2 if frequency == "Y" else 1)
         words = " ".join(str(text).lower().split())
         match = re.fullmatch(r"day (-?\d{1,3})|([1-9]\d{0,2}) days? before (?:the )?release", words)
-        if not match or abs(days := int(match[1] or match[2])) > LONGEST_HORIZON:
+        if not match or abs(days := int(match[1] or match[2])) > longest:
             raise InputError(
                 f"`horizons` cannot hold {text!r}. Give a month such as 2, or write 'day 46' or "
-                f"'1 day before release', with at most {LONGEST_HORIZON} days."
+                f"'1 day before release', with at most {longest} days."
             )
-        return cls(days, bool(match[2]))
+        return cls(days, bool(match[2]), frequency)
 
     @property
     def label(self) -> str:
@@ -62,7 +78,9 @@ class DayHorizon(NamedTuple):
         return f"day {self.days}"
 
     def day(self, quarter: int, release: int) -> int:
-        return release - self.days if self.before_release else first_day_of(quarter) + self.days - 1
+        if self.before_release:
+            return release - self.days
+        return first_day_of(quarter, self.frequency) + self.days - 1
 
 
 class Timetable(NamedTuple):
@@ -85,6 +103,7 @@ class Schedule(NamedTuple):
     horizons: tuple[int, ...]  # those in months
     refit_month: int
     day_horizons: tuple[DayHorizon, ...] = ()
+    frequency: str = "Q"  # of the target
 
     @classmethod
     def of(
@@ -92,30 +111,41 @@ class Schedule(NamedTuple):
         windows: Sequence[Sequence[str | None]],
         horizons: Sequence[int | str],
         refit_month: int,
+        frequency: str = "Q",
     ) -> "Schedule":
         quarters: set[int] = set()
         for start, end in windows:
             if start is None or end is None:
                 raise InputError("A backtest's `quarters` need a first and a last one.")
             first, last = calendar.period_of(
-                np.array(calendar.window_of((start, end), "quarters")), "Q"
+                np.array(calendar.window_of((start, end), "quarters")), frequency
             )
             quarters |= set(range(first, last + 1))
         months = [horizon for horizon in horizons if not isinstance(horizon, str)]
-        days = [DayHorizon.of(horizon) for horizon in horizons if isinstance(horizon, str)]
-        return cls(frozenset(quarters), tuple(months), refit_month, tuple(dict.fromkeys(days)))
+        days = [
+            DayHorizon.of(horizon, frequency) for horizon in horizons if isinstance(horizon, str)
+        ]
+        return cls(
+            frozenset(quarters), tuple(months), refit_month, tuple(dict.fromkeys(days)), frequency
+        )
+
+    def first_month(self, quarter: int) -> int:
+        return calendar.MONTHS_IN[self.frequency] * quarter
+
+    def label(self, quarter: int) -> str:
+        return quarter_label(quarter, self.frequency)
 
     @property
     def _needed(self) -> list[int]:
         """The months whose vintages are read, for a nowcast or for a first release."""
-        nowcasts = {
-            3 * quarter + horizon - 1 for quarter in self.quarters for horizon in self.horizons
-        }
-        ends = [quarter for quarter in self.quarters if quarter + 1 not in self.quarters]
-        truths = {3 * q + 3 + wait for q in ends for wait in range(MONTHS_FOR_TRUTH)}
-        return sorted(
-            nowcasts | truths | {3 * q + 3 + wait for q in self.quarters for wait in range(3)}
-        )
+        months: set[int] = set()
+        for quarter in self.quarters:
+            months |= {self.first_month(quarter) + horizon - 1 for horizon in self.horizons}
+            after, stop = self.first_month(quarter + 1), self.first_month(quarter + 2)
+            if quarter + 1 not in self.quarters:
+                stop = after + months_for_truth(self.frequency)
+            months |= set(range(after, stop))
+        return sorted(months)
 
     def _year_of(self, month: int) -> int:
         return 1970 + (month - self.refit_month + 1) // 12
@@ -129,7 +159,7 @@ class Schedule(NamedTuple):
 
     def _year_for(self, quarter: int, horizon: DayHorizon) -> int:
         """The year whose fit makes this nowcast. It is known before any data are read."""
-        usual_release = first_day_of(quarter + 1) - 1 + USUAL_WAIT
+        usual_release = first_day_of(quarter + 1, self.frequency) - 1 + USUAL_WAIT
         return self._year_of(_month_of(horizon.day(quarter, usual_release)))
 
     def refit(self, year: int) -> int:
@@ -140,7 +170,8 @@ class Schedule(NamedTuple):
 
     def due(self, month: int) -> dict[int, int]:
         """Map each quarter that is nowcast in this month to its horizon."""
-        candidates = ((*divmod(month - horizon + 1, 3), horizon) for horizon in self.horizons)
+        width = calendar.MONTHS_IN[self.frequency]
+        candidates = ((*divmod(month - horizon + 1, width), horizon) for horizon in self.horizons)
         return {
             quarter: horizon
             for quarter, remainder, horizon in candidates
@@ -161,7 +192,7 @@ class Schedule(NamedTuple):
                 for quarter, horizon in self.due(month).items()
             ]
         for quarter in sorted(self.quarters) if self.day_horizons else ():
-            is_released_now = self._year_of(3 * quarter + 3) == year
+            is_released_now = self._year_of(self.first_month(quarter + 1)) == year
             if is_released_now and release_of and (day := release_of(quarter)) is not None:
                 due.setdefault(day_label(day), [])
             for horizon in self.day_horizons:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION
+from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION, PUBLICATION_LAGS
 from mfpipe.analysis.evaluation.distribution import BANDS, crps
-from mfpipe.analysis.evaluation.schedule import last_day_of
+from mfpipe.analysis.evaluation.schedule import frequency_of, last_day_of
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.errors import unknown
@@ -51,7 +51,9 @@ def score(nowcasts: pd.DataFrame, rival: str = AUTOREGRESSION) -> pd.DataFrame:
         rival_errors = at_horizon[at_horizon["method"] == rival].set_index("quarter")["error"]
         # Before a quarter's second month, the previous quarter is usually not published yet,
         # so the nowcast is two steps ahead.
-        steps = 1 + (_month(at_horizon) <= 1)
+        frequency = frequency_of(at_horizon["quarter"].iloc[0])
+        early = PUBLICATION_LAGS[frequency] - 1 - _month(at_horizon)
+        steps = 1 + max(int(early // calendar.MONTHS_IN[frequency]) + 1, 0)
         for method, cases in at_horizon.groupby("method", sort=False):
             errors = cases["error"].to_numpy()
             shared = cases[cases["quarter"].isin(rival_errors.index)]

@@ -1,6 +1,5 @@
 """How good the nowcasts have been, beside an AR(1). Growth is 100·Δlog until the table is made."""
 
-from mfpipe.models.common.projection import is_published
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +13,7 @@ from mfpipe.analysis.nowcasting.versions import Table
 from mfpipe.data import calendar
 from mfpipe.data.growth import growth_between
 from mfpipe.models.base import Member, Model
+from mfpipe.models.common.projection import is_published
 
 FEWEST_OUTCOMES = 8  # for a record of real nowcasts to say more than a replay
 REPLAYED, FEWEST_BEFORE = 20, 8  # periods of the target
@@ -108,7 +108,7 @@ def from_backtest(backtest: xr.Dataset, method: str, today: Today) -> pd.DataFra
     if method not in set(rows["method"]):
         return pd.DataFrame(columns=["nowcast"])
     horizons = pd.unique(rows.sort_values("vintage", kind="stable")["horizon"])
-    now = today.month + 2 - 3 * today.period  # the data of a month come out in the next
+    now = today.month + 2 - today.width * today.period  # the data of a month come out in the next
     horizon = (
         horizons[-1] if isinstance(horizons[0], str) else min(horizons, key=lambda h: abs(h - now))
     )
@@ -118,4 +118,4 @@ def from_backtest(backtest: xr.Dataset, method: str, today: Today) -> pd.DataFra
         {"nowcast": ours["nowcast"], "outcome": ours["truth"], "autoregression": rival["nowcast"]}
     ).dropna()
     is_compounded = backtest.attrs.get("rate") == "compounded"
-    return (100 * np.log1p(annual / 100) if is_compounded else annual) / 4
+    return (100 * np.log1p(annual / 100) if is_compounded else annual) * today.width / 12

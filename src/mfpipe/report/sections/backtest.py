@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION, COMBINATION
 from mfpipe.analysis.evaluation.distribution import BANDS
-from mfpipe.analysis.evaluation.schedule import Schedule, quarter_label
+from mfpipe.analysis.evaluation.schedule import Schedule, frequency_of
 from mfpipe.analysis.evaluation.scoring import coverage, score
+from mfpipe.data import calendar
 from mfpipe.report.elements.chart import (
     BLUE,
     COLOURS,
@@ -53,9 +54,10 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     if "nowcast" not in results.backtest:
         return
     rows, facts = results.backtest.to_dataframe(), results.backtest.attrs
-    windows = {}
+    frequency, windows = results.settings["backtest"].get("frequency", "Q"), {}
     for window in results.settings["backtest"]["quarters"]:
-        quarters = list(map(quarter_label, sorted(Schedule.of([window], (), 1).quarters)))
+        schedule = Schedule.of([window], (), 1, frequency)
+        quarters = list(map(schedule.label, sorted(schedule.quarters)))
         if len(window_rows := rows[rows["quarter"].isin(quarters)].dropna(subset="truth")):
             windows[f"{quarters[0]}–{quarters[-1]}"] = window_rows
     if windows:
@@ -64,14 +66,15 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
         )
         yield _best(scores, facts)
         truth = "latest" if facts["kind"] == "pseudo real time" else facts["truth"]
-        rate = "compounded" if facts.get("rate") == "compounded" else "400·Δlog"
+        in_logs = f"{100 * calendar.periods_in_year(frequency)}·Δlog"
+        rate = "compounded" if facts.get("rate") == "compounded" else in_logs
         has_days = isinstance(scores["horizon"].iloc[0], str)
         outside = list(results.settings["backtest"].get("outside", ()))
         caption = (
             f"Nowcasts of {facts['target']} in {facts['kind']}, against its {truth} "
             f"release, in percent at an annual rate ({rate}). The horizon is the vintage's month"
-            f"{' or day' * has_days}, counted from the quarter's first. A negative Diebold–Mariano "
-            f"statistic favours the method over the {AUTOREGRESSION}."
+            f"{' or day' * has_days}, counted from the {calendar.PERIOD_NAMES[frequency]}'s first. "
+            f"A negative Diebold–Mariano statistic favours the method over the {AUTOREGRESSION}."
         )
         if outside:
             caption += " An outside forecast is the last one by the day of our data."
@@ -186,7 +189,9 @@ def _paths(
         method = COMBINATION if COMBINATION in set(ours["method"]) else ours["method"].iloc[-1]
         last = score(ours)["horizon"].iloc[-1]
         rows = ours[(ours["method"] == method) & (ours["horizon"] == last)]
-        times = middles(np.array(pd.PeriodIndex(rows["quarter"], freq="Q").to_timestamp()), "Q")
+        frequency = frequency_of(rows["quarter"].iloc[0])
+        starts = pd.PeriodIndex(rows["quarter"], freq=frequency).to_timestamp()
+        times = middles(np.array(starts), frequency)
         axes.plot(times, rows["nowcast"], color=BLUE, label=method)
         axes.fill_between(
             times, rows["lower"], rows["upper"], color=BLUE, alpha=0.22, lw=0, label="95% band"
@@ -194,6 +199,4 @@ def _paths(
         axes.plot(times, rows["truth"], "o", color="black", ms=3, label="Published")
         axes.set(title=name, ylabel=f"Growth, {RATE}")
         finish_time_axes(axes, results.recessions, legend=axes is all_axes[-1])
-    return Chart(
-        "backtest_nowcasts", "Each quarter's last nowcast, and what was published.", figure
-    )
+    return Chart("backtest_nowcasts", "Each period's last nowcast, and what was published.", figure)

@@ -36,6 +36,7 @@ class EvaluationPlan:
             for name, method in checked_methods(study.recovery.methods, recovery.METHODS).items():
                 self.recoveries[safe_name(name)] = {**shared, "methods": {name: method}}
         if test := study.backtest:
+            backtest.check_frequency(test.frequency, test.outside)
             methods = checked_methods(test.methods, backtest.METHODS)
             methods = {name: _inheriting(own, data_arguments) for name, own in methods.items()}
             if own_method and test.methods is None:
@@ -51,7 +52,7 @@ class EvaluationPlan:
             }
             self.joining = {"outside": outside, "rate": test.rate, "lags": shared["lags"]}
             self._method_names = [*methods, backtest.AUTOREGRESSION, backtest.COMBINATION]
-            schedule = Schedule.of(test.quarters, test.horizons, test.refit_month)
+            schedule = Schedule.of(test.quarters, test.horizons, test.refit_month, test.frequency)
             for year in schedule.years:
                 if readings := _readings(schedule, year, reading):
                     self.years[str(year)] = {**shared, "year": year, "readings": readings}

@@ -20,7 +20,7 @@ from mfpipe.models.base import target_first
 from mfpipe.studies.steps.load_data import Reading, has_vintages, read_sources, read_study
 
 UNITS = {
-    "log": "percent at an annual rate (400·Δlog)",
+    "log": "percent at an annual rate (400·Δlog for quarters)",
     "compounded": "percent at an annual rate, compounded",
 }
 
@@ -34,7 +34,9 @@ def replay_year(step: Mapping[str, Any], data: xr.Dataset) -> xr.Dataset:
             lags, [*data["series"].values.tolist(), *operands_of(reading["derived"].values())]
         )
     target = target_first(data, step["target"])[0].name
-    schedule = Schedule.of(step["quarters"], step["horizons"], step["refit_month"])
+    schedule = Schedule.of(
+        step["quarters"], step["horizons"], step["refit_month"], step.get("frequency", "Q")
+    )
 
     def reading_at(vintage: str) -> Reading:
         if not _has_file_per_vintage(reading):
