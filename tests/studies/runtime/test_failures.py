@@ -44,6 +44,13 @@ def test_a_late_failure_puts_everything_back_and_its_fit_is_not_lost(folder):
     assert {"mine/fit.nc", "mine/estimate.csv"} < differences(results, before)
 
 
+def test_a_result_that_only_the_failed_run_made_does_not_stay(folder):
+    before = contents_of(folder / "results")
+    write_config(folder, studies={"mine": STUDY | {"order": 2, "horizon": 5000}})
+    run(folder, succeeds=False)
+    assert_kept_and_marked(folder / "results", before, "5,000")
+
+
 def test_a_bad_cell_loses_nothing_and_mending_it_clears_the_marks(folder):
     results, data = folder / "results", folder / "x.csv"
     before, good = contents_of(results), data.read_text()

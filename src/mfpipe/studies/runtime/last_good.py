@@ -133,7 +133,10 @@ class LastGood:
         names = {file.relative_to(kept).as_posix() for file in files_in(kept)} - {INDEX, MANIFEST}
         if not study:  # the downloads stay, as a study that finished has used them
             names = {name for name in names if not name.startswith(".")}
-        for name in sorted(names | set(self._receipts_of(study) if study else ())):
+        else:  # this includes the results that only the failed run has
+            names |= set(self._receipts_of(study))
+            names |= _outputs_in(self._results / study) - _outputs_in(kept / study)
+        for name in sorted(names):
             file, old = self._results / name, kept / name
             if checksum_or_none(file) != checksum_or_none(old):
                 if file.exists():
@@ -169,3 +172,8 @@ class LastGood:
     def _mark(self, study: str, text: str) -> None:
         for folder in self._marked(study):
             write_text(folder / MARK, text + "\n")
+
+
+def _outputs_in(study: Path) -> set[str]:
+    receipts = map(read_receipt, (study / FOLDER).glob("*.json"))
+    return {name for receipt in receipts if receipt for name in receipt.outputs}
