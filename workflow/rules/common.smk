@@ -137,12 +137,12 @@ def downloads_for(readings):
 
 
 def request(wildcards):
-    return REQUESTS[(RESULTS / DOWNLOADS / wildcards.file).as_posix()]
+    return REQUESTS[str(RESULTS / DOWNLOADS / wildcards.file)]
 
 
 def has_newer_download(wildcards):
     copy = RESULTS / DOWNLOADS / wildcards["file"]
-    return refreshing.is_outdated(copy, REQUESTS[copy.as_posix()], RUN.downloads, REFRESH_ERROR)
+    return refreshing.is_outdated(copy, REQUESTS[str(copy)], RUN.downloads, REFRESH_ERROR)
 
 
 def base_reading(wildcards):

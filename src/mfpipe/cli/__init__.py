@@ -1,11 +1,11 @@
 """The command `mfpipe`. Each subcommand loads what it needs, so that `--help` is instant."""
 
 import argparse
-import io
 import sys
 from collections.abc import Sequence
 
 import mfpipe
+from mfpipe.console import print_anything
 from mfpipe.errors import InputError
 
 RUN_HELP = """usage: mfpipe run [CONFIG] [OPTIONS]
@@ -33,8 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands.add_parser("history", add_help=False, help="list the past runs, or compare two")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     command, rest = parser.parse_args(arguments[:1]).command, arguments[1:]
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may not support every character
-        sys.stdout.reconfigure(errors="backslashreplace")
+    print_anything()
     try:
         if command == "init":
             from mfpipe.cli.init import init

@@ -212,6 +212,8 @@ def _entry(file: Path, options: dict[str, Any], folder: Path) -> Any:
             held = names if key == "rename" else renamed
             if kept := {name: value for name, value in mapping.items() if name in held}:
                 shared[key] = kept
+    if file.absolute().drive != folder.absolute().drive:  # no relative path leads there
+        file = file.absolute()
     path = (file if file.is_absolute() else Path(os.path.relpath(file, folder))).as_posix()
     return {"path": path, **shared} if shared else path
 

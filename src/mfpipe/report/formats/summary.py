@@ -2,6 +2,7 @@
 
 import base64
 import io
+import sys
 import textwrap
 from functools import partial
 from itertools import chain
@@ -9,6 +10,7 @@ from itertools import chain
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mfpipe.console import printable
 from mfpipe.data.dataset import choices_of
 from mfpipe.errors import listed
 from mfpipe.report.briefing import panels, words
@@ -26,6 +28,9 @@ WIDTH, DPI = 100, 96
 
 class Text(str):
     """A string that a console or a notebook shows as it would be printed."""
+
+    def __str__(self) -> str:
+        return printable(self, sys.stdout)
 
     def __repr__(self) -> str:
         return str(self)

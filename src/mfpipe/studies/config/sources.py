@@ -100,8 +100,7 @@ def _download(source: Source, vintage: str | None, results: Path) -> Source:
         for key, value in source.items()
     }
     request = checked_request(entry)
-    # Snakemake wants forward slashes on Windows too.
-    found = {"request": request.to_dict(), "path": _copy_of(request, results).as_posix()}
+    found = {"request": request.to_dict(), "path": str(_copy_of(request, results))}
     if request.url:
         found |= request.read_options()
     is_like_a_path = request.url and not (is_template(source) or request.vintage)

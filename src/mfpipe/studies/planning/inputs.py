@@ -33,7 +33,6 @@ def users_files_of(readings: Reading | Sequence[Reading]) -> list[str]:
 
 
 def downloads_of(readings: Reading | Sequence[Reading]) -> list[Path]:
-    """As paths, in which Snakemake turns Windows' backslashes into slashes."""
     return list(map(Path, files_of([s for s in _sources_in(readings) if "request" in s])))
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mfpipe.console import printable
 from mfpipe.errors import listed
 from mfpipe.files import read_json
 from mfpipe.report import SUMMARY
@@ -112,7 +113,7 @@ def leave(outcome: str, words: str) -> bool:
 def say(outcome: str, words: str) -> None:
     """Pass the message to `mfpipe run`, or print it if that is not possible."""
     if words and not leave(outcome, words):
-        print(words, file=sys.stderr)
+        print(printable(words, sys.stderr), file=sys.stderr)
 
 
 def tell(*event: Any) -> bool:

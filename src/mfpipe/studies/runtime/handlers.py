@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mfpipe.errors import InputError
-from mfpipe.files import NEARLY_FULL, free_bytes, remove_scratch
+from mfpipe.files import NEARLY_FULL, free_bytes, refuse_open, remove_scratch
 from mfpipe.report import SUMMARY
 from mfpipe.studies.planning.run import Run
 from mfpipe.studies.runtime import final_message, results_lock, snakemake_objects
@@ -42,6 +42,7 @@ class Handlers:
         self._workflow, self._run, self._jobs = workflow, run, jobs
         self._results, self._last_good = run.results, jobs.last_good
         self._began, self._lock = time.time(), None
+        self._file_errors: list[str] = []
         # Snakemake calls no handler when there is nothing to do.
         final_message.tell("planned", str(run.results), list(run.studies))
 
@@ -59,9 +60,19 @@ class Handlers:
                 self._write_index({job.study for job in jobs}, {})  # in case the run is killed
         except OSError as error:
             raise results_lock.not_writable(self._results, error) from None
+        snakemake_objects.catch_file_errors(self._workflow, self._note_file_error)
         final_message.tell("jobs", [job.study for job in jobs])
         with suppress(ValueError):  # only the main thread may do this
             signal.signal(signal.SIGINT, self._interrupt)
+
+    def _note_file_error(self, error: OSError) -> None:
+        """Such as a result that was opened in Excel after the run began."""
+        file = Path(error.filename or self._results)
+        try:
+            refuse_open([file] if file.is_file() else [])
+            raise results_lock.not_writable(file, error)
+        except InputError as explained:
+            self._file_errors.append(str(explained))
 
     def _interrupt(self, *_: Any) -> None:
         if not self._jobs.is_interrupted:
@@ -83,6 +94,8 @@ class Handlers:
 
     def on_error(self) -> None:
         errors = final_message.errors_by_folder(self._results, self._began)
+        if self._file_errors:
+            errors.setdefault(".logs", []).extend(self._file_errors)
         if self._jobs.is_interrupted:
             errors = {".logs": [INTERRUPTED]}
         elif free_bytes(self._results) < NEARLY_FULL and DISK_FULL not in str(errors):

@@ -72,7 +72,8 @@ class Jobs:
             return found
 
         def inputs(wildcards: Any) -> dict[str, Any]:
-            found = paths(values := dict(wildcards.items()))
+            values = dict(wildcards.items())
+            found = {name: _with_slashes(entry) for name, entry in paths(values).items()}
             if self._workflow.is_main_process and self.is_stale(rule, values):
                 return found | {snakemake_objects.CHANGED: [self._newer_file()]}
             return {name: ancient(entry) for name, entry in found.items()}
@@ -203,6 +204,13 @@ class Jobs:
             if (producer := self.receipts.producer(name)) and producer.outputs[name] != found[name]:
                 raise changed_during_run(results / name)
         return found
+
+
+def _with_slashes(entry: Any) -> str | list[str]:
+    """On Windows too, Snakemake matches an input to an output only if it has forward slashes."""
+    if isinstance(entry, list):
+        return [Path(path).as_posix() for path in entry]
+    return Path(entry).as_posix()
 
 
 def _refuse_changed(files: Mapping[str, str]) -> None:

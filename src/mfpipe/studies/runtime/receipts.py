@@ -80,7 +80,9 @@ class Receipts:
         return self._by_output.get(name)
 
     def name_of(self, path: str | Path) -> str:
-        return Path(os.path.relpath(path, self.results)).as_posix()
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            path = os.path.relpath(path, self.results)
+        return Path(path).as_posix()
 
     def written_in(self, paths: Iterable[str | Path]) -> list[str]:
         """The names of these results. A folder stands for the files that a job wrote into it."""

@@ -3,7 +3,7 @@
 Snakemake documents only some of these attributes, so its version is bounded and checked here.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,7 +13,7 @@ from mfpipe.errors import InputError
 from mfpipe.studies.runtime.receipts import JobName
 from mfpipe.studies.runtime.scripts import Files, Task
 
-OLDEST, FIRST_UNTRIED = (9, 21, 1), (10,)
+OLDEST, FIRST_UNTRIED = (9, 21, 1), (9, 28)  # as in pyproject.toml
 CHANGED = "changed"  # the name of the input by which a stale job is made to run
 
 
@@ -21,7 +21,7 @@ def check_version() -> None:
     found = version("snakemake")
     numbers = tuple(int(part) for part in found.split(".")[:3] if part.isdigit())
     if not OLDEST <= numbers < FIRST_UNTRIED:
-        wanted = f"snakemake>={'.'.join(map(str, OLDEST))},<{FIRST_UNTRIED[0]}"
+        wanted = "snakemake>={}.{}.{},<{}.{}".format(*OLDEST, *FIRST_UNTRIED)
         raise InputError(
             f'mfpipe does not work with Snakemake {found}. Run: python -m pip install "{wanted}"'
         )
@@ -53,6 +53,20 @@ def jobs_left(workflow: Any) -> dict[JobName, list[str]]:
         for job in workflow.dag.needrun_jobs()
         if job.output
     }
+
+
+def catch_file_errors(workflow: Any, note: Callable[[OSError], None]) -> None:
+    """Make it an ordinary failure, with `onerror`, if Snakemake cannot delete an old output."""
+    schedule = workflow.scheduler.schedule
+
+    def guarded() -> bool:
+        try:
+            return schedule()
+        except PermissionError as error:
+            note(error)
+            return False
+
+    workflow.scheduler.schedule = guarded
 
 
 def params_of(rule: Any, job: JobName) -> dict[str, Any]:

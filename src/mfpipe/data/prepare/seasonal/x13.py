@@ -35,7 +35,8 @@ def run(seen: Series, fitted: Regression) -> tuple[Floats, list[Outlier], str]:
     if not (program := find_program()):
         raise InputError(
             "`adjust_method: x13` needs the program x13as (or x13as_ascii) on the PATH. Install "
-            "it with `conda install -c conda-forge x13as`, or set `adjust_method: built-in`."
+            "it from the US Census Bureau, or on Linux with `conda install -c conda-forge x13as`. "
+            "Or set `adjust_method: built-in`."
         )
     values = fitted.errors + fitted.calendar + fitted.shocks
     # The program reads and prints numbers in fields of a fixed width, so they are made near 100.
