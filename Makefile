@@ -5,7 +5,7 @@ RUNNABLE := .venv/.runnable
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run install test quick lint bench measured lock
+.PHONY: run install test quick test-windows lint bench measured lock
 
 run: $(RUNNABLE)  ## run the shipped studies
 	$(BIN)/snakemake --cores all
@@ -30,6 +30,9 @@ test: $(INSTALLED)
 quick: $(INSTALLED)  ## the tests that need no workflow, browser or long fit
 	$(PYTEST) -m "not slow"
 
+test-windows: $(INSTALLED)  ## a user's first steps, with Windows Python under Wine
+	.ci/windows
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -49,7 +52,7 @@ measured: $(RUNNABLE)  ## renew the scores that the reports and the manual quote
 	$(BIN)/mfpipe run --config run=recovery
 	$(BIN)/python -m benchmarks.record
 
-lock:  ## pin the newest versions that pyproject.toml allows
-	$(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	$(BIN)/python -m pip freeze --exclude-editable > envs/requirements.txt
+lock: $(INSTALLED)  ## pin the newest versions that pyproject.toml allows, for every system
+	$(BIN)/uv pip compile pyproject.toml --extra dev --upgrade --universal --python-version 3.11 \
+		--fork-strategy fewest --no-header --no-annotate --quiet --output-file envs/requirements.txt
+	.ci/wheels

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mfpipe
+from mfpipe.studies.runtime import snakemake_objects
 from tests.manual import blocks, shell, write_files
 from tests.workflow import ROOT, read_table
 
@@ -40,6 +42,7 @@ def test_the_manuals_steps_for_your_own_data(installed, tmp_path, monkeypatch):
     truth = write_files()
     shipped = shell("mfpipe run --dry-run", installed)
     assert "us_gdp: estimating" in shipped and str(installed.parent) in shipped
+    assert "packaged_workflow/profiles/default" in shipped
 
     _, init, run = blocks("own-data", "sh")
     assert "GDP_IT as the target" in shell(init, installed)
@@ -67,3 +70,11 @@ def test_all_that_the_package_imports_is_among_its_dependencies():
     homes = packages_distributions()
     needed = {plain(homes[name][0]) for name in imported - {"mfpipe", *sys.stdlib_module_names}}
     assert "xarray" in needed and needed <= set(map(plain, project["dependencies"]))
+
+
+def test_another_snakemake_is_refused_with_the_bounds_that_pip_knows(monkeypatch):
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (bounds,) = (text for text in needs if text.startswith("snakemake"))
+    monkeypatch.setattr(snakemake_objects, "version", lambda name: "10.0.0")
+    with pytest.raises(mfpipe.InputError, match=f'pip install "{bounds}"'):
+        snakemake_objects.check_version()
