@@ -11,7 +11,7 @@ from mfpipe.report.briefing import words
 from mfpipe.report.briefing.words import after, rate, signed, spoken
 from mfpipe.report.elements.finding import chance, number
 from mfpipe.report.results import StudyResults
-from mfpipe.report.sections.news import steps_of
+from mfpipe.report.sections.news import in_percent
 
 Panel = dict[str, Any]
 
@@ -103,11 +103,8 @@ def moved(results: StudyResults) -> Panel | None:
     news = news[news["quarter"].astype(str) == results.briefing.period].dropna(subset="impact")
     if news.empty:
         return None
-    # The news are in 100·Δlog. One factor turns them all into plain percent.
-    value, change = words.nowcast_row(results)["value"], news["impact"].sum()
-    before = (100 + value) * np.exp(-change / 100) - 100
-    factor = (value - before) / change if abs(change) > 1e-9 else 1
-    impacts = steps_of(news.fillna({"series": ""}), results.labels) * factor
+    growth = 100 * np.log1p(words.nowcast_row(results)["value"] / 100)
+    before, value, impacts = in_percent(growth, news.fillna({"series": ""}), results.labels)
     impacts = impacts[impacts.abs() >= 0.005]
     if len(impacts) > MOST_ROWS + 1:
         rest = pd.Series({f"{len(impacts) - MOST_ROWS} others": impacts.iloc[MOST_ROWS:].sum()})

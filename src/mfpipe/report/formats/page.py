@@ -130,7 +130,7 @@ def _headline(written: list[dict[str, Any]], findings: list[dict[str, Any]]) -> 
     text = next(item["text"] for item in leading if item["kind"] == "finding")
     if rows := next((item["cells"] for item in leading if item["name"] == "agreement"), None):
         agreeing = sum(row[-1] == "yes" for row in rows)
-        return f"Of {len(rows)} comparisons with the paper, {agreeing} agree. {text}"
+        return f"Comparisons that agree with the paper: {agreeing} of {len(rows)}. {text}"
     return text
 
 

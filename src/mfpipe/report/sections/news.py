@@ -70,9 +70,10 @@ def _what_moved(results: StudyResults, items: pd.DataFrame, unit: str) -> Iterat
         text += f" This run has changed {kind} ({what})."
     published = after["growth"][is_published(after)].to_series()
     for period in before.index[~is_published(before)].intersection(published.index)[-1:]:
+        outcome, said = percent(np.array([published[period], before.loc[period, "growth"]]))
         text += (
-            f" {period} is now published, at {number(percent(published[period]))}%; its last nowcast was "
-            f"{number(percent(before.loc[period, 'growth']))}%."
+            f" {period} is now published, at {number(outcome)}%; its last nowcast was "
+            f"{number(said)}%."
         )
     yield Finding("news", text, {"news_quarter": quarter, "news_change": number(change)})
     yield _waterfall(steps, start, f"{quarter}, from {old} to {later}", (old, new), unit)
