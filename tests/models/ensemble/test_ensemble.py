@@ -273,3 +273,17 @@ def test_a_secondary_member_has_half_a_share_and_moves_the_months_but_not_their_
     assert not np.allclose(ours.mean(axis=0), theirs.mean(axis=0), rtol=1e-4)
     totals = ours.reshape(len(ours), -1, 3).mean(axis=2)
     np.testing.assert_allclose(totals / DATA["value"].values[2:138:3, 0], 1)
+
+
+@pytest.mark.slow
+def test_a_flash_estimate_before_the_indicators_keeps_every_member():
+    flash = economy(indicators=3)[0]
+    flash["value"][-1, 1:] = np.nan
+    old, new = (mfpipe.Ensemble(d, past_periods=0) for d in (flash.isel(time=slice(-1)), flash))
+    fit = old.fit()
+    assert [m.weight for m in new.members(fit)] == fit["weight"].values.tolist()
+    assert fit["weight"].sel(member="Fernández") > 0
+    news = mfpipe.news(old, new, fit)
+    assert news.query("kind == 'nonlinear'")["impact"].abs().max() < 0.01
+    months = new.estimate(fit)["level"].values[-3:, 0]
+    assert months.mean() == pytest.approx(flash["value"].values[-1, 0])

@@ -66,6 +66,7 @@ def align(
     aggregations: Sequence[Aggregation],
     to: str | None,
     transform: Transform = NAMED["none"],
+    reach_target: bool = False,
 ) -> Aligned:
     """Align the target, `columns[0]`, with the faster series at the frequency `to`.
 
@@ -96,7 +97,10 @@ def align(
     first = max((c.periods[0] for c in indicators), default=target.periods[0] * width)
     last = min((c.periods[-1] for c in indicators), default=(target.periods[-1] + 1) * width - 1)
     # An indicator that ends early is extended by its drift, for at most one period of the target.
-    last = min(max((c.periods[-1] for c in indicators), default=last), last + width)
+    ends = [c.periods[-1] for c in indicators] + [
+        (target.periods[-1] + 1) * width - 1
+    ] * reach_target
+    last = min(max(ends, default=last), last + width)
     covered = (target.periods * width >= first) & ((target.periods + 1) * width - 1 <= last)
     if not covered.any():
         raise InputError(

@@ -88,6 +88,8 @@ class Disaggregation(Model):
         For "denton": smooth the ratio of the target to the indicator, or else the gap between them.
     differences
         For "denton": the order of the differences (0, 1 or 2) whose sum of squares is minimised.
+    reach_target
+        Carry the indicators on to the end of the target's last period, if it came out before them.
 
     Examples
     --------
@@ -120,13 +122,14 @@ class Disaggregation(Model):
         intercept: bool = True,
         proportional: bool = True,
         differences: Literal[0, 1, 2] = 1,
+        reach_target: bool = False,
     ) -> None:
         columns = target_first(data, target)
         names = [column.name for column in columns]
         aggregations = for_each_series(aggregation, names, "aggregation", "mean")
         self.data, self.target, self.method = data, names[0], method
         transform = transforms.parse("log" if log else "none")
-        self._aligned = align(columns, aggregations, to, transform)
+        self._aligned = align(columns, aggregations, to, transform, reach_target)
         warn_of_rates(data, self.target)
         self.frequency = self._aligned.frequency
         self._published = Published(self._aligned.totals, transform, aggregations[0])

@@ -33,6 +33,7 @@ DEFAULTS: dict[str, Recipe] = {
         "model": "disaggregation",
         "method": "fernandez",
         "log": True,
+        "reach_target": True,  # a flash estimate of GDP often comes before the last month's data
         "indicators": 6,
         "secondary": True,
     },
