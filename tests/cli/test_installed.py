@@ -44,7 +44,7 @@ def test_the_manuals_steps_for_your_own_data(installed, tmp_path, monkeypatch):
     assert "us_gdp: estimating" in shipped and str(installed.parent) in shipped
     assert "packaged_workflow/profiles/default" in shipped
 
-    _, init, run = blocks("own-data", "sh")
+    init, run = blocks("own-data", "sh")
     assert "GDP_IT as the target" in shell(init, installed)
     assert "monthly_gdp: estimating" in shell("mfpipe run --dry-run", installed)
     Path("config.yaml").write_text(*blocks("own-data", "yaml"))

@@ -38,7 +38,8 @@ class Model(ABC):
 
     A model holds data and settings. `fit` returns the estimated parameters as a Dataset, called a
     fit, and the other methods take that fit as an argument. So a fit to one vintage of the data can
-    be applied to a model of a later vintage.
+    be applied to a model of a later vintage. A subclass leaves these methods without docstrings, so
+    that `help` shows those below, or writes complete ones.
     """
 
     orders: ClassVar[tuple[str, ...]] = ()  # the arguments that set its size
@@ -55,7 +56,7 @@ class Model(ABC):
     analyses: ClassVar[tuple[str, ...]] = ("turning_points", "contractions")
     # The papers that a study of it may name under `replicates`. This one suits any model.
     papers: ClassVar[tuple[str, ...]] = ("mariano-murasawa-var",)
-    # What the bands allow for, in a sentence for the report.
+    # What the bands allow for, in a sentence for the report. See `measured.coverage_of`.
     bands: ClassVar[str] = "The bands take the parameters as known, so they are too narrow."
 
     settings: dict[str, Any]  # every argument but the data; set by `arguments.checked`

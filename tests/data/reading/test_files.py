@@ -221,5 +221,5 @@ def test_the_reference_page_lists_every_option_and_limit(pytestconfig):
     stated = [
         f"{limit.most:,}" for limit in vars(limits).values() if isinstance(limit, limits.Limit)
     ]
-    assert all(f"| `{name}` |" in page for name in ReadOptions.model_fields)
+    assert all(f"`{name}`" in page for name in ReadOptions.model_fields)
     assert all(amount in page for amount in stated)

@@ -2,6 +2,13 @@
 
 Turning points are first found in a heavily smoothed curve. Their dates are then refined on less
 smoothed curves, and finally on the series itself.
+
+1. Values more than 3.5 standard deviations from a 15-month Spencer curve are replaced by it.
+2. The candidates are the highs and lows of a 12-month average, within five months on either side.
+3. Each is moved to the nearby high or low of the Spencer curve, then of a 3- to 6-month average
+   (longer for a noisier series), and then of the series itself.
+4. Peaks and troughs must alternate. A turn is dropped if it is within six months of an end of the
+   sample, if a value nearer that end is more extreme, or if it makes a cycle or phase too short.
 """
 
 from collections.abc import Callable

@@ -40,6 +40,9 @@ def leading_and_lagging(
     In month t, the leading index is E[level at t + h | data up to t], where h is `months`. The
     coincident index has h = 0, and the lagging index has −h.
 
+    A Bayesian VAR enters at its posterior means, with no outlier scales. A quarter is the geometric
+    mean of its months, which are not rescaled to match its arithmetic mean.
+
     Parameters
     ----------
     model

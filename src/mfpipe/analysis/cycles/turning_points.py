@@ -82,7 +82,8 @@ def leads_and_lags(
 ) -> pd.DataFrame:
     """Compare the turning points of a monthly series with reference dates.
 
-    Each reference date is matched to the nearest turn of the same kind within 12 months.
+    Each reference date is matched to the nearest turn of the same kind within 12 months. The lag
+    is zero anywhere inside a reference quarter.
 
     Parameters
     ----------
@@ -154,7 +155,8 @@ def contraction_probability(draws: xr.DataArray, rules: Rules = UNSMOOTHED) -> x
 
     Each drawn path is dated as in `turning_points`. A contraction runs from the month after a peak
     to the month of the next trough. The level must fall, so a recession in which it only stalls
-    is missed. `mfpipe.MarkovSwitching` can find those.
+    is missed. `mfpipe.MarkovSwitching` can find those. Draw the paths 12 months past the data, as
+    a study does, so that the latest months can be dated too.
 
     Parameters
     ----------

@@ -28,7 +28,8 @@ def impulse_responses(
     only its own series and those after it. The responses are cumulated to levels.
 
     In a `BayesianMFVAR`, a quarterly series also has shocks to its trend growth and to the noise in
-    its level. They count in its own share, so the shares are those of the whole model.
+    its level. They count in its own share, so the shares are those of the whole model. Its
+    responses are posterior medians, and its shares are means, so that they add up.
 
     Parameters
     ----------

@@ -72,7 +72,7 @@ def download(
     series
         The series to keep, of a reply that has several. By default, all.
     name
-        A new name for a single series.
+        A new name for a single series. A lone SDMX series is otherwise named DATASET.KEY.
     mirror
         A folder or a base address that has copies of the publishers' files.
     store

@@ -1,4 +1,19 @@
-"""Find a request's file in a mirror: a local folder, or a folder on a web server."""
+"""Find a request's file in a mirror: a local folder, or a folder on a web server.
+
+A folder may be a copy of a store. Or it holds these files, at its top or in a subfolder named for
+the publisher. A .sha256 beside a file is verified.
+
+- FRED: ID.csv. For the vintage V: ID_V.csv, ID-V.csv, ID/V.csv, V/ID.csv, or ID.csv with a column
+  for each vintage. Also .tsv, .txt and .json.
+- FRED-MD and FRED-QD: current.csv, else the newest vintage. A vintage may have any of the
+  publisher's names, or lie in a zip file with fred-md or fred-qd in its name.
+- SDMX: as for FRED, with DATASET.KEY and then DATASET for ID.
+- A `url`: the name of its folder in the store; then the file's own name, if the address has no
+  query. For the vintage V, in a folder V.
+
+A base address is first treated as such a folder behind a static server. Then it replaces the host
+of each publisher's address, and then the whole address.
+"""
 
 import re
 from collections.abc import Iterator

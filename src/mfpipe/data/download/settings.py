@@ -78,7 +78,7 @@ class Downloads(BaseModel):
         and "eurostat".
     sdmx
         The SDMX publishers by name. Each has an `address`, and perhaps the header `accept` and the
-        `query` that make it answer with SDMX-CSV.
+        `query` that make it answer with SDMX-CSV. An entry replaces the shipped one of its name.
     rates
         The most requests that a service takes, such as {"istat": "5/minute"}.
     user_agent

@@ -1,4 +1,15 @@
-"""Raw files by vintage, each beside its checksum. A stored file is never written again."""
+"""Raw files by vintage, each beside its checksum. A stored file is never written again.
+
+    downloads/fred/GDPC1/
+      2020-04.csv                  a vintage, as it was sent
+      2020-04.csv.sha256, .origin  its checksum; its day and address
+      latest-2026-12-21.csv        undated, by the day of the fetch
+      latest-2026-12-21.2.csv      a second release on that day
+      latest-2026-12-22.unchanged  asked again; .none if an optional entry had no data
+
+A vintage that names a day takes the last copy of that day. Without one, FRED is asked for the data
+as known then, and FRED-MD for the file of the last month that had ended.
+"""
 
 import hashlib
 import re

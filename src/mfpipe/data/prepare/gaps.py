@@ -3,6 +3,15 @@
 A blank level is interpolated, so that the changes around it have their known sum. Its *noise*, the
 variance of the error in that level, is infinite, so a model learns nothing from the interpolation
 itself. A published level has no noise, and that of a running month is in between.
+
+This is exact for first and second differences on any Box–Cox scale. Under `dgrowth` it holds to
+first order, and only for a positive series. Under second differences, a blank just after an
+indicator's first value is not bridged, and the news measures a level after a gap from the straight
+line through the two levels before it.
+
+Estimates, draws, nowcasts, news and the sampler of `bvar` use these sums. `loglike`, `filter` and
+the daily model's `real_time` use the changes alone. A sum that touches an `exclude` window does not
+enter a fit, and the `outliers` rule removes one that is far enough to hide an outlier.
 """
 
 from typing import NamedTuple

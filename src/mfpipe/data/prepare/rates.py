@@ -1,4 +1,8 @@
-"""From growth rates and year-to-date sums to the levels that the models expect."""
+"""From growth rates and year-to-date sums to the levels that the models expect.
+
+Yearly rates leave the path of the first year open. The path whose growth changes least is taken,
+with less weight on turbulent years. That also removes a fixed seasonal pattern.
+"""
 
 from typing import Literal
 

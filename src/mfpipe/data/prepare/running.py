@@ -1,4 +1,9 @@
-"""The running month of a weekly or daily series, as a noisy reading of the whole month."""
+"""The running month of a weekly or daily series, as a noisy reading of the whole month.
+
+The known part may be extreme, as US claims for unemployment benefit were on 21 March 2020. Signal
+and error are then both large, so the reading keeps its weight. The larger error widens the band of
+the nowcast, but not those of the estimate or its draws.
+"""
 
 from typing import NamedTuple
 

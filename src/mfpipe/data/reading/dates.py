@@ -1,4 +1,9 @@
-"""Read a column of dates as a whole, so that no row is guessed on its own."""
+"""Read a column of dates as a whole, so that no row is guessed on its own.
+
+The order of day and month is the one under which all dates exist. If both fit, it is the one under
+which they are evenly spaced. Two-digit years form one run that ends by 2049, with a warning. Codes
+that count only to 4 in each year, such as 201801 to 201804, are quarters.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,17 @@
-"""Find the series in one table."""
+"""Find the series in one table.
+
+How a series is named:
+
+- A wide table uses its header, and `DE.GDP` under merged cells. Further rows of text become the
+  `description`. Rows of units, codes or weights are left out, but FRED-MD's codes become `code`.
+- A long table, or one with dates across, uses the labels that tell its rows apart, and `GDP.DE` if
+  there are several columns of values. A grid uses the labels beside its years or over its months.
+- SDMX uses the codes that vary within the file, joined by dots. The ECB's files use the whole key.
+- If a name repeats, another row tells the series apart: `Exports.Goods`, `Imports.Goods`. If the
+  same dates come again under a title, the title is added: `GDP.Change`.
+
+Four columns Q1 to Q4 for fewer than three years may also be four series, so they need `layout`.
+"""
 
 import warnings
 

@@ -1,4 +1,8 @@
-"""Read cells as numbers. The decimal mark is found from the column, or else from its table."""
+"""Read cells as numbers. The decimal mark is found from the column, or else from its table.
+
+1.234 alone is a decimal number in a file separated by commas and in publishers' files; elsewhere it
+needs the option `decimal`. Thousands may be separated by points, commas, spaces or apostrophes.
+"""
 
 import math
 import re

@@ -68,7 +68,8 @@ def read(
     dayfirst : bool
         True if 01/02/2020 is 1 February, False if it is 2 January.
     date_format : str
-        The spelling of the dates in `strptime` codes, with %q for the quarter.
+        The spelling of the dates in `strptime` codes, with %q for the quarter. For Stata's counts
+        of months or quarters, "%tm" or "%tq".
     day_zero : {"excel", "stata", "r"}
         Which program's count of days the dates are, if they are bare numbers.
     year_starts : int

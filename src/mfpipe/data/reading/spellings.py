@@ -1,4 +1,8 @@
-"""Read the date in one cell. What one cell cannot tell, `dates` decides from the whole column."""
+"""Read the date in one cell. What one cell cannot tell, `dates` decides from the whole column.
+
+Months may be named in English, French, German, Italian, Spanish, Portuguese, Dutch, Danish,
+Norwegian, Swedish, Polish, Russian, Turkish or Indonesian. Marks such as * and (p) are ignored.
+"""
 
 import re
 from datetime import date, datetime, timedelta

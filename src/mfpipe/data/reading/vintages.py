@@ -1,4 +1,8 @@
-"""Pick one vintage from a source that holds several."""
+"""Pick one vintage from a source that holds several.
+
+A column `vintage` normally holds a whole history for each vintage. If five or more vintages are
+mostly far shorter than the first, it is read like `realtime_start`: as new and revised values only.
+"""
 
 import re
 from collections import Counter

@@ -48,6 +48,9 @@ def principal_components(
     Each frequency has components of its own: PC1, … for months, QPC1, … for quarters and YPC1, …
     for years. A frequency with no more than `count` series keeps its series.
 
+    The series are transformed and standardised first. A period's components are the regression of
+    its values on their loadings, so gaps and a ragged edge are allowed.
+
     Parameters
     ----------
     data

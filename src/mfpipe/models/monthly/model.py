@@ -28,7 +28,10 @@ class MonthlyModel(Model):
     """A model with an unobserved monthly path. Its data are in `monthly`, a `MonthlyData`.
 
     It applies those of `target`, `transform`, `aggregation`, `outliers` and `exclude` that the
-    subclass's constructor has.
+    subclass's constructor has. To respect `exclude`, fit to `monthly.fitted_values`.
+
+    The model also uses the levels around gaps, and running months, if its `project` has the
+    argument `noise=None`, which it can pass on to `project_path`. A `GaussianModel` does so.
     """
 
     def __init__(self, data: xr.Dataset) -> None:

@@ -49,6 +49,12 @@ class MarkovSwitching(MonthlyModel):
     scales k and h follow recent volatility and rise in extreme months, so 2020 needs no dates from
     the user. A Gibbs sampler draws the parameters, and the results use their mean.
 
+    k is the monthly series' average volatility over about five earlier years. It rises in a month
+    whose median series moves by over 2 standard deviations, and h also where one series moves by
+    over 3. The priors count as four expansions of 60 months and four recessions of 12. δ is
+    N(2, 0.5²), γ N(0, 0.5²), φ N(0, 0.1²), and the first trend N(0, 0.5²). ψ is zero for a
+    quarterly or annual series.
+
     Beside the monthly path, an estimate has `recession_probability(time)`, given all the data, and
     `recession_probability_known(time)`, given the values dated up to each month. The second still
     uses the fit's parameters and the revised data, and ignores delays in publication. After the

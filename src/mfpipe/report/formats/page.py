@@ -93,7 +93,7 @@ def write_report(
 def _summary(
     results: StudyResults, written: list[dict[str, Any]], noted: list[str]
 ) -> dict[str, Any]:
-    """Return the content of summary.json, which docs/paper.md describes for template authors."""
+    """Return the content of summary.json, which mfpipe.typ describes for template authors."""
     settings, latest = results.settings, results.latest
     findings = [
         item for section in written for item in section["items"] if item["kind"] == "finding"

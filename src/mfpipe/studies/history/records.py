@@ -1,4 +1,8 @@
-"""The folders history/<study>/<run>/, and what they say. This module loads no numerical library."""
+"""The folders history/<study>/<run>/, and what they say. This module loads no numerical library.
+
+A run is written whole or not at all. Runs share a file that has not changed, such as a fit, where
+the disk allows it.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,23 @@
-// What a template can call. docs/paper.md describes it.
+// What a template can call. docs/paper.md has an example.
+//
+//   article                    The default page, fonts and title.
+//   value(study, name)         A key number, as text. macros.tex lists them all.
+//   show-figure(study, name)   A figure with its caption: its PDF, or else its SVG or PNG.
+//   show-table(study, name)    A table with its caption, unless the report only links to it.
+//   show-finding(study, name)  A computed sentence: nowcast, latest, data, choice, convergence, …
+//   show-section(study, key)   A part of the report: answer, outlook (the briefing's), recessions,
+//                              contributions, news, data, seasonal, choice, members, diagnostics,
+//                              estimate, factors, replication, analyses, recovery or backtest.
+//   has-section(study, key)    Whether the study has that part.
+//   show-agreement(studies)    One table of the replications' printed results and ours.
+//   run                        The content of results.json: title, authors, left_out and studies.
+//
+// Each of run.studies is that study's summary.json, with its name, title, model, label, vintage,
+// headline, briefing (its main row), numbers, warnings, settings, inputs and sections. A section
+// has items, each of the kind finding, figure or table. They reach Typst as data, so a name with
+// #, $ or _ stays text. Letters that Typst's own fonts lack come from the machine's fonts.
+//
+// This folder compiles anywhere with `typst compile paper.typ`.
 
 #let run = json("results.json")
 
