@@ -6,8 +6,8 @@
 //   show-table(study, name)    A table with its caption, unless the report only links to it.
 //   show-finding(study, name)  A computed sentence: nowcast, latest, data, choice, convergence, …
 //   show-section(study, key)   A part of the report: answer, outlook (the briefing's), recessions,
-//                              contributions, news, data, seasonal, choice, members, diagnostics,
-//                              estimate, factors, replication, analyses, recovery or backtest.
+//                              news, data, choice, diagnostics, estimate, factors, replication,
+//                              analyses, recovery or backtest.
 //   has-section(study, key)    Whether the study has that part.
 //   show-agreement(studies)    One table of the replications' printed results and ours.
 //   run                        The content of results.json: title, authors, left_out and studies.
