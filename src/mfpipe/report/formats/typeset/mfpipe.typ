@@ -6,8 +6,8 @@
 //   show-table(study, name)    A table with its caption, unless the report only links to it.
 //   show-finding(study, name)  A computed sentence: nowcast, latest, data, choice, convergence, …
 //   show-section(study, key)   A part of the report: answer, outlook (the briefing's), recessions,
-//                              news, data, choice, diagnostics, estimate, factors, replication,
-//                              analyses, recovery or backtest.
+//                              contributions, news, data, seasonal, choice, members, diagnostics,
+//                              estimate, factors, replication, analyses, recovery or backtest.
 //   has-section(study, key)    Whether the study has that part.
 //   show-agreement(studies)    One table of the replications' printed results and ours.
 //   run                        The content of results.json: title, authors, left_out and studies.
@@ -99,7 +99,7 @@
 #let show-table(study-name, name) = _table(study(study-name), _named(_items(study-name, "table"), "name", name, "table"))
 
 #let _sections(study-name, key) = {
-  let keys = "answer outlook recessions news data choice diagnostics estimate factors replication analyses recovery backtest"
+  let keys = "answer outlook recessions contributions news data seasonal choice members diagnostics estimate factors replication analyses recovery backtest"
   let _ = _named(keys.split().map(name => (name,)), 0, key, "section")
   study(study-name).sections.filter(section => section.key == key)
 }
