@@ -22,6 +22,13 @@ MOST_ROWS, MOST_COLUMNS = 1_048_575, 16_383  # Excel's limits, less the headings
 CREATED = datetime(2000, 1, 1)  # the true time would make each run's file differ
 ENDS = {"_lower": "lower", "_upper": "upper"}
 QUARTERLY, ANNUAL = "% on previous quarter", "% at an annual rate"
+IN_LOGS = "Growth is 100·Δlog, a little below the plain percent change."
+FORMATS = {
+    "heading": {"bold": True, "text_wrap": True, "bottom": 1, "valign": "top"},
+    "plain": {},
+    "date": {"num_format": "yyyy-mm-dd", "align": "left"},
+    "decimals": {"num_format": "#,##0.000"},
+}
 NOWCAST_HEADINGS = {
     "vintage": "Vintage",
     "quarter": "Quarter",
@@ -47,7 +54,9 @@ def write_workbook(results: StudyResults, path: str | Path) -> None:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": CREATED, "title": results.settings["name"]})
         _write_about(book, _about(results, sheets))
-        formats = [_write_headings(book, sheet) for sheet in sheets]
+        # Once for the book: of formats that are alike, XlsxWriter numbers only the first.
+        shared = {name: book.add_format(properties) for name, properties in FORMATS.items()}
+        formats = [_write_headings(book, sheet, shared) for sheet in sheets]
     bodies = {
         number: (sheet.rows, [style.xf_index or 0 for style in styles])
         for number, (sheet, styles) in enumerate(zip(sheets, formats, strict=True), start=2)
@@ -66,12 +75,13 @@ def _sheets(results: StudyResults) -> Iterator[Sheet]:
     period = calendar.PERIOD_NAMES[results.model.frequency]
     dated = f"Each {period} is dated by its first day. " * (period != "day")
     bands = f"{dated}Lower and upper are the ends of the 95% band."
-    yield Sheet("Estimate", f"The estimated series. {bands}", _long(estimate, "series", period))
+    note = f"The estimated series. {bands} {IN_LOGS}"
+    yield Sheet("Estimate", note, _long(estimate, "series", period))
     frequency = results.model.target_frequency or "Q"
     unit = calendar.PERIOD_NAMES[frequency]
     headings = {name: text.replace("quarter", unit) for name, text in NOWCAST_HEADINGS.items()}
     headings["quarter"] = unit.capitalize()
-    note = f"The target's {calendar.ADJECTIVES[frequency]} growth, with its 95% band."
+    note = f"The target's {calendar.ADJECTIVES[frequency]} growth, with its 95% band. {IN_LOGS}"
     yield Sheet("Nowcasts", note, nowcast_table(results.nowcasts).rename(columns=headings))
     if results.update:
         news = results.update.news.rename(columns={"quarter": unit}).rename(columns=str.capitalize)
@@ -143,15 +153,13 @@ def _write_about(book: Any, facts: list[tuple[str, str]]) -> None:
             page.write_string(row, column, text)
 
 
-def _write_headings(book: Any, sheet: Sheet) -> list[Any]:
+def _write_headings(book: Any, sheet: Sheet, shared: Mapping[str, Any]) -> list[Any]:
     """Add the sheet without its rows, and return the format of each column."""
     page, formats = book.add_worksheet(sheet.name), []
-    heading = book.add_format({"bold": True, "text_wrap": True, "bottom": 1, "valign": "top"})
-    plain, date = book.add_format(), book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
-    decimals = plain if sheet.name == "Data" else book.add_format({"num_format": "#,##0.000"})
+    by_kind = {"f": "plain" if sheet.name == "Data" else "decimals", "M": "date"}
     for column, (name, kind) in enumerate(sheet.rows.dtypes.items()):
-        formats.append({"f": decimals, "M": date}.get(kind.kind, plain))
-        page.write_string(0, column, str(name), heading)
+        formats.append(shared[by_kind.get(kind.kind, "plain")])
+        page.write_string(0, column, str(name), shared["heading"])
         page.set_column(column, column, 32 if name == "Measure" else 16, formats[-1])
     page.freeze_panes(1, 1)
     page.autofilter(0, 0, len(sheet.rows), sheet.rows.shape[1] - 1)
