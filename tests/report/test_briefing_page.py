@@ -4,13 +4,16 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 import mfpipe
 from mfpipe.report.briefing.index import side_by_side
 from mfpipe.report.briefing.sheet import in_short, sheet
 from mfpipe.report.elements.drawing import ticks_over
-from tests.samples import economy
+from mfpipe.report.formats.workbook import write_workbook
+from tests.samples import changed, economy
 
 DESCRIPTIONS = ["Real GDP (chained euros)", "Output & <sales>", "Jobs"]
 WHOLE = economy(months=120)[0].assign_coords(description=("series", DESCRIPTIONS))
@@ -58,6 +61,50 @@ def test_a_model_with_regimes_shows_the_latest_chance_of_a_recession(result):
     chances = ("time", np.where(estimate["time"] == np.datetime64("2009-06"), 0.37, 0.9))
     results = replace(result._results, estimate=estimate.assign(recession_probability=chances))
     assert "June 2009 was in a recession is 37%" in sheet(results)["outlook"]
+
+
+def test_a_target_that_ended_long_ago_is_also_briefed_on_today():
+    data = changed(WHOLE.sel(time=slice("2009-08")), "GDP", slice("2005-01", None))
+    late = mfpipe.fit(data, model="var", starts=1, adjust=False)
+    page = sheet(late._results)
+    assert "in 2005Q1" in page["answer"]
+    assert "end in 2004Q4, and growth in 2009Q3" in page["outlook"]
+    assert {"2005Q1", "2009Q3", "2009"} < {row["label"] for row in page["top"][-1]["rows"]}
+    assert late.tables["two_falls"]["period"].iloc[0] == "2009Q2"
+
+
+@pytest.mark.parametrize("kind", ["real time", "partly pseudo real time", "pseudo real time"])
+def test_every_kind_of_backtest_gives_a_track_record(result, kind):
+    quarters = pd.period_range("2006Q1", "2008Q4", freq="Q").astype(str)
+    made = [
+        (f"{quarter}-1", quarter, 1, method, 4.0, 2.0)
+        for quarter in quarters
+        for method in ("var", "AR(1)")
+    ]
+    columns = ["vintage", "quarter", "horizon", "method", "nowcast", "truth"]
+    backtest = pd.DataFrame(made, columns=columns).to_xarray().assign_attrs(kind=kind)
+    settings = result._results.settings | {"backtest": {"methods": {}}}
+    page = sheet(replace(result._results, backtest=backtest, settings=settings))
+    note = page["bottom"][-1]["note"]
+    assert note.startswith("12 quarters") and ("partly" in note) == ("partly" in kind)
+
+
+@pytest.mark.slow
+def test_a_long_label_with_dollars_stays_text(result, tmp_path):
+    labels = {"GDP": "GDP in $_ and $" + ", chained and adjusted" * 20}
+    results = replace(result._results, settings=result._results.settings | {"labels": labels})
+    assert len(sheet(results)["title"]) < 110
+    page = mfpipe.Result(results, result.settings).report(tmp_path / "report.html")
+    assert "GDP in $_ and $" in page.read_text("utf-8")
+
+
+def test_each_sheet_of_the_workbook_shows_dates_and_decimals(result, tmp_path):
+    data = result.data.assign_attrs(mfpipe_version="1")
+    write_workbook(replace(result._results, data=data), tmp_path / "book.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    assert book["Estimate"]["A2"].is_date and book["Data"]["A2"].is_date
+    formats = {book[name]["C2"].number_format for name in ("Briefing", "Estimate", "Nowcasts")}
+    assert formats == {"#,##0.000"}
 
 
 def test_the_index_compares_nowcasts_and_lists_replications(result):

@@ -289,11 +289,36 @@ def test_the_years_of_sums_and_of_stocks_are_their_own(how):
     assert rows(made, "month")["value"].abs().max() < 5
 
 
-def test_a_target_that_is_not_positive_has_no_briefing():
-    data = DATA.assign(value=DATA["value"] - 500)
+@pytest.mark.parametrize("shift", [500, to_series(DATA)[0].values[3]])
+def test_a_target_that_is_not_always_positive_has_no_briefing(shift):
+    data = DATA.assign(value=DATA["value"] - shift)
     with warnings.catch_warnings(action="ignore"):
-        made = briefed(mfpipe.MFVAR(data, "GDP", starts=1, transform="diff"))
+        model = mfpipe.MFVAR(data, "GDP", starts=1, transform="diff")
+        made = briefed(model, scenarios={"a": {"x1": {"2009-08": {"level": 1}}}})
     assert not made.period and made.table.empty and "not positive" in made.lacking[0]
+    assert "`scenarios` are left out" in made.warnings[0]
+
+
+@pytest.mark.parametrize(("fewest_cases", "period"), [(1, ""), (2, "2009Q3")])
+def test_no_error_of_a_users_model_loses_the_study(var, fewest_cases, period):
+    class Mine(mfpipe.MFVAR):
+        def project(self, fit, values, quarters, cells):
+            if len(values) >= fewest_cases:
+                raise NotImplementedError("not that")
+            return super().project(fit, values, quarters, cells)
+
+    made = briefed(Mine(DATA, "GDP"), var[1])
+    assert made.period == period and "NotImplementedError: not that" in made.lacking[0]
+
+
+def test_a_band_without_an_end_is_left_out(var):
+    class Vague(mfpipe.MFVAR):
+        def distribution(self, fit, quarters):
+            found = super().distribution(fit, quarters)
+            return found._replace(growth_sd=found.growth_sd * np.where(quarters > 160, 1e6, 1))
+
+    made = briefed(Vague(DATA, "GDP"), var[1])
+    assert rows(made, "quarter").index[-1] == "2010Q1" and made.to_json()
 
 
 @pytest.mark.slow

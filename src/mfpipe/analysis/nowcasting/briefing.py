@@ -24,6 +24,10 @@ from mfpipe.estimation.parallel import one_blas_thread
 from mfpipe.models.base import Member, Model
 
 DRAWS_TO_EXPLAIN, DRAWS_TO_REPLAY = 16, 7  # of the parameters, if a fit has draws
+NOT_POSITIVE = (
+    "'{}' is not positive throughout, or is too near zero, so it has no percent changes to brief "
+    "on. If it is a growth rate, say so under `given_as`."
+)
 
 
 @dataclass
@@ -87,11 +91,16 @@ def brief(
         if scenarios:
             raise InputError("`scenarios` need a monthly, quarterly or annual `target`. Name one.")
         return Briefing(lacking=["A briefing needs a monthly, quarterly or annual `target`."])
-    today = Today.of(model)
-    with one_blas_thread(), _quietly():
-        paths = draw_paths(model, fit, today)
-        made = _outlook(paths, today, estimate)
+    today, made = Today.of(model), Briefing()
+    if (today.target.values < 0).any():
+        made.lacking.append(NOT_POSITIVE.format(today.target.name))
+    else:
+        with one_blas_thread(), _quietly(), _optional(made, "A briefing"):
+            paths = draw_paths(model, fit, today)
+            made = _outlook(paths, today, estimate)
     if not made.period:
+        if scenarios:
+            made.warnings.append("The `scenarios` are left out, as there is no briefing.")
         return made
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -125,7 +134,7 @@ def _outlook(paths: Paths, today: Today, estimate: xr.Dataset) -> Briefing:
     period, name = today.target.label(today.period), today.target.name
     own = table[table["measure"] == rates.OWN_MEASURE[today.target.frequency]]
     if period not in set(own["period"]):
-        return Briefing(lacking=[f"'{name}' is not positive, so it has no growth to brief on."])
+        return Briefing(lacking=[NOT_POSITIVE.format(name)])
     month = calendar.label(np.datetime64(today.month, "M"), "M")
     made = Briefing(period, month, table)
     if paths.lacking:
@@ -162,7 +171,7 @@ def _explain(
 @contextmanager
 def _quietly() -> Iterator[None]:
     """The estimate has given these warnings already, or they are about made-up data."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(all="ignore"):  # what is not finite is left out
         warnings.simplefilter("ignore", DataWarning)
         warnings.simplefilter("ignore", FitWarning)
         yield
@@ -170,8 +179,12 @@ def _quietly() -> Iterator[None]:
 
 @contextmanager
 def _optional(made: Briefing, subject: str) -> Iterator[None]:
-    """A model may refuse other versions of its data. The briefing then says so, and goes on."""
+    """A model may refuse other versions of its data, and a user's own may do so with any error.
+
+    The briefing then says so and goes on, as the study's estimate must not be lost for its sake.
+    """
     try:
         yield
-    except (InputError, np.linalg.LinAlgError) as error:
-        made.lacking.append(f"{subject} cannot be given by this model: {error}")
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        made.lacking.append(f"{subject} cannot be given by this model: {reason}")

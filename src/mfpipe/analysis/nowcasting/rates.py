@@ -53,9 +53,12 @@ def rates(paths: Paths, today: Today, estimate: xr.Dataset | None = None) -> pd.
             periods, frequency = 4 * periods - 1, "Q"
         basis = _basis(table, periods, calendar.MONTHS_IN[frequency], today)
         tables.append(table.assign(measure=measure, basis=basis))
-    return (
-        pd.concat(tables).dropna().reset_index(drop=True)[[*COLUMNS, *list(QUANTILES)[2:], "basis"]]
-    )
+    return _finite(pd.concat(tables))[[*COLUMNS, *list(QUANTILES)[2:], "basis"]]
+
+
+def _finite(table: pd.DataFrame) -> pd.DataFrame:
+    """A level near zero can give a band without an end."""
+    return table[np.isfinite(table.select_dtypes("number")).all(axis=1)].reset_index(drop=True)
 
 
 def _change(levels: Floats, lag: int = 1) -> Floats:
@@ -172,14 +175,17 @@ def underlying(paths: Paths, today: Today) -> pd.DataFrame:
     months = paths.first + 1 + SHORTEST_CYCLE + np.arange(windows.shape[1])
     shown = (months <= today.month) & (months >= today.month - PAST["M"])
     smooth = percent(windows[:, shown] @ weights / weights.sum())
-    return _summary(smooth, period_labels(months[shown], "M"))[COLUMNS[1:]].dropna()
+    return _finite(_summary(smooth, period_labels(months[shown], "M"))[COLUMNS[1:]])
 
 
 def two_falls(paths: Paths, today: Today) -> pd.DataFrame:
     """For each unpublished quarter: the `chance` that it and the one before both fall, and the
-    chance that this has happened `by_then`, in it or in an earlier unpublished one."""
+    chance that this has happened `by_then`, in it or in an earlier one of the table.
+
+    The table starts with last quarter at the earliest, so that an old recession is no present risk.
+    """
     change = _change(paths.over(3))[1:].round(11)
-    start = today.period * today.width // 3 - paths.first // 3
+    start = max(today.period * today.width // 3, today.month // 3 - 1) - paths.first // 3
     both = (change[:, start - 1 : -1] < 0) & (change[:, start:] < 0)
     quarters = paths.first // 3 + np.arange(start, change.shape[1])
     table = {

@@ -62,7 +62,8 @@ def track_record(
     ]
     usual = pd.DataFrame({"outcome": outcomes[record.index], "autoregression": rival})
     record = record.combine_first(usual)
-    table = record[COLUMNS[1:]].astype(float).apply(percent).dropna()
+    table = record[COLUMNS[1:]].astype(float).apply(percent)
+    table = table[np.isfinite(table).all(axis=1)]
     return kind, table.rename_axis("period").reset_index()
 
 

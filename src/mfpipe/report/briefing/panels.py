@@ -32,6 +32,7 @@ def panel(key: str, title: str, unit: str, **parts: Any) -> Panel:
 
 
 def _row(label: str, *cells: str, strong: bool = False, detail: str = "") -> dict[str, Any]:
+    label = words.clipped(label, words.LONGEST_NAME)
     return {"label": label, "detail": detail, "cells": list(cells), "strong": strong, "bar": None}
 
 
@@ -52,19 +53,22 @@ def _band(row: pd.Series) -> str:
 def figures(results: StudyResults) -> Panel:
     briefing = results.briefing
     frequency, own = results.model.target_frequency, OWN_MEASURE[results.model.target_frequency]
-    month, year = briefing.period if frequency == "M" else briefing.month, briefing.period[:4]
+    month = briefing.period if frequency == "M" else briefing.month
+    years = words.two_years(results)
     quarter = briefing.period if frequency == "Q" else str(pd.Period(month, "Q"))
     yearly, short = month if frequency == "M" else quarter, spoken(month, 3)
+    later = max(after(quarter), str(pd.Period(briefing.month, "Q")))
+    nowcast_year = [briefing.period] * (frequency == "Y" and briefing.period not in years)
+    carried = max(briefing.period[:4], briefing.month[:4])  # of this year, as last year is over
     wanted = [
         ("month", month, short),
         ("three_months", month, f"Three months to {words.month_name(month, 3)}"),
         ("underlying", briefing.month, "Underlying, a month"),
         ("quarter", quarter, quarter),
-        ("quarter", after(quarter), after(quarter)),
+        ("quarter", later, later),
         ("year_on_year", yearly, f"{spoken(yearly, 3)} on the year"),
-        ("year", year, year),
-        ("year", after(year), after(year)),
-        ("carry_over", year, f"Carry-over for {year}"),
+        *(("year", year, year) for year in (*nowcast_year, *years)),
+        ("carry_over", carried, f"Carry-over for {carried}"),
     ]
     rates, rows = pd.concat([briefing.rates, briefing.underlying.assign(measure="underlying")]), []
     for measure, period, label in wanted:

@@ -81,7 +81,7 @@ def in_short(results: StudyResults) -> dict[str, Any] | None:
         return None
     year = words.rate(briefing.rates, "year", briefing.period[:4])
     return words.nowcast_row(results).to_dict() | {
-        "target": results.label(str(results.model.target)),
+        "target": words.short_label(results, str(results.model.target)),
         "year": None if year is None else {"period": year["period"], "value": year["value"]},
     }
 
@@ -89,7 +89,7 @@ def in_short(results: StudyResults) -> dict[str, Any] | None:
 def title_of(results: StudyResults) -> str:
     if results.settings["title"] or not (results.fit and results.model.target):
         return results.settings["title"] or results.settings["name"]
-    return f"{results.label(results.model.target)}: nowcast and outlook"
+    return f"{words.short_label(results, results.model.target)}: nowcast and outlook"
 
 
 def _warnings(results: StudyResults) -> tuple[list[str], int]:

@@ -12,11 +12,13 @@ from mfpipe.report.elements.finding import Finding, chance, joined, number
 from mfpipe.report.results import StudyResults
 
 MONTHS = "January February March April May June July August September October November December"
+LONGEST_NAME = 80  # a publisher's description may run to several lines
 NOT_CAUSAL = "A scenario conditions on its values. It is not their causal effect."
 RECORDS = {  # how the past nowcasts were made, by the kind of record
     "runs": "Real time: the last nowcast of each earlier run",
-    "vintages": "Real time: each last nowcast from the vintages",
+    "vintages": "Each last nowcast from the vintages: real time only if those are archived data",
     "backtest in real time": "The study's backtest, in real time",
+    "backtest in partly pseudo real time": "The study's backtest, partly in pseudo real time",
     "backtest in pseudo real time": "The study's backtest, in pseudo real time",
     "fit": "Pseudo real time: today's data and weights, with earlier fits",
     "replay": "Pseudo real time, with today's data and parameters, so it flatters",
@@ -58,6 +60,22 @@ def nowcast_row(results: StudyResults) -> pd.Series:
     return row
 
 
+def short_label(results: StudyResults, name: str) -> str:
+    return clipped(results.label(name), LONGEST_NAME)
+
+
+def current_period(results: StudyResults) -> str:
+    """The target's period that the data have reached, unless that one is published."""
+    briefing = results.briefing
+    return max(briefing.period, str(pd.Period(briefing.month, results.model.target_frequency)))
+
+
+def two_years(results: StudyResults) -> tuple[str, str]:
+    """The year that is nowcast and the next. However late the target, they include the data's."""
+    year = max(results.briefing.period[:4], after(results.briefing.month[:4], -1))
+    return year, after(year)
+
+
 def source_name(results: StudyResults, kind: str, name: str) -> str:
     if kind == "target":
         return f"Published {unit_of(results)}s"
@@ -70,7 +88,7 @@ def answer(results: StudyResults) -> Finding:
     has_ended = calendar.span_of(row["period"])[1] <= calendar.span_of(results.briefing.month)[1]
     verbs = ("have fallen", "have grown") if has_ended else ("fall", "grow")
     text = (
-        f"{results.label(str(results.model.target))} is "
+        f"{short_label(results, str(results.model.target))} is "
         f"{'forecast' if row['basis'] == 'forecast' else 'estimated'} to "
         f"{verbs[not value.startswith('−')]} by {value.lstrip('−')}% in {spoken(row['period'])} "
         f"(95% band {lower}% to {upper}%)"
@@ -99,8 +117,14 @@ def outlook(results: StudyResults) -> Finding:
             f"The chance that {spoken(briefing.month)} was in a recession is "
             f"{chance(briefing.recession_chance)}."
         )
-    year = briefing.period[:4]
-    years = [rate(briefing.rates, "year", y) for y in (year, after(year)) if y != briefing.period]
+    own, now = nowcast_row(results)["measure"], current_period(results)
+    is_late = own != "year" and now > after(briefing.period)
+    if is_late and (latest := rate(briefing.rates, own, now)) is not None:
+        sentences.append(
+            f"The published data end in {spoken(after(briefing.period, -1))}, and growth in "
+            f"{spoken(now)} is put at {number(latest['value'])}%."
+        )
+    years = [rate(briefing.rates, "year", y) for y in two_years(results) if y != briefing.period]
     if said := [f"{number(y['value'], 1)}% in {y['period']}" for y in years if y is not None]:
         sentences.append(f"Annual growth is put at {joined(said)}.")
     return Finding("outlook", " ".join(sentences), numbers)

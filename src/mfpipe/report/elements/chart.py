@@ -1,6 +1,7 @@
 """A chart, and the one style that all share."""
 
 import io
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
@@ -131,6 +132,11 @@ def panels(
     """A figure as wide as a page, with `height` inches for each row."""
     figure = Figure(figsize=(8, height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def wrapped(title: str) -> str:
+    """At most three lines. Matplotlib's own wrapping reads the text between two $ as a formula."""
+    return textwrap.fill(title, 80, max_lines=3, placeholder="…")
 
 
 def middles(times: Dates, frequency: str) -> Dates:

@@ -21,6 +21,7 @@ from mfpipe.report.elements.chart import (
     finish_time_axes,
     mark_end_of_data,
     panels,
+    wrapped,
 )
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding, number
@@ -177,7 +178,7 @@ def _chart(
         edge = calendar.last_day(calendar.period_of(last_data, frequency), frequency)[0]
         for axes in (top, bottom):
             mark_end_of_data(axes, edge)
-    top.set_title(f"{results.label(name)}: {results.fit.attrs['label']}", wrap=True)
+    top.set_title(wrapped(f"{results.label(name)}: {results.fit.attrs['label']}"))
     top.set_ylabel(f"Level, in the units of {name if len(name) < 14 else 'the data'}")
     bottom.set_ylabel(f"Growth, % on previous {period}")
     for axes in (top, bottom):

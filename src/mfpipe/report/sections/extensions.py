@@ -17,6 +17,7 @@ from mfpipe.report.elements.chart import (
     finish_time_axes,
     middles,
     panels,
+    wrapped,
 )
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding, number
@@ -115,7 +116,7 @@ def components(results: StudyResults) -> Iterator[Chart]:
     for axes, column in zip(all_axes, found, strict=True):
         values = results.model.changes.sel(series=column.name).dropna("time")
         axes.plot(middles(values["time"].values, column.frequency), values, lw=0.7)
-        axes.set_title(f"{column.name}: {column.description}", fontsize="medium", wrap=True)
+        axes.set_title(wrapped(f"{column.name}: {column.description}"), fontsize="medium")
         finish_time_axes(axes, results.recessions, legend=False)
     figure.supylabel("Standard deviations", fontsize="medium")
     yield Chart("components", "The principal components that stand for the indicators.", figure)
