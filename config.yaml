@@ -95,7 +95,15 @@ studies:
     orders: {order: [1, 2, 3]}
     recessions: nber
 
-  # The targets follow the rule in docs/recovery.md, which was fixed before any measurement.
+  # The rule for the targets was fixed before any measurement. From each field, four series are
+  # taken at even steps in FRED-MD's order, and go alternately to the development and the held-out
+  # half. The first field starts with the development half, the second with the other, and so on.
+  #   output: INDPRO to IPFUELS
+  #   sales: DPCERA3M086SBEA, CMRMTSPLx, RETAILx, AMDMNOx
+  #   income: RPI, W875RX1, and the three of hourly earnings
+  #   employment: CE16OV, and PAYEMS to USGOVT
+  #   housing: HOUST to PERMITW
+  #   prices: WPSFD49207 to DSERRG3M086SBEA
   recovery:
     title: "Which method finds the true months?"
     model: none

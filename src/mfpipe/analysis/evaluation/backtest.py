@@ -1,4 +1,9 @@
-"""The backtest: nowcast each past quarter from the data that were known at the time."""
+"""The backtest: nowcast each past quarter from the data that were known at the time.
+
+In pseudo real time, a value counts as published on the last day of the month that its lag gives.
+Principal components keep the loadings of the vintage that was fitted. The combination's quantiles
+are the means of its methods' quantiles.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence

@@ -1,6 +1,11 @@
 """When a backtest refits, and which quarters it nowcasts from each vintage.
 
 Here a "quarter" is a period of the target, so it may also be a year or a month.
+
+The fit is made at the end of `refit_month`, or on the day of the year's first nowcast if that is
+earlier. If any horizon is in days and the vintages are in one file, the first release comes from
+the first vintage that holds the quarter. Otherwise it comes from the first one that the backtest
+reads, which is usually a month's end.
 """
 
 import re

@@ -1,4 +1,12 @@
-"""One round of the estimation: smooth the months, then estimate the parameters from them."""
+"""One round of the estimation: smooth the months, then estimate the parameters from them.
+
+The starting months come from Chow–Lin on the monthly series or, if they number more than a third of
+the quarters, on their first three principal components. The paper chooses two indicators instead.
+
+Also unlike the paper, means and scales come from the published changes, once, and EM includes the
+first month's density. ψ has a lower bound, since two nearly identical series would drive it to
+zero. With `months_as_data`, EM runs to convergence in each round.
+"""
 
 from typing import Literal
 

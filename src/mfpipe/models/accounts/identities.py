@@ -1,4 +1,17 @@
-"""Accounting identities, and the prices at which they hold."""
+"""Accounting identities, and the prices at which they hold.
+
+A volume is valued at the ratio of current prices to volumes in the year before. Those are sums of
+the year's adjusted quarters, never published annual totals. The identities keep each year's total,
+so dividing by the same ratio is the annual overlap.
+
+- In the first year, or two if the first is incomplete, only the quarters are enforced.
+- The year after an unfinished one uses the prices of that year's published quarters.
+- Where some series are published before others, the identities constrain the rest.
+- Redundant identities change nothing.
+- A component that can be negative takes the deflator of the largest series, if its own leaves a
+  larger discrepancy.
+- The aggregate is the series that stands alone on its side of an identity, or else the first.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The parameters of the factor model, and rotations of the factors."""
+"""The parameters of the factor model, and rotations of the factors.
+
+The first K series, the *anchors*, define the factors. If they are nearly collinear, others are
+used, and the fit's `anchor` names them. The months do not depend on that choice.
+"""
 
 from typing import NamedTuple
 

@@ -1,6 +1,9 @@
 """The outer iteration: update the parameters and the months in turn, until neither changes.
 
 A round is one iteration. It smooths the months, and then estimates the parameters from them.
+
+Unlike the paper's, the rounds are extrapolated (Anderson acceleration), which does not change the
+solution.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Draws of the monthly levels that meet the published totals and the identities."""
+"""Draws of the monthly levels that meet the published totals and the identities.
+
+They come in antithetic pairs from the same normal approximation as the bands, on the scale of each
+series' transform. A small correction then makes each draw meet the constraints.
+"""
 
 import numpy as np
 import xarray as xr

@@ -1,4 +1,10 @@
-"""A nowcast as the sum of its indicators' contributions."""
+"""A nowcast as the sum of its indicators' contributions.
+
+A part or a stock contributes its coefficient times its growth, and the effect of its lags. Other
+indicators count by their distance from their usual growth. "Previous period" is the effect of the
+target's own lag, "Trend" the usual growth that the other rows leave out, and "Not explained" the
+rest of a published value.
+"""
 
 from collections.abc import Mapping, Sequence
 

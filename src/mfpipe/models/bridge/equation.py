@@ -1,4 +1,10 @@
-"""The bridge equation and its estimation."""
+"""The bridge equation and its estimation.
+
+A part's coefficient has its share as prior mean. The others have priors around zero, with one scale
+for the current terms and one for the lags. A period's weight declines with its age, and falls
+almost to zero when the indicators are extreme. Before a series starts, its term is predicted from
+the others, and the period counts for less.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,10 @@
-"""Forecasts of the target's unpublished periods, from the bridge equation."""
+"""Forecasts of the target's unpublished periods, from the bridge equation.
+
+The band allows for the missing months, the coefficients, the constant's drift and the error. It
+follows the volatility of the indicators' latest shocks, and that of the errors in the last years of
+the fit. The distribution is close to Student's t. The forecast itself is linear in the data, so the
+news leaves no remainder.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""The target's months, given its published periods and the forecasts of the later ones."""
+"""The target's months, given its published periods and the forecasts of the later ones.
+
+After the last published period, the months add up to the nowcast, but for the small difference
+between a mean of logarithms and the logarithm of a mean.
+"""
 
 import numpy as np
 from scipy import linalg

@@ -1,4 +1,12 @@
-"""Store the sampler's draws in a fit, and read them back."""
+"""Store the sampler's draws in a fit, and read them back.
+
+Without the trend and the noise, the series follow a VAR(p). The fit's `phi` and `sigma` are that
+VAR exactly, for the standardised series in an ordinary month. An estimate uses `indicator_phi`,
+`indicator_cov`, `loadings`, `variances` and the scales instead. The rank-normalised `r_hat` and
+`effective_size` cover each loading and variance of the slow series, and each indicator's own lag.
+
+A fit without `form` is applied with no backcasts, and with crashes averaged like other months.
+"""
 
 from collections.abc import Sequence
 

@@ -12,6 +12,12 @@ leads of x into lags.
 
 The average around t smooths the indicators' noise. A crash such as April 2020's is no noise, so the
 *sudden* part of x is left out of that average and counts in its own month.
+
+That average has the weights (1, 2, 3, 2, 1)/9. It reaches one month each way if p is 2 or 3, and
+none if p is 1. The average of earlier months goes back p − `leads` months. The smooth terms let a
+series follow an indicator's trend more closely than its noise, and n gives series such as housing
+starts the wide bands that they need. Where the indicators' mean square m exceeds 4, the sudden part
+is the share 1 − 4/m of x. Values before the sample are zero, as in Mariano and Murasawa (2010).
 """
 
 import math

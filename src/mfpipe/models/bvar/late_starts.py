@@ -4,6 +4,8 @@ Drawing all the months before a start would be slow, and the draws would hold th
 where they are. So those months are fixed at a *backcast*, the series' regression on the indicators
 that started before it, and the series' own equation begins only with its data. The other equations
 then keep the coefficients that they would have with complete data (regression calibration).
+
+What a backcast misses goes into the slow series' own shock, whose era scales follow it.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""The monthly path given the data: what they fix, and its posterior under a fit's draws."""
+"""The monthly path given the data: what they fix, and its posterior under a fit's draws.
+
+On a later vintage, only the new months' outlier scales are drawn, given the months just before
+them.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -3,6 +3,8 @@
 Quarterly values say little about the noise inside a quarter, and annual ones nothing. Two things
 do: the variance that the indicators leave unexplained, and how rough they are from month to month
 beside their changes between quarters or years. docs/bvar.md says how the constants were chosen.
+
+The noise's prior is wide, which keeps the bands in check on economies that have no such noise.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The Gibbs sampler."""
+"""The Gibbs sampler.
+
+A sweep draws the whole path from its banded precision, then the scales, then B and Σ. A slow
+series' loadings, variances, era scales and outliers also move with its months integrated out. The
+tests check the sweep with Geweke's (2004) joint-distribution test.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

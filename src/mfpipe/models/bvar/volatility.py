@@ -2,6 +2,10 @@
 
 Both belong to a group: the indicators together, or one slow series. An outlier of a slow series
 lasts one of its periods, as the data cannot tell in which month it fell. Trends have neither.
+
+A third factor, the *turbulence*, is a fixed function of the indicators: their recent mean square
+over `CALM`, if that exceeds 1. It keeps a few extreme months from determining the coefficients, and
+widens the bands in those months.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""One series' equation: value = trend + regressors + own lags + loading on the factor + error."""
+"""One series' equation: value = trend + regressors + own lags + loading on the factor + error.
+
+The trend is a polynomial in t/1000. It is summed with the weights w of the period's days, which is
+the mapping of the paper's appendix, and the error has the variance σ² Σ wⱼ².
+
+The first `lags` values, and as many after each gap, serve only as lags, and `loglik` is conditional
+on them. The criteria count them as independent draws, so that they can compare `lags`.
+"""
 
 from typing import NamedTuple
 

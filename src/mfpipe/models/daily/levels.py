@@ -3,6 +3,9 @@
 A day's level follows the trend and the factor. The residual of each published value is distributed
 over its days by least squares. It is treated as noise in the level or, for a differenced series, as
 noise in the daily change.
+
+The part of a value that is due to its lags is spread smoothly. Draws are joint over days and
+series, by Durbin and Koopman's simulation smoother, and take 8 bytes for each draw, day and series.
 """
 
 from collections.abc import Callable

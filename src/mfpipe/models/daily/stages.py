@@ -1,6 +1,12 @@
 """Estimate the model in stages, adding series at each one.
 
 A new series gets its starting values from a regression on the factor of the previous stage.
+
+The order is: daily and monthly series, quarterly and annual ones, weekly ones, and the distributed
+lags. The first stage has up to four starts, from the two series that are most correlated with the
+others. Every distinct local maximum is a start for the next stage, but only the highest enters the
+slow stage of the distributed lags. If neither the index nor its negative meets the `signs`, the
+last stage is estimated again under those restrictions.
 """
 
 from collections.abc import Mapping, Sequence

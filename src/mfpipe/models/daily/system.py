@@ -2,6 +2,8 @@
 
 The state holds a ring buffer of the factor's lags, and one for the error of each daily series. It
 also holds cumulator variables for the periods that are longer than the factor's buffer.
+
+That makes 95 elements for the paper's model, and 8 without its distributed lag.
 """
 
 from collections.abc import Sequence

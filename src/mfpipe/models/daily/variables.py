@@ -1,4 +1,10 @@
-"""Convert the parameters to the variables of a fit, and back."""
+"""Convert the parameters to the variables of a fit, and back.
+
+`factor_phi`, `loadings`, `trend`, `exogenous_effect`, `own_phi` and `error_var` are in the series'
+own units. Under a distributed lag of L days, day j has the weight Σ `loadings[d]` (j/L)ᵈ.
+`total_effect` and `lag_weights` are the loadings per standard deviation of the index, summed and by
+day.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,10 @@
-"""The weights of the days in a published value, with the true lengths of the periods."""
+"""The weights of the days in a published value, with the true lengths of the periods.
+
+In levels, a stock ("last") has the weight 1 on the last day, a mean 1/D on each of its D days, and
+a sum 1 on each day, or 1/D under a logarithm. In differences, a stock has 1 on each day. The
+weights of a mean or a sum then rise through the period before, and fall through its own. If a daily
+series is differenced, a Monday's change is that since Friday, and counts as one day's.
+"""
 
 from typing import NamedTuple
 

@@ -2,6 +2,10 @@
 
 The errors of the straight lines across the blanks act as further regressors, whose coefficients
 have a known normal prior. So the target's totals reveal part of them.
+
+A blank month therefore takes more of its period's residual, and has a wider band. The covariance of
+the indicators' steps comes from the steps that are known. A blank in the very first or last period
+of the sample is only interpolated.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""Generalised least squares on aggregates: y = Xβ + u, with only sums of y observed."""
+"""Generalised least squares on aggregates: y = Xβ + u, with only sums of y observed.
+
+No covariance matrix is formed: the estimates come from a banded precision matrix, so the time is
+linear in the sample's length. Denton's method minimises Σ (Δ(yₜ/xₜ))², with Cholette's free initial
+values. That penalty is read as the log-density of Gaussian errors with diffuse initial values,
+which gives it bands and draws.
+"""
 
 import math
 import sys

@@ -1,6 +1,10 @@
 """A disaggregated series and its uncertainty.
 
 There are three sources: the errors u, the estimate of β, and the missing values of the indicators.
+
+Draws come in antithetic pairs, and each adds up to the published totals. If a total is published
+before an indicator's last months, it reveals part of their movement. The draws use this and the
+bands do not, so from there on the draws spread less than the bands.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""The members of an ensemble: their recipes, their models, and their fits inside its own."""
+"""The members of an ensemble: their recipes, their models, and their fits inside its own.
+
+By default, the Bayesian VAR takes monthly or faster indicators, and Fernández those that enter in
+logs and cover the sample. Where there are too many, a member takes those that are closest to the
+target and add most to the ones chosen before. Fernández gives the months of a slower target and,
+with three indicators, also a quarterly nowcast.
+"""
 
 import json
 import warnings

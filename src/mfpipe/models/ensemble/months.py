@@ -1,4 +1,11 @@
-"""The ensemble's months: the members' mean path, made to agree with the pooled nowcast."""
+"""The ensemble's months: the members' mean path, made to agree with the pooled nowcast.
+
+The influence of a secondary member, or of one with `role: months`, is bounded, and the bands come
+from the other members' draws. Leaving out Fernández's draws raised the lowest coverage from 75% to
+83%, on the samples that docs/ensemble.md lists. The right width still varied by about 0.25 in logs,
+as the size of the noise inside a period is uncertain. So each draw's error gets a log-normal
+factor.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple

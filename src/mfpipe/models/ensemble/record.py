@@ -2,6 +2,14 @@
 
 Each past period is nowcast from the data that would have been out, by fits made before it. The
 values are today's, so this is pseudo real time.
+
+Each period is nowcast once, early or late in it, with each series as late as it is today. The
+weights are positive and add up to one. They shrink towards equal shares, of which a secondary
+member has a half. Old and wild periods count for less.
+
+On the data that docs/ensemble.md lists, a factor model in place of Fernández with 8 periods of
+shrinkage did worse. An AR(1) member, a shorter memory, a correction for past bias and `outliers:
+10` gave no steady gain.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,10 @@
-"""The factor model's likelihood over a vector that is free of units and of constraints."""
+"""The factor model's likelihood over a vector that is free of units and of constraints.
+
+The series and the factors are a structural VAR in which the factors are unobserved, so one banded
+factorisation gives the likelihood, the smoother and the exact score. Each specific variance is
+(`LEAST_SHARE` + s²) times the series' variance, with s free, so a variance of zero is an ordinary
+maximum at s = 0.
+"""
 
 import numpy as np
 

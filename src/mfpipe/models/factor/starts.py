@@ -2,6 +2,10 @@
 
 Its local maxima differ in how a slow series' specific factor moves inside the quarter, and in
 which series a factor follows. The random starts redraw one or the other.
+
+The other starts are the principal components, with Chow–Lin months for the slow series, and the
+best fits with one factor or one lag less. A fit of the same orders, such as one to an earlier
+vintage, serves in their place.
 """
 
 from collections.abc import Sequence

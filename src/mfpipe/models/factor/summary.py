@@ -1,4 +1,8 @@
-"""From the best maximum to a fit: the paper's parameters, standard errors and warnings."""
+"""From the best maximum to a fit: the paper's parameters, standard errors and warnings.
+
+`error_var_is_zero` marks a series whose specific variance went to zero. That variance has no
+standard error.
+"""
 
 import numpy as np
 import xarray as xr

@@ -1,4 +1,9 @@
-"""The data of the panel model: cut to a window, clipped and standardised."""
+"""The data of the panel model: cut to a window, clipped and standardised.
+
+Each series is scaled to variance 1, with the divisor T − 1. A covariate is transformed but not
+scaled, and is not one of the modelled series. It must be known wherever an observation needs it.
+Where it is missing otherwise, as in forecasts, its mean is used.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""Conversion between `Parameters` and the labelled variables of a fit."""
+"""Conversion between `Parameters` and the labelled variables of a fit.
+
+In a fit, Σζ is diagonal, and in each block the first series' rows of Λ₀ form a lower triangle with
+ones on its diagonal. A quarterly series' `intercept` is per quarter, but its loadings and its error
+are per month.
+"""
 
 import numpy as np
 import xarray as xr

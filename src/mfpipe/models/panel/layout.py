@@ -4,6 +4,11 @@ Most series are *collapsed*: their errors are integrated out. The others are *ca
 unobserved months are unknowns, like the factors. The *drivers* are the VAR of which the factors are
 a moving average; without a moving average they are the factors. The *path* holds the carried series
 and then the drivers.
+
+A series is carried if it is quarterly or yearly, if it is the target, if Σε is full, or if its gaps
+would make the band too wide. In estimates and nowcasts, so is one with a gap or a running month, so
+that its levels count. After a gap in a collapsed series, the error is regressed on the earlier
+observed errors, back to the last q consecutive ones. That is exact, and adds no unknown.
 """
 
 from functools import cached_property

@@ -2,6 +2,9 @@
 
 The loadings and the factors' covariance are unrestricted, and the rotation is fixed after the fit.
 The unidentified directions do no harm, and they make EM faster, as in parameter expansion.
+
+EM runs while a step gains much. Limited-memory BFGS follows, on the exact score and preconditioned
+by the complete-data information.
 """
 
 from typing import Literal

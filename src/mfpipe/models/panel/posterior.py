@@ -1,6 +1,11 @@
 """The distribution of the factors and the carried series, given the whole panel.
 
 `layout` defines the terms *carried*, *collapsed*, *drivers* and *path*.
+
+With Ω the precision of the errors, the data reach the factors only through Λ'ΩΛ and Λ'Ωy. Λ'ΩΛ
+changes only where the pattern of missing values changes. It is added to the banded precision of the
+whole path, and one factorisation gives the likelihood, the smoothed factors and their covariances.
+It is never inverted, so Λ may have any rank.
 """
 
 import math

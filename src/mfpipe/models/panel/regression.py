@@ -2,6 +2,9 @@
 
 Most linear combinations of the intercepts are orthogonal to the effects of the factors, so their
 estimates are weighted means. Only the few other combinations, and β, need the smoother.
+
+The marginal log-likelihood is ℓ(μ̂, β̂) − ½ log det X'V⁻¹X (their equation 44), where V is the
+covariance of the data, and X holds the constants and the covariates.
 """
 
 import numpy as np

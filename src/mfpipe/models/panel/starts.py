@@ -1,4 +1,7 @@
-"""Starting values for the maximisation of the likelihood."""
+"""Starting values for the maximisation of the likelihood.
+
+They are the principal components, then the paper's values, then random ones.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The distinct local maxima of the VAR's likelihood, as a fit keeps them."""
+"""The distinct local maxima of the VAR's likelihood, as a fit keeps them.
+
+`maximum_starts` counts the starts that reached each. If `maximum` asks for more than were found,
+the lowest is used, with a warning.
+"""
 
 import numpy as np
 import xarray as xr

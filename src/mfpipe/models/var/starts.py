@@ -4,6 +4,10 @@ Quarterly data cannot distinguish patterns of movement within the quarter, and e
 local maximum of the likelihood. A small change of the parameters leads back to the same maximum. So
 a perturbed start adds a random combination of the indicators' leads and lags to the monthly path,
 and estimates the VAR on that path by least squares.
+
+The unperturbed starts are the regression on the Chow–Lin months, pulled into the stable region if
+need be, and the best fit of the order below, so that the likelihood never falls as the order rises.
+The random combinations do not depend on the order of the series.
 """
 
 from collections.abc import Sequence
