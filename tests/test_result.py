@@ -162,3 +162,11 @@ def test_a_sample_without_the_target_is_refused():
     data["value"][:60, 0] = np.nan
     with pytest.raises(mfpipe.InputError, match="no value in the sample"):
         mfpipe.fit(data, sample=(None, "2003"))
+
+
+@pytest.mark.slow
+def test_a_misspelt_name_under_labels_is_warned_of(tmp_path):
+    result = mfpipe.fit(economy()[0], model="var", starts=1, labels={"gdp": "A", "unused": "B"})
+    with pytest.warns(mfpipe.DataWarning, match="'gdp', which is no series.*'GDP'") as caught:
+        result.report(tmp_path / "report.html")
+    assert len(caught) == 1

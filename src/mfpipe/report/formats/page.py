@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings, simplefilter, warn_explicit
@@ -69,6 +70,7 @@ def write_report(
         house_style(),
         _noting_warnings() as noted,
     ):
+        _warn_of_misspelt_names(results)
         written = [
             {"key": key, "title": title, "items": items}
             for key, title, exhibits in sections(results)
@@ -88,6 +90,19 @@ def write_report(
     write_text(page, render("report.html", study=summary, sheet=front, **parts))
     if pdf:
         write_briefing(front, pdf)
+
+
+def _warn_of_misspelt_names(results: StudyResults) -> None:
+    """These keys may name series that the study leaves out, so only a near miss is suspect."""
+    known = {name for column in results.series.values() for name in (column.name, column.group)}
+    for key in ("labels", "releases"):
+        given = results.settings.get(key) or {}
+        unnamed = {name.casefold(): name for name in sorted(known - set(given))}
+        for name in (name for name in given if name not in known):
+            for meant in get_close_matches(name.casefold(), unnamed, n=1, cutoff=0.8):
+                warn(
+                    f"`{key}` names '{name}', which is no series. Did you mean '{unnamed[meant]}'?"
+                )
 
 
 def _summary(
