@@ -8,8 +8,8 @@ weights are positive and add up to one. They shrink towards equal shares, of whi
 member has a half. Old and wild periods count for less.
 
 On the data that docs/ensemble.md lists, a factor model in place of Fernández with 8 periods of
-shrinkage did worse. An AR(1) member, a shorter memory, a correction for past bias and `outliers:
-10` gave no steady gain.
+shrinkage did worse. An AR(1) member, a shorter memory, a correction for past bias and
+`outliers: 10` gave no steady gain.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,4 @@
-"""Starting values for the maximisation of the likelihood.
-
-They are the principal components, then the paper's values, then random ones.
-"""
+"""Starting values for the maximisation of the likelihood."""
 
 import numpy as np
 
