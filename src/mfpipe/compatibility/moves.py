@@ -149,6 +149,7 @@ NAMES = {
     "SAME_MAXIMUM": "estimation.multistart.SAME_MAXIMUM",
     "STANDARD": "models.monthly.data.STANDARD",
     "start_stationary": "statespace.process.start_stationary",
+    "UNWEIGHTED": "statespace.precision.posterior.UNWEIGHTED",
     "files_of": "studies.config.sources.files_of",
     "COVERAGE": "models.common.bands.COVERAGE",
     "DataWarning": "errors.DataWarning",

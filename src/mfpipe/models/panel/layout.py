@@ -18,9 +18,7 @@ import numpy as np
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.models.panel.parameters import Orders
 from mfpipe.statespace.panel.ar_precision import build_ar_precision, lag_patterns
-from mfpipe.statespace.precision import kernels
 from mfpipe.statespace.precision.observations import Observations
-from mfpipe.statespace.precision.posterior import UNWEIGHTED
 
 MOST_EXTRA_LAGS = 8  # in a lag pattern, beyond the order of the errors
 LONG_GAP, MOST_CARRIED_FOR_LONG_GAPS = 12, 8
@@ -115,11 +113,9 @@ class Layout:
 
     def _depth(self) -> Integers:
         """The depth of the path's band, increased where a lag pattern reaches across a gap."""
-        width, order = len(self.observations.known), self.orders.order
-        no_process = np.zeros((1, width, (order + 1) * width))
-        _, depth = kernels.assemble(no_process, UNWEIGHTED, self.periods, *self.observations.moves)
-        unknowns = np.arange(len(depth))
-        last = unknowns + depth
+        start, shape, _, length, _ = self.observations.moves
+        unknowns = np.arange(len(start))
+        last = np.searchsorted(start, start + length[shape] + self.orders.order) - 1
         _, _, first, stop, distance = self.collapsed_runs[self.collapsed_runs[:, 4] > 0].T
         lengths = (stop - first) * (distance > self.orders.error_order)
         newer = np.repeat(stop - lengths.cumsum(), lengths) + np.arange(lengths.sum())
