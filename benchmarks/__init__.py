@@ -25,6 +25,7 @@ How speed is measured:
   which its structured smoother needs, and it is checked to 1e-5.
 - BLAS chooses its own kernels, as the Makefile unsets `OPENBLAS_CORETYPE`. statsmodels spends its
   time in small matrix products, so older kernels would overstate our speed-up.
+- A peer's whole fit of the panel may end at a lower local maximum, but not at a higher one.
 - Our kernels that assemble a band mostly copy memory, and are not listed.
 """
 
