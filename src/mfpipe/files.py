@@ -15,6 +15,8 @@ from typing import Any
 from mfpipe.errors import InputError
 
 SCRATCH_NAME = re.compile(r"\..+\.\d+\.part")
+# Windows keeps these names for devices.
+RESERVED_NAME = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
 NEARLY_FULL = 2**16  # bytes
 # Windows cannot rename an open file, and virus scanners and OneDrive open each new one briefly.
 PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()  # seconds between attempts
@@ -115,6 +117,10 @@ def files_in(path: Path) -> list[Path]:
     """The file `path` itself, or the visible files at any depth of that folder."""
     found = sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
     return [file for file in found if file.is_file()]
+
+
+def is_disk_full(error: Exception) -> bool:
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
 
 
 def free_bytes(folder: Path) -> int:

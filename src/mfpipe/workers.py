@@ -33,22 +33,14 @@ class Worker:
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
         )
-        self._unanswered = 0
 
-    def start(self, function: Callable[..., Any], *arguments: Any) -> None:
-        """Begin a call whose result is not needed."""
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         message = pickle.dumps((function, arguments))
         with suppress(OSError, ValueError):  # a lost process shows when its answer is read
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
-        self._unanswered += 1
-
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        self.start(function, *arguments)
         try:
-            while self._unanswered:
-                succeeded, outcome = pickle.load(self._process.stdout)
-                self._unanswered -= 1
+            succeeded, outcome = pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             raise WorkerLostError(f"exit code {self._process.wait()}") from None
         if not succeeded:

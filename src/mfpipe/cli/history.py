@@ -4,15 +4,15 @@ import argparse
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from math import expm1
 from pathlib import Path
 from typing import Any
 
 from mfpipe.cli.columns import aligned
+from mfpipe.cli.config_file import CONFIG
+from mfpipe.data.growth import is_published, percent
 from mfpipe.errors import InputError, listed, unknown
 from mfpipe.studies.history.records import Record, read_runs
 
-PUBLISHED = 1e-4  # a narrower band is that of a published period
 CHANGES = {"data": "new data", "refit": "fitted again", "settings": "settings", "code": "code"}
 
 
@@ -55,9 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         "runs", nargs="*", metavar="RUN", help="A run's number, or a day for the last run by then."
     )
     parser.add_argument("--study", help="Needed if several studies have a history.")
-    parser.add_argument(
-        "--configfile", type=Path, default=Path("config.yaml"), help="history/ lies beside it."
-    )
+    parser.add_argument("--configfile", type=Path, default=CONFIG, help="history/ lies beside it.")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="Save all of a comparison's news.")
     return parser
 
@@ -80,14 +78,12 @@ def _find(word: str, runs: Sequence[Record]) -> Record:
 def _figures(row: Mapping[str, Any]) -> list[str]:
     """As plain percent changes, which the briefing gave too."""
     values = (row[name] for name in ("growth", "lower", "upper"))
-    return [row["quarter"], *("" if v is None else f"{100 * expm1(v / 100):z.2f}" for v in values)]
+    return [row["quarter"], *("" if v is None else f"{percent(v):z.2f}" for v in values)]
 
 
 def _headline(run: Record) -> list[str]:
     rows = [row for row in run.facts["nowcast"] if row["growth"] is not None]
-    return next(
-        (_figures(row) for row in rows if row["upper"] - row["lower"] >= PUBLISHED), [""] * 4
-    )
+    return next((_figures(row) for row in rows if not is_published(row)), [""] * 4)
 
 
 def _changes(changes: Sequence[str]) -> str:
@@ -110,7 +106,7 @@ def _description(run: Record) -> str:
 
 def _comparison(old: Record, new: Record, csv: Path | None) -> str:
     from mfpipe.models.common.projection import headline_period
-    from mfpipe.report.sections.news import in_percent, signed
+    from mfpipe.report.sections.news import in_percent, signed_step
     from mfpipe.storage import save_table
     from mfpipe.studies.history.comparing import changed_settings, compare, results_of
 
@@ -139,5 +135,5 @@ def _comparison(old: Record, new: Record, csv: Path | None) -> str:
         start, end, steps = in_percent(growth, items, new.facts["settings"].get("labels") or {})
         lines += ["", f"{period}: from {start:z.2f}% to {end:z.2f}%"]
         if period == headline_period(after.vintage.nowcast):
-            lines.append(aligned([["", name, signed(step)] for name, step in steps.items()]))
+            lines.append(aligned([["", name, signed_step(step)] for name, step in steps.items()]))
     return "\n".join(lines).rstrip()

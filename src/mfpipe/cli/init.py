@@ -12,6 +12,8 @@ from typing import Any, get_args
 import numpy as np
 
 from mfpipe.cli import country, demo
+from mfpipe.cli.columns import aligned
+from mfpipe.cli.config_file import CONFIG
 from mfpipe.cli.first_config import config_text, quoted
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, select, to_series
@@ -62,7 +64,7 @@ def init(arguments: Sequence[str]) -> int:
         target = country.TARGET.name
         print(textwrap.fill(country.description(code), 100))
     _write(config, text)
-    option = "" if config == Path("config.yaml") else f" --configfile {quoted(str(config))}"
+    option = "" if config == CONFIG else f" --configfile {quoted(str(config))}"
     print(f"\nWrote {config}, with {target} as the target. Check it, then: mfpipe run{option}")
     return 0
 
@@ -141,9 +143,7 @@ def _parser() -> argparse.ArgumentParser:
         "--demo", action="store_true", help="In place of files: write an example with US data."
     )
     parser.add_argument("--target", help="The series to estimate. Default: the one named like GDP.")
-    parser.add_argument(
-        "--output", type=Path, default=Path("config.yaml"), help="The file to write."
-    )
+    parser.add_argument("--output", type=Path, default=CONFIG, help="The file to write.")
     parser.add_argument(
         "--aggregation",
         choices=("sum", "mean"),
@@ -271,14 +271,13 @@ def _inventory(study: Proposal) -> str:
         rows.append(
             (name, kind, calendar.ADJECTIVES[column.frequency], *facts, roles.get(name, ""))
         )
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return aligned(rows)
 
 
 def _gaps(column: Series) -> int:
     """Periods without a value. Weekends do not count."""
-    step = 7 if column.frequency == "W" else 1
-    missing = np.setdiff1d(np.arange(column.periods[0], column.periods[-1], step), column.periods)
+    every = np.arange(column.periods[0], column.periods[-1], column.step)
+    missing = np.setdiff1d(every, column.periods)
     return (
         int(np.is_busday(missing.astype("datetime64[D]")).sum())
         if column.frequency == "D"

@@ -13,7 +13,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO
 
-from mfpipe.cli.config_file import default_config
+from mfpipe.cli.config_file import CONFIG, default_config
 from mfpipe.cli.progress import Progress
 from mfpipe.errors import InputError
 from mfpipe.shipped import workflow_folder
@@ -119,7 +119,7 @@ def _refuse_read_only() -> None:
     except OSError as error:
         raise InputError(
             f"This folder cannot be written to ({error.strerror}). Copy it to one of your own, or "
-            f'run from another folder: mfpipe run --configfile "{Path("config.yaml").resolve()}"'
+            f'run from another folder: mfpipe run --configfile "{CONFIG.resolve()}"'
         ) from None
 
 

@@ -115,7 +115,6 @@ NAMES = {
     "data.download.fetching.Publishers": "data.download.services.Publishers",
     "data.download.fetching.Service": "data.download.settings.Service",
     "data.download.fetching.atomic": "files.atomic",
-    "data.download.fetching.mirrors": "data.download.mirrors",
     "data.download.fetching.packing": "data.download.packing",
     "data.download.fetching.transfer": "data.download.transfer",
     "data.download.request.safe_name": "files.safe_name",
@@ -130,7 +129,6 @@ NAMES = {
     "TargetQuarters": "models.common.projection.TargetQuarters",
     "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
     "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",
-    "cli.run.CONFIG": "cli.config_file.CONFIG",
     "checksums_of": "compatibility.retired.checksums_of",
     "inputs_of": "studies.planning.inputs.inputs_of",
     **{
@@ -146,6 +144,7 @@ NAMES = {
         name: f"report.elements.chart.{name}"
         for name in ("BLUE", "COLOURS", "Chart", "GREY", "ORANGE", "panels")
     },
+    "LONGEST_CLOSURE": "data.prepare.aggregation.LONGEST_CLOSURE",
     "SAME_MAXIMUM": "estimation.multistart.SAME_MAXIMUM",
     "STANDARD": "models.monthly.data.STANDARD",
     "start_stationary": "statespace.process.start_stationary",

@@ -17,7 +17,7 @@ PREPARATION = "preparation"  # the attribute that records how data were prepared
 
 
 class Series(NamedTuple):
-    """One series at its columns frequency."""
+    """One series at its own frequency."""
 
     name: str
     frequency: str
@@ -26,6 +26,11 @@ class Series(NamedTuple):
     code: int = 0  # the file's FRED-MD transformation code; 0 for none
     description: str = ""
     group: str = ""
+
+    @property
+    def step(self) -> int:
+        """From one period's number to the next. Weeks are numbered by day."""
+        return 7 if self.frequency == "W" else 1
 
     def observed(self) -> "Series":
         return self.where(~np.isnan(self.values))

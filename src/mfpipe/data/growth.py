@@ -1,4 +1,6 @@
-"""Growth rates of levels, as 100·Δlog."""
+"""Growth rates of levels, as 100·Δlog, and their plain percent changes."""
+
+from typing import Any
 
 import numpy as np
 
@@ -19,3 +21,18 @@ def growth_over(levels: Floats, periods: int = 1) -> Floats:
     growth = np.full(levels.shape, np.nan)
     growth[periods:] = growth_between(levels[:-periods], levels[periods:])
     return growth
+
+
+def percent(growth: Any) -> Any:
+    """The plain percent change for 100·Δlog."""
+    return 100 * np.expm1(growth / 100)
+
+
+def log_growth(change: Any) -> Any:
+    """100·Δlog for a plain percent change."""
+    return 100 * np.log1p(change / 100)
+
+
+def is_published(nowcast: Any) -> Any:
+    """For each period of a nowcast, or row of its table: a published one's band has no width."""
+    return nowcast["upper"] - nowcast["lower"] < 1e-4

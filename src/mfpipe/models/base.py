@@ -20,7 +20,7 @@ from mfpipe.models.common.fits import arrays_of as arrays_of
 from mfpipe.models.common.fits import find as find
 from mfpipe.models.common.limits import MOST_YEARS_AHEAD
 from mfpipe.models.common.periods import asked_periods, usual_periods
-from mfpipe.models.common.projection import Projection, to_nowcast
+from mfpipe.models.common.projection import NO_CELLS, Projection, to_nowcast
 
 
 class Member(NamedTuple):
@@ -272,7 +272,7 @@ class Model(ABC):
         cases = np.repeat(changes.values[None], 1 + len(extreme), axis=0)
         for case, (time, series) in zip(cases[1:], extreme, strict=True):
             case[time, series] += np.sqrt(excess[time, series])
-        cells = np.empty((0, 2), np.int64)
+        cells = NO_CELLS
         projection = self.project_with_noise(fit, cases, quarters, cells, noise)
         effects = np.linalg.norm(projection.growth[:, 1:] - projection.growth[:, :1], axis=1)
         return projection._replace(growth_sd=np.hypot(projection.growth_sd, effects))

@@ -1,7 +1,7 @@
 import pytest
 
 import mfpipe
-from mfpipe.report.sections.news import signed
+from mfpipe.report.sections.news import signed_step
 from tests.samples import changed, economy
 
 
@@ -9,7 +9,7 @@ from tests.samples import changed, economy
     ("step", "label"), [(0.25, "+0.25"), (-0.0031, "−0.003"), (0.00004, "+0.00004")]
 )
 def test_a_bars_label_shows_which_way_it_goes(step, label):
-    assert signed(step) == label
+    assert signed_step(step) == label
 
 
 @pytest.mark.slow

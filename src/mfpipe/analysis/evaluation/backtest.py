@@ -28,7 +28,7 @@ from mfpipe.analysis.evaluation.schedule import (
 )
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset, to_series
-from mfpipe.data.growth import growth_over
+from mfpipe.data.growth import growth_over, percent
 from mfpipe.data.reading.sources import Archive
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.base import Model
@@ -290,7 +290,7 @@ def at_rate(nowcasts: pd.DataFrame, rate: str) -> pd.DataFrame:
     if rate == "log":
         return nowcasts
     names = nowcasts.columns.intersection([*GROWTH_COLUMNS, "truth"])
-    return nowcasts.assign(**{name: 100 * np.expm1(nowcasts[name] / 100) for name in names})
+    return nowcasts.assign(**{name: percent(nowcasts[name]) for name in names})
 
 
 def target_of(data: xr.Dataset, target: str) -> Series:

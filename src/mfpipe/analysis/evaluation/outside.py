@@ -11,6 +11,7 @@ import pandas as pd
 
 from mfpipe.analysis.evaluation.schedule import first_day_of, last_day_of, quarter_label
 from mfpipe.data import calendar
+from mfpipe.data.growth import log_growth
 from mfpipe.data.reading.table import Table
 from mfpipe.errors import InputError, listed, unknown, warn
 
@@ -19,8 +20,8 @@ Outside = Mapping[str, str | PathLike[str] | Mapping[str, Any]]
 OPTIONS = ("path", "column", "day", "rate")
 # From each kind of rate, in percent, to 400·Δlog.
 RATES: dict[str, Callable[[pd.Series], Any]] = {
-    "compounded": lambda rate: 100 * np.log1p(rate / 100),
-    "quarterly": lambda rate: 400 * np.log1p(rate / 100),
+    "compounded": log_growth,
+    "quarterly": lambda rate: 4 * log_growth(rate),
     "log": lambda rate: rate,
 }
 DATE_HEADINGS, VALUE_HEADINGS = ("forecast_date", "date", "vintage"), ("nowcast", "forecast")

@@ -14,6 +14,7 @@ from mfpipe.data import calendar
 from mfpipe.data.prepare.gaps import cumulated, stretches
 from mfpipe.errors import InputError, listed
 from mfpipe.models.base import Model
+from mfpipe.models.common.projection import NO_CELLS
 
 MOST_RELEASES_APART = 36  # a series with more new values, such as added history, gets one row
 NUDGE = 0.1  # the finite-difference step for a weight, in standard deviations of the series
@@ -102,7 +103,7 @@ class Comparison:
         self, cases: Sequence[Floats], noise: Floats, cells: Flags | None = None
     ) -> tuple[Floats, Floats]:
         """Nowcast from several versions of the data, and give the expected values of `cells`."""
-        where = np.empty((0, 2), np.int64) if cells is None else np.argwhere(cells)
+        where = NO_CELLS if cells is None else np.argwhere(cells)
         growth, _, expected = self._model.project_with_noise(
             self._fit, np.array(cases), self._quarters, where, noise
         )

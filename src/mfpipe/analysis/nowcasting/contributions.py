@@ -13,12 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from mfpipe.analysis.nowcasting.paths import Today
-from mfpipe.analysis.nowcasting.rates import percent
 from mfpipe.analysis.nowcasting.versions import Table, on_data, transform_of, with_series
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_series
-from mfpipe.data.growth import growth_between
+from mfpipe.data.growth import growth_between, percent
 from mfpipe.models.base import Member, Model
 from mfpipe.models.common.periods import period_labels
 

@@ -13,6 +13,7 @@ import xarray as xr
 from mfpipe.analysis.nowcasting.paths import Paths, Today
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
+from mfpipe.data.growth import percent
 from mfpipe.models.common.bands import COVERAGE
 from mfpipe.models.common.periods import period_labels
 from mfpipe.models.common.projection import mixture_quantile
@@ -28,11 +29,6 @@ QUANTILES = {
 }
 PAST = {"M": 24, "Q": 12, "Y": 9}  # the periods shown before the one that is nowcast
 SHORTEST_CYCLE = 12  # months, in underlying growth. The filter reaches as far on each side.
-
-
-def percent(log_growth: Floats) -> Floats:
-    """The plain percent change for 100·Δlog."""
-    return 100 * np.expm1(log_growth / 100)
 
 
 def rates(paths: Paths, today: Today, estimate: xr.Dataset | None = None) -> pd.DataFrame:

@@ -85,8 +85,7 @@ def _due(model: Model, column: Series, today: Today) -> list[Release]:
         return []
     if column.frequency in "DW" and model.frequency != "D":
         column = complete_periods(column, "M", "mean")[0]
-    step = 7 if column.frequency == "W" else 1
-    periods = column.periods[-1] + step * np.arange(1, MOST_OF_A_SERIES + 1)
+    periods = column.periods[-1] + column.step * np.arange(1, MOST_OF_A_SERIES + 1)
     months = calendar.period_of(calendar.last_day(periods, column.frequency), "M")
     if months[0] < min(today.month, today.period * today.width) - 12:  # it has been discontinued
         return []

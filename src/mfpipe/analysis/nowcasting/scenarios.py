@@ -65,18 +65,14 @@ def _as_modelled(model: Model, column: Series, path: Mapping[str, Any]) -> Serie
     return complete_periods(column, "M", aggregation_of(model, column.name))[0]
 
 
-def _step(column: Series) -> int:
-    return 7 if column.frequency == "W" else 1
-
-
 def _period(column: Series, text: str, where: str) -> int:
     start, end = calendar.span_of(text)
     period, last = int(calendar.period_of(np.array([end]), column.frequency)[0]), column.periods[-1]
-    if (start, end) != calendar.span_of(column.label(period)) or (period - last) % _step(column):
+    if (start, end) != calendar.span_of(column.label(period)) or (period - last) % column.step:
         raise InputError(
             f"In {where}, '{text}' is no period of '{column.name}', which is "
             f"{calendar.ADJECTIVES[column.frequency]}. Its next is "
-            f"{column.label(last + _step(column))}."
+            f"{column.label(last + column.step)}."
         )
     if end - calendar.span_of(column.label(last))[1] > np.timedelta64(366 * MOST_YEARS_AHEAD, "D"):
         raise InputError(
@@ -105,7 +101,7 @@ def _with_value(column: Series, period: int, value: Any, where: str) -> Series:
 
 def _up_to(model: Model, fit: xr.Dataset, column: Series, period: int, where: str) -> Series:
     """A percent change needs the level before it, so skipped periods change as is expected."""
-    skipped = np.arange(column.periods[-1] + _step(column), period, _step(column))
+    skipped = np.arange(column.periods[-1] + column.step, period, column.step)
     if len(skipped) <= LONGEST_CLOSURE * (column.frequency == "D"):  # as over a weekend
         return column
     if column.frequency == "D" or (column.frequency == "W" and model.frequency != "D"):
@@ -135,7 +131,7 @@ def _warn_if_far(model: Model, column: Series, last: int, where: str) -> None:
     transform = transform_of(model, column.name)
     levels = transform.to_linear(column.values)
     levels = column.values if np.isnan(levels).any() else levels
-    changes = np.diff(levels) / np.sqrt(np.diff(column.periods) / _step(column))
+    changes = np.diff(levels) / np.sqrt(np.diff(column.periods) / column.step)
     is_assumed = column.periods[1:] > last
     lower, median, upper = np.percentile(changes[~is_assumed], [25, 50, 75])
     distances = np.abs(changes - median)

@@ -8,12 +8,10 @@ import xarray as xr
 
 from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION
 from mfpipe.analysis.nowcasting.paths import Today
-from mfpipe.analysis.nowcasting.rates import percent
 from mfpipe.analysis.nowcasting.versions import Table
 from mfpipe.data import calendar
-from mfpipe.data.growth import growth_between
+from mfpipe.data.growth import growth_between, is_published, log_growth, percent
 from mfpipe.models.base import Member, Model
-from mfpipe.models.common.projection import is_published
 
 FEWEST_OUTCOMES = 8  # for a record of real nowcasts to say more than a replay
 REPLAYED, FEWEST_BEFORE = 20, 8  # periods of the target
@@ -119,4 +117,4 @@ def from_backtest(backtest: xr.Dataset, method: str, today: Today) -> pd.DataFra
         {"nowcast": ours["nowcast"], "outcome": ours["truth"], "autoregression": rival["nowcast"]}
     ).dropna()
     is_compounded = backtest.attrs.get("rate") == "compounded"
-    return (100 * np.log1p(annual / 100) if is_compounded else annual) * today.width / 12
+    return (log_growth(annual) if is_compounded else annual) * today.width / 12

@@ -15,9 +15,7 @@ from mfpipe.data.prepare.screening import already_screened
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.base import Member, Model
 from mfpipe.models.common.fits import thinned
-from mfpipe.models.common.projection import Projection
-
-NO_CELLS = np.empty((0, 2), np.int64)
+from mfpipe.models.common.projection import NO_CELLS, Projection
 
 
 def quick_members(model: Model, fit: xr.Dataset, draws: int) -> list[Member]:

@@ -9,6 +9,7 @@ import xarray as xr
 from mfpipe.arrays import Floats, Integers
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.common.bands import TAILS
+from mfpipe.models.common.fits import thinned
 from mfpipe.models.common.limits import check_memory
 
 DRAWS = 1000
@@ -96,8 +97,7 @@ def impulse_responses(
         return phi, sigma, np.arange(len(order))
 
     if "draw" in fit.dims:
-        thinned = fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // DRAWS)))
-        drawn = summaries(*getattr(model, "as_var_draws", as_var_draws)(thinned))
+        drawn = summaries(*getattr(model, "as_var_draws", as_var_draws)(thinned(fit, DRAWS)))
         centres = [np.median(drawn[0], axis=0), drawn[1].mean(axis=0)]  # mean shares sum to 100
     else:
         drawn = summaries(*as_var_draws(model.parameter_draws(fit, DRAWS, model.settings["seed"])))

@@ -3,12 +3,11 @@
 import re
 from urllib.parse import quote_plus, unquote, urlsplit
 
-from mfpipe.files import safe_name
+from mfpipe.files import RESERVED_NAME, safe_name
 
 _SECRETS = re.compile(
     r"(api[_-]?key=|token=|password=|secret=)[^&\s\"')]+|(://)[^/\s]+(?=@)", re.IGNORECASE
 )
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 # Windows refuses all of these but the braces, which Snakemake reserves.
 _NOT_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f{}]')
 _LONGEST_NAME = 60  # Windows allows 260 characters in a whole path
@@ -45,4 +44,4 @@ def file_name(url: str) -> str:
 
 
 def _not_a_device(name: str) -> str:
-    return f"_{name}" if _DEVICE.fullmatch(name) else name
+    return f"_{name}" if RESERVED_NAME.fullmatch(name) else name

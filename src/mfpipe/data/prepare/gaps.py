@@ -58,7 +58,7 @@ def bridge(
     periods, values = levels.periods, transform.to_linear(levels.values)
     if running:
         periods, values = np.append(periods, running.period), np.append(values, running.level)
-    every = np.arange(periods[0], periods[-1] + 1, 7 if levels.frequency == "W" else 1)
+    every = np.arange(periods[0], periods[-1] + 1, levels.step)
     lost = transform.periods_lost
     if len(every) == len(levels.periods) or np.isnan(values).any():
         return changes, np.zeros(len(changes.periods))

@@ -14,6 +14,7 @@ import xarray as xr
 from mfpipe.arrays import Floats
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, choices_of, to_series
+from mfpipe.data.growth import percent
 from mfpipe.data.prepare.rates import GivenAs, first_of_year
 from mfpipe.data.prepare.screening import IS_SCREENED, looks_trending
 from mfpipe.data.prepare.transforms import parse
@@ -160,10 +161,7 @@ def looks_given_as(series: Series, is_target: bool = False) -> GivenAs:
         return "annualised-growth"
     if _is_on_the_year(series):
         return "yearly-growth"
-    if (
-        not is_target
-        or 100 * np.expm1(calendar.periods_in_year(series.frequency) * typical / 100) < 7
-    ):
+    if not is_target or percent(calendar.periods_in_year(series.frequency) * typical) < 7:
         return "growth"
     # As growth on the previous period, these rates would be too fast for nearly any economy.
     return "yearly-growth" if autocorrelation(series.values) > 0.7 else "annualised-growth"

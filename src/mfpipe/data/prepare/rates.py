@@ -43,9 +43,7 @@ def _index(series: Series, given_as: GivenAs) -> Series:
                 f"'{series.name}' lacks rates before {listed(map(series.label, after_gaps))}. Its "
                 "index takes them as zero."
             )
-        periods = np.append(
-            series.periods[0] - (7 if series.frequency == "W" else 1), series.periods
-        )
+        periods = np.append(series.periods[0] - series.step, series.periods)
         return series._replace(
             periods=periods, values=BASE * np.exp(np.append(0, changes).cumsum())
         )

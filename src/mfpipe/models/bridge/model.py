@@ -35,7 +35,7 @@ from mfpipe.models.bridge.split import Split, fit_split
 from mfpipe.models.bridge.terms import Accounting, Terms
 from mfpipe.models.common.levels import Published, monthly_levels, to_estimate
 from mfpipe.models.common.limits import check_memory
-from mfpipe.models.common.projection import Projection
+from mfpipe.models.common.projection import NO_CELLS, Projection
 from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.models.monthly.model import MonthlyModel
 from mfpipe.models.monthly.projection import plan_months
@@ -227,7 +227,7 @@ class Bridge(MonthlyModel):
         labels = self.nowcast(fit, quarters)["quarter"].values.tolist()
         (forecaster, _), cases = self._forecaster(fit), self._as_published
         numbers, target = self.quarter_numbers(labels), self.monthly.columns[0]
-        plan = plan_months(self.monthly, cases.values, numbers, np.empty((0, 2), np.int64))
+        plan = plan_months(self.monthly, cases.values, numbers, NO_CELLS)
         ends = target.last_months(numbers) - self.monthly.months[0]
         cells = np.vstack([plan.cells, np.column_stack([ends, 0 * ends])])
         forecast = forecaster.forecast(cases, cells)

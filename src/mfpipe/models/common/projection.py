@@ -3,7 +3,7 @@
 Here a "quarter" is a period of the target, so it may also be a year or a month.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -12,10 +12,12 @@ import xarray as xr
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
-from mfpipe.data.growth import growth_between
+from mfpipe.data.growth import growth_between, is_published, percent
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.models.common.bands import TAILS
 from mfpipe.models.common.periods import period_labels
+
+NO_CELLS = np.empty((0, 2), np.int64)  # for a projection of growth alone
 
 
 class Projection(NamedTuple):
@@ -117,14 +119,9 @@ def to_nowcast(projection: Projection, quarters: Integers, frequency: str = "Q")
     annual_units = {"units": "percent at an annual rate, compounded"}
     variables = {name: ("quarter", values, units) for name, values in rates.items()}
     for name, values in rates.items():
-        annualised = 100 * np.expm1(values * calendar.periods_in_year(frequency) / 100)
+        annualised = percent(values * calendar.periods_in_year(frequency))
         variables[f"annualised_{name}"] = ("quarter", annualised, annual_units)
     return xr.Dataset(variables, coords={"quarter": period_labels(quarters, frequency)})
-
-
-def is_published(nowcast: Any) -> Any:
-    """For each period of a nowcast, or row of its table: a published one's band has no width."""
-    return nowcast["upper"] - nowcast["lower"] < 1e-4
 
 
 def headline_period(nowcast: xr.Dataset) -> str:

@@ -10,7 +10,7 @@ from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series
 from mfpipe.data.prepare import gaps, screening, transforms
-from mfpipe.data.prepare.aggregation import LONGEST_CLOSURE, Aggregation
+from mfpipe.data.prepare.aggregation import Aggregation
 from mfpipe.data.prepare.transforms import Transform
 from mfpipe.errors import InputError, listed, warn
 from mfpipe.models.arguments import for_each_series
@@ -229,7 +229,7 @@ def _check_distributed_lag(setting: int | Mapping[str, int], series: Sequence[Se
 def _transformed(levels: Series, transform: Transform) -> Series:
     """Apply the transform. Successive weeks count as adjacent, as do successive trading days."""
     transform.check(levels)
-    longest = {"D": LONGEST_CLOSURE + 1, "W": 7}.get(levels.frequency, 1)
+    longest = exogenous.LONGEST_STEP.get(levels.frequency, 1)
     numbers = np.pad(np.where(np.diff(levels.periods) <= longest, 1, 2).cumsum(), (1, 0))
     changes = transform.apply(levels._replace(periods=numbers))
     return changes._replace(periods=levels.periods[np.searchsorted(numbers, changes.periods)])

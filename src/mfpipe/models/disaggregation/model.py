@@ -1,7 +1,7 @@
 """`Disaggregation`: the methods of Chow–Lin, Fernández, Litterman and Denton–Cholette."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,7 +12,6 @@ from scipy import sparse
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.data.dataset import Series, to_dataset
-from mfpipe.data.growth import growth_between
 from mfpipe.data.prepare import screening, transforms
 from mfpipe.data.prepare.aggregation import weights_of
 from mfpipe.data.prepare.gaps import Evidence
@@ -31,9 +30,11 @@ from mfpipe.models.common.levels import (
     restored,
     to_estimate,
 )
-from mfpipe.models.common.projection import Projection, quarter_ends
+from mfpipe.models.common.projection import Projection
 from mfpipe.models.disaggregation import blanks, outputs, regression
 from mfpipe.models.disaggregation.alignment import align
+from mfpipe.models.disaggregation.outputs import at_published_rate
+from mfpipe.models.disaggregation.projection import project_splits
 from mfpipe.models.disaggregation.regression import RHO_BOUNDS, Regression
 from mfpipe.models.disaggregation.split import Split, extend, step_variances, with_running_months
 from mfpipe.statespace.precision.observations import Aggregated
@@ -272,16 +273,16 @@ class Disaggregation(Model):
         split = self._split_all_data(fit, horizon)
         each = sparse.eye_array(len(split.level), format="csr")
         path = Path.normal(split.level, split.variance(each), split.variance(each[1:] - each[:-1]))
-        estimate = to_estimate(
-            [self._at_published_rate(path)], [self._published], self._aligned.first, self.frequency
-        )
+        path = at_published_rate(path, self._published, self._aligned.width)
+        estimate = to_estimate([path], [self._published], self._aligned.first, self.frequency)
         return estimate.assign_attrs(self.provenance())
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
         split, first = self._split_all_data(fit, horizon), self._aligned.first
         unit = self._offset_and_unit(split.indicators)[1]
         draws = split.draw(np.random.default_rng(0), SAMPLED_PATHS, unit)
-        draws = self._at_published_rate(Path(draws, draws, draws)).level
+        paths = Path(draws, draws, draws)
+        draws = at_published_rate(paths, self._published, self._aligned.width).level
         levels = restored(draws, draws, self._published, first, self.frequency)
         time = calendar.time_axis(first, first + len(split.level) - 1, self.frequency)
         return label_draws(levels[..., None], time, [self._aligned.totals.name])
@@ -336,36 +337,5 @@ class Disaggregation(Model):
         cells: Integers,
         noise: Floats | None = None,
     ) -> Projection:
-        first, width = self._aligned.first, self._aligned.width
-        transform = self._published.transform
-        ends = quarter_ends(quarters, self.frequency, first, self.target_frequency)
-        periods = max(values.shape[1], ends.max() + 1)
-        weights = weights_of("last" if self._published.aggregation == "last" else "mean", width)
-        # Row t averages the target's period that ends at time t.
-        offsets = np.arange(1 - width, 1)
-        averages = sparse.diags_array(weights, offsets=offsets, shape=(periods,) * 2).tocsr()
-        noise = np.zeros(values.shape[1:]) if noise is None else noise
-        growth, deviations, expected = [], [], []
-        for case in values:
-            seen = np.flatnonzero(~np.isnan(case[:, 0]))
-            totals = self._aligned.totals._replace(
-                periods=(first + seen) // width, values=transform.restore(case[seen, 0])
-            )
-            last = np.flatnonzero(~np.isnan(case).all(axis=1))[-1]
-            split = self._split(fit, case[: last + 1, 1:], noise[: last + 1, 1:], totals, periods)
-            deviation = np.sqrt(split.wide_variance(averages[ends] - averages[ends - width]))
-            path = self._at_published_rate(Path(split.level, deviation, deviation))
-            means = averages @ path.level
-            before, after = transform.restore(means[[ends - width, ends]])
-            growth.append(growth_between(before, after))
-            deviations.append(path.level_margin * transform.growth_per_unit(after))
-            expected.append(np.column_stack([means, split.indicators])[tuple(cells.T)])
-        return Projection(np.array([growth]), np.array(deviations[:1]), np.array([expected]))
-
-    def _at_published_rate(self, path: Path) -> Path:
-        """If a quarter is the sum of its months, multiply each month by 3; likewise for a year."""
-        if self._published.aggregation != "sum":
-            return path
-        if self.settings["log"]:
-            return path._replace(level=path.level + 100 * np.log(self._aligned.width))
-        return Path(*(part * self._aligned.width for part in path))
+        target = self._aligned, self._published, self.target_frequency
+        return project_splits(*target, partial(self._split, fit), values, quarters, cells, noise)

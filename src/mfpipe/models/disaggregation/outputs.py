@@ -1,4 +1,4 @@
-"""Label the results of a disaggregation: the variables of a fit."""
+"""The results of a disaggregation: the variables of a fit, and the units of a path."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mfpipe.arrays import Floats
+from mfpipe.models.common.levels import Path, Published
 
 
 class Estimates(NamedTuple):
@@ -45,3 +46,12 @@ def label_fit(
         },
         coords={"regressor": np.array(regressors, str), "series": names},
     )
+
+
+def at_published_rate(path: Path, published: Published, width: int) -> Path:
+    """If a quarter is the sum of its months, multiply each month by 3; likewise for a year."""
+    if published.aggregation != "sum":
+        return path
+    if published.transform.power is not None:  # in logs
+        return path._replace(level=path.level + 100 * np.log(width))
+    return Path(*(part * width for part in path))

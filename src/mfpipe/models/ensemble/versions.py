@@ -8,11 +8,9 @@ from mfpipe.arrays import Floats, Integers
 from mfpipe.data import calendar
 from mfpipe.errors import InputError
 from mfpipe.models.base import Member
-from mfpipe.models.common.projection import Projection
+from mfpipe.models.common.projection import NO_CELLS, Projection
 from mfpipe.models.ensemble.members import IN_LOGS, as_member, target_periods
 from mfpipe.models.monthly.model import MonthlyModel
-
-NO_CELLS = np.empty((0, 2), np.int64)
 
 
 def distributions(members: Sequence[Member], quarters: Integers) -> list[Projection]:

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mfpipe.analysis.nowcasting.rates import OWN_MEASURE
+from mfpipe.data.growth import log_growth
 from mfpipe.report.briefing import words
-from mfpipe.report.briefing.words import after, rate, signed, spoken
-from mfpipe.report.elements.finding import chance, number
+from mfpipe.report.briefing.words import after, rate, spoken
+from mfpipe.report.elements.finding import chance, number, signed
 from mfpipe.report.results import StudyResults
-from mfpipe.report.sections.news import in_percent
+from mfpipe.report.sections.news import in_percent, with_others
 
 Panel = dict[str, Any]
 
@@ -107,12 +107,9 @@ def moved(results: StudyResults) -> Panel | None:
     news = news[news["quarter"].astype(str) == results.briefing.period].dropna(subset="impact")
     if news.empty:
         return None
-    growth = 100 * np.log1p(words.nowcast_row(results)["value"] / 100)
+    growth = log_growth(words.nowcast_row(results)["value"])
     before, value, impacts = in_percent(growth, news.fillna({"series": ""}), results.labels)
-    impacts = impacts[impacts.abs() >= 0.005]
-    if len(impacts) > MOST_ROWS + 1:
-        rest = pd.Series({f"{len(impacts) - MOST_ROWS} others": impacts.iloc[MOST_ROWS:].sum()})
-        impacts = pd.concat([impacts.iloc[:MOST_ROWS], rest])
+    impacts = with_others(impacts[impacts.abs() >= 0.005], MOST_ROWS)
     steps = (
         _with_bars(
             [_row(str(name), signed(size)) for name, size in impacts.items()], impacts.tolist()

@@ -40,10 +40,6 @@ def after(period: str, count: int = 1) -> str:
     return str(pd.Period(period) + count)
 
 
-def signed(value: float) -> str:
-    return "+" * (round(value, 2) > 0) + number(value)
-
-
 def unit_of(results: StudyResults) -> str:
     return calendar.PERIOD_NAMES[results.model.target_frequency]
 

@@ -43,6 +43,10 @@ def number(value: float, decimals: int = 2) -> str:
     return text.replace("-", "−")
 
 
+def signed(value: float, decimals: int = 2) -> str:
+    return "+" * bool(round(value, decimals) > 0) + number(value, decimals)
+
+
 def chance(share: float) -> str:
     """A probability in percent. Draws cannot show that something is certain."""
     return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"

@@ -14,7 +14,7 @@ from mfpipe.console import printable
 from mfpipe.data.dataset import choices_of
 from mfpipe.errors import listed
 from mfpipe.report.briefing import panels, words
-from mfpipe.report.briefing.sheet import sheet
+from mfpipe.report.briefing.sheet import UNITS, sheet
 from mfpipe.report.elements.chart import Chart, house_style
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding
@@ -83,9 +83,7 @@ def _figures(results: StudyResults) -> Table:
         for row in panels.figures(results)["rows"]
     ]
     columns = ["", "Growth, %", "95% band", "Chance below 0"]
-    return Table(
-        "figures", "Plain percent changes, not annualised.", pd.DataFrame(rows, columns=columns)
-    )
+    return Table("figures", UNITS, pd.DataFrame(rows, columns=columns))
 
 
 def as_text(results: StudyResults) -> Text:

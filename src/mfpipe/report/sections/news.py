@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from mfpipe.analysis.nowcasting.rates import percent
 from mfpipe.data import calendar
-from mfpipe.models.common.projection import headline_period, is_published
+from mfpipe.data.growth import is_published, percent
+from mfpipe.models.common.projection import headline_period
 from mfpipe.report.elements.chart import BLUE, COLOURS, GREY, ORANGE, Chart, panels
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, number
+from mfpipe.report.elements.finding import Finding, number, signed
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import track_record
@@ -65,7 +65,8 @@ def _what_moved(results: StudyResults, items: pd.DataFrame, unit: str) -> Iterat
         f"{number(end)}%."
     )
     if len(steps):
-        text += f" The largest step, {signed(steps.iloc[0])} points, is that of {steps.index[0]}."
+        largest_step = signed_step(steps.iloc[0])
+        text += f" The largest step, {largest_step} points, is that of {steps.index[0]}."
     for kind, what in items[items["kind"].isin(["settings", "code"])][["kind", "period"]].values:
         text += f" This run has changed {kind} ({what})."
     published = after["growth"][is_published(after)].to_series()
@@ -102,25 +103,31 @@ def steps_of(items: pd.DataFrame, labels: Mapping[str, str]) -> pd.Series:
     return steps[steps.abs() > NEGLIGIBLE].sort_values(key=abs, ascending=False)
 
 
-def signed(step: float) -> str:
+def with_others(steps: pd.Series, most: int) -> pd.Series:
+    """The first `most` steps and the sum of the others, unless that would be just one."""
+    if len(steps) <= most + 1:
+        return steps
+    others = pd.Series({f"{len(steps) - most} others": steps.iloc[most:].sum()})
+    return pd.concat([steps.iloc[:most], others])
+
+
+def signed_step(step: float) -> str:
     """With its sign, and with as many decimals as it needs to differ from zero."""
     decimals = int(np.clip(-np.floor(np.log10(abs(step) + 1e-300)), 2, 6))
-    return "+" * bool(step > 0) + number(step, decimals)
+    return signed(step, decimals)
 
 
 def _waterfall(
     steps: pd.Series, start: float, title: str, vintages: tuple[str, str], unit: str
 ) -> Chart:
-    if len(steps) > MOST_BARS + 1:
-        rest = pd.Series({f"{len(steps) - MOST_BARS} others": steps.iloc[MOST_BARS:].sum()})
-        steps = pd.concat([steps.iloc[:MOST_BARS], rest])
+    steps = with_others(steps, MOST_BARS)
     ends = start + np.append(0, steps.cumsum())
     figure, (axes,) = panels(height=1.6 + 0.28 * len(steps))
     rows = np.arange(1, len(steps) + 1)
     bars = axes.barh(
         rows, steps, left=ends[:-1], height=0.6, color=np.where(steps > 0, BLUE, ORANGE)
     )
-    axes.bar_label(bars, [signed(step) for step in steps], padding=3)
+    axes.bar_label(bars, [signed_step(step) for step in steps], padding=3)
     axes.vlines(ends, np.arange(len(ends)), np.arange(len(ends)) + 1, color=GREY, lw=0.6)
     axes.plot(ends[[0, -1]], [0, len(ends)], "o", color="black")
     first, last = (

@@ -7,8 +7,7 @@ import pandas as pd
 
 from mfpipe.analysis.nowcasting.paths import Today
 from mfpipe.data import calendar
-from mfpipe.data.growth import growth_between
-from mfpipe.models.common.projection import is_published
+from mfpipe.data.growth import growth_between, is_published
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.finding import Finding, number
 from mfpipe.report.elements.table import Table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfpipe.data import calendar
-from mfpipe.models.common.projection import is_published
+from mfpipe.data.growth import is_published
 from mfpipe.report.elements.chart import BLUE, GREY, ORANGE, Chart, panels
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.table import Table

@@ -1,16 +1,15 @@
 """The limits of a config. They lie far above real use, and keep a faulty one from hanging."""
 
-import re
 from collections.abc import Iterable
 
 from mfpipe.errors import InputError
+from mfpipe.files import RESERVED_NAME
 
 MOST_BYTES = 2_000_000
 MOST_VALUES = 500_000  # with every alias written out
 MOST_LEVELS = 40  # of nested lists and mappings, and of studies that are `like` one another
 MOST_STUDIES = 2_000
 MOST_VINTAGES = 2_000  # of one study
-RESERVED = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
 LONGEST_NAME = 100
 
 
@@ -23,7 +22,7 @@ def check_folder_names(names: Iterable[str], kind: str) -> None:
     """Refuse names that cannot all be folders on Windows and macOS."""
     seen: dict[str, str] = {}
     for name in names:
-        if RESERVED.fullmatch(name):
+        if RESERVED_NAME.fullmatch(name):
             raise InputError(f"The {kind} '{name}' has a name that Windows reserves. Rename it.")
         if len(name) > LONGEST_NAME:
             raise InputError(

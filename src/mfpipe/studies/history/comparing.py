@@ -26,9 +26,7 @@ ROUNDING = 1e-10  # as when a spreadsheet saves the same numbers again
 class RunResults(NamedTuple):
     facts: Mapping[str, Any]  # as in run.json
     vintage: Vintage
-    sources: Mapping[
-        str, Any
-    ]  # `sources`, `attached` and `groups` of its reading, with their paths
+    sources: Mapping[str, Any]  # its reading's `sources`, `attached` and `groups`, with paths
 
 
 def results_of(record: Record) -> RunResults:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mfpipe.errors import DataWarning, FitWarning, InputError
+from mfpipe.files import is_disk_full
 from mfpipe.studies.runtime.final_message import DISK_FULL, ERROR, WARNING
 from mfpipe.studies.runtime.stamping import Stamper
 
@@ -49,7 +50,7 @@ class Job(Stamper):
         """Log why the job failed. Only a fault of mfpipe's own gets a traceback."""
         if isinstance(error, InputError):
             self.say(f"{ERROR}{error}")
-        elif getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+        elif is_disk_full(error):
             self.say(f"{ERROR}{DISK_FULL}")
         elif getattr(error, "errno", None) in (errno.EACCES, errno.EPERM, errno.EROFS):
             self.say(f"{ERROR}{error}. Check that file's and its folder's permissions.")

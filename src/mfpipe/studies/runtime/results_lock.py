@@ -1,11 +1,10 @@
 """Protect a folder of results from simultaneous runs, and from older versions of mfpipe."""
 
-import errno
 from pathlib import Path
 from typing import Any
 
 from mfpipe.errors import InputError
-from mfpipe.files import read_json
+from mfpipe.files import is_disk_full, read_json
 from mfpipe.report import SUMMARY
 from mfpipe.studies.runtime.final_message import DISK_FULL
 from mfpipe.studies.steps.build_paper import MANIFEST
@@ -49,7 +48,7 @@ def lock(results: Path) -> Any:
 
 
 def not_writable(results: Path, error: OSError) -> InputError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+    if is_disk_full(error):
         return InputError(DISK_FULL)
     return InputError(
         f"{results} cannot be written to ({error.strerror}). Mend that, or write elsewhere: "
