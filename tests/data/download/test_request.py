@@ -100,3 +100,11 @@ def test_paths_are_taken_from_the_folder_of_the_config(tmp_path):
 def test_checking_a_config_loads_nothing_heavy():
     code = "import sys, mfpipe.data.download; print({'numpy', 'requests'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "name", ["api_key", "key", "subscription-key", "pass", "sig", "X-Amz-Signature", "UserID"]
+)
+def test_a_secret_in_an_address_is_hidden_and_the_rest_is_shown(name):
+    address = f"http://127.0.0.1/gdp.csv?series_key=Q.DE&{name}=sesame&format=csv"
+    assert str(checked_request({"url": address})) == address.replace("sesame", "***")

@@ -5,9 +5,10 @@ from urllib.parse import quote_plus, unquote, urlsplit
 
 from mfpipe.files import RESERVED_NAME, safe_name
 
-_SECRETS = re.compile(
-    r"(api[_-]?key=|token=|password=|secret=)[^&\s\"')]+|(://)[^/\s]+(?=@)", re.IGNORECASE
-)
+# A parameter holds a secret if its name ends in one of the first, or is one of the second.
+_ENDINGS = r"(?:api|access|subscription|registration)[_-]?key|token|password|secret|signature"
+_NAMES = r"[?&](?:key|pass|pwd|sig|app_?id|userid)"
+_SECRETS = re.compile(rf"((?:{_ENDINGS}|{_NAMES})=)[^&\s\"')]+|(://)[^/\s]+(?=@)", re.IGNORECASE)
 # Windows refuses all of these but the braces, which Snakemake reserves.
 _NOT_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f{}]')
 _LONGEST_NAME = 60  # Windows allows 260 characters in a whole path
