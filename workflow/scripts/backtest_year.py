@@ -1,5 +1,5 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.backtest_year import replay_year
 
 with running(snakemake) as job:

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from mfpipe.studies.runtime.job import running
 from mfpipe.report.formats.page import write_report
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.build_report import load_results
 
 with running(snakemake):

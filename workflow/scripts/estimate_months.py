@@ -1,5 +1,5 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save, save_csv
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.estimate_months import estimate_study, nowcast_study
 from mfpipe.studies.steps.fit_model import rebuild
 

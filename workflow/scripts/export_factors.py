@@ -1,5 +1,5 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save_csv
+from mfpipe.studies.runtime.job import running
 
 with running(snakemake):
     estimate = load(snakemake.input.estimate)

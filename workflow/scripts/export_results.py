@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from mfpipe.studies.runtime.job import running
 from mfpipe.report.formats.workbook import write_workbook
 from mfpipe.storage import nowcast_table, save_table
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.build_report import load_results
 
 with running(snakemake):

@@ -1,7 +1,7 @@
 import json
 
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.backtest_year import join_years
 
 with running(snakemake) as job:

@@ -1,7 +1,7 @@
 import json
 
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.join_recovery import join_recovery
 
 with running(snakemake) as job:

@@ -1,6 +1,6 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import save
 from mfpipe.studies.config.sources import recorded
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.prepare_data import prepare
 
 with running(snakemake) as job:

@@ -1,6 +1,6 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.analysis.evaluation.recovery import recovery_test
 from mfpipe.storage import load, save
+from mfpipe.studies.runtime.job import running
 
 with running(snakemake) as job:
     test = snakemake.params.test

@@ -1,5 +1,5 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load_batch, save
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.select_fit import select
 
 with running(snakemake) as job:

@@ -1,6 +1,6 @@
-from mfpipe.studies.runtime.job import running
 from mfpipe.storage import load, save, save_csv, save_table
 from mfpipe.studies.config.sources import recorded
+from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.update_vintage import Vintage, update
 
 with running(snakemake) as job:

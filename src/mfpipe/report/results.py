@@ -115,9 +115,11 @@ class StudyResults:
         """From the history, and from the first and the newest vintage if they are named by date."""
         timing = Timing(self.run.get("date", ""), self.run.get("delays", {}))
         vintages = self.settings["vintages"]
-        for name, data in zip(vintages[:1] + vintages[-1:], (self.data, self.latest.data), strict=False):
+        ends = vintages[:1] + vintages[-1:]
+        for name, data in zip(ends, (self.data, self.latest.data), strict=False):
             with suppress(InputError):  # a vintage may have any name
-                timing = timing.seeing(str(calendar.span_of(name)[1]), data) if "-" in name else timing
+                if "-" in name:
+                    timing = timing.seeing(str(calendar.span_of(name)[1]), data)
         return timing
 
     @property

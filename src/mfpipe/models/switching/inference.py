@@ -10,8 +10,8 @@ from mfpipe.models.common.projection import Projection
 from mfpipe.models.monthly.data import MonthlyData
 from mfpipe.models.monthly.projection import as_observed, cell_design, plan_months
 from mfpipe.models.switching.equations import GivenRegimes, latent_rows, tape_of
-from mfpipe.models.switching.scales import scales_of
 from mfpipe.models.switching.fits import parameters_of
+from mfpipe.models.switching.scales import scales_of
 from mfpipe.statespace.kalman.regimes import Regimes, infer_regimes, long_run
 from mfpipe.statespace.precision.observations import Observations, observe
 
@@ -67,15 +67,17 @@ class Inference:
         for row, path in zip(free[1:], regimes, strict=True):
             row += self.posterior.shift(path)
         parts = self.observations.levels.values()  # of the estimated series, in their order
+        scales = self._scale[self._data.estimated]
         return [
             known + scale * (loadings @ free.T).T
-            for (known, loadings), scale in zip(parts, self._scale[self._data.estimated], strict=True)
+            for (known, loadings), scale in zip(parts, scales, strict=True)
         ]
 
     def probabilities(self) -> dict[str, xr.Variable]:
         """Over the months of an estimate, whose first level comes before the first change."""
         leaving, (_, known, smoothed, *_) = self.parameters.leaving, self.regimes
-        usual, back = long_run(leaving), np.arange(self._data.months[0] - self._data.first_level, 0, -1)
+        usual = long_run(leaving)
+        back = np.arange(self._data.months[0] - self._data.first_level, 0, -1)
         # A chain of two regimes looks the same backwards as forwards.
         smoothed = np.r_[usual + (1 - leaving.sum()) ** back * (smoothed[0] - usual), smoothed]
         known = np.r_[np.full(len(back), usual), known]
