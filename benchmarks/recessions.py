@@ -53,7 +53,10 @@ def without_later_parameters(case: Case) -> xr.DataArray:
 
 def rows() -> Iterator[Row]:
     us = united_states()
-    for name, case in {"": us, " with late starts and gaps": us._replace(data=ragged(us.data))}.items():
+    for name, case in {
+        "": us,
+        " with late starts and gaps": us._replace(data=ragged(us.data)),
+    }.items():
         label = f"MarkovSwitching, 5 series{name}, fit and estimate"
         yield Row(label, partial(_estimate, case), ["none has this model"])
 

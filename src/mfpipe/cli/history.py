@@ -34,6 +34,8 @@ def history(arguments: Sequence[str]) -> int:
         if asked.study not in studies:
             raise unknown("study", asked.study, studies, str(root))
         studies = {asked.study: studies[asked.study]}
+    if asked.csv and len(words) != 2:
+        parser.error("--csv saves a comparison, so give two runs")
     if not words:
         print("\n\n".join(f"{name}\n{_listing(runs)}" for name, runs in studies.items()))
         return 0

@@ -31,7 +31,8 @@ class Progress:
         for line in lines:
             self._read += len(line) + 1
             kind, *facts = json.loads(line)
-            if self._is_shown or kind in ("notice", "planned", "whole"):
+            has_bar = self._bar is not None or kind == "jobs"  # --no-hooks announces no jobs
+            if (self._is_shown and has_bar) or kind in ("notice", "planned", "whole"):
                 getattr(self, f"_on_{kind}")(*facts)
         if self._bar is not None:
             self._bar.update(0)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from mfpipe.studies.runtime.job import Job
 from mfpipe import MFVAR, DataWarning, FitWarning
 from mfpipe.report.formats.page import write_report
 from mfpipe.storage import save
 from mfpipe.studies.config.loading import configure
+from mfpipe.studies.runtime.job import Job
 from mfpipe.studies.steps.backtest_year import join_years, replay_year
 from mfpipe.studies.steps.build_report import load_results
 from mfpipe.studies.steps.estimate_months import nowcast_study

@@ -11,6 +11,7 @@ from time import monotonic, sleep
 from urllib.parse import quote, urlsplit
 
 from mfpipe.data.download import mirrors, packing, sdmx, store, transfer
+from mfpipe.data.download.addresses import redacted
 from mfpipe.data.download.failures import DownloadError, NotThereError
 from mfpipe.data.download.replies import is_markup
 from mfpipe.data.download.request import URL, Request
@@ -66,6 +67,8 @@ class Publishers:
 
     def _url(self, request: Request) -> Raw:
         path = urlsplit(request.url)._replace(scheme="", netloc="").geturl()
+        if URL in self.addresses and redacted(path) != path:
+            raise NotThereError("A mirror is not asked for an address that holds a secret.")
         address = self.addresses[URL] + path if URL in self.addresses else request.url
         return transfer.get(address, self.settings)
 

@@ -30,7 +30,7 @@ def scales_of(data: MonthlyData, values: Floats, noise: Floats) -> Scales:
     """From the standardised `values(time, series)`, and the `noise` of their levels."""
     sizes = np.where(np.isinf(noise), np.nan, np.abs(values)).T
     widths = np.array([column.width for column in data.columns])
-    for index in np.flatnonzero(data.slow).tolist():  # a quarter's size holds for each of its months
+    for index in np.flatnonzero(data.slow).tolist():  # a quarter's size holds for its months
         seen = np.flatnonzero(~np.isnan(sizes[index]))
         sizes[index] /= np.linalg.norm(data.path_weights(index))
         for back in range(1, widths[index]):

@@ -17,7 +17,7 @@ from mfpipe.report.elements.chart import (
     panels,
 )
 from mfpipe.report.elements.exhibit import Exhibit
-from mfpipe.report.elements.finding import Finding, counted, number
+from mfpipe.report.elements.finding import Finding, chance, counted, number
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
 
@@ -53,8 +53,7 @@ def _latest(results: StudyResults, probability: xr.DataArray) -> Finding:
         np.datetime_as_string(probability["time"].values[-1], "M"),
         probability[-1].item(),
     )
-    chance = "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
-    text = f"The probability of a recession in {month} is {chance}."
+    text = f"The probability of a recession in {month} is {chance(value)}."
     growth = results.estimate["growth"].isel(series=0).sel(time=probability["time"]).values[1:]
     signalled = probability.values[1:] > THRESHOLD
     if not signalled.any():

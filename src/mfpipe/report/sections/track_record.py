@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfpipe.data import calendar
-from mfpipe.data.growth import is_published
+from mfpipe.data.growth import is_published, percent
 from mfpipe.report.elements.chart import BLUE, GREY, ORANGE, Chart, panels
 from mfpipe.report.elements.exhibit import Exhibit
 from mfpipe.report.elements.table import Table
@@ -21,6 +21,7 @@ def exhibits(results: StudyResults) -> Iterator[Exhibit]:
     if results.runs.empty or results.runs["run"].nunique() < 2:
         return
     rows, unit = with_growth(results.runs), calendar.PERIOD_NAMES[results.model.target_frequency]
+    rows = rows.assign(**{name: percent(rows[name]) for name in ("growth", "lower", "upper")})
     said = rows[~is_published(rows)]
     outcomes = rows[is_published(rows)].groupby("quarter")["growth"].first()
     periods = sorted(set(said["quarter"]))[-MOST_PERIODS:]
