@@ -32,7 +32,8 @@ def start(*arguments):
 
 def finish(process, code=0):
     said = process.communicate()[0]
-    assert process.returncode == code and "Traceback" not in said, said
+    logs = (file.read_text("utf-8") for file in Path().glob("results/**/*.log"))
+    assert process.returncode == code and "Traceback" not in said, "".join([said, *logs])
     assert "\\u" not in said.replace(str(Path.cwd()), ""), said  # a sign that the pipe lacks
     return said
 
