@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -51,7 +52,11 @@ def kill_when(folder, pattern, *options, interrupt=False):
     It ends as in a power cut, with every process at once, or else as by Ctrl-C.
     """
     command = [sys.executable, "-m", "mfpipe", "run", *options]
-    process = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, process_group=0)
+    # Tests that were started in the background would pass on that Ctrl-C is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        command, cwd=folder, stderr=subprocess.PIPE, process_group=0, preexec_fn=heed
+    )
     while not any(folder.glob(pattern)):
         assert process.poll() is None, f"the run ended before there was {pattern}"
         time.sleep(0.002)

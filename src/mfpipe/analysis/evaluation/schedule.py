@@ -33,8 +33,9 @@ def quarter_label(quarter: int, frequency: str = "Q") -> str:
 
 
 def frequency_of(label: str) -> str:
-    """Of a period that `quarter_label` named."""
-    return "Q" if "Q" in label else "M" if "-" in label else "Y"
+    """Of a period that `quarter_label` named. Any other label counts as a quarter's."""
+    found = isinstance(label, str) and re.fullmatch(r"\d{4}(-\d\d)?", label)
+    return "Q" if not found else "M" if found[1] else "Y"
 
 
 def months_for_truth(frequency: str) -> int:
