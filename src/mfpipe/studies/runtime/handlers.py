@@ -1,6 +1,7 @@
 """What happens as a run starts and ends."""
 
 import signal
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -80,6 +81,7 @@ class Handlers:
             raise KeyboardInterrupt
 
     def on_success(self) -> None:
+        _cancel_timers()
         is_whole = (self._results / MANIFEST).exists()
         for name, plan in self._run.studies.items():
             if is_whole or self._jobs.is_current(self._results / name / f for f in plan.outputs):
@@ -93,6 +95,7 @@ class Handlers:
         )
 
     def on_error(self) -> None:
+        _cancel_timers()
         errors = final_message.errors_by_folder(self._results, self._began)
         if self._file_errors:
             errors.setdefault(".logs", []).extend(self._file_errors)
@@ -115,3 +118,10 @@ class Handlers:
     def _write_index(self, unfinished: set[str], errors: dict[str, list[str]]) -> None:
         kept = list(filter(self._last_good.has_results, ("", *self._run.studies)))
         write_index(self._results, self._run.contents, unfinished, errors, kept)
+
+
+def _cancel_timers() -> None:
+    """Snakemake's scheduler leaves timers of one second, which would delay Python's exit."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()

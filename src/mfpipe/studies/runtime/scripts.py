@@ -13,8 +13,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from queue import LifoQueue
-from threading import Lock, Thread
+from threading import Condition, Thread
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +21,7 @@ from mfpipe.studies.runtime.stopwatch import Stopwatch
 from mfpipe.workers import Worker, WorkerLostError
 
 ALWAYS_NEEDED = ("mfpipe.studies.steps.prepare_data", "mfpipe.storage", "scipy.sparse")
+FOR_REPORTS = ("mfpipe.report.formats.page",)
 
 
 class Files(list[str]):
@@ -55,8 +55,8 @@ class Workers:
 
     def __init__(self) -> None:
         self._all: list[Worker] = []
-        self._ready: LifoQueue[Worker] = LifoQueue()  # the last one used has loaded the most
-        self._lock, self._jobs, self._is_stopped = Lock(), 0, False
+        self._ready: list[Worker] = []
+        self._lock, self._jobs, self._is_stopped = Condition(), 0, False
         atexit.register(self.stop)
 
     def warm_up(self) -> None:
@@ -71,8 +71,14 @@ class Workers:
 
     def _offer_once_loaded(self, worker: Worker) -> None:
         with suppress(Exception):  # its first job fails in the same way, and reports it
-            worker.call(_load, ALWAYS_NEEDED)
-        self._ready.put(worker)
+            # Nothing waits for a later worker in particular, so it loads what reports need too.
+            worker.call(_load, ALWAYS_NEEDED + FOR_REPORTS * (worker is not self._all[0]))
+        self._offer(worker)
+
+    def _offer(self, worker: Worker) -> None:
+        with self._lock:
+            self._ready.append(worker)
+            self._lock.notify()
 
     def run(self, script: Path, task: Task) -> list[str] | None:
         """Return the files that it wrote beside its outputs, or None if it failed."""
@@ -81,7 +87,11 @@ class Workers:
                 raise WorkerLostError("it was stopped")
             self._jobs += 1
             self._start_up_to(self._jobs)
-        worker, is_lost = self._ready.get(), False
+            self._lock.wait_for(lambda: self._ready)
+            # Reports go to the newest worker. The first has loaded the models' kernels instead.
+            choose = max if task.rule == "build_report" else min
+            worker, is_lost = choose(self._ready, key=self._all.index), False
+            self._ready.remove(worker)
         try:
             return worker.call(_run_script, str(script), task)
         except WorkerLostError:
@@ -93,7 +103,7 @@ class Workers:
                 if is_lost:
                     self._all.remove(worker)
                 else:
-                    self._ready.put(worker)
+                    self._offer(worker)
 
     def stop(self) -> None:
         self._is_stopped = True
