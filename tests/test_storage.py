@@ -121,3 +121,20 @@ def test_no_name_in_a_csv_file_is_a_formula_and_each_reads_back(tmp_path_factory
 
 def is_negative(text):
     return re.fullmatch(r"-[\d.]+", text)
+
+
+@pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*.nc")), ids=lambda file: file.stem)
+def test_a_file_loads_as_xarray_would_load_it(file):
+    ours, theirs = mfpipe.load(file), xr.load_dataset(file)
+    xr.testing.assert_identical(ours, theirs)
+    assert list(ours.sizes) == list(theirs.sizes) and list(ours) == list(theirs)
+    assert all(ours[name].dtype == theirs[name].dtype for name in theirs.variables)
+
+
+def test_a_file_that_is_loaded_again_shows_its_own_changes_and_no_others(tmp_path):
+    mfpipe.save(fit := xr.Dataset({"phi": ("lag", [1.0])}, attrs={"label": "a"}), tmp_path / "x.nc")
+    first = mfpipe.load(tmp_path / "x.nc")
+    first["phi"][0], first.attrs["label"] = 2.0, "b"
+    assert (again := mfpipe.load(tmp_path / "x.nc")).equals(fit) and again.attrs["label"] == "a"
+    mfpipe.save(first, tmp_path / "x.nc")
+    assert mfpipe.load(tmp_path / "x.nc")["phi"] == 2

@@ -4,8 +4,11 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from threading import Lock
+from types import SimpleNamespace
+from typing import Any
 
 import netCDF4
 import pandas as pd
@@ -15,12 +18,14 @@ from xarray.backends import NetCDF4DataStore
 import mfpipe
 from mfpipe.errors import InputError
 from mfpipe.files import atomic, write_text
+from mfpipe.netcdf import to_dataset
 from mfpipe.versions import FORMAT_VERSION, refuse_newer
 
 STUDY_GROUP = "study"  # marks the file of a whole `Result`
 FORMULA = re.compile(r"['\s]*[=+@-]")  # with apostrophes, so that reading can undo ours
 NUMBER = re.compile(r"-[\d.]+(e[+-]?\d+)?")
 ASCII_PATHS_ONLY = os.name == "nt"  # there the netCDF library cannot open a path such as Müller
+MOST_REMEMBERED = 2**23  # bytes of a file
 _ONE_THREAD = Lock()  # that library is not thread-safe
 
 
@@ -74,7 +79,7 @@ def load(path: str | Path) -> xr.Dataset:
 
 def attributes_of(path: str | Path) -> xr.Dataset:
     """Read only the attributes of a stored result, which is much faster than loading it."""
-    with _opened(path) as file:
+    with _opened(path, _read(path)) as file:
         return xr.Dataset(attrs=vars(file))
 
 
@@ -165,27 +170,34 @@ def _stamped(result: xr.Dataset) -> xr.Dataset:
 
 def load_groups(path: str | Path) -> dict[str, xr.Dataset]:
     """Return the groups of a netCDF file by name. The root is first, and its name is empty."""
-    with _opened(path) as file:
+    path, content = Path(path), _read(path)
+    if len(content) > MOST_REMEMBERED:
+        return _groups_in(path, content)
+    return {name: group.copy(deep=True) for name, group in _remembered(path, content).items()}
+
+
+def _groups_in(path: str | Path, content: bytes) -> dict[str, xr.Dataset]:
+    with _opened(path, content) as file:
         refuse_newer(vars(file).get("format_version", 0), path)
-        return {name: _loaded(group) for name, group in {"": file, **file.groups}.items()}
+        return {name: to_dataset(group) for name, group in {"": file, **file.groups}.items()}
 
 
-def _loaded(group: netCDF4.Dataset) -> xr.Dataset:
-    result = xr.open_dataset(NetCDF4DataStore(group), decode_timedelta=False).load()
-    result.set_close(None)  # `_opened` closes the file
-    return result
+_remembered = lru_cache(maxsize=8)(_groups_in)  # one job after another reads the same few files
 
 
-@contextmanager
-def _opened(path: str | Path) -> Iterator[netCDF4.Dataset]:
+def _read(path: str | Path) -> bytes:
     """Python reads the bytes, so any path works, and a fault of the path is not called damage."""
     try:
-        content = Path(path).expanduser().read_bytes()
+        return Path(path).expanduser().read_bytes()
     except OSError as error:
         raise InputError(
             f"{path} cannot be opened ({error.strerror}). Check the path, and close any program "
             "that has the file open."
         ) from None
+
+
+@contextmanager
+def _opened(path: str | Path, content: bytes) -> Iterator[netCDF4.Dataset]:
     with _ONE_THREAD:
         try:
             file = netCDF4.Dataset("in memory", memory=content or b"empty")
@@ -200,9 +212,14 @@ def _opened(path: str | Path) -> Iterator[netCDF4.Dataset]:
 
 def _write(groups: Mapping[str, xr.Dataset], path: str | Path) -> None:
     with atomic(path) as scratch, _ONE_THREAD, _created(scratch) as file:
+        # Writing values after each definition would rewrite the whole header each time.
+        values: list[tuple[Any, Any]] = []
+        later = SimpleNamespace(add=lambda *source_and_target: values.append(source_and_target))
         for name, result in groups.items():
             group = file.createGroup(name) if name else file
-            _stamped(result).dump_to_store(NetCDF4DataStore(group))
+            _stamped(result).dump_to_store(NetCDF4DataStore(group), writer=later)
+        for source, target in values:
+            target[...] = source
 
 
 def _created(scratch: Path) -> netCDF4.Dataset:

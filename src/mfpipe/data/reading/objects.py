@@ -32,13 +32,14 @@ def open_object(data: object) -> list[Table | Series]:
 def open_netcdf(content: bytes, source: str, stem: str) -> list[Table | Series]:
     import netCDF4
 
+    from mfpipe.netcdf import to_dataset
+
     try:
         with netCDF4.Dataset("memory", memory=content) as file:
             # Before anything is loaded: a small file may declare any size.
             for variable in file.variables.values():
                 limits.CELLS.check(math.prod(variable.shape), source)
-            data = xr.open_dataset(xr.backends.NetCDF4DataStore(file))
-            return _open_dataset(data, source, stem)
+            return _open_dataset(to_dataset(file), source, stem)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
