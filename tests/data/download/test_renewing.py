@@ -95,7 +95,7 @@ def test_a_datasets_series_come_in_one_reply(server, user, tmp_path):
     assert len(server.asked) == 2
 
 
-@pytest.mark.parametrize("joint", [(b"", 400), jobs("AT"), jobs("AT", "XX")[:-9]])
+@pytest.mark.parametrize("joint", [(b"", 400), (b"", 413), jobs("AT"), jobs("AT", "XX")[:-9]])
 def test_a_companion_that_fails_does_not_fail_the_others(server, user, joint):
     server.on(f"{DATA}/M.AT+XX", joint)
     server.on(f"{DATA}/M.AT", jobs("AT"))

@@ -29,6 +29,10 @@ class NoDataError(NotThereError):
     """The server says that it has no such data, which an `optional` entry can do without."""
 
 
+class TooLargeError(DownloadError):
+    """The server will not send so much in one reply."""
+
+
 class PassingError(Exception):
     """A temporary failure, after which the request is tried again."""
 

@@ -12,7 +12,7 @@ from urllib.parse import quote, urlsplit
 
 from mfpipe.data.download import mirrors, packing, sdmx, store, transfer
 from mfpipe.data.download.addresses import redacted
-from mfpipe.data.download.failures import DownloadError, NotThereError
+from mfpipe.data.download.failures import DownloadError, NotThereError, TooLargeError
 from mfpipe.data.download.replies import is_markup
 from mfpipe.data.download.request import URL, Request
 from mfpipe.data.download.settings import Downloads, Service
@@ -153,7 +153,7 @@ class Publishers:
         if request in waiting and len(batch := sdmx.batch_of(request, waiting)) > 1:
             keys = [each.key for each in batch]
             self.received.update(dict.fromkeys(keys))
-            with suppress(NotThereError):  # one unknown code fails them all
+            with suppress(NotThereError, TooLargeError):  # each alone may still succeed
                 joint = self._sdmx(request.model_copy(update={"key": sdmx.joint_key(keys)}))
                 for key in keys:
                     if rows := sdmx.rows_for(key, joint.content):

@@ -19,7 +19,13 @@ import urllib3
 
 from mfpipe.data.download import connection, pacing, packing
 from mfpipe.data.download.addresses import redacted
-from mfpipe.data.download.failures import DownloadError, NoDataError, NotThereError, PassingError
+from mfpipe.data.download.failures import (
+    DownloadError,
+    NoDataError,
+    NotThereError,
+    PassingError,
+    TooLargeError,
+)
 from mfpipe.data.download.settings import Downloads
 from mfpipe.data.download.store import Raw
 
@@ -105,7 +111,7 @@ def _body_of(reply: _Reply, call: _Call) -> bytes:
     if status in _PASSING:
         raise PassingError(cause, wait=_seconds_in(reply.retry_after))
     if status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
-        raise DownloadError(f"{origin} {cause}. Ask for fewer series, with a narrower `key`.")
+        raise TooLargeError(f"{origin} {cause}. Ask for fewer series, with a narrower `key`.")
     proxy = connection.proxy_for(call.url)
     if proxy and status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
         raise connection.refusal_by_proxy(status, proxy, origin)
