@@ -146,5 +146,5 @@ def search_line(
         else:
             peak = slope * length**2 / (2 * (slope * length - (value - loglik)))  # of a parabola
             long = length
-            length = float(np.clip(peak, short + (long - short) / 10, (short + long) / 2))
+            length = float(min(max(peak, short + (long - short) / 10), (short + long) / 2))
     return found

@@ -8,6 +8,7 @@ import getpass
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from mfpipe.errors import InputError
 OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 FAST_ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
+LOADING_SECONDS = 0.2  # a process that holds a kernel's lock for longer is compiling it
+_MEANWHILE: list[Callable[[], object]] = []
+_HELD: list[Path] = []  # the locks of the kernels that this process is compiling
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,6 +31,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A `kernel` that rounds every operation as Python would."""
     return update_wrapper(_Kernel(function, OPTIONS), function)
+
+
+def meanwhile(*calls: Callable[[], object]) -> None:
+    """Calls that compile kernels, for a process to make while it waits for another's compiling."""
+    _MEANWHILE.extend(calls)
 
 
 class _Kernel:
@@ -44,7 +53,11 @@ class _Kernel:
         for name in self.py_func.__code__.co_names:  # compile the kernels that this one calls
             if isinstance(called := module.get(name), _Kernel):
                 module[name] = called.compiled
-        return _in_turns(_cached(self.py_func, self._options))
+        compiled = _in_turns(_cached(self.py_func, self._options))
+        compiled.compiled = compiled
+        if module.get(self.py_func.__name__) is self:  # from now on, calls skip this wrapper
+            module[self.py_func.__name__] = compiled
+        return compiled
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -78,7 +91,7 @@ def _in_turns(dispatcher: Any) -> Any:
     Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
     """
     import numba
-    from filelock import FileLock
+    from filelock import FileLock, Timeout
 
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":  # for debugging; nothing is compiled
         return dispatcher
@@ -92,8 +105,17 @@ def _in_turns(dispatcher: Any) -> Any:
     lock = Path(folder, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
 
     def in_turn(signature: Any) -> Any:
-        with FileLock(lock):
-            return compile_or_load(signature)
+        turn = FileLock(lock)
+        while _MEANWHILE and not _HELD:  # to wait for a second lock could be a deadlock
+            with suppress(Timeout), turn.acquire(timeout=LOADING_SECONDS):
+                break
+            _MEANWHILE.pop()()
+        with turn:
+            _HELD.append(lock)
+            try:
+                return compile_or_load(signature)
+            finally:
+                _HELD.remove(lock)
 
     dispatcher.compile = in_turn
     return dispatcher

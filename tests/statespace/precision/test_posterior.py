@@ -216,3 +216,16 @@ def test_an_explosive_process_has_no_stationary_start():
 
 def test_an_indefinite_band_is_reported():
     assert np.isnan(banded.factorise(np.array([[1.0, 2.0], [1.0, 0.0]]), np.array([1, 0])))
+
+
+@pytest.mark.slow
+@given(cases, st.integers(1, 33), st.booleans())
+def test_the_last_periods_alone_give_the_effects_of_late_changes(case, last, is_weighted):
+    random, known = np.random.default_rng(last), case.observations.known
+    weights = random.uniform(0.5, 2, known.shape) if is_weighted else np.empty((0, 0))
+    posterior = Posterior(case.posterior().process, case.observations, weights)
+    changes = random.normal(size=(2, case.size, last))
+    padded = np.pad(changes, ((0, 0), (0, 0), (case.periods - last, 0)))
+    whole = np.array([posterior.condition(known + change)[1] for change in padded])
+    expected = (whole - posterior.mean)[..., -last:]
+    np.testing.assert_allclose(posterior.late_effects(changes), expected, atol=1e-8)

@@ -3,6 +3,7 @@
 Here a "quarter" is a period of the target, so it may also be a year or a month.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -98,12 +99,13 @@ class ProjectionPlan(NamedTuple):
 
     def projection(self, expected: Floats, variances: Floats) -> Projection:
         """The result, from `expected(draw, case, cell)` and the changes' variances by draw."""
-        count = len(self.asked)
-        growth, per_unit = zip(
-            *(self.target.growth(draw[:, count:]) for draw in expected), strict=True
+        count, (draws, cases, _) = len(self.asked), expected.shape
+        growth, per_unit = (
+            part.reshape(draws, cases, -1)
+            for part in self.target.growth(expected[:, :, count:].reshape(draws * cases, -1))
         )
-        deviations = np.sqrt(np.abs(variances)) * np.array(per_unit)[:, 0]
-        return Projection(np.array(growth), deviations, expected[:, :, :count])
+        deviations = np.sqrt(np.abs(variances)) * per_unit[:, 0]
+        return Projection(growth, deviations, expected[:, :, :count])
 
 
 def to_nowcast(projection: Projection, quarters: Integers, frequency: str = "Q") -> xr.Dataset:
@@ -133,6 +135,8 @@ def headline_period(nowcast: xr.Dataset) -> str:
 
 def mixture_quantile(means: Floats, deviations: Floats, probability: float) -> Floats:
     """A quantile of an equal mixture of the normals along the first axis, by bisection."""
+    if len(means) == 1:
+        return means[0] + NormalDist().inv_cdf(probability) * deviations[0]
     low, high = (means - 5 * deviations).min(axis=0), (means + 5 * deviations).max(axis=0)
     deviations = np.maximum(deviations, 1e-300)
     for _ in range(60):

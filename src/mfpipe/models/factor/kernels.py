@@ -31,6 +31,46 @@ def structure(loadings: Floats, factor_phi: Floats, error_phi: Floats, error_var
 
 
 @exact_kernel
+def filters_of_fit(
+    loadings: Floats,
+    factor_phi: Floats,
+    factor_cov: Floats,
+    error_phi: Floats,
+    error_var: Floats,
+    least_var: Floats,
+) -> Floats:
+    """`structure` after `with_unit_shocks`, as a process's filters. NaN where that would fail."""
+    size, count = loadings.shape
+    root = np.zeros((count, count))
+    for row in range(count):
+        for column in range(row + 1):
+            rest = factor_cov[row, column]
+            for earlier in range(column):
+                rest -= root[row, earlier] * root[column, earlier]
+            if column < row:
+                root[row, column] = rest / root[column, column]
+            else:
+                root[row, row] = np.sqrt(rest) if rest > 0 else np.nan
+    unit_loadings, unit_phi = np.zeros(loadings.shape), np.zeros(factor_phi.shape)
+    for column in range(count):
+        for other in range(column, count):
+            for series in range(size):
+                unit_loadings[series, column] += loadings[series, other] * root[other, column]
+        for lag in range(len(factor_phi)):
+            for row in range(count):
+                rest = 0.0
+                for other in range(count):
+                    rest += factor_phi[lag, row, other] * root[other, column]
+                    rest -= root[row, other] * unit_phi[lag, other, column]
+                unit_phi[lag, row, column] = rest / root[row, row]
+    result = structure(unit_loadings, unit_phi, error_phi, error_var)
+    for series in range(size):
+        if not least_var[series] <= error_var[series] < np.inf:
+            result[series, size] = np.nan
+    return result.reshape((1, *result.shape))
+
+
+@exact_kernel
 def chain_rule(
     filters: Floats, by_filters: Floats, loadings: Floats, lags: int, error_lags: int
 ) -> Floats:

@@ -26,6 +26,7 @@ from mfpipe.models.base import narrow_bands
 from mfpipe.models.common.fit_warnings import defining
 from mfpipe.models.common.levels import gaussian_estimate
 from mfpipe.models.common.limits import check_starts
+from mfpipe.models.factor import kernels
 from mfpipe.models.factor.common import common_component, smoothed_factors
 from mfpipe.models.factor.likelihood import LEAST_SHARE, FactorLikelihood, monthly_deviations
 from mfpipe.models.factor.parameters import DIMENSIONS, Orders, Parameters, with_unit_shocks
@@ -37,7 +38,7 @@ from mfpipe.models.monthly.starting_path import chow_lin_path
 from mfpipe.statespace.kalman.univariate import run_filter
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior, loglike
-from mfpipe.statespace.process import start_at_zero
+from mfpipe.statespace.process import Process, start_at_zero
 
 MOST_PARAMETERS = 500  # with more, the search takes minutes, and `PanelFactor` is better
 
@@ -234,14 +235,21 @@ class MFFactor(GaussianModel):
         """The log-likelihood of these data at the fit's parameters. A variance may be zero."""
         monthly = self.monthly
         variables, mean, scale = monthly.parameters_and_standard(fit, DIMENSIONS)
-        with defining("factor model"):
-            parameters = with_unit_shocks(variables)[0]
-            shares = parameters.error_var * np.square(scale / self._deviations)
-            if min(shares.tolist()) < LEAST_SHARE / 2:  # the filter needs no 1/σ²
-                model = state_space(monthly, *parameters.as_var(), stationary=False)
-                return run_filter(model, (monthly.fitted_values - mean) / scale).loglike
-            observations = monthly.for_fit(mean, scale, parameters.loadings.shape[1])
-            return loglike(start_at_zero(parameters.structure()), observations)
+        loadings, factor_phi, factor_cov, error_phi, error_var = variables
+        size, count = loadings.shape
+        if (
+            factor_phi.shape[1:] == factor_cov.shape == (count,) * 2
+            and error_phi.shape[1:] == error_var.shape == (size,) == mean.shape
+        ):
+            least = LEAST_SHARE / 2 * np.square(self._deviations / scale)
+            try:
+                filters = kernels.filters_of_fit(*variables, least)
+                return loglike(Process(filters), monthly.for_fit(mean, scale, count))
+            except np.linalg.LinAlgError:
+                pass
+        with defining("factor model"):  # the Kalman filter needs no 1/σ²
+            model = state_space(monthly, *with_unit_shocks(variables)[0].as_var(), stationary=False)
+            return run_filter(model, (monthly.fitted_values - mean) / scale).loglike
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         """Estimate the unobserved path, such as monthly GDP, with 95% bands.

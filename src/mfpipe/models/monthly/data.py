@@ -1,6 +1,7 @@
 """The data of a monthly model: transformed, checked, and on one monthly calendar."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -172,10 +173,7 @@ class MonthlyData:
     def path_weights(self, place: int) -> Floats:
         """The weights that give a value of series `place` from its path, newest month first."""
         column = self.columns[place]
-        weights = _level_weights(column)[::-1]
-        for _ in range(column.transform.differences):
-            weights = np.convolve(weights, np.ones(column.width))
-        return np.trim_zeros(weights, "b")
+        return _path_weights(column.width, column.aggregation, column.transform.differences).copy()
 
     def _touching(self, months: Flags) -> Flags:
         """(time, series): the values that depend on the path in any of these months."""
@@ -248,7 +246,7 @@ class MonthlyData:
                 keep = ~unused
         return Aggregated(
             ends[keep],
-            np.tile(_level_weights(column), (keep.sum(), 1)),
+            np.tile(_level_weights(column.width, column.aggregation), (keep.sum(), 1)),
             column.transform.rescale(column.levels.values)[keep],
             column.transform.differences,
             unlinked,
@@ -282,15 +280,22 @@ class MonthlyData:
             else self.monthly_observed(index, values[:, index], self.noise[:, index])
             for index, slow in enumerate(self.slow)
         ]
-        return self.standardise(observe(columns, len(self.months), latent, delay), mean, scale)
+        observations = observe(columns, len(self.months), latent, delay, likelihood=False)
+        return self.standardise(observations, mean, scale)
 
     def for_estimate(
-        self, mean: Floats, scale: Floats, horizon: int = 0, latent: int = 0, delay: int = 0
+        self,
+        mean: Floats,
+        scale: Floats,
+        horizon: int = 0,
+        latent: int = 0,
+        delay: int = 0,
+        likelihood: bool = True,
     ) -> Observations:
         """All the observations, with the levels around gaps, and any running months."""
         columns = [self.levels_of(index) for index in range(len(self.names))]
         periods = len(self.months) + check_horizon(horizon)
-        return self.standardise(observe(columns, periods, latent, delay), mean, scale)
+        return self.standardise(observe(columns, periods, latent, delay, likelihood), mean, scale)
 
     def standardise(self, observations: Observations, mean: Floats, scale: Floats) -> Observations:
         """Subtract `mean` and divide by `scale`. The rows of latent variables do not change."""
@@ -339,5 +344,13 @@ def _monthly_column(
     return Column(months, chosen, aggregation), reading
 
 
-def _level_weights(column: Column) -> Floats:
-    return weights_of("last" if column.aggregation == "last" else "mean", column.width)
+def _level_weights(width: int, aggregation: Aggregation) -> Floats:
+    return weights_of("last" if aggregation == "last" else "mean", width)
+
+
+@cache
+def _path_weights(width: int, aggregation: Aggregation, differences: int) -> Floats:
+    weights = _level_weights(width, aggregation)[::-1]
+    for _ in range(differences):
+        weights = np.convolve(weights, np.ones(width))
+    return np.trim_zeros(weights, "b")

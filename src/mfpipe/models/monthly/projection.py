@@ -42,20 +42,25 @@ def project_path(
         [as_observed(data, index, series, noise) for index, series in enumerate(case.T)]
         for case in values
     )
-    raw = observe(first, periods, latent, delay)
+    raw = observe(first, periods, latent, delay, likelihood=False)
     observations = data.standardise(raw, mean, scale)
     cases = [
         data.standardise(raw.with_known(known_path(columns, raw, delay)), mean, scale).known
         for columns in others
     ]
+    changes = np.reshape(cases, (len(cases), *raw.known.shape)) - observations.known
     design = cell_design(data, wanted, scale, raw.known.shape, delay)
     loadings = observations.loadings(plan.change_design(design))
     used = np.unique(design.indices)  # a few values of a long path
     weights = design[:, used].toarray().T
-    expected, variances = [], []
+    rows, times = np.unravel_index(used, raw.known.shape)
+    since = np.append(times, np.flatnonzero(changes.any(axis=(0, 1)))).min()
+    changes, expected, variances = changes[..., since:], [], []
     for posterior in posteriors(observations):
-        paths = [posterior.mean, *(posterior.condition(known)[1] for known in cases)]
-        expected.append([path.take(used) for path in paths] @ weights + mean[wanted[:, 1]])
+        paths = np.tile(posterior.mean.take(used), (len(values), 1))
+        if cases:
+            paths[1:] += posterior.late_effects(changes)[:, rows, times - since]
+        expected.append(paths @ weights + mean[wanted[:, 1]])
         variances.append(posterior.covariance(loadings).diagonal())
     return plan.projection(np.array(expected), np.array(variances))
 
@@ -100,10 +105,11 @@ def cell_design(
     data: MonthlyData, cells: Integers, scale: Floats, shape: tuple[int, ...], delay: int = 0
 ) -> sparse.csr_array:
     """The map from a flattened path to the demeaned values in `cells`."""
-    design = sparse.lil_array((len(cells), shape[0] * shape[1]))
     weights = [data.path_weights(index) * factor for index, factor in enumerate(scale)]
-    for row, (month, index) in enumerate(cells):
+    values, columns = [np.empty(0)], [np.empty(0, np.int64)]
+    for month, index in cells:
         month += delay * (data.columns[index].width > 1)
-        reach = weights[index][: month + 1]
-        design[row, index * shape[1] + month - np.arange(len(reach))] = reach
-    return design.tocsr()
+        values.append(weights[index][: month + 1][::-1])
+        columns.append(index * shape[1] + month + np.arange(1 - len(values[-1]), 1))
+    entries = np.concatenate(values), np.concatenate(columns), np.cumsum(list(map(len, values)))
+    return sparse.csr_array(entries, shape=(len(cells), shape[0] * shape[1]))

@@ -103,17 +103,18 @@ def _filter(
     periods, size = data.shape
     states = len(shock_cov)
     means, predicted_means = np.empty((periods, states)), np.empty((periods, states))
-    innovations, variances = np.full((periods, size), np.nan), np.full((periods, size), np.nan)
+    innovations, variances = np.empty((periods, size)), np.empty((periods, size))
     gains = np.zeros((periods, size, states))
     predicted_covs = np.empty((periods if keep_covariances else 0, states, states))
     mean, cov, spread = np.zeros(states), initial_cov.copy(), np.empty((states, states))
-    loglike = 0.0
+    loglike, zeros = 0.0, np.zeros(states * states)
     for t in range(periods):
         _copy(mean, predicted_means[t])
         if keep_covariances:
             _copy(cov.ravel(), predicted_covs[t].ravel())
         unknown = _non_zero(cov.ravel(), states + 1)
         for series in range(size):
+            innovations[t, series] = variances[t, series] = np.nan
             if not np.isnan(data[t, series]):
                 innovation, variance = _update(
                     mean,
@@ -129,8 +130,8 @@ def _filter(
         _copy(mean, means[t])
 
         unknown = _non_zero(cov.ravel(), states + 1)
-        mean[:] = 0.0
-        spread[:] = 0.0  # cov · transition'
+        _copy(zeros[:states], mean)
+        _copy(zeros, spread.ravel())  # cov · transition'
         for state in range(states):
             for entry in range(column_starts[state], column_starts[state + 1]):
                 mean[rows[entry]] += entries[entry] * means[t, state]
@@ -161,7 +162,7 @@ def _update(
 ) -> tuple[float, float]:
     """Condition `mean` and `cov` on one value, and fill `gain`."""
     innovation, variance = value, noise
-    loaded = _non_zero(loading, 1)
+    loaded = _non_zero(loading, np.int64(1))  # a literal would be compiled apart
     for state in loaded:
         innovation -= loading[state] * mean[state]
         for other in unknown:
@@ -175,8 +176,8 @@ def _update(
         for other in unknown:
             cov[state, other] -= gain[state] * gain[other] * variance
     if noise == 0.0 and len(loaded) == 1:  # now known: clear the rounding error
-        cov[loaded[0], :] = 0.0
-        cov[:, loaded[0]] = 0.0
+        for other in range(len(cov)):
+            cov[loaded[0], other] = cov[other, loaded[0]] = 0.0
     return innovation, variance
 
 

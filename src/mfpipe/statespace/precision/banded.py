@@ -65,11 +65,15 @@ def factorise(band: Floats, depth: Integers) -> float:
 @kernel
 def _repeating_rows(band: Floats, depth: Integers) -> tuple[int, int, int]:
     """The length of a cycle, and the range of rows about the middle that follow it exactly."""
-    middle = len(depth) // 2
+    middle, forwards = len(depth) // 2, np.int64(1)  # Numba would compile once for each literal
     for cycle in range(1, min(middle // 2, LONGEST_CYCLE)):
-        stop = middle + _matching_rows(band, depth, middle, cycle, 1)
+        stop = middle + _matching_rows(band, depth, middle, cycle, forwards)
         if stop - middle > band.shape[1] + 2 * cycle:
-            return cycle, middle - cycle - _matching_rows(band, depth, middle - 1, cycle, -1), stop
+            return (
+                cycle,
+                middle - cycle - _matching_rows(band, depth, middle - 1, cycle, -forwards),
+                stop,
+            )
     return 1, 0, 0
 
 

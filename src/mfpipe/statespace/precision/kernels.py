@@ -29,8 +29,18 @@ def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
     rows, offsets = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
     for column in range(filters.shape[2]):
         rows[column], offsets[column] = column % size, order - column // size
+    # In a VAR nearly every equation has every term, so two equations can share each read.
+    zeros = 0
     for equation in range(size):
-        _add_rows(shocks[equation], filters[-1, equation], padded, rows, offsets)
+        for column in range(filters.shape[2]):
+            zeros += filters[-1, equation, column] == 0.0
+    paired = size - size % 2 if 4 * zeros < size * filters.shape[2] else 0
+    for equation in range(0, paired, 2):
+        one, other = shocks[equation], shocks[equation + 1]
+        _add_rows_to_both(one, other, filters[-1, equation : equation + 2], padded, rows, offsets)
+    for equation in range(size):
+        if equation >= paired:
+            _add_rows(shocks[equation], filters[-1, equation], padded, rows, offsets)
         for t in range(head):
             total = 0.0
             for column in range(len(rows)):
@@ -67,6 +77,34 @@ def _add_rows(
         for t in range(uint64(len(target))):
             target[t] += on_w * w[t]
         a, b = b, c
+
+
+@kernel
+def _add_rows_to_both(
+    one: Floats, other: Floats, factors: Floats, source: Floats, rows: Integers, offsets: Integers
+) -> None:
+    """`_add_rows` for two targets, with a row of `factors` for each."""
+    count = len(rows)
+    for a in range(0, count, 4):
+        b, c, d = min(a + 1, count - 1), min(a + 2, count - 1), min(a + 3, count - 1)
+        w, x = source[rows[a], offsets[a] :], source[rows[b], offsets[b] :]
+        y, z = source[rows[c], offsets[c] :], source[rows[d], offsets[d] :]
+        p, q, r, s = (
+            factors[0, a],
+            factors[0, b] * (b > a),
+            factors[0, c] * (c > b),
+            factors[0, d] * (d > c),
+        )
+        e, f, g, h = (
+            factors[1, a],
+            factors[1, b] * (b > a),
+            factors[1, c] * (c > b),
+            factors[1, d] * (d > c),
+        )
+        for t in range(uint64(len(one))):
+            wt, xt, yt, zt = w[t], x[t], y[t], z[t]
+            one[t] += p * wt + q * xt + r * yt + s * zt
+            other[t] += e * wt + f * xt + g * yt + h * zt
 
 
 @kernel

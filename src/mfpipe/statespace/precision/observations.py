@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.statespace.precision.basis import NullBasis, Vectors, tabulate
 
 
 class Aggregated(NamedTuple):
@@ -42,19 +42,6 @@ class Noisy(NamedTuple):
     values: Floats  # (time,), NaN if missing
     noise: Floats  # (time,) the variance of the level's error; zero where `values` is missing
     differences: int
-
-
-class NullBasis(NamedTuple):
-    """The columns of B, in order of `start`. A *shape* is a vector apart from its start.
-
-    Most basis vectors share one of a few shapes, and each shape is stored once.
-    """
-
-    start: Integers  # (vector,) first period
-    shape: Integers  # (vector,) row of the three arrays below
-    series: Integers  # (shape,)
-    length: Integers  # (shape,)
-    values: Floats  # (shape, period)
 
 
 class Level(NamedTuple):
@@ -99,56 +86,57 @@ class Observations(NamedTuple):
 
 
 def observe(
-    columns: Sequence[Floats | Aggregated | Noisy], periods: int, latent: int = 0, delay: int = 0
+    columns: Sequence[Floats | Aggregated | Noisy],
+    periods: int,
+    latent: int = 0,
+    delay: int = 0,
+    likelihood: bool = True,
 ) -> Observations:
     """Describe the data on a path: for each series its values (NaN if missing) or aggregates.
 
     `latent` further series, such as factors, are never observed. With a `delay` the path is that
     much longer, and aggregates over several periods come that much later in it: an equation for
-    them can then hold leads of the other series.
+    them can then hold leads of the other series. Without `likelihood` this takes half as long, and
+    `log_jacobian` is NaN.
     """
     periods += delay
     columns = [*columns, *[np.empty(0)] * latent]
-    known = np.zeros((len(columns), periods))
-    blocks, level_parts, noisy, log_jacobian = [], {}, {}, 0.0
+    known, every = np.zeros((len(columns), periods)), np.ones(periods, bool)
+    blocks, level_parts, noisy, log_jacobian = [], {}, {}, 0.0 if likelihood else np.nan
     for series, column in enumerate(columns):
         if isinstance(column, Aggregated):
             column = _delayed(column, delay)
-            level, level_basis = _level_and_basis(column, periods)
-            difference = _difference_matrix(periods, column.differences)
-            known[series] = difference @ level
-            blocks.append(
-                sparse.hstack([difference @ level_basis, _unlinked_basis(column, periods)])
-            )
-            level_parts[series] = (level, level_basis)
-            log_jacobian += _log_jacobian(column, blocks[-1])
+            level, basis = level_parts[series] = _level(column, periods), _basis(column, periods)
+            known[series] = np.diff(level, column.differences)
+            vectors = Vectors.joined(basis.differenced(column.differences), _unlinked_basis(column))
+            vectors = vectors.within(every)
+            if likelihood:
+                log_jacobian += _log_jacobian(column, vectors, periods)
         else:
             values = column.values if isinstance(column, Noisy) else column
-            known[series, : len(values)] = np.nan_to_num(values)
-            free = np.ones(periods, bool)
+            free = every.copy()
             free[: len(values)] = np.isnan(values)
-            blocks.append(sparse.eye_array(periods, format="csc")[:, free])
+            known[series, : len(values)] = np.nan_to_num(values)
+            vectors = Vectors.units(np.flatnonzero(free))
             if isinstance(column, Noisy):
                 uncertain, differences = np.flatnonzero(column.noise), column.differences
-                effects = _difference_matrix(periods, differences)[:, uncertain + differences]
-                blocks[-1] = sparse.hstack([effects.multiply(~free[:, None]), blocks[-1]])
+                errors = Vectors.units(uncertain + differences).differenced(differences)
+                vectors = Vectors.joined(errors.within(~free), vectors)
                 noisy[series] = 1 / column.noise[uncertain]
+        blocks.append(vectors)
 
-    basis, position = _tabulate(blocks)
-    first_vector = np.cumsum([0] + [block.shape[1] for block in blocks])
-    levels = {}
-    for series, (level, level_basis) in level_parts.items():
-        entries = level_basis.tocoo()
-        where = (entries.row, position[first_vector[series] + entries.col])
-        levels[series] = Level(
-            level, sparse.csr_array((entries.data, where), shape=(len(level), len(position)))
-        )
+    moves, position = tabulate(blocks)
+    positions = np.split(position, np.cumsum([len(block.start) for block in blocks]))
+    levels = {
+        series: Level(level, basis.matrix(len(level), positions[series], len(position)))
+        for series, (level, basis) in level_parts.items()
+    }
     precision = np.zeros(len(position))
     for series, precisions in noisy.items():
-        precision[position[first_vector[series] + np.arange(len(precisions))]] = precisions
+        precision[positions[series][: len(precisions)]] = precisions
     seen = known.size - len(position)
     return Observations(
-        known, basis, seen, log_jacobian, levels, precision if precision.any() else np.empty(0)
+        known, moves, seen, log_jacobian, levels, precision if precision.any() else np.empty(0)
     )
 
 
@@ -182,53 +170,40 @@ def _level(column: Aggregated, periods: int) -> Floats:
     return np.interp(every, cells.ravel(), np.repeat(flat, cells.shape[1]))
 
 
-def _level_and_basis(column: Aggregated, periods: int) -> tuple[Floats, sparse.csc_array]:
-    """One level that agrees with the totals, and a basis of the changes that preserve them."""
-    size = periods + column.differences
-    cells, weights = _cells(column), column.weights
+def _basis(column: Aggregated, periods: int) -> Vectors:
+    """A basis of the changes in the level that preserve the totals.
 
-    # A period outside every total has a unit vector. Inside a total, a basis vector raises one
-    # period and lowers the next, so that the weighted sum stays the same.
-    block, offset = np.nonzero(weights)
-    bound, weight = cells[block, offset], weights[block, offset]
-    alone = np.setdiff1d(np.arange(size), bound)
+    A period outside every total has a unit vector. Inside a total, a basis vector raises one period
+    and lowers the next, so that the weighted sum stays the same.
+    """
+    block, offset = np.nonzero(column.weights)
+    bound, weight = _cells(column)[block, offset], column.weights[block, offset]
+    is_alone = np.ones(periods + column.differences, bool)
+    is_alone[bound] = False
     paired = np.flatnonzero(block[1:] == block[:-1])
-    transfers = len(alone) + np.arange(len(paired))
-    values = np.concatenate(
-        [np.ones(len(alone) + len(paired)), -weight[paired] / weight[paired + 1]]
-    )
-    rows = np.concatenate([alone, bound[paired], bound[paired + 1]])
-    vectors = np.concatenate([np.arange(len(alone)), transfers, transfers])
-    return _level(column, periods), sparse.csc_array(
-        (values, (rows, vectors)), shape=(size, len(alone) + len(paired))
-    )
+    distance = bound[paired + 1] - bound[paired]
+    transfers = np.zeros((len(paired), distance.max(initial=0) + 1))
+    transfers[:, 0] = 1.0
+    transfers[np.arange(len(paired)), distance] = -weight[paired] / weight[paired + 1]
+    alone = Vectors.units(np.flatnonzero(is_alone))
+    return Vectors.joined(alone, Vectors(bound[paired], transfers))
 
 
-def _difference_matrix(periods: int, differences: int) -> sparse.csr_array:
-    matrix = sparse.eye_array(periods + differences, format="csr")
-    for _ in range(differences):
-        matrix = matrix[1:] - matrix[:-1]
-    return matrix
-
-
-def _unlinked_basis(column: Aggregated, periods: int) -> sparse.csc_array:
+def _unlinked_basis(column: Aggregated) -> Vectors:
     """Basis vectors that each alter one change of the totals, and no other.
 
     With first differences this is a step in the level; with second differences, a change of slope.
     """
     blocks = np.flatnonzero(False if column.unlinked is None else column.unlinked)
-    basis = sparse.lil_array((periods, len(blocks)))
     width = column.weights.shape[1]
-    for vector, block in enumerate(blocks):
-        first = column.ends[block] - width + 1
-        centre = column.weights[block] @ np.arange(width) - width  # of the block before
-        shape = {1: [1.0], 2: [-centre, 1 + centre]}[column.differences]
-        shape = shape[: periods - first]
-        basis[first : first + len(shape), [vector]] = np.array(shape)[:, None]
-    return basis.tocsc()
+    start = column.ends[blocks] - width + 1
+    if column.differences < 2:
+        return Vectors.units(start)
+    centre = column.weights[blocks] @ np.arange(width) - width  # of the block before
+    return Vectors(start, np.column_stack([-centre, 1 + centre]))
 
 
-def _log_jacobian(column: Aggregated, basis: sparse.sparray) -> float:
+def _log_jacobian(column: Aggregated, vectors: Vectors, periods: int) -> float:
     """½ log(det B'B / det C C'), where the rows of C give the observations from the path."""
     blocks, width = column.weights.shape
     used = np.arange(blocks) >= column.differences
@@ -241,41 +216,13 @@ def _log_jacobian(column: Aggregated, basis: sparse.sparray) -> float:
     cells = column.ends[used, None] + np.arange(1 - weights.shape[1], 1)
     rows = np.indices(cells.shape)[0]
     design = sparse.csr_array(
-        (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), basis.shape[0])
+        (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), periods)
     )
+    basis = vectors.matrix(periods, np.arange(count := len(vectors.start)), count)
     return (_log_determinant(basis.T @ basis) - _log_determinant(design @ design.T)) / 2
 
 
 def _log_determinant(matrix: sparse.sparray) -> float:
     if not matrix.shape[0]:
         return 0.0
-    return float(np.log(np.abs(splu(sparse.csc_array(matrix)).U.diagonal())).sum())
-
-
-def _tabulate(blocks: Sequence[sparse.sparray]) -> tuple[NullBasis, Integers]:
-    """Sort the basis vectors of all series by time, and find their distinct shapes.
-
-    Also returns the position of each vector after sorting.
-    """
-    series = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    matrix = sparse.csc_array(sparse.hstack(blocks))
-    matrix.eliminate_zeros()
-    matrix.sort_indices()
-    start = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
-    length = matrix.indices[matrix.indptr[1:] - 1] - start + 1
-    values = np.zeros((len(start), length.max(initial=1)))
-    vector = np.repeat(np.arange(len(start)), np.diff(matrix.indptr))
-    values[vector, matrix.indices - start[vector]] = matrix.data
-
-    shapes, shape = np.unique(
-        np.column_stack([series, length, values]), axis=0, return_inverse=True
-    )
-    order = np.argsort(start, kind="stable")
-    basis = NullBasis(
-        start[order],
-        shape.ravel()[order].astype(np.int64),
-        shapes[:, 0].astype(np.int64),
-        shapes[:, 1].astype(np.int64),
-        np.ascontiguousarray(shapes[:, 2:]),
-    )
-    return basis, np.argsort(order)
+    return float(np.log(np.abs(sparse.linalg.splu(sparse.csc_array(matrix)).U.diagonal())).sum())

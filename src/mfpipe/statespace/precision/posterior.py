@@ -1,12 +1,14 @@
 """The distribution of an autoregression's path, given exact observations of it."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from mfpipe.arrays import Floats
+from mfpipe.statespace.jit import meanwhile
 from mfpipe.statespace.precision import banded, kernels, moments
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.process import Process, stationary_start_score
@@ -80,6 +82,29 @@ class Posterior:
         mean = kernels.displace(known, free, *basis)
         return free, mean, kernels.whiten(filters, weights, mean)
 
+    def late_effects(self, changes: Floats) -> Floats:
+        """How the expected path moves, if the known one moves by `changes(case, series, time)`.
+
+        Both cover only the last periods, and so does the work: the earlier rows of the factor meet
+        zeros on the way forward, and are not needed on the way back.
+        """
+        filters, moves = self.process.filters, self.observations.moves
+        periods, last = self.observations.known.shape[1], changes.shape[2]
+        first = periods - last - self.process.order - moves.values.shape[1]
+        if first < len(filters):
+            first = 0
+        else:
+            filters, moves = filters[-1:], moves.since(first)
+        weights = np.ascontiguousarray(self._weights[:, first:])
+        skipped = len(self._depth) - len(moves.start)
+        factor, depth = self._factor[skipped:], self._depth[skipped:]
+        effects = np.zeros((*changes.shape[:2], periods - first))
+        effects[..., -last:] = changes
+        for path in effects:
+            slope = kernels.pull(filters, weights, kernels.whiten(filters, weights, path), *moves)
+            path[:] = kernels.displace(path, banded.solve(factor, depth, slope), *moves)
+        return effects[..., -last:]
+
     @property
     def log_normaliser(self) -> float:
         """The log-likelihood without its sum of squares. Equations left out do not count."""
@@ -118,7 +143,9 @@ class Posterior:
 
     def covariance(self, loadings: Floats) -> Floats:
         """The covariance of `loadings` · z, for a few rows of any span."""
-        solved = [banded.solve(self._factor, self._depth, row.copy()) for row in loadings]
+        first = int(loadings.any(axis=0).argmax()) if loadings.size else 0  # earlier rows drop out
+        factor, depth, loadings = self._factor[first:], self._depth[first:], loadings[:, first:]
+        solved = [banded.solve(factor, depth, row.copy()) for row in loadings]
         return np.reshape(solved, loadings.shape) @ loadings.T
 
     def window_moment(self, newest: int, width: int) -> Floats:
@@ -151,3 +178,17 @@ class Posterior:
         if head := len(self.process.filters) - 1:
             score += stationary_start_score(structure, self.window_moment(head - 1, head))
         return score
+
+
+def _later_kernels() -> list[Callable[[], object]]:
+    """Tiny calls of the kernels that a fit needs after those of `Posterior.__init__`."""
+    one, zero = np.ones((1, 1)), np.zeros(1, np.int64)
+    basis = zero, zero, zero, zero + 1, one
+    return [
+        partial(kernels.assemble, one[None], one, 1, *basis),
+        partial(moments.summed_moment, one, 0, one, zero, *basis),
+        partial(banded.inverse_band, one, zero),
+    ]
+
+
+meanwhile(*_later_kernels())
