@@ -8,7 +8,7 @@ from mfpipe.models.bvar.indicator_block import draw_indicator_var
 from mfpipe.models.bvar.late_starts import backcast
 from mfpipe.models.bvar.prior import Prior, twin_moments
 from mfpipe.models.bvar.slow_block import SlowBlock
-from mfpipe.models.bvar.variance_steps import _log_likelihood
+from mfpipe.models.bvar.variance_steps import _walk
 from mfpipe.statespace.process import stack_lags
 from tests.references.var import QUARTER
 
@@ -74,5 +74,9 @@ def test_the_likelihood_by_eras_is_that_of_the_model_s_equations():
         covariance = sum(e * v @ e.T for e, v in zip(effects, variances, strict=True))
         density = stats.multivariate_normal(cov=design @ covariance @ design.T)
         expected = density.logpdf(design @ path) + len(ends) * np.log(2 * np.pi) / 2
-        found = _log_likelihood(logs, residuals, parts.at(weights), parts.keys)
-        assert found == pytest.approx(expected)
+        steps = random.normal(size=(4, 5)) * (random.random((4, 5)) < 0.5)
+        start, flat_prior = logs - steps.sum(axis=0), (np.zeros(3), np.full(3, 1e9), 0.0, 0.0)
+        always = np.zeros(4), np.full(4, 1e300)
+        given = residuals, parts.at(weights), parts.keys, parts.by_era
+        assert _walk(start, steps, *always, *given, *flat_prior) == pytest.approx(expected)
+        np.testing.assert_allclose(start, logs)

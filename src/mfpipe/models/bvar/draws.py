@@ -9,6 +9,7 @@ A fit without `form` is applied with no backcasts, and with crashes averaged lik
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from mfpipe.estimation.chains import r_hat_and_effective_size
 from mfpipe.models.bvar.equations import SHOCKS, TERMS, Equations, Parameters
 from mfpipe.models.bvar.sampler import State
 from mfpipe.models.bvar.volatility import Scales
+from mfpipe.models.common.fits import labels_of
 from mfpipe.models.monthly.data import MonthlyData
 
 LARGEST_R_HAT, SMALLEST_EFFECTIVE_SIZE = 1.05, 100
@@ -32,11 +34,23 @@ DIMENSIONS = {
 }
 
 
+class Mixing(NamedTuple):
+    quantities: list[str]
+    r_hat: Floats
+    sizes: Floats  # effective sample sizes
+
+    @property
+    def is_good(self) -> bool:
+        return bool(
+            self.r_hat.max() <= LARGEST_R_HAT and self.sizes.min() >= SMALLEST_EFFECTIVE_SIZE
+        )
+
+
 def to_fit(
     chains: Sequence[Sequence[State]], equations: Equations, data: MonthlyData
 ) -> xr.Dataset:
     states = [state for chain in chains for state in chain]
-    draws = Parameters(*map(np.array, zip(*(state.parameters for state in states), strict=True)))
+    draws = _stacked(states)
     phi, sigma = equations.reduced_form(draws)
     outliers = np.array([state.scales.outliers for state in states], np.float32)
     outliers = outliers[:, :, : len(data.months)]
@@ -74,14 +88,27 @@ def to_fit(
             **dict.fromkeys(("indicator", "indicator2"), names[equations.indicators]),
         },
     )
-    return _with_diagnostics(fit, len(chains))
+    mixing = mixing_of(chains, equations, data.names)
+    diagnostics = {
+        "r_hat": ("quantity", mixing.r_hat, {"units": "1"}),
+        "effective_size": ("quantity", mixing.sizes, {"units": "draws"}),
+    }
+    summary = (
+        f"{len(states)} draws in {len(chains)} chains have R-hat up to {mixing.r_hat.max():.3f} "
+        f"and effective sample sizes from {mixing.sizes.min():.0f}"
+    )
+    fit = fit.assign(diagnostics).assign_coords(quantity=mixing.quantities)
+    return fit.assign_attrs(converged=int(mixing.is_good), stop_reason=summary)
 
 
 def parameters_of(fit: xr.Dataset, equations: Equations, names: Sequence[str]) -> Parameters:
     """The draws of the parameters, with the series in the order of `names`."""
-    slow, indicators = np.array(names)[equations.slow], np.array(names)[equations.indicators]
-    ordered = fit[list(DIMENSIONS)].sel(slow=slow, indicator=indicators, indicator2=indicators)
-    return Parameters(*(ordered[name].transpose(*dims).values for name, dims in DIMENSIONS.items()))
+    slow, indicators = ([names[i] for i in rows] for rows in (equations.slow, equations.indicators))
+    if [labels_of(fit.variables[name]) for name in ("slow", "indicator")] != [slow, indicators]:
+        fit = fit.sel(slow=slow, indicator=indicators, indicator2=indicators)
+    return Parameters(
+        *(fit.variables[name].transpose(*dims).values for name, dims in DIMENSIONS.items())
+    )
 
 
 def last_month(fit: xr.Dataset) -> int:
@@ -90,15 +117,21 @@ def last_month(fit: xr.Dataset) -> int:
 
 def scales_of(fit: xr.Dataset, equations: Equations, data: MonthlyData) -> Scales:
     """The draws' scales on the months of `data`. An outlier is NaN where the fit saw no value."""
-    groups = [fit["group"].values[0], *np.array(data.names)[equations.slow]]
-    times = calendar.time_axis(data.months[0], data.months[-1], "M")
-    outliers = (
-        fit["outlier_scale"].where(fit["observed"] == 1).sel(group=groups).reindex(time=times)
+    fitted = labels_of(fit.variables["group"])
+    groups = [0, *(fitted.index(data.names[index], 1) for index in equations.slow)]
+
+    def by_group(name: str, *dimensions: str) -> Floats:
+        return fit.variables[name].transpose(*dimensions).values[..., groups, :]
+
+    stored, seen = (
+        by_group("outlier_scale", "draw", "group", "time"),
+        by_group("observed", "group", "time"),
     )
-    return Scales(
-        fit["era_scale"].sel(group=groups).transpose("draw", "group", "era").values,
-        outliers.transpose("draw", "group", "time").values.astype(float),
-    )
+    months = calendar.period_of(fit["time"].values, "M")
+    _, here, there = np.intersect1d(data.months, months, assume_unique=True, return_indices=True)
+    outliers = np.full((len(stored), len(groups), len(data.months)), np.nan)
+    outliers[..., here] = np.where(seen == 1, stored, np.nan)[..., there]
+    return Scales(np.ascontiguousarray(by_group("era_scale", "draw", "group", "era")), outliers)
 
 
 def _observed(equations: Equations, data: MonthlyData) -> Flags:
@@ -108,36 +141,30 @@ def _observed(equations: Equations, data: MonthlyData) -> Flags:
     return np.logical_or.accumulate(groups[:, ::-1], axis=1)[:, ::-1] & ~data.excluded
 
 
-def _with_diagnostics(fit: xr.Dataset, chains: int) -> xr.Dataset:
-    """Add R-hat and effective sample sizes for the parameters that matter most to the estimate.
+def mixing_of(
+    chains: Sequence[Sequence[State]], equations: Equations, names: Sequence[str]
+) -> Mixing:
+    """R-hat and effective sample sizes for the parameters that matter most to the estimate.
 
     Each variance is first multiplied by the average era scale, as the data identify only their
     product.
     """
-    eras = np.exp(np.log(fit["era_scale"].values).mean(axis=2))
+    states = [state for chain in chains for state in chain]
+    draws, indicators = _stacked(states), [names[index] for index in equations.indicators]
+    eras = np.exp(np.log([state.scales.eras for state in states]).mean(axis=2))
     monitored: dict[str, Floats] = {}
-    for index, slow in enumerate(fit["slow"].values):
-        for shock, values in zip(SHOCKS, fit["variances"].values[:, index].T, strict=True):
+    for index, slow in enumerate(names[row] for row in equations.slow):
+        for shock, values in zip(SHOCKS, draws.variances[:, index].T, strict=True):
             factor = 1 if shock == "trend" else eras[:, index + 1]
             monitored[f"{slow}: {shock} variance"] = values * factor
-        for column, indicator in enumerate(fit["indicator"].values):
-            for term, values in zip(
-                TERMS, fit["loadings"].values[:, index, :, column].T, strict=True
-            ):
+        for column, indicator in enumerate(indicators):
+            for term, values in zip(TERMS, draws.loadings[:, index, :, column].T, strict=True):
                 monitored[f"{slow}: {indicator}, {term}"] = values
-    for index, indicator in enumerate(fit["indicator"].values):
-        monitored[f"{indicator}: own lag"] = fit["indicator_phi"].values[:, 0, index, index]
-    values = np.column_stack(list(monitored.values()))
-    r_hat, sizes = r_hat_and_effective_size(values.reshape(chains, -1, len(monitored)))
+    for index, indicator in enumerate(indicators):
+        monitored[f"{indicator}: own lag"] = draws.indicator_phi[:, 0, index, index]
+    values = np.column_stack(list(monitored.values())).reshape(len(chains), -1, len(monitored))
+    return Mixing(list(monitored), *r_hat_and_effective_size(values))
 
-    mixed = bool(r_hat.max() <= LARGEST_R_HAT and sizes.min() >= SMALLEST_EFFECTIVE_SIZE)
-    summary = (
-        f"{len(values)} draws in {chains} chains have R-hat up to {r_hat.max():.3f} and effective "
-        f"sample sizes from {sizes.min():.0f}"
-    )
-    diagnostics = {
-        "r_hat": ("quantity", r_hat, {"units": "1"}),
-        "effective_size": ("quantity", sizes, {"units": "draws"}),
-    }
-    fit = fit.assign(diagnostics).assign_coords(quantity=list(monitored))
-    return fit.assign_attrs(converged=int(mixed), stop_reason=summary)
+
+def _stacked(states: Sequence[State]) -> Parameters:
+    return Parameters(*map(np.array, zip(*(state.parameters for state in states), strict=True)))

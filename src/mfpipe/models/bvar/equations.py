@@ -88,17 +88,24 @@ class Equations:
         filters, count = self._fixed_part.copy(), len(self.indicators)
         on_indicators = np.zeros((len(filters), self.order + 1, count))
         if count:
-            ranking = np.arange(count) if starts is None else np.argsort(starts, kind="stable")
-            structure = structural_form(
-                draw.indicator_phi.take(ranking, 1).take(ranking, 2),
-                draw.indicator_cov.take(ranking, 0).take(ranking, 1),
-            ).reshape(count, -1, count)
-            on_indicators[self.indicators[ranking]] = structure.take(np.argsort(ranking), 2)
-        on_indicators[self.rows[:, 0]] = -self.kernels[:-1].T @ draw.loadings[:, :-1]
-        on_indicators[self.rows[:, 1]] = -self.kernels[-1:].T @ draw.loadings[:, -1:]
+            phi, covariance = draw[:2]
+            ranking: Integers | slice = slice(None)
+            back = ranking
+            if starts is not None and starts.any():
+                back = (ranking := starts.argsort(kind="stable")).argsort()
+                phi, covariance = phi[:, ranking][..., ranking], covariance[ranking][:, ranking]
+            structure = structural_form(phi, covariance).reshape(count, -1, count)
+            on_indicators[self.indicators[ranking]] = structure[..., back]
+        on_indicators[self.rows[:, :2]] = self._by_shock @ draw.loadings[:, None]
         filters[:, : self.order + 1, self.indicators] = on_indicators
-        filters[self.rows.ravel()] /= np.sqrt(draw.variances).reshape(-1, 1, 1)
+        filters[self.rows] /= np.sqrt(draw.variances)[..., None, None]
         return filters
+
+    @cached_property
+    def _by_shock(self) -> Floats:
+        """(shock, lag, term): from the loadings to the filters of the own shock and the trend's."""
+        is_trend = np.arange(len(TERMS)) == len(TERMS) - 1
+        return -np.array([self.kernels.T * ~is_trend, self.kernels.T * is_trend])
 
     def process(self, draw: Parameters, starts: Integers | None = None) -> Process:
         """No indicator's equation has the current value of one that `starts` later."""
@@ -106,17 +113,17 @@ class Equations:
         return Process(filters.reshape(1, len(filters), -1))
 
     def unspread(self, sudden: Floats) -> Floats:
-        """What to add to the average of x around t, so that its `sudden(series, time)` part counts
+        """What to add to the average of x around t, so that its `sudden(…, time)` part counts
         in its own month only."""
         kernel, result = self.kernels[0] - self.kernels[AROUND], np.zeros(sudden.shape)
-        for row in np.flatnonzero(sudden.any(axis=1)):
-            result[row] = np.convolve(sudden[row], kernel)[: sudden.shape[1]]
+        for lag, weight in enumerate(kernel[: 2 * self.leads + 1].tolist()):
+            result[..., lag:] += weight * sudden[..., : sudden.shape[-1] - lag]
         return result
 
-    def offset(self, loadings: Floats, sudden: Floats) -> Floats:
-        """(row, time): the effect of `unspread` on the path. The rest follows `process`."""
-        offset = np.zeros((self.size + self.latent, sudden.shape[1]))
-        offset[self.slow] = self.unspread(loadings[:, AROUND] @ sudden)
+    def offset(self, loadings: Floats, unspread: Floats) -> Floats:
+        """(…, row, time): the effect of `unspread` on the path. The rest follows `process`."""
+        offset = np.zeros((*unspread.shape[:-2], self.size + self.latent, unspread.shape[-1]))
+        offset[..., self.slow, :] = loadings[:, AROUND] @ unspread
         return offset
 
     def reduced_form(self, draws: Parameters, whole: bool = False) -> tuple[Floats, Floats]:

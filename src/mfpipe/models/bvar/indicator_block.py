@@ -30,10 +30,12 @@ def draw_indicator_var(
     """
     size, periods = len(lags) // (order + 1), lags.shape[1]
     starts = np.zeros(size, np.int64) if starts is None else starts
-    ranking, count = np.argsort(starts, kind="stable"), order * size
+    ranking, count = starts.argsort(kind="stable"), order * size
     starts = starts[ranking]
-    stacked = np.concatenate([lags[size:], lags[ranking]]) * weights
-    decay, own_lag = _minnesota(order, size)
+    stacked = np.empty(lags.shape)
+    np.multiply(lags[size:], weights, out=stacked[:count])
+    np.multiply(lags[ranking], weights, out=stacked[count:])
+    decay, own_lag, upper = _patterns(order, size)
     centre, precision = (own_lag * prior.autocorrelation)[:, ranking], decay / tightness
 
     # The prior's part of the moments of (lags, current values). Only the lower triangle is read.
@@ -41,7 +43,7 @@ def draw_indicator_var(
     moment[count:, :count] = centre.T * precision
     own = prior.autocorrelation[ranking] ** 2
     scatter = own / tightness + (1 - own) * (prior.extra_freedom - 1)
-    np.fill_diagonal(moment, np.concatenate([precision, scatter]))
+    moment.ravel("K")[:: len(moment) + 1] = np.concatenate([precision, scatter])
     if prior.twins is not None:
         twins = prior.twins * (1 - prior.autocorrelation**2).mean()  # in the units of the shocks
         moment[count:, count:] += twins[np.ix_(ranking, ranking)]
@@ -52,9 +54,9 @@ def draw_indicator_var(
 
     # Bartlett's factor, below the normals of the lags. A column becomes an equation's whitener.
     filters = random.standard_normal((count + size, size))
-    filters[count:] = np.triu(filters[count:])
+    filters[count:] *= upper
     freedom = prior.extra_freedom + periods - starts + np.arange(1, size + 1)
-    np.fill_diagonal(filters[count:], np.sqrt(random.chisquare(freedom)))
+    filters[count:].ravel()[:: size + 1] = np.sqrt(random.chisquare(freedom))
     end = periods
     for start in sorted(set(starts.tolist()), reverse=True):
         moment = blas.dsyrk(1.0, stacked[:, start:end].T, 1.0, moment, 1, 1, overwrite_c=True)
@@ -64,12 +66,13 @@ def draw_indicator_var(
     distances = filters[:count] + centre @ filters[count:]
     squares = float(np.vdot(distances * decay[:, None], distances))
     tightness = float(prior.tightness.draw(random, distances.size, squares))
-    impact = lapack.dtrtri(filters[count:])[0][:, np.argsort(ranking)]  # Σ = impact' impact
+    impact = lapack.dtrtri(filters[count:])[0][:, ranking.argsort()]  # Σ = impact' impact
     slopes = -filters[:count] @ impact
     return slopes.reshape(order, size, size).transpose(0, 2, 1), impact.T @ impact, tightness
 
 
 @cache
-def _minnesota(order: int, size: int) -> tuple[Floats, Floats]:
-    """Each regressor's prior precision at a tightness of 1, and where the own first lags are."""
-    return np.repeat(np.arange(1.0, order + 1) ** 2, size), np.eye(order * size, size)
+def _patterns(order: int, size: int) -> tuple[Floats, Floats, Floats]:
+    """Each regressor's prior precision at a tightness of 1, the own first lags, and a triangle."""
+    decay = np.repeat(np.arange(1.0, order + 1) ** 2, size)
+    return decay, np.eye(order * size, size), np.tri(size).T

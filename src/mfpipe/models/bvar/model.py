@@ -23,7 +23,7 @@ from mfpipe.models.arguments import (
     checked,
 )
 from mfpipe.models.base import check_horizon
-from mfpipe.models.bvar.draws import parameters_of, to_fit
+from mfpipe.models.bvar.draws import mixing_of, parameters_of, to_fit
 from mfpipe.models.bvar.equations import Equations, Parameters
 from mfpipe.models.bvar.paths import Conditions, Paths
 from mfpipe.models.bvar.prior import Prior, twin_moments
@@ -207,10 +207,10 @@ class BayesianMFVAR(MonthlyModel):
             length = max(-(-draws // (divisor * len(chains))), 8)
             extend = partial(sampler.extend, warm_up // 2 if early else warm_up, length)
             chains = run_all(extend, chains, self.label, workers)
-            fit = to_fit([chain.draws for chain in chains], self._equations, self.monthly)
-            if fit.attrs["converged"]:
+            kept = [chain.draws for chain in chains]
+            if divisor > 1 and mixing_of(kept, self._equations, self.monthly.names).is_good:
                 break
-        return fit
+        return to_fit(kept, self._equations, self.monthly)
 
     def _warn_of_mixing(self, fit: xr.Dataset) -> None:
         monthly, worst = self.monthly, fit["effective_size"].idxmin().item()
@@ -283,21 +283,20 @@ class BayesianMFVAR(MonthlyModel):
         given, scale = self._paths(fit), self.monthly.location_and_scale(fit)[1]
         observations = given.observations(horizon)
         random = np.random.default_rng(self.settings["seed"])
+        estimated = {index: observations.levels[index] for index in self.monthly.estimated}
+        moves = [np.empty((len(given), paths + 1, len(known))) for known, _ in estimated.values()]
         with one_blas_thread():
-            free = np.array(
-                [
-                    [posterior.free, *posterior.draw_free(random, paths)]
-                    for posterior in given.posteriors(observations)
-                ]
-            )
+            for draw, posterior in enumerate(given.posteriors(observations)):
+                free = np.vstack([posterior.free, posterior.draw_free(random, paths)])
+                for levels, (_, loadings) in zip(moves, estimated.values(), strict=True):
+                    levels[draw] = (loadings @ free.T).T
         means, draws = [], []
-        for index in self.monthly.estimated:
-            known, loadings = observations.levels[index]
-            levels = known + scale[index] * (loadings @ free.reshape(-1, free.shape[2]).T).T
+        for levels, (index, (known, _)) in zip(moves, estimated.items(), strict=True):
             end = len(known) - (0 if index in self._equations.slow else self._equations.leads)
-            levels = levels[:, :end].reshape(len(free), paths + 1, end)
-            means.append(levels[:, 0].mean(axis=0))
-            draws.append(levels[:, 1:].reshape(-1, end))
+            levels *= scale[index]
+            levels += known
+            means.append(levels[:, 0, :end].mean(axis=0))
+            draws.append(levels[:, 1:, :end].reshape(-1, end))
         return means, draws
 
     def as_var(self, fit: xr.Dataset) -> tuple[Floats, Floats]:

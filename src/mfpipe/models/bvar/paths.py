@@ -5,6 +5,7 @@ them.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -118,22 +119,24 @@ class Paths:
         """Draw the outlier scales that the fit lacks, from the months after the `skipped` ones."""
         whole = self.observations()
         recent = keep_moves(whole, np.flatnonzero(whole.moves.start >= skipped))
-        recent = recent._replace(moves=recent.moves._replace(start=recent.moves.start - skipped))
+        recent = recent._replace(moves=recent.moves.since(skipped))
         volatility = self._conditions.volatility(whole.known.shape[1], skipped)
         sudden = self._conditions.sudden(whole) * whole.known[self._equations.indicators]
+        known, unspread = whole.known[:, skipped:], self._equations.unspread(sudden)[:, skipped:]
         for number, (process, loadings, (eras, outliers)) in enumerate(self._draws):
-            known = whole.known - self._equations.offset(loadings, sudden)
             outliers[:, skipped:] = volatility.complete(
                 Scales(eras, outliers[:, skipped:]),
                 process,
-                recent.with_known(np.ascontiguousarray(known[:, skipped:])),
+                recent.with_known(known - self._equations.offset(loadings, unspread)),
                 self._prior,
                 [self._seed, number],
             )
 
     def observations(self, horizon: int = 0) -> Observations:
         shape = self._equations.latent, self._equations.leads
-        observations = self._data.for_estimate(self._mean, self._scale, horizon, *shape)
+        observations = self._data.for_estimate(
+            self._mean, self._scale, horizon, *shape, likelihood=False
+        )
         return self._conditions.observed(observations)
 
     def with_backcast(self, values: Floats, noise: Floats | None) -> tuple[Floats, Floats | None]:
@@ -150,13 +153,13 @@ class Paths:
 
     def posteriors(self, observations: Observations) -> Iterator[Posterior]:
         """The path's posterior under each draw."""
-        periods, sudden = observations.known.shape[1], self._conditions.sudden(observations)
-        volatility, extreme = self._conditions.volatility(periods), sudden if sudden.any() else None
+        volatility = self._conditions.volatility(observations.known.shape[1])
+        sudden = _Sudden(self._equations, self._conditions.sudden(observations))
         for draw, outliers in zip(self._draws, self._prior_outliers(volatility), strict=True):
             known = draw.scales.outliers
             np.copyto(outliers[:, : known.shape[1]], known, where=~np.isnan(known))
             weights = volatility.weights(Scales(draw.scales.eras, outliers))
-            yield _OffsetPosterior(self._equations, draw, observations, weights, extreme)
+            yield _OffsetPosterior(draw, observations, weights, sudden)
 
     def _prior_outliers(self, volatility: Volatility) -> Floats:
         count = len(self._draws)
@@ -167,24 +170,39 @@ class Paths:
         return np.array([volatility.prior_outliers(self._prior, seed) for seed in seeds])
 
 
+class _Sudden:
+    """The effect of the sudden parts on the path. Every draw asks about the same few paths."""
+
+    def __init__(self, equations: Equations, shares: Floats) -> None:
+        self._equations, self._shares = equations, shares
+        self._unspread: dict[int, tuple[Floats, Floats | None]] = {}
+
+    def offset(self, loadings: Floats, known: Floats) -> Floats | None:
+        """For the last periods of `known(…, row, time)`. It is None if they are all calm."""
+        equations = self._equations
+        if self._unspread.get(known.ndim, [None])[0] is not known:
+            sudden = self._shares[:, -known.shape[-1] :] * known[..., equations.indicators, :]
+            self._unspread[known.ndim] = known, equations.unspread(sudden) if sudden.any() else None
+        unspread = self._unspread[known.ndim][1]
+        return None if unspread is None else equations.offset(loadings, unspread)
+
+
 class _OffsetPosterior(Posterior):
     """The posterior of a path that follows the process once `Equations.offset` is taken off."""
 
     def __init__(
-        self,
-        equations: Equations,
-        draw: Draw,
-        observations: Observations,
-        weights: Floats,
-        sudden: Floats | None,
+        self, draw: Draw, observations: Observations, weights: Floats, sudden: _Sudden
     ) -> None:
-        self._equations, self._loadings, self._sudden = equations, draw.loadings, sudden
+        self._offset = partial(sudden.offset, draw.loadings)
         super().__init__(draw.process, observations, weights)
 
     def condition(self, known: Floats) -> tuple[Floats, Floats, Floats]:
-        if self._sudden is None:
+        if (offset := self._offset(known)) is None:
             return super().condition(known)
-        sudden = self._sudden * known[self._equations.indicators]
-        offset = self._equations.offset(self._loadings, sudden)
         free, mean, shocks = super().condition(known - offset)
         return free, mean + offset, shocks
+
+    def late_effects(self, changes: Floats) -> Floats:
+        if (offset := self._offset(changes)) is None:
+            return super().late_effects(changes)
+        return super().late_effects(changes - offset) + offset

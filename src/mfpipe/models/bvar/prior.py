@@ -32,7 +32,7 @@ class InverseGamma(NamedTuple):
 
     def log_ratio(self, new: Floats | float, old: Floats | float) -> float:
         """The rise in the log-density of the variances' logarithms, from `old` to `new`."""
-        return float(np.sum(self.shape * np.log(old / new) + self.scale * (1 / old - 1 / new)))
+        return float((self.shape * np.log(old / new) + self.scale * (1 / old - 1 / new)).sum())
 
 
 class Prior(NamedTuple):

@@ -58,6 +58,7 @@ class Sampler:
         """
         self.equations, self.observations, self.prior = equations, observations, prior
         self._sudden = 0.0 if sudden is None else sudden
+        self._unspread: tuple[Floats | None, Floats] = None, np.empty(0)  # for that known path
         shape = (len(seen), len(SHOCKS))
         self._priors = [
             prior._replace(log_variance_mean=mean, log_variance_sd=sd)
@@ -96,11 +97,13 @@ class Sampler:
     def sweep(self, state: State, proposals: Floats, random: np.random.Generator) -> State:
         """One Gibbs iteration. `proposals` has a Cholesky factor for each slow series."""
         equations, volatility, known = self.equations, self.volatility, self.observations.known
-        sudden = self._sudden * known[equations.indicators]
+        if self._unspread[0] is not known:
+            self._unspread = known, equations.unspread(self._sudden * known[equations.indicators])
+        unspread = self._unspread[1]
         posterior = Posterior(
             equations.process(state.parameters, volatility.starts),
             self.observations.with_known(
-                known - equations.offset(state.parameters.loadings, sudden)
+                known - equations.offset(state.parameters.loadings, unspread)
             ),
             volatility.weights(state.scales),
         )
@@ -125,7 +128,7 @@ class Sampler:
         shared, relative = state.term_variances.copy(), state.loading_variances.copy()
         lags = lags.reshape(equations.order + 1, -1)
         terms = (equations.kernels @ lags).reshape(len(TERMS), *indicators.shape)
-        terms[AROUND] += equations.unspread(sudden)
+        terms[AROUND] += unspread
         for slow, (block, rows) in enumerate(zip(self._blocks, equations.rows, strict=True)):
             regression, spread = block.regression(known[rows[0]], terms), shared * relative
             scales = self._draw_outliers(

@@ -9,12 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from mfpipe.arrays import Floats, Integers
-from mfpipe.models.bvar.equations import TREND_PERSISTENCE
+from mfpipe.models.bvar.equations import SHOCKS, TREND_PERSISTENCE
 from mfpipe.models.bvar.prior import Prior
+from mfpipe.statespace.jit import exact_kernel
 from mfpipe.statespace.precision import banded
 
 DEPTH = 3  # a second difference, quasi-differenced, spans four published levels
@@ -35,25 +37,27 @@ class Evidence(NamedTuple):
 
     def marginal(self, loading_variances: Floats) -> Marginal:
         """Integrate out the loadings, whose prior has these variances."""
-        products = self.products.copy(order="F")
-        products.flat[: -1 : len(products) + 1] += 1 / loading_variances.ravel()
+        products, variances = self.products.copy(order="F"), loading_variances.ravel()
+        products.ravel("K")[: -1 : len(products) + 1] += 1 / variances
         root, singular = lapack.dpotrf(products, lower=True, overwrite_a=True)
         if singular or math.isnan(self.log_det):
             return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
         pivots = root.diagonal()
-        log_det = self.log_det + np.log(pivots[:-1] ** 2 * loading_variances.ravel()).sum()
+        log_det = self.log_det + np.log(pivots[:-1] ** 2 * variances).sum()
         return Marginal(-(log_det + pivots[-1] ** 2) / 2, root[:-1, :-1], root[-1, :-1])
 
 
 class BandParts(NamedTuple):
-    """The parts that add up to the band of the errors' covariance."""
+    """The parts that add up to the band of the errors' covariance. The trend's come first."""
 
     effects: sparse.csr_array  # on each part, of the variance of each (shock, period)
-    keys: Integers  # (part, 3): its shock, its cell in the flattened band, and its era
+    keys: Integers  # (part, 2): its shock, and its cell in the flattened band
+    by_era: Integers  # where each era's parts begin, and the last one's end. The trend has no eras.
+    on_diagonal: Floats  # (shock, part): 1 for the shock's parts of the variances
 
     def at(self, weights: Floats) -> Floats:
         """(part,): for shocks of variance 1 that are multiplied by `weights(shock, time)`."""
-        return self.effects @ (1 / weights**2).ravel()
+        return _times_variances(*_arrays(self.effects), weights.ravel())
 
 
 class SlowBlock:
@@ -77,8 +81,14 @@ class SlowBlock:
 
     def regression(self, path: Floats, terms: Floats) -> Floats:
         """The regressors and, last, the published values, from `terms(term, indicator, time)`."""
-        direct = self._direct @ np.concatenate([*terms[:-1], path[None]]).T
-        return np.concatenate([direct[:, :-1], self._trend @ terms[-1].T, direct[:, -1:]], axis=1)
+        count, periods = terms.shape[1:]
+        result = np.empty((self._direct.shape[0], len(terms) * count + 1))
+        rows = np.ascontiguousarray(terms).reshape(-1, periods)
+        direct = len(rows) - count
+        _apply(*_arrays(self._direct), rows[:direct], result, 0)
+        _apply(*_arrays(self._trend), rows[direct:], result, direct)
+        _apply(*_arrays(self._direct), path[None], result, len(rows))
+        return result
 
     def evidence(self, regression: Floats, weights: Floats, variances: Floats) -> Evidence:
         """For shocks with these `variances`, multiplied by `weights(shock, time)`."""
@@ -87,14 +97,21 @@ class SlowBlock:
     def by_era(self, eras: Integers) -> BandParts:
         """The errors' covariance, split by the shock and by its era in `eras(period)`."""
         entries, size = self._bands.tocoo(), len(self._depth) * (DEPTH + 1)
-        keys = np.column_stack([*np.divmod(entries.row, size), eras[entries.col % len(eras)]])
-        keys, part = np.unique(keys.astype(np.int64), axis=0, return_inverse=True)
-        shape = len(keys), self._bands.shape[1]
-        effects = sparse.csr_array((entries.data, (part.ravel(), entries.col)), shape=shape)
-        return BandParts(effects, keys)
+        shock, cell = np.divmod(entries.row.astype(np.int64), size)
+        era = np.where(shock == TREND, -1, eras[entries.col % len(eras)])
+        _, firsts, part = np.unique(era * self._bands.shape[0] + entries.row, True, True)
+        shape = len(firsts), self._bands.shape[1]
+        return BandParts(
+            sparse.csr_array((entries.data, (part, entries.col)), shape=shape),
+            np.column_stack([shock, cell])[firsts],
+            era[firsts].searchsorted(np.arange(eras.max() + 2)),
+            1.0
+            * (shock == np.arange(len(SHOCKS))[:, None])[:, firsts]
+            * (cell[firsts] % (DEPTH + 1) == 0),
+        )
 
     def _bands_of(self, weights: Floats) -> Floats:
-        return (self._bands @ (1 / weights**2).ravel()).reshape(len(weights), -1)
+        return _times_variances(*_arrays(self._bands), weights.ravel()).reshape(len(weights), -1)
 
     def _evidence(self, regression: Floats, bands: Floats, variances: Floats) -> Evidence:
         band = np.dot(variances, bands).reshape(len(regression), -1)
@@ -137,6 +154,40 @@ def draw_loadings(marginal: Marginal, random: np.random.Generator) -> Floats:
     if not len(loadings):
         return loadings
     return lapack.dtrtrs(marginal.root, loadings, lower=True, trans=True)[0]
+
+
+def _arrays(matrix: sparse.csr_array) -> tuple[Integers, Integers, Floats]:
+    """For the kernels below. With such small matrices, SciPy's checks cost as much as a product."""
+    return matrix.indptr, matrix.indices, matrix.data
+
+
+@exact_kernel
+def _times_variances(
+    starts: Integers, columns: Integers, values: Floats, weights: Floats
+) -> Floats:
+    """The matrix times 1 / `weights`²."""
+    variances, result = np.empty(len(weights)), np.empty(len(starts) - 1)
+    for cell in range(len(weights)):
+        variances[cell] = 1 / weights[cell] ** 2
+    for row in range(len(result)):
+        total = 0.0
+        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+            total += values[entry] * variances[uint64(columns[entry])]
+        result[row] = total
+    return result
+
+
+@exact_kernel
+def _apply(
+    starts: Integers, columns: Integers, values: Floats, paths: Floats, result: Floats, first: int
+) -> None:
+    """Put the matrix times each of `paths` into a column of `result`, from column `first` on."""
+    for path in range(uint64(len(paths))):
+        for row in range(uint64(len(result))):
+            total = 0.0
+            for entry in range(uint64(starts[row]), uint64(starts[row + uint64(1)])):
+                total += values[entry] * paths[path, uint64(columns[entry])]
+            result[row, uint64(first) + path] = total
 
 
 def _band_map(effect: sparse.csr_array) -> sparse.csr_array:

@@ -17,7 +17,7 @@ from mfpipe.models.bvar.slow_block import DEPTH, NOISE, OWN, TREND, BandParts
 from mfpipe.statespace.jit import kernel
 
 ROUNDS = 3
-SHOCK_COUNT, WIDTH = len(SHOCKS), DEPTH + 1
+WIDTH = DEPTH + 1
 
 
 def draw_variances(
@@ -34,7 +34,7 @@ def draw_variances(
     `weights(shock, time)` multiply the shocks, and leave out the era scales.
     """
     (directions, on_ridge), values = _directions(len(eras)), parts.at(weights)
-    caused = np.bincount(parts.keys[:, 0], values * (parts.keys[:, 1] % WIDTH == 0))
+    caused = parts.on_diagonal @ values
     logs = np.log(np.concatenate([variances, eras]))
     _walk(
         logs,
@@ -44,6 +44,7 @@ def draw_variances(
         residuals,
         values,
         parts.keys,
+        parts.by_era,
         prior.log_variance_mean,
         prior.log_variance_sd,
         float(prior.era_variance.shape),
@@ -72,16 +73,26 @@ def _walk(
     residuals: Floats,
     parts: Floats,
     keys: Integers,
+    by_era: Integers,
     centre: Floats,
     spread: Floats,
     era_shape: float,
     era_scale: float,
-) -> None:
-    """Overwrite `logs`. A step is taken unless the log-posterior falls by more than its `slack`.
+) -> float:
+    """Overwrite `logs`, and return their log-posterior.
 
-    A step with a positive entry in `rates` keeps own + rate · noise. Its Jacobian is 1.
+    A step is taken unless that falls by more than its `slack`. One with a positive entry in `rates`
+    keeps own + rate · noise. Its Jacobian is 1.
     """
     shocks, current, proposed = len(centre), -np.inf, np.empty(len(logs))
+    # Most steps change few era scales or none, so each shock's band is kept at the current ones.
+    bands, band = (
+        np.zeros((shocks, (len(residuals) + WIDTH) * WIDTH)),
+        np.empty((len(residuals) + WIDTH) * WIDTH),
+    )
+    for part in range(by_era[0]):
+        bands[TREND, keys[part, 1]] += parts[part]
+    factors, applied, changes = np.empty(len(logs)), np.zeros(len(logs)), np.empty(len(by_era) - 1)
     for step in range(-1, len(steps)):  # the first pass evaluates the start
         for entry in range(len(logs)):
             proposed[entry] = logs[entry] + (steps[step, entry] if step >= 0 else 0.0)
@@ -90,42 +101,63 @@ def _walk(
             shift = np.log(before / (np.exp(proposed[OWN]) + rates[step] * np.exp(proposed[NOISE])))
             proposed[OWN] += shift
             proposed[NOISE] += shift
-        density = _log_likelihood(proposed, residuals, parts, keys)
+        for entry in range(len(logs)):
+            if step < 0 or proposed[entry] != logs[entry]:
+                factors[entry] = np.exp(proposed[entry])
+            else:
+                factors[entry] = applied[entry]
+        for era in range(len(changes)):
+            changes[era] = factors[shocks + era] - applied[shocks + era]
+        own, trend, noise = factors[OWN], factors[TREND], factors[NOISE]
+        for cell in range(uint64(len(band))):
+            band[cell] = (
+                own * bands[OWN, cell] + trend * bands[TREND, cell] + noise * bands[NOISE, cell]
+            )
+        for era in range(len(changes)):
+            if changes[era] != 0.0:
+                for part in range(uint64(by_era[era]), uint64(by_era[era + 1])):
+                    band[uint64(keys[part, 1])] += (
+                        factors[uint64(keys[part, 0])] * changes[era] * parts[part]
+                    )
+        density = _log_likelihood(band, residuals)
         for entry in range(shocks):
             density -= ((proposed[entry] - centre[entry]) / spread[entry]) ** 2 / 2
         for entry in range(shocks, len(logs)):
-            density -= era_shape * proposed[entry] + era_scale * np.exp(-proposed[entry])
-        if density + slack[step] > current:
+            density -= era_shape * proposed[entry] + era_scale / factors[entry]
+        if step < 0 or density + slack[step] > current:
             current = density
+            for era in range(len(changes)):
+                if changes[era] != 0.0:
+                    for part in range(uint64(by_era[era]), uint64(by_era[era + 1])):
+                        bands[uint64(keys[part, 0]), uint64(keys[part, 1])] += (
+                            changes[era] * parts[part]
+                        )
             for entry in range(len(logs)):
-                logs[entry] = proposed[entry]
+                logs[entry], applied[entry] = proposed[entry], factors[entry]
+    return current
 
 
 @kernel
-def _log_likelihood(logs: Floats, residuals: Floats, parts: Floats, keys: Integers) -> float:
-    """By a banded LDL' factorisation. See `BandParts` for `keys`. The trend has no eras."""
-    factors = np.empty(len(logs))
-    for entry in range(len(logs)):
-        factors[entry] = np.exp(logs[entry])
-    band, left = np.zeros((len(residuals) + WIDTH) * WIDTH), np.zeros(len(residuals) + WIDTH)
-    for part in range(uint64(len(parts))):
-        shock, cell, era = keys[part, 0], uint64(keys[part, 1]), keys[part, 2]
-        scale = 1.0 if shock == TREND else factors[uint64(SHOCK_COUNT + era)]
-        band[cell] += factors[uint64(shock)] * scale * parts[part]
-    total, product = 0.0, 1.0
-    for row in range(len(residuals)):
-        first = row * WIDTH
-        pivot, error = band[uint64(first)], residuals[uint64(row)] + left[uint64(row)]
+def _log_likelihood(band: Floats, residuals: Floats) -> float:
+    """By an LDL' factorisation of the flattened band of their covariance, which is 4 wide.
+
+    What is left of the next three rows stays in variables, as each row must wait for the last.
+    """
+    a0 = a1 = a2 = b0 = b1 = c0 = 0.0  # added to the entries of this row and the next two
+    ahead1 = ahead2 = ahead3 = total = 0.0
+    product = 1.0
+    for row in range(uint64(len(residuals))):
+        first = row * uint64(WIDTH)
+        pivot, error = band[first] + a0, residuals[row] + ahead1
         if not pivot > 0.0:
             return -np.inf
-        inverse = 1.0 / pivot
+        one, two = band[first + uint64(1)] + a1, band[first + uint64(2)] + a2
+        three, inverse = band[first + uint64(3)], 1.0 / pivot
+        m1, m2, m3 = one * inverse, two * inverse, three * inverse
+        a0, a1, a2 = b0 - m1 * one, b1 - m1 * two, -m1 * three
+        b0, b1, c0 = c0 - m2 * two, -m2 * three, -m3 * three
+        ahead1, ahead2, ahead3 = ahead2 - m1 * error, ahead3 - m2 * error, -m3 * error
         total, product = total + error * error * inverse, product * pivot
         if not 1e-100 < product < 1e100:  # a logarithm in every row would double the time
             total, product = total + np.log(product), 1.0
-        for lag in range(1, WIDTH):
-            multiplier = band[uint64(first + lag)] * inverse
-            left[uint64(row + lag)] -= multiplier * error
-            for other in range(lag, WIDTH):
-                cell = uint64(first + lag * WIDTH + other - lag)
-                band[cell] -= multiplier * band[uint64(first + other)]
     return -(total + np.log(product)) / 2

@@ -10,15 +10,14 @@ widens the bands in those months.
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.equations import Equations
 from mfpipe.models.bvar.prior import Prior
+from mfpipe.statespace.jit import exact_kernel
 from mfpipe.statespace.precision.observations import Observations
 from mfpipe.statespace.precision.posterior import Posterior
 from mfpipe.statespace.process import Process
@@ -100,6 +99,8 @@ class Volatility:
         self._spell_counts = np.bincount(self._spell, shocks, is_first.sum()).astype(np.int64)
         self._spell_turbulence = np.ones(len(self._spell_counts))  # the slow series' greatest
         np.maximum.at(self._spell_turbulence, self._spell[periods:], self._known[1:].ravel())
+        self._chances = (self._known - 0.99).cumsum(axis=1)  # of being proposed as an outlier
+        self._odds: dict[tuple[float, ...], tuple[Floats, Floats]] = {}
         eras = len(group) * era_count
         self._era_counts = np.bincount(self._era.ravel(), shocks, eras).astype(np.int64)
 
@@ -108,10 +109,8 @@ class Volatility:
 
     def weights(self, scales: Scales) -> Floats:
         """The weights (row, period) on the shocks, for `Posterior`: 1 / √(variance factor)."""
-        weights = np.ones((len(self._known) + 1, self._known.shape[1]))
-        variances = self._known * scales.eras.take(self._era) * scales.outliers.take(self._month)
-        np.sqrt(1 / variances, out=weights[:-1])
-        return weights.take(self._group_of_row, axis=0) * self._present
+        factors = scales.eras.ravel(), self._era, scales.outliers.ravel(), self._month
+        return _weights(self._known, *factors, self._group_of_row, self._present)
 
     def draw(
         self, shocks: Floats, scales: Scales, prior: Prior, random: np.random.Generator
@@ -135,16 +134,16 @@ class Volatility:
 
         Also returns the logarithm of the Metropolis ratio, without the likelihood.
         """
-        chances = (self._known[group] - 0.99).cumsum()
+        chances = self._chances[group]
         month = self._month[group, chances.searchsorted(random.random() * chances[-1])]
-        spell, outliers = self._spell_of_month.flat[month], scales.outliers.copy()
-        was, becomes = outliers.flat[month] != 1, random.random() < 0.5
+        was, becomes = scales.outliers.flat[month] != 1, random.random() < 0.5
         if not (was or becomes):
             return scales, -math.inf
+        spell, outliers = self._spell_of_month.flat[month], scales.outliers.copy()
         outliers[self._spell_of_month == spell] = (
             prior.outlier_variance.draw(random) if becomes else 1.0
         )
-        gain = self._log_odds(prior)[spell] * (int(becomes) - int(was))
+        gain = self._log_odds(prior)[0][spell] * (int(becomes) - int(was))
         return scales._replace(outliers=outliers), gain
 
     def propose_swap(
@@ -152,8 +151,8 @@ class Volatility:
     ) -> tuple[Scales, float]:
         """Like `propose_outlier`, but an outlier changes places with the spell before or after."""
         spells, outliers = self._spell_of_month[group], scales.outliers.copy()
-        candidates = np.unique(spells[outliers[group] != 1])
-        if not len(candidates):
+        candidates = list(dict.fromkeys(spells[outliers[group] != 1].tolist()))
+        if not candidates:
             return scales, -math.inf
         one = candidates[random.integers(len(candidates))]
         other = one + (1 if random.random() < 0.5 else -1)
@@ -162,7 +161,7 @@ class Volatility:
         here, there = spells == one, spells == other
         outliers[group, here] = scales.outliers[group, there.argmax()]
         outliers[group, there] = scales.outliers[group, here.argmax()]
-        odds = self._log_odds(prior)
+        odds = self._log_odds(prior)[0]
         gain = 0.0 if other in candidates else odds[other] - odds[one]
         return scales._replace(outliers=outliers), gain
 
@@ -171,8 +170,17 @@ class Volatility:
         most = max(prior.outlier_probability, prior.turbulent_outlier_probability)
         return np.minimum(prior.outlier_probability * self._spell_turbulence**2, most)
 
-    def _log_odds(self, prior: Prior) -> Floats:
-        return logit(self._probabilities(prior))
+    def _log_odds(self, prior: Prior) -> tuple[Floats, Floats]:
+        """(spell,): those of an outlier in the prior, and with all else that needs no shocks."""
+        shape, scale = prior.outlier_variance
+        key = shape, float(scale), prior.outlier_probability, prior.turbulent_outlier_probability
+        if key not in self._odds:
+            chance, halves = self._probabilities(prior), np.arange(self._spell_counts.max() + 1) / 2
+            with np.errstate(divide="ignore"):
+                odds = np.log(chance / (1 - chance))
+            gammas = np.array([math.lgamma(shape + half) - math.lgamma(shape) for half in halves])
+            self._odds[key] = odds, odds + gammas[self._spell_counts] + shape * np.log(scale)
+        return self._odds[key]
 
     def _squares(self, shocks: Floats) -> Floats:
         """(group, period): the sum of squared shocks, divided by the turbulence factor."""
@@ -183,10 +191,9 @@ class Volatility:
     ) -> Floats:
         counts, (shape, scale) = self._spell_counts, prior.outlier_variance
         totals = np.bincount(self._spell, (squares / eras.take(self._era)).ravel(), len(counts))
-        constants = _log_odds_by_count(shape, float(scale), counts.max()).take(counts)
         halves = totals / 2
-        against = (shape + counts / 2) * np.log(scale + halves) - halves - constants
-        against -= self._log_odds(prior)
+        against = (shape + counts / 2) * np.log(scale + halves) - halves
+        against -= self._log_odds(prior)[1]
         (chosen,) = (random.random(len(counts)) < 1 / (1 + np.exp(against))).nonzero()
         spells = np.ones(len(counts))
         spells[chosen] = prior.outlier_variance.draw(random, counts[chosen], totals[chosen])
@@ -231,8 +238,27 @@ class Volatility:
         return outliers
 
 
-@cache
-def _log_odds_by_count(shape: float, scale: float, most: int) -> Floats:
-    """The part of an outlier's log-odds that depends only on the number of shocks in its spell."""
-    log_gammas = np.array([math.lgamma(shape + count / 2) for count in range(most + 1)])
-    return log_gammas - log_gammas[0] + shape * np.log(scale)
+@exact_kernel
+def _weights(
+    known: Floats,
+    eras: Floats,
+    era: Integers,
+    outliers: Floats,
+    month: Integers,
+    group_of_row: Integers,
+    present: Floats,
+) -> Floats:
+    groups, periods = known.shape
+    by_group, weights = np.empty((groups + 1, periods)), np.empty(present.shape)
+    for group in range(groups + 1):
+        variances = by_group[group]
+        for t in range(periods):
+            variances[t] = 1.0
+        for t in range(periods if group < groups else 0):
+            variances[t] = known[group, t] * eras[era[group, t]] * outliers[month[group, t]]
+        for t in range(periods):
+            variances[t] = np.sqrt(1 / variances[t])
+    for row, group in enumerate(group_of_row):
+        for t in range(periods):
+            weights[row, t] = by_group[group, t] * present[row, t]
+    return weights

@@ -60,21 +60,34 @@ class FitCache:
     """Keeps what a model computed from its last fit. An update or a briefing asks several times."""
 
     def __init__(self) -> None:
-        self._fit: xr.Dataset | None = None
+        self._fit: dict[Hashable, Any] | None = None
         self._results: dict[str, tuple[Hashable, Any]] = {}
 
     def get(self, fit: xr.Dataset, name: str, key: Hashable, compute: Callable[[], T]) -> T:
         """The result of `compute`. Of each `name`, only that of the last `key` is kept."""
-        if self._fit is None or not self._fit.equals(fit):
-            self._fit, self._results = fit.copy(deep=True), {}
+        if (contents := _contents(fit)) != self._fit:
+            self._fit, self._results = contents, {}
         if name not in self._results or self._results[name][0] != key:
             result = compute()
             self._results[name] = key, result
         return self._results[name][1]
 
 
+def _contents(fit: xr.Dataset) -> dict[Hashable, Any]:
+    """A copy of the fit that compares far faster than a Dataset."""
+    return {
+        name: (
+            v.dims,
+            v.shape,
+            v.dtype,
+            v.values.tolist() if v.dtype == object else v.values.tobytes(),
+        )
+        for name, v in fit.variables.items()
+    }
+
+
 def thinned(fit: xr.Dataset, most: int) -> xr.Dataset:
     """The fit with at most that many of its draws, evenly spaced."""
-    if "draw" not in fit.dims:
+    if fit.sizes.get("draw", 0) <= most:
         return fit
     return fit.isel(draw=slice(None, None, -(-fit.sizes["draw"] // most)))
