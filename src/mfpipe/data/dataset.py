@@ -94,15 +94,16 @@ def to_series(data: xr.Dataset) -> list[Series]:
         )
     if "series" not in data.dims:
         data = data.expand_dims("series")
-    if (np.diff(data["time"].values) < np.timedelta64(0)).any():
+    if (np.diff(data.variables["time"].values) < np.timedelta64(0)).any():
         data = data.sortby("time")
+    variables = data.variables  # far quicker to index than a Dataset
     labels = {
-        field: np.broadcast_to(data[field].values, data.sizes["series"]).tolist()
+        field: np.broadcast_to(variables[field].values, data.sizes["series"]).tolist()
         for field in ("series", "frequency", "code", "description", "group")
-        if field in data.variables
+        if field in variables
     }
-    values = data["value"].transpose("series", "time").values.astype(float)
-    periods_at = cache(partial(calendar.period_of, data["time"].values))
+    values = variables["value"].transpose("series", "time").values.astype(float)
+    periods_at = cache(partial(calendar.period_of, variables["time"].values))
     columns = []
     for position, row in enumerate(values):
         facts = {field: column[position] for field, column in labels.items()}

@@ -158,6 +158,13 @@ class Model(ABC):
             "choose another model."
         )
 
+    def sample_target(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        """The target's part of `sample`, as `level(draw, time)`. A model may draw it faster."""
+        sample = self.sample(fit, horizon)
+        if self.target not in sample["series"]:
+            raise InputError(f"{self.label} draws no levels of '{self.target}'.")
+        return sample.sel(series=self.target)
+
     @property
     @abstractmethod
     def changes(self) -> xr.DataArray:
@@ -215,7 +222,8 @@ class Model(ABC):
     @property
     def target_frequency(self) -> str:
         """The frequency of the target, and so of the `quarters` of a nowcast. Empty without one."""
-        return self.data["frequency"].sel(series=self.target).item() if self.target else ""
+        names, kinds = (self.data.variables[name].values for name in ("series", "frequency"))
+        return str(kinds[names == self.target].item()) if self.target else ""
 
     @property
     def has_nowcast(self) -> bool:

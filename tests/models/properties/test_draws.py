@@ -36,6 +36,13 @@ def test_draws_have_the_axes_of_the_estimate(kind):
 
 
 @every_model
+def test_the_targets_own_draws_are_its_part_of_all(kind):
+    model, fit, _, draws = drawn(kind)
+    own = model.sample_target(fit, 4 * PERIODS_IN_A_QUARTER[model.frequency])
+    xr.testing.assert_identical(own, draws.sel(series=model.target))
+
+
+@every_model
 def test_draws_are_seeded_and_check_the_horizon(kind):
     model, fit, *_ = drawn(kind)
     xr.testing.assert_identical(model.sample(fit), model.sample(fit))

@@ -113,9 +113,7 @@ def _drawn(model: Model, fit: xr.Dataset, first: int, stop: int) -> tuple[int, F
         calendar.period_of(day, frequency)[0]
         for day in (model.transformed["time"].values[-1:], last_day)
     )
-    sample = model.sample(fit, max(int(wanted - last), 0))
-    if model.target not in sample["series"]:
-        raise InputError(f"{model.label} draws no levels of '{model.target}'.")
+    sample = model.sample_target(fit, max(int(wanted - last), 0))
     step = calendar.MONTHS_IN.get(frequency, 1)
     months = calendar.period_of(sample["time"].values, "M")
     inside = (months >= first) & (months < stop)
@@ -123,7 +121,7 @@ def _drawn(model: Model, fit: xr.Dataset, first: int, stop: int) -> tuple[int, F
         (months[inside] - first) // step, return_index=True, return_counts=True
     )
     levels = np.full((sample.sizes["draw"], (stop - first) // step), np.nan)
-    values = sample.sel(series=model.target).values[:, inside]
+    values = sample.values[:, inside]
     levels[:, columns] = np.add.reduceat(values, starts, axis=1) / counts
     return step, levels
 

@@ -21,7 +21,7 @@ from mfpipe.models.accounts.innovations import run_filter
 from mfpipe.models.accounts.parameters import Parameters
 from mfpipe.models.accounts.rounds import Outcome
 from mfpipe.models.accounts.sampling import draw_levels
-from mfpipe.models.accounts.smoother import Smoothed
+from mfpipe.models.accounts.smoother import Smoothed, Smoother
 from mfpipe.models.accounts.system import System
 from mfpipe.models.arguments import (
     Aggregations,
@@ -253,8 +253,13 @@ class Accounts(MonthlyModel):
 
     def _smooth(self, system: System, parameters: Parameters, balanced: bool) -> Smoothed:
         smoother = system.smoother(len(parameters.phi), self.identities if balanced else None)
+        return self._settled(smoother, parameters)
+
+    def _settled(
+        self, smoother: Smoother, parameters: Parameters, start: Floats | None = None
+    ) -> Smoothed:
         with one_blas_thread():
-            smoothed = smoother.smooth(parameters)
+            smoothed = smoother.smooth(parameters, start)
         if not smoothed.converged:
             warn(
                 "The smoother did not settle. The months add up, but are not the most probable "
@@ -314,13 +319,20 @@ class Accounts(MonthlyModel):
         ahead = max(ends.max() + 1 - system.lead - values.shape[1], 0)
         on_grid = cells + np.array([system.lead, 0])
         growth, expected = np.empty((len(values), len(ends))), np.empty((len(values), len(cells)))
+        slow, first = system.places, None
         for number, case in enumerate(values):
             version = system.with_changes(case, *standard, noise)
             if noise is not None:
                 version = version.with_ties(noise / standard[1] ** 2, self.monthly.differences)
-            smoothed = self._smooth(version.extended(ahead), parameters, balanced=True)
+            version = version.extended(ahead)
+            if first and np.array_equal(case[:, slow], values[0][:, slow], equal_nan=True):
+                # The constraints are the first version's, and its months are a good start.
+                smoother = first.smoother.with_values(version.values, version.ties)
+                smoothed = self._settled(smoother, parameters, first.levels)
+            else:
+                smoothed = self._smooth(version, parameters, balanced=True)
             growth[number] = outputs.target_growth(smoothed, ends)
             expected[number] = outputs.expected_changes(smoothed, on_grid, *standard)
-            if not number:
-                deviations = outputs.target_growth_deviation(smoothed, ends)
+            if not first:
+                first, deviations = smoothed, outputs.target_growth_deviation(smoothed, ends)
         return Projection(growth[None], deviations[None], expected[None])

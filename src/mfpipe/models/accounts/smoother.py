@@ -12,6 +12,7 @@ so they are diffuse.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -90,6 +91,12 @@ class Smoother:
             reach[linked[0, 0]] = max(reach[linked[0, 0]], linked[-1, -1])
         self.depth = self.covering(abs(self.differences) @ abs(self.moves), reach)
         self.reach = self.depth + np.arange(len(position))
+
+    def with_values(self, values: Floats, ties: Sequence[Tie]) -> "Smoother":
+        """For other monthly values, of which the same ones are missing and tied."""
+        other = copy(self)
+        other.values, other.ties = np.nan_to_num(values), ties
+        return other
 
     def covering(self, rows: sparse.csr_array, reach: Integers) -> Integers:
         """Return the depth of each column of a band that is wide enough for `rows`.

@@ -66,11 +66,12 @@ def daily_levels(
 
 
 def draw_levels(
-    data: DailyData, smoother: Smoother, days: int, draws: int, seed: int
+    data: DailyData, smoother: Smoother, days: int, draws: int, seed: int, only: str | None = None
 ) -> xr.DataArray:
     """Return `level(draw, time, series)` up to `days`, drawn jointly over days and series.
 
-    The draws are made in small batches, so that little memory is needed beyond the result.
+    The draws are made in small batches, so that little memory is needed beyond the result. With
+    `only`, the result has just that series, with the same draws.
     """
     parameters, latent = smoother.parameters, smoother.latent(smoother.readings)
     paths, time = _level_paths(data, smoother), data.time_axis(days)
@@ -79,6 +80,9 @@ def draw_levels(
             "Every series is differenced twice, so none has daily levels to draw. Set the "
             "`transform` of one to 'dlog'."
         )
+    names = sorted(path.equation.name for path in paths)
+    if not (paths := [path for path in paths if only in (None, path.equation.name)]):
+        raise InputError(f"'{only}' is differenced twice, so it has no daily levels to draw.")
     check_memory(
         f"A sample of {draws:,} draws of {len(paths)} series over {len(time):,} days",
         draws * len(time) * len(paths),
@@ -90,10 +94,12 @@ def draw_levels(
     for start in range(0, draws, DRAWS_AT_ONCE):
         normals = partial(_normals, random, min(DRAWS_AT_ONCE, draws - start))
         errors, blanks = _smoothing_errors(smoother, normals)
-        # Each series has noise of its own, drawn in the order of the names and not of the data.
-        for index, path in sorted(enumerate(paths), key=lambda pair: pair[1].equation.name):
+        # Each series has noise of its own, in the order of the names and not of the data.
+        streams = dict(zip(names, random.spawn(len(names)), strict=True))
+        for index, path in enumerate(paths):
+            noise = streams[path.equation.name].standard_normal(errors.factor.shape)
             signal = daily_signal(path.equation, parameters, errors)
-            drawn = means[index] + path.error(signal, normals(smoother.system.days), blanks)
+            drawn = means[index] + path.error(signal, noise, blanks)
             restored = path.equation.indicator.transform.restore(drawn) * path.scale(drawn)
             levels[start : start + DRAWS_AT_ONCE, :, index] = restored[data.lead : days].T
     return label_draws(levels, time, [path.equation.name for path in paths])

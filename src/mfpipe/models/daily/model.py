@@ -311,10 +311,18 @@ class DailyIndex(Model):
         return xr.merge([levels, index], combine_attrs="no_conflicts")
 
     def sample(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        return self._sample(fit, horizon)
+
+    def sample_target(self, fit: xr.Dataset, horizon: int = 0) -> xr.DataArray:
+        return self._sample(fit, horizon, self.target).isel(series=0)
+
+    def _sample(self, fit: xr.Dataset, horizon: int, only: str | None = None) -> xr.DataArray:
         days = self.daily.days + check_horizon(horizon, self.frequency)
         draws, seed = self.settings["draws"], self.settings["seed"]
         with one_blas_thread():
-            return draw_levels(self.daily, self._smoother_for_levels(fit, days), days, draws, seed)
+            return draw_levels(
+                self.daily, self._smoother_for_levels(fit, days), days, draws, seed, only
+            )
 
     def _smoother_for_levels(self, fit: xr.Dataset, days: int) -> Smoother:
         longest = max(equation.periods.lengths.max() for equation in self._equations)
