@@ -1,7 +1,7 @@
 """Model arguments are checked against their annotations, in the library and in a config alike."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
@@ -131,6 +131,17 @@ def for_each_series(setting: Any, names: Sequence[str], key: str, default: Any =
         if name not in names:
             raise unknown("series", name, names, f"`{key}`")
     return [setting.get(name, default) for name in names]
+
+
+def of_kept_series(
+    arguments: Mapping[str, Any], keys: Iterable[str], is_kept: Callable[[str], bool]
+) -> dict[str, Any]:
+    """The `arguments`, with only the kept series in those `keys` that are mappings by series."""
+    return dict(arguments) | {
+        key: {name: entry for name, entry in arguments[key].items() if is_kept(name)}
+        for key in keys
+        if isinstance(arguments.get(key), Mapping)
+    }
 
 
 def names_in(setting: Sequence[str] | Mapping[str, Sequence[str]]) -> list[str]:

@@ -13,7 +13,7 @@ from mfpipe.data.dataset import select
 from mfpipe.errors import InputError, unknown
 from mfpipe.models.arguments import validate
 from mfpipe.models.base import Model, checked_criterion, settings_of
-from mfpipe.models.common.grid import best, combinations, fit_in_turn
+from mfpipe.models.common.grid import best, built_on, combinations, fit_in_turn
 from mfpipe.registry import MODELS
 
 Method = Mapping[str, Any]
@@ -65,7 +65,7 @@ def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr
         data = select(data, [target, *(indicators or ())])
     fixed = {key: value for key, value in method.items() if key not in METHOD_KEYS}
     models = [
-        _build(model_class, data, fixed | choice | {"target": target})
+        built_on(model_class, data, fixed | choice | {"target": target})
         for choice in combinations(orders)
     ]
     fits = list(fit_in_turn(models))
@@ -79,15 +79,4 @@ def fit_method(method: Method, data: xr.Dataset, target: str) -> tuple[Model, xr
 def apply_to(model: Model, fit: xr.Dataset, data: xr.Dataset) -> Model:
     """Build the same model on another vintage of the same series."""
     data = select(data, model.data["series"].values.tolist())
-    return _build(type(model), data, settings_of(fit, type(model)))
-
-
-def _build(model_class: Any, data: xr.Dataset, arguments: Mapping[str, Any]) -> Model:
-    """Build a model, without the settings of series that an early vintage does not have yet."""
-    names = data["series"].values.tolist()
-    present = {
-        key: {name: setting for name, setting in value.items() if name in names}
-        for key, value in arguments.items()
-        if key in model_class.by_series and isinstance(value, Mapping)
-    }
-    return model_class(data, **{**arguments, **present})
+    return built_on(type(model), data, settings_of(fit, type(model)))

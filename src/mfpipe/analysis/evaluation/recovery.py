@@ -66,10 +66,10 @@ def cases(
         warn(f"Not hidden in the recovery test, being short or not positive: {listed(left_out)}.")
 
     changes = pd.DataFrame({name: _changes(column) for name, column in means.items()})
-    result = []
+    correlations, result = changes.corr().abs().fillna(0), []
     for name in targets or usable:
-        correlation = changes.corrwith(changes[name]).abs().fillna(0)
-        complete = changes[changes[name].notna()].notna().all()
+        correlation = correlations[name].to_dict()
+        complete = changes[changes[name].notna()].notna().all().to_dict()
         ranked = sorted(
             (other for other in monthly if other != name),
             key=lambda other: (

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mfpipe.analysis.evaluation.autoregression import intercept_and_slope
 from mfpipe.analysis.evaluation.backtest import AUTOREGRESSION
 from mfpipe.analysis.nowcasting.paths import Today
 from mfpipe.analysis.nowcasting.versions import Table
@@ -53,9 +54,8 @@ def track_record(
     record = record[record.index.isin(judged)].sort_index()
     # The AR(1) has the same hindsight as its rival: in a replay, parameters from all the data.
     rival = [
-        _autoregression(
-            fitted if kind == "replay" else fitted[:position], outcomes.iloc[position - 1]
-        )
+        intercept_and_slope(fitted if kind == "replay" else fitted[:position])
+        @ [1, outcomes.iloc[position - 1]]
         for position in outcomes.index.get_indexer(record.index)
     ]
     usual = pd.DataFrame({"outcome": outcomes[record.index], "autoregression": rival})
@@ -63,13 +63,6 @@ def track_record(
     table = record[COLUMNS[1:]].astype(float).apply(percent)
     table = table[np.isfinite(table).all(axis=1)]
     return kind, table.rename_axis("period").reset_index()
-
-
-def _autoregression(growth: pd.Series, previous: float) -> float:
-    values = growth.to_numpy()
-    known = np.isfinite(values[1:] + values[:-1])
-    design = np.column_stack([np.ones(known.sum()), values[:-1][known]])
-    return float(np.linalg.lstsq(design, values[1:][known])[0] @ [1, previous])
 
 
 def _replay(members: Sequence[Member], today: Today, periods: np.ndarray) -> np.ndarray:

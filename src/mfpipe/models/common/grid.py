@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mfpipe.models.arguments import of_kept_series
 from mfpipe.models.base import Model, settings_of
 
 
@@ -32,3 +33,9 @@ def fit_in_turn(
 def best(fits: Sequence[xr.Dataset], criterion: str | None) -> int:
     """The index of the fit with the largest `criterion`; without one, the first."""
     return int(np.argmax([float(fit[criterion]) for fit in fits])) if criterion else 0
+
+
+def built_on(model: Any, data: xr.Dataset, arguments: Mapping[str, Any]) -> Model:
+    """Build a model, without the settings of series that these data lack."""
+    names = set(data["series"].values.tolist())
+    return model(data, **of_kept_series(arguments, model.by_series, names.__contains__))

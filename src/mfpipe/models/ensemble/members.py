@@ -24,6 +24,7 @@ from mfpipe.errors import FitWarning, InputError, listed, unknown, warn
 from mfpipe.models.arguments import defaults, validate
 from mfpipe.models.base import Member, Model, settings_of
 from mfpipe.models.common.fits import thinned
+from mfpipe.models.common.grid import built_on
 from mfpipe.registry import MODELS
 
 Recipe = Mapping[str, Any]  # `model`, that model's arguments, and perhaps the keys below
@@ -123,7 +124,7 @@ def build(
     arguments |= {key: value for key, value in recipe.items() if key not in RECIPE_KEYS}
     arguments |= {key: value for key, value in ROUGH.items() if rough and key in taken}
     chosen = _indicators(recipe, columns, shared["transform"])
-    return _with_series(kind, [columns[0], *chosen], arguments)
+    return built_on(kind, to_dataset([columns[0], *chosen]), arguments)
 
 
 def _indicators(
@@ -171,17 +172,7 @@ def rebuild(recipe: Recipe, fit: xr.Dataset, columns: Sequence[Series]) -> Model
     for name in (names := json.loads(fit.attrs["data_series"])):
         if name not in by_name:
             raise InputError(f"The fit uses '{name}', which these data lack. Add it, or fit again.")
-    return _with_series(kind, [by_name[name] for name in names], settings_of(fit, kind))
-
-
-def _with_series(kind: Any, columns: Sequence[Series], arguments: Mapping[str, Any]) -> Model:
-    names = [column.name for column in columns]
-    by_series = {
-        key: {name: entry for name, entry in value.items() if name in names}
-        for key, value in arguments.items()
-        if key in kind.by_series and isinstance(value, Mapping)
-    }
-    return kind(to_dataset(columns), **{**arguments, **by_series})
+    return built_on(kind, to_dataset([by_name[name] for name in names]), settings_of(fit, kind))
 
 
 def fitted(model: Model, workers: int = 1) -> xr.Dataset:

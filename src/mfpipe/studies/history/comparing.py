@@ -14,6 +14,7 @@ from mfpipe.analysis.nowcasting.news import COLUMNS
 from mfpipe.data.dataset import choices_of, to_series
 from mfpipe.errors import DataWarning, InputError, listed
 from mfpipe.storage import load
+from mfpipe.studies.config.nested import rewritten
 from mfpipe.studies.history.records import Record
 from mfpipe.studies.steps.estimate_months import nowcast_study
 from mfpipe.studies.steps.fit_model import rebuild
@@ -33,15 +34,10 @@ def results_of(record: Record) -> RunResults:
     vintage = Vintage(*(load(record.file(f"{name}.nc")) for name in Vintage._fields))
 
     def located(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(located, value))
-        if not isinstance(value, dict):
-            return value
-        if isinstance(value.get("path"), str):
-            return value | {"path": str(record.file(value["path"]))}
-        return {key: located(entry) for key, entry in value.items()}
+        has_path = isinstance(value, dict) and isinstance(value.get("path"), str)
+        return value | {"path": str(record.file(value["path"]))} if has_path else value
 
-    return RunResults(record.facts, vintage, located(record.facts["sources"]))
+    return RunResults(record.facts, vintage, rewritten(record.facts["sources"], located))
 
 
 def same_values(data: xr.Dataset, other: xr.Dataset) -> bool:

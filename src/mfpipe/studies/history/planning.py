@@ -10,6 +10,7 @@ from typing import Any
 import mfpipe
 from mfpipe.files import checksum, digest, read_json
 from mfpipe.registry import MODELS
+from mfpipe.studies.config.nested import rewritten
 from mfpipe.studies.config.sources import files_of, recorded
 from mfpipe.studies.history.records import FACTS, REFIT_VARIABLE, has_table, is_same_run, read_runs
 from mfpipe.studies.planning.fingerprint import fingerprint
@@ -35,16 +36,19 @@ class HistoryPlan:
         plan, facts = self._plan, record(self._plan)
         assert plan.candidates is not None
         settings = {**facts["settings"], **facts["arguments"]}
-        reading = recorded(plan.reading(plan.vintages[-1])) | {"as_of": None, "renamed": None}
-        groups = checksums(files_of(plan.reading(plan.vintages[-1])["groups"] or ()))
+        newest = plan.reading(plan.vintages[-1])
+        reading = recorded(newest) | {"as_of": None, "renamed": None}
+        groups = checksums(files_of(newest["groups"] or ()))
         reading["groups"] = list(groups.values())  # the fit depends on them
         reading = dict(sorted(reading.items()))
         modules = [f"mfpipe.studies.steps.{step}" for step in STEPS]
         return {
-            "settings": _unlocated({k: v for k, v in settings.items() if k != "vintages"}),
+            "settings": rewritten(
+                {k: v for k, v in settings.items() if k != "vintages"}, _unlocated
+            ),
             "fitting": digest(
                 [
-                    _unlocated(reading),
+                    rewritten(reading, _unlocated),
                     plan.kind,
                     plan.candidates.settings,
                     plan.candidates.criterion,
@@ -78,9 +82,5 @@ class HistoryPlan:
 
 
 def _unlocated(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return list(map(_unlocated, value))
-    if not isinstance(value, dict):
-        return value
-    is_source = bool({"path", "bundled", "publisher"} & set(value))
-    return {k: _unlocated(v) for k, v in value.items() if not (is_source and k in LOCATION)}
+    is_source = isinstance(value, dict) and {"path", "bundled", "publisher"} & set(value)
+    return {k: v for k, v in value.items() if k not in LOCATION} if is_source else value

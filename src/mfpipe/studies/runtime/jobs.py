@@ -10,6 +10,7 @@ from typing import Any
 
 from mfpipe.errors import InputError, changed_during_run
 from mfpipe.files import checksum, digest, files_in, write_text
+from mfpipe.studies.config.nested import rewritten
 from mfpipe.studies.runtime import snakemake_objects
 from mfpipe.studies.runtime.final_message import tell
 from mfpipe.studies.runtime.job import Job
@@ -24,6 +25,8 @@ from mfpipe.studies.runtime.scripts import Task, Workers
 from mfpipe.workers import WorkerLostError
 
 Condition = Callable[[dict[str, str]], bool]  # of a job's wildcards
+# These leave a core idle, on which a second worker can get ready for the report.
+BEFORE_A_REPORT = ("estimate_months", "update_vintage", "continue_history")
 YEAR = 365 * 86_400  # seconds
 
 
@@ -69,11 +72,11 @@ class Jobs:
             for name, entry in named.items():
                 is_pattern = isinstance(entry, str)
                 found[name] = str(entry).format(**wildcards) if is_pattern else entry(given)
-            return found
+            return {name: _with_slashes(entry) for name, entry in found.items()}
 
         def inputs(wildcards: Any) -> dict[str, Any]:
             values = dict(wildcards.items())
-            found = {name: _with_slashes(entry) for name, entry in paths(values).items()}
+            found = paths(values)
             if self._workflow.is_main_process and self.is_stale(rule, values):
                 return found | {snakemake_objects.CHANGED: [self._newer_file()]}
             return {name: ancient(entry) for name, entry in found.items()}
@@ -110,7 +113,7 @@ class Jobs:
         try:
             params = snakemake_objects.params_of(getattr(self._rules, job.rule), job)
             entries = self._paths[job.rule](dict(job.wildcards)).values()
-            inputs = [str(p) for e in entries for p in (e if isinstance(e, list) else [e])]
+            inputs = [p for e in entries for p in (e if isinstance(e, list) else [e])]
             if job.rule in self._conditions and self._conditions[job.rule](dict(job.wildcards)):
                 return None
         except Exception:  # today's config has no such job
@@ -126,12 +129,10 @@ class Jobs:
 
         def portable(value: Any) -> Any:
             if isinstance(value, Mapping):
-                return [[portable(key), portable(entry)] for key, entry in value.items()]
-            if isinstance(value, list | tuple):
-                return list(map(portable, value))
+                return list(value.items())  # a key may be a path too
             return Path(value).name if isinstance(value, str) and value in paths else value
 
-        return digest([checksum(self._scripts / f"{job.rule}.py"), portable(params)])
+        return digest([checksum(self._scripts / f"{job.rule}.py"), rewritten(params, portable)])
 
     def begin(self) -> None:
         """Snakemake refuses an output that is older than an input, so no date may lie ahead."""
@@ -177,6 +178,11 @@ class Jobs:
         self.receipts.add(receipt)
 
     def _in_worker(self, task: Task) -> list[str]:
+        if (
+            task.rule in BEFORE_A_REPORT
+            and (snakemake_objects.local_cores(self._workflow) or 1) > 1
+        ):
+            self._workers.warm_up(2)
         try:
             extra = self._workers.run(self._scripts / f"{task.rule}.py", task)
         except WorkerLostError as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from mfpipe.analysis.nowcasting.releases import Timing
 from mfpipe.errors import InputError
 from mfpipe.files import read_json, remove_scratch, safe_name
 from mfpipe.storage import load_news, nowcast_table
+from mfpipe.studies.config.nested import rewritten
 from mfpipe.studies.config.sources import without_secrets
 from mfpipe.studies.history import records
 from mfpipe.studies.history.comparing import RunResults, compare, results_of
@@ -53,7 +55,7 @@ def explain(
         **identity,
         "packages": numerical_packages(),
         "inputs": [checksums[file] for file in inputs_of(reading)] + [reading.get("as_of")],
-        "sources": _renamed(sources, names),
+        "sources": rewritten(sources, partial(_renamed, names)),
     }
     if not runs:
         return facts, pd.DataFrame(columns=COLUMNS)
@@ -84,11 +86,9 @@ def kept_inputs(reading: Reading) -> dict[str, str]:
     return names
 
 
-def _renamed(value: Any, names: Mapping[str, str]) -> Any:
-    if isinstance(value, list):
-        return [_renamed(entry, names) for entry in value]
+def _renamed(names: Mapping[str, str], value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _renamed(entry, names) for key, entry in without_secrets(value).items()}
+        return without_secrets(value)
     return names.get(value, value) if isinstance(value, str) else value
 
 
