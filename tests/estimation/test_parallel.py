@@ -23,7 +23,8 @@ def square_and_process(number):
 
 @forks
 @pytest.mark.parametrize(
-    ("count", "worth", "here"), [(20, np.inf, 20), (20, 0.0, 1), (2, np.inf, 0), (1, 0.0, 1)]
+    ("count", "worth", "here"),
+    [(20, np.inf, 20), (20, 0.0, 1), (2, np.inf, 1), (3, np.inf, 0), (1, 0.0, 1)],
 )
 def test_a_pool_takes_over_only_where_it_pays(monkeypatch, count, worth, here):
     monkeypatch.setattr(parallel, "WORTH_A_POOL", worth)

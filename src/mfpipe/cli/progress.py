@@ -7,8 +7,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 BAR = "{percentage:3.0f}% {bar:20} {elapsed} {desc}"
 
 
@@ -43,6 +41,8 @@ class Progress:
             self._bar.close()
 
     def _on_notice(self, words: str) -> None:
+        from tqdm import tqdm
+
         tqdm.write(words, sys.stderr)
 
     def _on_planned(self, results: str, studies: list[str]) -> None:
@@ -52,6 +52,8 @@ class Progress:
         self.is_whole = True
 
     def _on_jobs(self, studies: list[str]) -> None:
+        from tqdm import tqdm  # not before Snakemake has been started
+
         self._left = Counter(studies)
         self._bar = tqdm(total=len(studies), bar_format=BAR, leave=False, disable=None, miniters=0)
 

@@ -27,9 +27,8 @@ from mfpipe.studies.runtime.final_message import (
     answers,
 )
 
-# This is `python -m snakemake` with the garbage collector off; common.smk explains why.
-SNAKEMAKE = "import gc, runpy; gc.disable(); runpy.run_module('snakemake', None, '__main__', True)"
-WARM_UP = "from mfpipe.studies.runtime.scripts import shared_workers as w; w().warm_up(); "
+SNAKEMAKE = "from mfpipe.studies.runtime.launch import snakemake; snakemake()"
+WITH_WORKERS = "from mfpipe.studies.runtime.launch import snakemake; snakemake(runs_jobs=True)"
 CORES = re.compile(r"--(cores|jobs)(=.*)?|-[nkpqF]*[cj].*")
 # With these options Snakemake answers a question of its own, and runs no job.
 QUESTIONS = re.compile(
@@ -72,6 +71,9 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
         added += ["--profile", _slurm_profile(), f"--cores={CLUSTER_CORES}"]
     elif not any(CORES.fullmatch(option) for option in given):
         added += ["--cores", "all"]
+    # Snakemake would take anything named `default` here for a profile, in place of ours.
+    if Path("default").exists() and not any(o.startswith("--workflow-profile") for o in given):
+        added += ["--workflow-profile", str(folder / "profiles/default")]
     return [*added, "--snakefile", str(folder / "Snakefile"), *given]
 
 
@@ -130,14 +132,14 @@ def _snakemake(
     environment = os.environ | variables
     if output:
         environment["PYTHONIOENCODING"] = "utf-8"
-    program = SNAKEMAKE if any(map(QUESTIONS.fullmatch, arguments)) else WARM_UP + SNAKEMAKE
+    program = SNAKEMAKE if any(map(QUESTIONS.fullmatch, arguments)) else WITH_WORKERS
     command = [sys.executable, "-P", "-c", program, *arguments]
     process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
     was_interrupted = False
     while process.returncode is None:
         try:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.1)
+                process.wait(0.02)
             progress.follow()
         except KeyboardInterrupt:  # Snakemake must still end its jobs, and keep the results
             was_interrupted = True

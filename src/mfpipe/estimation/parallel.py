@@ -1,18 +1,19 @@
 """Run independent tasks with a progress bar. Results do not depend on the number of cores."""
 
 import multiprocessing
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
+from itertools import starmap
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from mfpipe.estimation.spawning import shared_results
+from mfpipe.estimation.spawning import shared_results, warned_again, with_warnings
+from mfpipe.workers import CAN_FORK
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,7 +21,7 @@ Result = TypeVar("Result")
 QUIET_SECONDS = 2  # shorter work shows no bar
 MANY_TASKS = 8
 WORTH_A_POOL = 0.5  # seconds of work; starting the worker processes costs about 0.1 seconds
-CAN_FORK = sys.platform == "linux"  # Windows has no fork, and on macOS it is unsafe
+_INHERITED: list[Callable[[], Any]] = []  # in a forked process, its pool's tasks
 
 
 @cache
@@ -62,8 +63,21 @@ def _results(
         left = len(tasks) - done
         expected = (time.perf_counter() - began) / done * left if done else 0.0
         if min(workers, left) > 1 and (len(tasks) < MANY_TASKS or expected > WORTH_A_POOL):
-            with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
-                yield from pool.map(function, tasks[done:])
+            here = int(left <= workers)  # this process takes one, and so has the kernels next time
+            others = min(workers, left) - here
+            context = multiprocessing.get_context("fork")  # so the work is inherited, not sent
+            with ProcessPoolExecutor(others, context, _inherit, (function, tasks)) as pool:
+                later = pool.map(_inherited_task, range(done + here, len(tasks)))
+                yield from map(function, tasks[done : done + here])
+                yield from starmap(warned_again, later)
             return
         yield function(tasks[done])
         done += 1
+
+
+def _inherit(function: Callable[[Any], Any], tasks: Sequence[Any]) -> None:
+    _INHERITED[:] = (partial(function, task) for task in tasks)
+
+
+def _inherited_task(index: int) -> tuple[Any, list[Any]]:
+    return with_warnings(_INHERITED[index])

@@ -9,6 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from functools import partial
 from threading import Event, Lock, Thread, Timer
 from typing import Any
 
@@ -113,10 +114,7 @@ def shared_results(
                 except Exception as error:  # raised in its turn, so the first task's error wins
                     work.outcomes[index].set_exception(error)
                     work.waiting.clear()
-            result, caught = outcome.result() or (function(task), ())
-            for warning in caught:
-                warnings.warn(warning, stacklevel=2)
-            yield result
+            yield warned_again(*outcome.result() or (function(task), ()))
     finally:
         work.waiting.clear()
         work.ended.set()
@@ -130,6 +128,18 @@ def _get_ready(pickled: bytes) -> None:
 
 
 def _apply(pickled: bytes, task: Any, errors: Any) -> tuple[Any, list[Any]]:
-    with warnings.catch_warnings(record=True) as caught, np.errstate(**errors):
+    with np.errstate(**errors):
+        return with_warnings(partial(pickle.loads(pickled), task))
+
+
+def with_warnings(call: Callable[[], Any]) -> tuple[Any, list[Any]]:
+    """The result of a call in another process, and the warnings that `warned_again` must give."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return pickle.loads(pickled)(task), [warning.message for warning in caught]
+        return call(), [warning.message for warning in caught]
+
+
+def warned_again(result: Any, caught: Sequence[Any]) -> Any:
+    for warning in caught:
+        warnings.warn(warning, stacklevel=2)
+    return result

@@ -89,3 +89,8 @@ def test_forcing_a_rule_also_runs_what_follows_it(folder):
     jobs = jobs_in(run(folder, "--dry-run", "--forcerun", "select_fit"))
     assert {"mine: estimating the months", "writing the index and the manifest"} < jobs
     assert "mine: preparing the data" not in jobs
+
+
+def test_a_folder_named_default_does_not_hide_the_workflows_profile(folder):
+    (folder / "default").mkdir()
+    assert "Nothing to be done" in run(folder)

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2]
@@ -20,12 +21,17 @@ def fingerprint(*modules: str) -> str:
     seen: set[Path] = set()
     waiting = [file for module in modules if (file := _file_of(module))]
     while waiting:
-        if (file := waiting.pop()) not in seen | INDEXES:
+        if (file := waiting.pop()) not in seen and file not in INDEXES:
             seen.add(file)
             waiting += _imported_by(file)
     folders = [file.parent for file in seen if file.name == "__init__.py"]
     seen |= {file for folder in folders for file in folder.iterdir() if file.suffix in TEMPLATES}
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(seen))).hexdigest()[:16]
+    return hashlib.sha256(b"".join(map(_read, sorted(seen, key=attrgetter("parts"))))).hexdigest()[
+        :16
+    ]
+
+
+_read = cache(Path.read_bytes)
 
 
 @cache
@@ -39,7 +45,7 @@ def _file_of(module: str) -> Path | None:
 @cache
 def _imported_by(file: Path) -> list[Path]:
     modules = []
-    for module, names in IMPORT.findall(file.read_text(encoding="utf-8")):
+    for module, names in IMPORT.findall(_read(file).decode()):
         # An imported name may itself be a module.
         modules += [module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z_]\w*", names))]
     return [found for module in modules if (found := _file_of(module))]

@@ -18,10 +18,16 @@ from types import SimpleNamespace
 from typing import Any
 
 from mfpipe.studies.runtime.stopwatch import Stopwatch
-from mfpipe.workers import Worker, WorkerLostError
+from mfpipe.workers import CAN_FORK, Template, Worker, WorkerLostError
 
-ALWAYS_NEEDED = ("mfpipe.studies.steps.prepare_data", "mfpipe.storage", "scipy.sparse")
-FOR_REPORTS = ("mfpipe.report.formats.page",)
+ALWAYS_NEEDED = (
+    "mfpipe.studies.steps.update_vintage",
+    "mfpipe.storage",
+    "mfpipe.models.bvar",
+    "scipy.special",
+)
+# The newest worker is ready for reports. That leaves the first, with its kernels, for the models.
+FOR_THE_NEWEST = ("draw_exhibits", "build_report", "build_paper", "build_index")
 
 
 class Files(list[str]):
@@ -50,47 +56,71 @@ class Task:
 class Workers:
     """As many processes as jobs have waited at one time.
 
-    A job takes the first one that is free. That is often one whose job ends while a new one loads.
+    On Linux they are forks of one process, so the library loads only once.
     """
 
     def __init__(self) -> None:
         self._all: list[Worker] = []
         self._ready: list[Worker] = []
-        self._lock, self._jobs, self._is_stopped = Condition(), 0, False
+        self._template: Template | None = None
+        self._lock, self._is_stopped = Condition(), False
+        self._jobs = self._started = self._loading = 0
         atexit.register(self.stop)
 
-    def warm_up(self) -> None:
-        """Start the first worker, so that it loads on another core while the jobs are planned."""
+    def warm_up(self, count: int = 1) -> None:
+        """Start that many workers, so that they load before a job waits for them."""
         with self._lock:
-            self._start_up_to(1)
+            while self._started < count and not self._is_stopped:
+                if CAN_FORK and not self._template:
+                    self._template = Template()
+                # Nothing waits for a later worker in particular, so it gets ready for reports too.
+                Thread(target=self._start, args=[self._started > 0], daemon=True).start()
+                self._started, self._loading = self._started + 1, self._loading + 1
 
-    def _start_up_to(self, count: int) -> None:
-        while len(self._all) < count and not self._is_stopped:
-            self._all.append(worker := Worker())
-            Thread(target=self._offer_once_loaded, args=[worker], daemon=True).start()
-
-    def _offer_once_loaded(self, worker: Worker) -> None:
+    def _start(self, for_reports: bool) -> None:
+        try:
+            worker = self._forked() or Worker()
+        except OSError:  # no job may wait for it for ever
+            self.stop()
+            return
+        with self._lock:
+            self._all.insert(len(self._all) if for_reports else 0, worker)
+        if self._is_stopped:
+            worker.stop()
         with suppress(Exception):  # its first job fails in the same way, and reports it
-            # Nothing waits for a later worker in particular, so it loads what reports need too.
-            worker.call(_load, ALWAYS_NEEDED + FOR_REPORTS * (worker is not self._all[0]))
-        self._offer(worker)
+            worker.call(_load, for_reports)
+        with self._lock:
+            self._loading -= 1
+            self._offer(worker)
+
+    def _forked(self) -> Worker | None:
+        with suppress(Exception):  # a new Python will do as well
+            if self._template:
+                self._template.call(_load, False)
+                return self._template.fork()
+        return None
 
     def _offer(self, worker: Worker) -> None:
-        with self._lock:
-            self._ready.append(worker)
-            self._lock.notify()
+        self._ready.append(worker)
+        self._lock.notify_all()
+
+    def _choice(self, rule: str) -> Any:
+        """The worker for a job, or None if the job had better wait."""
+        if rule not in FOR_THE_NEWEST:
+            return min(self._ready, key=self._all.index, default=None)
+        if self._loading and CAN_FORK and self._ready == self._all[:1]:  # a fork loads quickly
+            return None
+        return max(self._ready, key=self._all.index, default=None)
 
     def run(self, script: Path, task: Task) -> list[str] | None:
         """Return the files that it wrote beside its outputs, or None if it failed."""
         with self._lock:
-            if self._is_stopped:
-                raise WorkerLostError("it was stopped")
             self._jobs += 1
-            self._start_up_to(self._jobs)
-            self._lock.wait_for(lambda: self._ready)
-            # Reports go to the newest worker. The first has loaded the models' kernels instead.
-            choose = max if task.rule == "build_report" else min
-            worker, is_lost = choose(self._ready, key=self._all.index), False
+            self.warm_up(self._jobs)
+            self._lock.wait_for(lambda: self._is_stopped or self._choice(task.rule))
+            if self._is_stopped:
+                raise WorkerLostError("it was stopped, or could not start")
+            worker, is_lost = self._choice(task.rule), False
             self._ready.remove(worker)
         try:
             return worker.call(_run_script, str(script), task)
@@ -102,12 +132,18 @@ class Workers:
                 self._jobs -= 1
                 if is_lost:
                     self._all.remove(worker)
+                    self._started -= 1
+                    self.warm_up(self._jobs)
                 else:
                     self._offer(worker)
 
     def stop(self) -> None:
-        self._is_stopped = True
+        with self._lock:
+            self._is_stopped = True
+            self._lock.notify_all()
         for worker in list(self._all):
+            worker.kill()  # all first, as each takes a while to free its memory
+        for worker in filter(None, [*self._all, self._template]):
             worker.stop()
 
 
@@ -117,11 +153,15 @@ def shared_workers() -> Workers:
     return Workers()
 
 
-def _load(modules: Iterable[str]) -> None:
+def _load(for_reports: bool) -> None:
     gc.set_threshold(100_000)  # imports create many objects and no garbage
-    for module in modules:
+    for module in ALWAYS_NEEDED:
         import_module(module)
     import_module("mfpipe.statespace.jit").warm_up()
+    if for_reports:
+        import_module("mfpipe.report.formats.page")
+        import_module("mfpipe.report.formats.exhibits").warm_up()
+        import_module("mfpipe.report.formats.web").compile_templates()
     gc.freeze()
 
 
