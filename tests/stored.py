@@ -2,7 +2,8 @@
 
 import warnings
 
-from mfpipe.report.formats.page import write_report
+from mfpipe.report.formats.exhibits import write_exhibits
+from mfpipe.report.formats.page import write_page
 from mfpipe.storage import save, save_batch, save_table
 from mfpipe.studies.config.loading import configure
 from mfpipe.studies.planning.study import inputs_of
@@ -52,6 +53,6 @@ def store(plan):
             save_table(new.news, plan.folder_of(vintage) / "news.csv")
             old = Vintage(new.data, fit, new.nowcast)
         results = load_results(folder.parent, plan.presentation)
-        files = ("figures", "tables", "report.html", "briefing.pdf")
-        write_report(results, *(folder / name for name in files))
+        exhibits = write_exhibits(results, folder / "figures", folder / "tables")
+        write_page(results, exhibits, folder / "report.html", folder / "briefing")
     return results

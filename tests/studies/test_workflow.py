@@ -109,7 +109,8 @@ def test_adding_an_order_fits_only_that_one(folder):
 def test_a_figures_setting_refits_nothing(folder):
     write_config(folder, studies={"mine": STUDY | {"figures": {"dpi": 50}}})
     assert pending(folder) == {
-        "mine: drawing the figures, tables and report",
+        "mine: drawing the figures and tables",
+        "mine: writing the report",
         "typesetting the paper",
         "writing the index and the manifest",
     }

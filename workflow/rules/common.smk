@@ -270,6 +270,12 @@ def reported_results(wildcards):
     return [file for name in names for file in own_files(name, RUN.studies[name].results)]
 
 
+def paged_results(wildcards):
+    study = plan(wildcards)
+    briefing = ["briefing.json"] * bool(study.model)
+    return in_study(wildcards, "{}", [*study.estimates, *study.trials.results, *briefing])
+
+
 def estimate_files(wildcards):
     return in_study(wildcards, "{}", plan(wildcards).estimates)
 

@@ -5,6 +5,7 @@ rule build_paper:
             "build_paper",
             summaries=in_every_study("summary.json"),
             figures=in_every_study("figures"),
+            briefings=in_every_study("briefing"),
         ),
     output:
         pdf=report(RESULTS / "paper.pdf", category="The paper"),

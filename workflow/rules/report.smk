@@ -10,6 +10,7 @@ rule brief_study:
         code=code_of("mfpipe.studies.steps.brief_study"),
     log:
         STUDY / "logs/brief_study.log",
+    priority: 1
     threads: 1
     resources:
         **MEDIUM,
@@ -21,10 +22,10 @@ rule brief_study:
         JOBS.run(locals())
 
 
-rule build_report:
-    """Write the figures, the tables, the page, the briefing's PDF, and the paper's summary."""
+rule draw_exhibits:
+    """Write the figures and the tables. They need no briefing, so both jobs run side by side."""
     input:
-        by_contents("build_report", results=reported_results),
+        by_contents("draw_exhibits", results=reported_results),
     output:
         figures=report(
             directory(STUDY / "figures"),
@@ -40,11 +41,35 @@ rule build_report:
             subcategory="Tables",
             labels={"table": "{name}"},
         ),
+        exhibits=STUDY / "exhibits.json",
+    params:
+        presentation=presentation,
+        code=report_code,
+    log:
+        STUDY / "logs/draw_exhibits.log",
+    priority: 1
+    threads: 1
+    resources:
+        **MEDIUM,
+    group:
+        grouped("report")
+    message:
+        "{wildcards.study}: drawing the figures and tables"
+    run:
+        JOBS.run(locals())
+
+
+rule build_report:
+    """Write the page, the briefing with its charts and tables, and the paper's summary."""
+    input:
+        by_contents("build_report", results=paged_results, exhibits=str(STUDY / "exhibits.json")),
+    output:
+        briefing=directory(STUDY / "briefing"),
         page=report(STUDY / "report.html", category="{study}", subcategory="Report"),
         pdf=report(STUDY / "briefing.pdf", category="{study}", subcategory="Report"),
         summary=STUDY / "summary.json",
     params:
-        presentation=presentation,
+        presentation=lambda wildcards: plan(wildcards).presentation | {"batches": []},
         code=report_code,
     log:
         STUDY / "logs/build_report.log",
@@ -54,7 +79,7 @@ rule build_report:
     group:
         grouped("report")
     message:
-        "{wildcards.study}: drawing the figures, tables and report"
+        "{wildcards.study}: writing the report"
     run:
         JOBS.run(locals())
 

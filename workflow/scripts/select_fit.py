@@ -1,3 +1,6 @@
+from pathlib import Path
+
+from mfpipe.files import copy
 from mfpipe.storage import load_batch, save
 from mfpipe.studies.runtime.job import running
 from mfpipe.studies.steps.select_fit import select
@@ -7,4 +10,7 @@ with running(snakemake) as job:
     selection, fit = select(fits, **snakemake.params.selection)
     job.say(f"Chosen: {fit.attrs['label']}.")
     save(job.stamp(selection, snakemake.params.selection), snakemake.output.selection)
-    save(fit, snakemake.output.fit)
+    if len(fits) == 1:
+        copy(Path(snakemake.input.fits[0]), Path(snakemake.output.fit))
+    else:
+        save(fit, snakemake.output.fit)

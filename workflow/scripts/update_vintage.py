@@ -6,7 +6,7 @@ from mfpipe.studies.steps.update_vintage import Vintage, update
 with running(snakemake) as job:
     given, step, output = snakemake.input, snakemake.params.step, snakemake.output
     old = Vintage(load(given.old_data), load(given.old_fit), load(given.old_nowcast))
-    new = update(step, old, load(given.fit))
+    new = update(step, old, old.fit if given.fit == given.old_fit else load(given.fit))
     save(job.stamp(new.data, recorded(step["reading"])), output.data)
     save(job.stamp(new.estimate), output.estimate)
     save_csv(new.estimate, "series", output.table)

@@ -139,6 +139,18 @@ NAMES = {
         f"analysis.nowcasting.news.{name}": f"analysis.nowcasting.comparison.{name}"
         for name in ("MOST_RELEASES_APART", "NUDGE", "ROUNDING")
     },
+    **{
+        f"report.formats.page.{name}": f"report.formats.exhibits.{name}"
+        for name in (
+            "FORMATS_FOR_PRINT",
+            "NO_FONT",
+            "Exhibit",
+            "FitWarning",
+            "house_style",
+            "sections",
+            "warn",
+        )
+    },
     # Names that a module imported from another, and no longer needs.
     **{
         name: f"report.elements.chart.{name}"

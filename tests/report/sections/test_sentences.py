@@ -59,3 +59,10 @@ def test_the_index_names_what_other_runs_left(tmp_path):
     write_index(run.results, run.contents)
     page = (run.results / "index.html").read_text(encoding="utf-8")
     assert ": <code>a/factors.csv</code>, <code>a/vintages/old</code>, <code>b</code>." in page
+
+
+def test_series_that_differ_only_in_case_get_files_that_every_system_tells_apart(tmp_path):
+    data = economy(indicators=3)[0].assign_coords(series=["GDP", "net", "NET", "x"])
+    data["value"][:, 1:3] = data["value"][:, 1:3].where(data["value"][:, 0].notnull())
+    run, _ = reported(tmp_path, data, {"formats": ["png"]}, model="var", target="GDP", starts=1)
+    assert len({file.name.casefold() for file in run.results.glob("a/figures/estimate_*")}) == 2

@@ -75,18 +75,32 @@ class Chart(NamedTuple):
         return buffer.getvalue()
 
     def write(self, folder: Path, formats: Sequence[str], dpi: int) -> bytes:
-        """Write the chart in each format, and return it as PNG for the HTML report.
+        """Write the chart in each format, and return it as PNG for the HTML report."""
+        return self.draw(formats, dpi).write(folder)
 
-        It is drawn once, as SVG. Typst makes a PDF and a PNG of that in an eighth of the time that
-        matplotlib takes.
-        """
+    def draw(self, formats: Sequence[str], dpi: int) -> "DrawnChart":
+        """Matplotlib's part of `write`. The rest may run in another thread."""
         with mpl.rc_context({"svg.fonttype": "none"}):  # so that a PDF's text can be searched
-            drawn = self.image("svg", dpi).decode()
-        images = {
-            form: self.image(form, dpi) if form == "svg" else from_svg(drawn, form, dpi)
-            for form in dict.fromkeys(["png", *formats])
-        }
-        for file_format in formats:
+            with_text = self.image("svg", dpi).decode()
+        outlined = self.image("svg", dpi) if "svg" in formats else b""
+        return DrawnChart(self.name, with_text, outlined, formats, dpi)
+
+
+class DrawnChart(NamedTuple):
+    """Typst makes a PDF and a PNG of an SVG in an eighth of the time that matplotlib takes."""
+
+    name: str
+    svg: str
+    outlined: bytes  # an SVG that needs no font, if that format is asked for
+    formats: Sequence[str]
+    dpi: int
+
+    def image(self, file_format: str) -> bytes:
+        return self.outlined if file_format == "svg" else from_svg(self.svg, file_format, self.dpi)
+
+    def write(self, folder: Path) -> bytes:
+        images = {form: self.image(form) for form in dict.fromkeys(["png", *self.formats])}
+        for file_format in self.formats:
             write_bytes(folder / f"{self.name}.{file_format}", images[file_format])
         return images["png"]
 

@@ -12,7 +12,6 @@ from mfpipe.report.results import StudyResults
 from mfpipe.report.sections import (
     analyses,
     backtest,
-    briefing,
     comparison,
     contributions,
     daily,
@@ -37,7 +36,7 @@ class Section(NamedTuple):
 
 
 def sections(results: StudyResults) -> list[Section]:
-    """List the sections. Their exhibits are computed lazily, and some sections have none."""
+    """All but the briefing's. Their exhibits are made lazily, and some sections have none."""
     evaluations = [
         Section("recovery", "The recovery test", recovery.exhibits(results)),
         Section("backtest", "The backtest", backtest.exhibits(results)),
@@ -55,7 +54,6 @@ def sections(results: StudyResults) -> list[Section]:
     beside_paper = with_agreement(import_module(PAPERS[paper]).exhibits(results)) if paper else ()
     return [
         Section("answer", "The estimate", answer),
-        Section("outlook", "Behind the briefing", briefing.exhibits(results)),
         Section("recessions", "The probability of a recession", recessions.exhibits(latest)),
         Section("contributions", "What makes up the nowcast", contributions.exhibits(latest)),
         Section("news", "What moved", news.news(results)),

@@ -1,5 +1,6 @@
 """The main result: the levels and growth of the estimated series."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -57,10 +58,12 @@ def answer(results: StudyResults) -> Iterator[Exhibit]:
 def history(results: StudyResults) -> Iterator[Exhibit]:
     for name in results.estimated[:1]:
         yield _chart(results, results.estimate, name, "estimate", "The whole estimate of")
-    for name in results.estimated[1:MOST_SERIES_DRAWN]:
-        yield _chart(
-            results, results.estimate, name, f"estimate_{safe_name(name)}", "The estimate of"
-        )
+    others = results.estimated[1:MOST_SERIES_DRAWN]
+    alike = Counter(name.casefold() for name in others)
+    for name in others:
+        # Windows and macOS take GDP and gdp for one file. A changed name gets a hash.
+        file = safe_name(name if alike[name.casefold()] == 1 else f"{name} ")
+        yield _chart(results, results.estimate, name, f"estimate_{file}", "The estimate of")
 
 
 def level_decimals(levels: Floats) -> int:

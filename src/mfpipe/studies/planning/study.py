@@ -15,7 +15,7 @@ from mfpipe.data.download import Downloads, checked_request, is_available
 from mfpipe.data.prepare.derived import operands_of
 from mfpipe.data.prepare.hindsight import date_of
 from mfpipe.errors import InputError, unknown
-from mfpipe.models.arguments import defaults
+from mfpipe.models.arguments import defaults, of_kept_series
 from mfpipe.registry import MODELS, PAPERS, models_with
 from mfpipe.studies.config.limits import MOST_VINTAGES, check_count, check_folder_names
 from mfpipe.studies.config.schema import Study
@@ -185,13 +185,9 @@ class StudyPlan:
 
     def _for_chosen_series(self, settings: Settings) -> Settings:
         """Remove from the per-series settings the series that `series` or `drop` leave out."""
-        names, dropped = self.series, self.study.drop
-        return settings | {
-            key: {n: v for n, v in value.items() if n in (names or [n]) and n not in dropped}
-            for key in self._typical.by_series
-            if isinstance(value := settings.get(key), dict)
-            and key not in self._typical.naming_series
-        }
+        names, dropped, model = self.series, self.study.drop, self._typical
+        keys = [key for key in model.by_series if key not in model.naming_series]
+        return of_kept_series(settings, keys, lambda n: n in (names or [n]) and n not in dropped)
 
     @cached_property
     def vintages(self) -> list[str | None]:
@@ -303,9 +299,9 @@ class StudyPlan:
 
     @property
     def results(self) -> list[str]:
-        """The files in the study's folder that its report reads."""
+        """The files in the study's folder that its figures and tables are made from."""
         fits = [f"fits/{batch}.nc" for batch in self.presentation["batches"]]
-        return [*self.estimates, *fits, *self.trials.results, *["briefing.json"] * bool(self.model)]
+        return [*self.estimates, *fits, *self.trials.results]
 
     @property
     def recorded(self) -> dict[str, str]:
@@ -327,8 +323,10 @@ class StudyPlan:
     @property
     def finished(self) -> list[str]:
         """The same, before the run goes into the history."""
-        files = [*self.results, "figures", "tables", "report.html", "briefing.pdf", "summary.json"]
+        files = [*self.results, "figures", "tables", "exhibits.json", "briefing"]
+        files += ["report.html", "briefing.pdf", "summary.json"]
         if self.model:
+            files += ["briefing.json"]
             files += ["estimate.csv", "estimate.xlsx", "nowcasts.csv"]
             files += ["latest/estimate.csv", "latest/nowcast.csv", "latest/briefing.csv"]
             files += ["factors.csv"] * self.model.has_factors

@@ -1,4 +1,4 @@
-"""The rules `build_report` and `export_results`: load a study's stored results."""
+"""The rules that report and export: load a study's stored results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,19 +29,20 @@ def load_results(root: Path, presentation: Mapping[str, Any], briefed: bool = Tr
         return load(folder / f"{name}.nc") if present else xr.Dataset()
 
     vintages = presentation["vintages"][1:] if has_model else []
-    batches = [
-        load_batch(folder / "fits" / f"{batch}.nc") for batch in presentation.get("batches", ())
-    ]
+    files = [folder / "fits" / f"{batch}.nc" for batch in presentation.get("batches", ())]
+    # A fit's draws are slow to decode, and often it is the only candidate.
+    is_alone = len(files) == 1 and files[0].read_bytes() == (folder / "fit.nc").read_bytes()
     results = StudyResults(
         presentation,
         stage("data", True),
         stage("selection"),
         fit := stage("fit"),
         stage("estimate"),
-        candidates=[fit for batch in batches for fit in batch],
+        candidates=[fit] if is_alone else [one for file in files for one in load_batch(file)],
         build=partial(rebuild, presentation["model"]),
         beside={
-            other["name"]: load_results(root, other) for other in presentation.get("others", ())
+            other["name"]: load_results(root, other, briefed)
+            for other in presentation.get("others", ())
         },
         nowcasts=[stage("nowcast"), *(stage(f"vintages/{name}/nowcast") for name in vintages)],
         update=_update(folder, vintages[-1], None if presentation["reestimate"] else fit)

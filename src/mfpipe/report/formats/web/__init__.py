@@ -13,6 +13,11 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
 
 
+def compile_templates() -> None:
+    for file in Path(__file__).parent.glob("*.html"):
+        _environment().get_template(file.name)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     """It keeps the compiled templates."""
