@@ -14,6 +14,7 @@ import pandas as pd
 import yaml
 
 from mfpipe.files import checksum
+from tests.warm import cold_command, mfpipe_command
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,18 +33,13 @@ def run(folder, *options, succeeds=True, source=None):
     The tests keep every core busy already, so a run gets one unless it asks for more.
     """
     options += () if {"--cores", "--slurm"} & set(options) else ("--cores", "1")
-    environment = {**os.environ, **({"PYTHONPATH": str(source)} if source else {})}
-    done = subprocess.run(
-        [sys.executable, "-m", "mfpipe", "run", *options],
-        cwd=folder,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-    )
-    assert (done.returncode == 0) == succeeds, done.stdout
-    assert "Traceback" not in done.stdout, done.stdout
-    return done.stdout
+    if source:
+        code, said = cold_command(["run", *options], folder, PYTHONPATH=str(source))
+    else:
+        code, said = mfpipe_command(["run", *options], folder)
+    assert (code == 0) == succeeds, said
+    assert "Traceback" not in said, said
+    return said
 
 
 def kill_when(folder, pattern, *options, interrupt=False):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import mfpipe
+from mfpipe.data import calendar
+from mfpipe.data.dataset import Series, to_dataset
 from mfpipe.registry import MODELS
 from tests.models.every_model import build
 from tests.samples import changed
@@ -49,12 +50,20 @@ def with_fast_series(seed=0, years=10, frequency="W-SAT"):
     gdp = level(0.1, 0.02).resample("QS").mean().rename("GDP")
     monthly = level(0.1, 0.2).resample("MS").mean().rename("x1")
     fast = level(0.5, 0.1)
-    fast = fast[days.dayofweek < 5] if frequency == "B" else fast.resample(frequency).mean()[1:-1]
+    fast = fast[days.day_of_week < 5] if frequency == "B" else fast.resample(frequency).mean()[1:-1]
     return gdp, monthly, fast.rename("fast")
 
 
 def as_of(day, gdp, monthly, fast):
     """The data on `day`: the fast series up to it, and the others for the earlier periods."""
     day = pd.Timestamp(day)
-    before = [day.to_period(period).start_time for period in "QM"]
-    return mfpipe.read(gdp[gdp.index < before[0]], monthly[monthly.index < before[1]], fast[:day])
+    ends = [day.to_period(period).start_time for period in "QM"]
+    known = gdp[gdp.index < ends[0]], monthly[monthly.index < ends[1]], fast[:day]
+    kinds = "Q", "M", "W" if fast.index[1] - fast.index[0] == pd.Timedelta(weeks=1) else "D"
+    return to_dataset([_series(*pair) for pair in zip(known, kinds, strict=True)])
+
+
+def _series(values, frequency):
+    """As `mfpipe.read` gives it, in far less time."""
+    periods = calendar.period_of(values.index.values, frequency)
+    return Series(values.name, frequency, periods, values.to_numpy())
