@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mfpipe.models.bvar.equations import AROUND, Equations
 from mfpipe.models.bvar.indicator_block import draw_indicator_var
 from mfpipe.models.bvar.late_starts import backcast
 from mfpipe.models.bvar.prior import Prior, twin_moments
@@ -80,3 +81,10 @@ def test_the_likelihood_by_eras_is_that_of_the_model_s_equations():
         given = residuals, parts.at(weights), parts.keys, parts.by_era
         assert _walk(start, steps, *always, *given, *flat_prior) == pytest.approx(expected)
         np.testing.assert_allclose(start, logs)
+
+
+@pytest.mark.parametrize("periods", range(1, 8))
+def test_a_sudden_part_is_unspread_in_a_window_of_any_length(periods):
+    equations, sudden = Equations(6, [True, False], [1, 1]), np.arange(1.0, periods + 1)
+    expected = np.convolve(sudden, equations.kernels[0] - equations.kernels[AROUND])[:periods]
+    np.testing.assert_allclose(equations.unspread(sudden[None])[0], expected, atol=1e-12)

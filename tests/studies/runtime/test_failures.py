@@ -88,3 +88,14 @@ def test_a_missing_file_stops_the_run_before_any_job_and_marks_the_results_too(f
     (folder / "x.csv").unlink()
     run(folder, succeeds=False)
     assert_kept_and_marked(folder / "results", before, "there is no file")
+
+
+def test_a_finished_job_with_an_empty_folder_is_resumed(folder):
+    study = STUDY | {"history": True, "figures": {"dpi": 30, "formats": []}}
+    write_config(folder, studies={"mine": study})
+    (folder / "history").symlink_to("a disk that is not there")
+    run(folder, succeeds=False)
+    assert any(folder.glob("results/.unfinished/mine/*/draw_exhibits*"))
+    (folder / "history").unlink()
+    run(folder)
+    assert (folder / "results/mine/figures").is_dir() and (folder / "history/mine/1").is_dir()

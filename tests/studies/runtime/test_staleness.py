@@ -94,3 +94,9 @@ def test_forcing_a_rule_also_runs_what_follows_it(folder):
 def test_a_folder_named_default_does_not_hide_the_workflows_profile(folder):
     (folder / "default").mkdir()
     assert "Nothing to be done" in run(folder)
+
+
+def test_snakemakes_directory_option_moves_the_workers_too(folder, tmp_path):
+    (table := folder / "results/mine/nowcasts.csv").unlink()
+    run(tmp_path, "--configfile", str(folder / "config.yaml"), "--directory", str(folder))
+    assert table.exists() and not (tmp_path / "results").exists()

@@ -37,8 +37,7 @@ def open_netcdf(content: bytes, source: str, stem: str) -> list[Table | Series]:
     try:
         with netCDF4.Dataset("memory", memory=content) as file:
             # Before anything is loaded: a small file may declare any size.
-            for variable in file.variables.values():
-                limits.CELLS.check(math.prod(variable.shape), source)
+            limits.CELLS.check(sum(math.prod(v.shape) for v in file.variables.values()), source)
             return _open_dataset(to_dataset(file), source, stem)
     except InputError:
         raise

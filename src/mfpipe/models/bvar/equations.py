@@ -116,7 +116,7 @@ class Equations:
         """What to add to the average of x around t, so that its `sudden(…, time)` part counts
         in its own month only."""
         kernel, result = self.kernels[0] - self.kernels[AROUND], np.zeros(sudden.shape)
-        for lag, weight in enumerate(kernel[: 2 * self.leads + 1].tolist()):
+        for lag, weight in enumerate(kernel[: min(2 * self.leads + 1, sudden.shape[-1])].tolist()):
             result[..., lag:] += weight * sudden[..., : sudden.shape[-1] - lag]
         return result
 

@@ -20,7 +20,7 @@ from mfpipe.versions import FORMAT_VERSION
 
 
 def write_report(results: StudyResults, figures: Path, tables: Path, page: Path) -> None:
-    """Write each figure and table to its folder, and all of them into one self-contained page."""
+    """Write the figures and tables, and one self-contained page with them and the briefing."""
     write_page(results, write_exhibits(results, figures, tables), page)
 
 

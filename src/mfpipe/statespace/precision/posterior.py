@@ -181,7 +181,7 @@ class Posterior:
 
 
 def _later_kernels() -> list[Callable[[], object]]:
-    """Tiny calls of the kernels that a fit needs after those of `Posterior.__init__`."""
+    """Tiny calls of the kernels for scores and weighted paths, which a likelihood alone lacks."""
     one, zero = np.ones((1, 1)), np.zeros(1, np.int64)
     basis = zero, zero, zero, zero + 1, one
     return [

@@ -4,6 +4,7 @@ import atexit
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import filterfalse
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -174,6 +175,9 @@ class Jobs:
                 for file in files_in(Path(path))
             }
             receipt = Receipt(job, settings, inputs, outputs)
+        else:  # a receipt lists only files, so what is still missing is an empty folder
+            for folder in filterfalse(os.path.exists, task.output):
+                Path(folder).mkdir(parents=True)
         self.last_good.return_users_files(job, filter(os.path.isdir, task.output))
         self.receipts.add(receipt)
 

@@ -95,12 +95,9 @@ class LastGood:
     def return_users_files(self, job: JobName, folders: Iterable[str]) -> None:
         """Put the files that no job wrote back into the folders that `job` has made anew."""
         kept = self._kept(job.study)
-        if receipt := read_receipt(kept / job.receipt):
-            ours = receipt.outputs
-        else:  # results from before there were receipts
-            ours = {}
+        if not (ours := _outputs_in(kept / job.study)):  # results from before there were receipts
             with suppress(OSError, ValueError, KeyError):
-                ours = read_json(self._kept("") / MANIFEST)["outputs"]
+                ours = set(read_json(self._kept("") / MANIFEST)["outputs"])
         for folder in folders:
             for file in files_in(kept / self._receipts.name_of(folder)):
                 name = file.relative_to(kept).as_posix()

@@ -6,6 +6,7 @@ It also fails if the path of that Python has a space.
 
 import atexit
 import gc
+import os
 import runpy
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -78,17 +79,17 @@ class Workers:
                 self._started, self._loading = self._started + 1, self._loading + 1
 
     def _start(self, for_reports: bool) -> None:
-        try:
-            worker = self._forked() or Worker()
-        except OSError:  # no job may wait for it for ever
-            self.stop()
-            return
-        with self._lock:
-            self._all.insert(len(self._all) if for_reports else 0, worker)
-        if self._is_stopped:
+        worker = self._forked()
+        with self._lock, suppress(OSError):  # the jobs then share the other workers
+            if not (worker or self._is_stopped):
+                worker = Worker()
+            if worker:
+                self._all.insert(len(self._all) if for_reports else 0, worker)
+        if worker and self._is_stopped:
             worker.stop()
         with suppress(Exception):  # its first job fails in the same way, and reports it
-            worker.call(_load, for_reports)
+            if worker:
+                worker.call(_load, for_reports)
         with self._lock:
             self._loading -= 1
             self._offer(worker)
@@ -100,9 +101,12 @@ class Workers:
                 return self._template.fork()
         return None
 
-    def _offer(self, worker: Worker) -> None:
-        self._ready.append(worker)
+    def _offer(self, worker: Worker | None) -> None:
+        self._ready += filter(None, [worker])
         self._lock.notify_all()
+
+    def _has_none(self) -> bool:
+        return self._is_stopped or not (self._all or self._loading)
 
     def _choice(self, rule: str) -> Any:
         """The worker for a job, or None if the job had better wait."""
@@ -117,13 +121,13 @@ class Workers:
         with self._lock:
             self._jobs += 1
             self.warm_up(self._jobs)
-            self._lock.wait_for(lambda: self._is_stopped or self._choice(task.rule))
-            if self._is_stopped:
+            self._lock.wait_for(lambda: self._has_none() or self._choice(task.rule))
+            if self._has_none():
                 raise WorkerLostError("it was stopped, or could not start")
             worker, is_lost = self._choice(task.rule), False
             self._ready.remove(worker)
         try:
-            return worker.call(_run_script, str(script), task)
+            return worker.call(_run_script, str(script), task, Path.cwd())
         except WorkerLostError:
             is_lost = True
             raise
@@ -165,7 +169,8 @@ def _load(for_reports: bool) -> None:
     gc.freeze()
 
 
-def _run_script(script: str, task: Task) -> list[str] | None:
+def _run_script(script: str, task: Task, folder: Path) -> list[str] | None:
+    os.chdir(folder)  # with --directory, Snakemake moves after its first worker has started
     declared, stopwatch = len(task.output), Stopwatch()
     try:
         runpy.run_path(script, {"snakemake": task}, "__main__")
