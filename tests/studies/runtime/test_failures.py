@@ -1,5 +1,7 @@
 """A run that fails keeps the last good results whole, and says that they are old."""
 
+import shutil
+
 import pytest
 
 from tests.samples import economy
@@ -90,12 +92,15 @@ def test_a_missing_file_stops_the_run_before_any_job_and_marks_the_results_too(f
     assert_kept_and_marked(folder / "results", before, "there is no file")
 
 
-def test_a_finished_job_with_an_empty_folder_is_resumed(folder):
-    study = STUDY | {"history": True, "figures": {"dpi": 30, "formats": []}}
-    write_config(folder, studies={"mine": study})
-    (folder / "history").symlink_to("a disk that is not there")
-    run(folder, succeeds=False)
-    assert any(folder.glob("results/.unfinished/mine/*/draw_exhibits*"))
-    (folder / "history").unlink()
-    run(folder)
-    assert (folder / "results/mine/figures").is_dir() and (folder / "history/mine/1").is_dir()
+def test_a_resumed_job_leaves_no_old_figure_and_may_have_none(folder):
+    history, figures = folder / "history", folder / "results/mine/figures"
+    for dpi in (30, 40):
+        study = STUDY | {"history": True, "figures": {"dpi": dpi, "formats": []}}
+        write_config(folder, studies={"mine": study})
+        history.symlink_to("a disk that is not there")  # so the study's last job fails
+        run(folder, succeeds=False)
+        assert any(folder.glob("results/.unfinished/mine/*/draw_exhibits*"))
+        history.unlink()
+        run(folder)
+        assert figures.is_dir() and not any(figures.glob("*.png"))
+        shutil.rmtree(history)

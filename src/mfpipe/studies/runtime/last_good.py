@@ -116,6 +116,9 @@ class LastGood:
                 return None
         for name in waiting:
             move(aside / name, self._results / name)
+        if earlier := self._receipts.of(job):
+            for name in earlier.outputs.keys() - receipt.outputs:  # such as a figure that is gone
+                (self._results / name).unlink(missing_ok=True)
         return receipt
 
     def has_results(self, study: str) -> bool:
