@@ -56,6 +56,7 @@ def _command(arguments, folder, environment, output):
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
     subprocess.Popen = _ForkedPython
+    multiprocessing.set_start_method("fork", force=True)  # whose locks need no cleaning up
     _become(lambda: runpy.run_module("mfpipe", None, "__main__"), arguments, environment)
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, partial
 from itertools import starmap
+from threading import RLock
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -22,6 +23,13 @@ QUIET_SECONDS = 2  # shorter work shows no bar
 MANY_TASKS = 8
 WORTH_A_POOL = 0.5  # seconds of work; starting the worker processes costs about 0.1 seconds
 _INHERITED: list[Callable[[], Any]] = []  # in a forked process, its pool's tasks
+
+
+class _Bar(tqdm):
+    """Its usual lock is shared between processes, and macOS warns of one that a worker leaves."""
+
+
+_Bar.set_lock(RLock())
 
 
 @cache
@@ -46,7 +54,7 @@ def run_all(
         else:
             results = shared_results(function, tasks, min(workers, len(tasks)) - 1)
         return list(
-            tqdm(results, label, len(tasks), leave=False, delay=QUIET_SECONDS, mininterval=1)
+            _Bar(results, label, len(tasks), leave=False, delay=QUIET_SECONDS, mininterval=1)
         )
 
 
