@@ -261,8 +261,10 @@ def report_code(wildcards):
 
 
 def presentation(wildcards):
-    others = [RUN.studies[name].presentation for name in plan(wildcards).study.beside]
-    return {**plan(wildcards).presentation, "others": others}
+    """Return the settings of the figures and tables. A scenario changes none of them."""
+    names = [wildcards.study, *plan(wildcards).study.beside]
+    shown, *others = (RUN.studies[name].presentation | {"scenarios": {}} for name in names)
+    return {**shown, "others": others}
 
 
 def reported_results(wildcards):

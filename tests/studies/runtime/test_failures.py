@@ -1,7 +1,5 @@
 """A run that fails keeps the last good results whole, and says that they are old."""
 
-import shutil
-
 import pytest
 
 from tests.samples import economy
@@ -93,14 +91,12 @@ def test_a_missing_file_stops_the_run_before_any_job_and_marks_the_results_too(f
 
 
 def test_a_resumed_job_leaves_no_old_figure_and_may_have_none(folder):
-    history, figures = folder / "history", folder / "results/mine/figures"
+    results = folder / "results/mine"
     for dpi in (30, 40):
-        study = STUDY | {"history": True, "figures": {"dpi": dpi, "formats": []}}
-        write_config(folder, studies={"mine": study})
-        history.symlink_to("a disk that is not there")  # so the study's last job fails
-        run(folder, succeeds=False)
+        study = STUDY | {"figures": {"dpi": dpi, "formats": []}}
+        write_config(folder, studies={"mine": study | {"scenarios": {"a": {"no": {"2010-01": 1}}}}})
+        run(folder, "--keep-going", succeeds=False)
         assert any(folder.glob("results/.unfinished/mine/*/draw_exhibits*"))
-        history.unlink()
+        write_config(folder, studies={"mine": study})
         run(folder)
-        assert figures.is_dir() and not any(figures.glob("*.png"))
-        shutil.rmtree(history)
+        assert (results / "figures").is_dir() and not any(results.glob("figures/*.png"))
