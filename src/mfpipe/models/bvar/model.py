@@ -9,6 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from mfpipe.arrays import Floats, Integers
+from mfpipe.data.dataset import to_series
 from mfpipe.errors import FitWarning, InputError, listed, warn
 from mfpipe.estimation.parallel import one_blas_thread, run_all
 from mfpipe.measured import coverage_of
@@ -41,6 +42,7 @@ MOST_SERIES, MOST_COEFFICIENTS = 40, 50_000_000  # the latter over all the draws
 FEWEST_VALUES = 6
 DRAWS_USED, PATHS_PER_DRAW = 250, 8  # for an estimate; neighbouring draws add little
 DRAWS, WARM_UP = 2000, 200  # the defaults
+_LATEST = FitCache()  # of any model: a briefing's job builds the update's model again
 
 
 class BayesianMFVAR(MonthlyModel):
@@ -261,7 +263,17 @@ class BayesianMFVAR(MonthlyModel):
         fit = thinned(fit, DRAWS_USED)
         apply = partial(Paths, self._equations, self.monthly, fit, self.settings["seed"])
         with one_blas_thread():
-            return self._cache.get(fit, "paths", None, apply)
+            return self._cache.get(
+                fit, "paths", None, lambda: _LATEST.get(fit, "paths", self._contents(), apply)
+            )
+
+    def _contents(self) -> tuple[Any, ...]:
+        """All that defines this model."""
+        series = (
+            tuple(p.tobytes() if isinstance(p, np.ndarray) else p for p in s)
+            for s in to_series(self.data)
+        )
+        return type(self), self.provenance()["settings"], *series
 
     def estimate(self, fit: xr.Dataset, horizon: int = 0) -> xr.Dataset:
         means, draws = self._levels(fit, horizon, PATHS_PER_DRAW)

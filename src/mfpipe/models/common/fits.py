@@ -60,17 +60,16 @@ class FitCache:
     """Keeps what a model computed from its last fit. An update or a briefing asks several times."""
 
     def __init__(self) -> None:
-        self._fit: dict[Hashable, Any] | None = None
-        self._results: dict[str, tuple[Hashable, Any]] = {}
+        self._latest: tuple[Any, dict[str, tuple[Hashable, Any]]] = None, {}
 
     def get(self, fit: xr.Dataset, name: str, key: Hashable, compute: Callable[[], T]) -> T:
         """The result of `compute`. Of each `name`, only that of the last `key` is kept."""
-        if (contents := _contents(fit)) != self._fit:
-            self._fit, self._results = contents, {}
-        if name not in self._results or self._results[name][0] != key:
-            result = compute()
-            self._results[name] = key, result
-        return self._results[name][1]
+        contents, (known, results) = _contents(fit), self._latest  # one read suits threads
+        if contents != known:
+            self._latest = contents, (results := {})
+        if (entry := results.get(name)) is None or entry[0] != key:
+            entry = results[name] = key, compute()
+        return entry[1]
 
 
 def _contents(fit: xr.Dataset) -> dict[Hashable, Any]:

@@ -317,7 +317,7 @@ class MonthlyData:
         """`parameters` and `location_and_scale` at once, which is faster."""
         if "mean" not in fit.variables:
             return self.parameters(fit, dimensions), self.mean, self.scale
-        *parameters, mean, scale = self.parameters(fit, dimensions | STANDARD)
+        *parameters, mean, scale = arrays_of(fit, self.names, dimensions | STANDARD)
         return parameters, mean, scale
 
     def describe(self, scale: Floats | None = None) -> xr.Dataset:

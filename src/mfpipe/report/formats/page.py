@@ -1,6 +1,7 @@
 """Write a study's page and briefing, and the summary that the paper is made from."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -51,15 +52,14 @@ def write_page(
     summary = _summary(results, exhibits._replace(sections=written))
     write_json(page.with_name(SUMMARY), summary)
     front = sheet(results, summary["headline"], drawn)
-    parts = {
-        "images": exhibits.images,
-        "drawings": drawn,
-        "chart": main_chart(results),
-        "has_pdf": bool(folder),
-    }
-    write_text(page, render("report.html", study=summary, sheet=front, **parts))
-    if folder:
-        write_briefing(front, folder.with_suffix(".pdf"))
+    with ThreadPoolExecutor(1) as typesetter:
+        pdf = folder and typesetter.submit(write_briefing, front, folder.with_suffix(".pdf"))
+        parts = {"images": exhibits.images, "drawings": drawn, "chart": main_chart(results)}
+        write_text(
+            page, render("report.html", study=summary, sheet=front, has_pdf=bool(pdf), **parts)
+        )
+        if pdf:
+            pdf.result()
 
 
 def _summary(results: StudyResults, exhibits: Exhibits) -> dict[str, Any]:

@@ -27,8 +27,9 @@ def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
             padded[series, uint64(order) + t] = path[series, t]
     shocks = np.zeros((size, periods))
     rows, offsets = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
-    for column in range(filters.shape[2]):
-        rows[column], offsets[column] = column % size, order - column // size
+    for lag in range(order + 1):
+        for series in range(size):
+            rows[lag * size + series], offsets[lag * size + series] = series, order - lag
     # In a VAR nearly every equation has every term, so two equations can share each read.
     zeros = 0
     for equation in range(size):
@@ -138,8 +139,9 @@ def pull(
             padded[equation, t] = 0.0
 
     rows, lags = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
-    for term in range(len(rows)):
-        rows[term], lags[term] = term % size, term // size
+    for lag in range(order + 1):
+        for equation in range(size):
+            rows[lag * size + equation], lags[lag * size + equation] = equation, lag
     factors = np.empty(len(rows))
     for kind, variable in enumerate(series):
         if kind == 0 or variable != series[kind - 1]:  # shapes are sorted by series
