@@ -22,7 +22,7 @@ from examples import regions
 ROOT, RELEASE = Path(__file__).parents[1], "241bcce"
 FIVE = ["GDPC1", "PAYEMS", "W875RX1", "INDPRO", "CMRMTSPLx"]
 VINTAGES = ["2019-10", "2019-11"]
-REPEATS = 3  # of the short runs, of which the median counts
+REPEATS = 5  # of the short runs, of which the median counts
 STUDIES = ["us_gdp", "mm_var", "mm_factor", "us_components", "recovery", "jk_panel", "jk_panel_ar"]
 STUDIES += ["ads_simulation", "us_daily", "proietti"]
 # The release's recovery test had no Bridge and no Ensemble.

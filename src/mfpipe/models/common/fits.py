@@ -32,7 +32,7 @@ def arrays_of(
         if name not in variables:
             raise InputError(f"The fit has no `{name}`. Pass a fit of the same kind of model.")
         variable = variables[name]
-        arrays.append((variable if variable.dims == wanted else variable.transpose(*wanted)).data)
+        arrays.append((variable if variable.dims == wanted else variable.transpose(*wanted)).values)
     return arrays
 
 

@@ -128,6 +128,12 @@ def substitute_forward(factor: Floats, depth: Integers, right: Floats) -> float:
 
 
 @kernel
+def log_det_and_squares(band: Floats, depth: Integers, right: Floats) -> tuple[float, float]:
+    """`factorise` and `substitute_forward` in one call, which is all that a likelihood needs."""
+    return factorise(band, depth), substitute_forward(band, depth, right)
+
+
+@kernel
 def correlate(factor: Floats, depth: Integers, normals: Floats) -> Floats:
     """Turn independent standard normals into a draw from N(0, K⁻¹)."""
     scaled = np.empty(len(normals))

@@ -34,8 +34,8 @@ def loglike_terms(
     band, depth, slope, squares, log_scale = kernels.quadratic(
         process.filters, known, *observations.moves
     )
-    log_det = banded.factorise(band, depth)
-    left = squares - banded.substitute_forward(band, depth, slope)
+    log_det, explained = banded.log_det_and_squares(band, depth, slope)
+    left = squares - explained
     if not (math.isfinite(log_det) and left * MOST_CANCELLED > squares):
         posterior = Posterior(process, observations.with_known(known))
         return posterior.log_normaliser, kernels.sum_of_squares(posterior.shocks)
