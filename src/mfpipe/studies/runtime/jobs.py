@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import filterfalse
 from pathlib import Path
+from threading import Lock
 from types import SimpleNamespace
 from typing import Any
 
@@ -46,6 +47,7 @@ class Jobs:
         self.config: dict[str, Any] = {}  # for the scripts; no result may depend on it
         self._paths: dict[str, Callable[[dict[str, str]], dict[str, Any]]] = {}
         self._done: set[JobName] = set()
+        self._finishing = Lock()
         self._conditions: dict[str, Condition] = {}
         self._staleness = Staleness(self.receipts, self._today)
         self._marker = Path(".snakemake", f"contents-changed.{os.getpid()}")
@@ -178,8 +180,9 @@ class Jobs:
         else:  # a receipt lists only files, so what is still missing is an empty folder
             for folder in filterfalse(os.path.exists, task.output):
                 Path(folder).mkdir(parents=True)
-        self.last_good.return_users_files(job, filter(os.path.isdir, task.output))
-        self.receipts.add(receipt)
+        with self._finishing:  # Windows cannot delete a receipt while another job reads it
+            self.last_good.return_users_files(job, filter(os.path.isdir, task.output))
+            self.receipts.add(receipt)
 
     def _in_worker(self, task: Task) -> list[str]:
         if (
