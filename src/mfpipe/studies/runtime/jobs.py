@@ -181,7 +181,8 @@ class Jobs:
             for folder in filterfalse(os.path.exists, task.output):
                 Path(folder).mkdir(parents=True)
         with self._finishing:  # Windows cannot delete a receipt while another job reads it
-            self.last_good.return_users_files(job, filter(os.path.isdir, task.output))
+            for folder in filter(os.path.isdir, task.output):
+                self.last_good.return_users_files(job, folder)
             self.receipts.add(receipt)
 
     def _in_worker(self, task: Task) -> list[str]:

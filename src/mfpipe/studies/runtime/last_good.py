@@ -92,17 +92,16 @@ class LastGood:
                     if not (place := self._results / file.relative_to(kept)).exists():
                         duplicate(file, place)
 
-    def return_users_files(self, job: JobName, folders: Iterable[str]) -> None:
-        """Put the files that no job wrote back into the folders that `job` has made anew."""
+    def return_users_files(self, job: JobName, folder: str) -> None:
+        """Put the files that no job wrote back into a folder that `job` has made anew."""
         kept = self._kept(job.study)
         if not (ours := _outputs_in(kept / job.study)):  # results from before there were receipts
             with suppress(OSError, ValueError, KeyError):
                 ours = set(read_json(self._kept("") / MANIFEST)["outputs"])
-        for folder in folders:
-            for file in files_in(kept / self._receipts.name_of(folder)):
-                name = file.relative_to(kept).as_posix()
-                if name not in ours and not (self._results / name).exists():
-                    duplicate(file, self._results / name)
+        for file in files_in(kept / self._receipts.name_of(folder)):
+            name = file.relative_to(kept).as_posix()
+            if name not in ours and not (self._results / name).exists():
+                duplicate(file, self._results / name)
 
     def resume(self, job: JobName, settings: str, inputs: Mapping[str, str]) -> Receipt | None:
         """If a failed run did this very job, bring its outputs in, and return its receipt."""
