@@ -2,9 +2,11 @@
 
 import warnings
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -305,3 +307,31 @@ def test_the_short_em_step_for_white_errors_equals_the_general_one(factors, miss
         (loglike, ours), (expected, point) = short.em_step(point), general.em_step(point)
         assert loglike == pytest.approx(expected, rel=1e-12)
         np.testing.assert_allclose(ours, point, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+@settings(max_examples=12)
+@given(
+    st.integers(0, 3),
+    st.sampled_from(["dlog", "d2log"]),
+    st.sampled_from(["exact", "marginal"]),
+    st.integers(0, 1000),
+)
+def test_blanks_count_the_same_whether_their_series_are_collapsed_or_carried(
+    order, transform, objective, seed
+):
+    options = {"error_order": order, "loading_lags": 1, "likelihood": objective}
+    model, _, _, fit = build("mixed", options | {"transform": {"x4": transform}}, seed)
+    collapsed = model.estimate(fit, 2), model.nowcast(fit)
+    with patch("mfpipe.models.panel.data.long_uncertain", lambda noise, _: noise.any(axis=1)):
+        carried = model.estimate(fit, 2), model.nowcast(fit)
+    for one, other in zip(collapsed, carried, strict=True):
+        xr.testing.assert_allclose(one, other, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::mfpipe.DataWarning")
+def test_scattered_blanks_add_no_unknowns():
+    model = PanelFactor(simulated_panel(30, 100, missing=0.02)[0], starts=1, max_iterations=2)
+    with model._smoothed(model.fit(), 3) as (posterior, _):
+        assert len(set(posterior.layout.uncertain.series)) > 15
+        assert len(posterior.free) == posterior.layout.driver_cells.size

@@ -18,7 +18,7 @@ from mfpipe.data.prepare.screening import FEWEST_VALUES
 from mfpipe.errors import InputError, listed, unknown, warn
 from mfpipe.models.arguments import for_each_series
 from mfpipe.models.monthly.data import Column, MonthlyData
-from mfpipe.models.panel.layout import Layout, better_carried
+from mfpipe.models.panel.layout import Layout, better_carried, long_uncertain
 from mfpipe.models.panel.parameters import Orders
 from mfpipe.statespace.precision.observations import Aggregated, Noisy, Observations, observe
 
@@ -167,20 +167,27 @@ class PanelData(MonthlyData):
     ) -> Layout:
         """The layout of `values(time, series)` over `periods` months.
 
-        `orders.lead` + `lead` months without observations are put before them. A series with
-        `noise` is carried, as its values are not plain observations.
+        `orders.lead` + `lead` months without observations are put before them. `noise` is that of
+        the levels, as in `describe`.
         """
         lead += orders.lead
         padded = self.padded(values, standard, lead, periods)
         carried = self.slow | self.correlated
         carried[self.estimated] = True
-        if noise is not None:
-            carried |= noise.any(axis=0)
+        variances = np.zeros(padded.shape)
+        for place in np.flatnonzero(False if noise is None else noise.any(axis=0) & ~carried):
+            column, months = describe(int(place)), slice(lead, lead + len(values))
+            assert isinstance(column, Noisy)
+            padded[place, months][np.isnan(column.values)] = np.nan
+            variances[place, months] = column.noise / standard[1][place] ** 2
+        carried |= long_uncertain(variances, orders.error_order)
         carried |= better_carried(~np.isnan(padded) & ~carried[:, None], orders.error_order)
         indices = np.flatnonzero(carried)
         observations = self.observed(indices, standard, describe, lead, periods, orders.factors)
         covariates = self.covariates(lead, periods)
-        return Layout(padded, indices, observations, self.constant, covariates, orders)
+        variances[carried] = 0.0
+        uncertain = (variances, self.differences) if variances.any() else None
+        return Layout(padded, indices, observations, self.constant, covariates, orders, uncertain)
 
     @staticmethod
     def padded(values: Floats, standard: tuple[Floats, Floats], lead: int, periods: int) -> Floats:

@@ -35,6 +35,12 @@ class IndependentErrors(Errors):
         uses = patterns.uses * layout.collapsed[patterns.series]
         self.log_normaliser = float(uses @ (np.log(self.filters[:, 0]) - LOG_2PI / 2))
         self.constant_weights = patterns.total(self.filters.sum(axis=1) ** 2)
+        if levels := layout.uncertain:
+            lost = levels.weights(
+                lambda values: collapse.weigh(patterns.runs, self.weights, values)
+            )
+            self.weights = np.append(self.weights, lost)
+            self.constant_weights += np.bincount(levels.series, lost, layout.size)
         carried_rows = self.filters[patterns.of_cell[carried, :lags].T, :lags]
         self.carried_filters = carried_rows[..., None] * np.eye(len(carried))[:, None]
 
@@ -51,7 +57,7 @@ class IndependentErrors(Errors):
             return from_partial(_bounded(rows[:-1]))[0] if order else rows[:0], variance
 
     def weigh(self, values: Floats) -> Floats:
-        return collapse.weigh(self.layout.stencils.runs, self.weights, values)
+        return collapse.weigh(self.layout.runs, self.weights, values)
 
     def add_information(self, band: Floats, loadings: Floats) -> None:
         layout = self.layout

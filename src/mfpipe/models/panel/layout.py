@@ -6,9 +6,9 @@ a moving average; without a moving average they are the factors. The *path* hold
 and then the drivers.
 
 A series is carried if it is quarterly or yearly, if it is the target, if Σε is full, or if its gaps
-would make the band too wide. In estimates and nowcasts, so is one with a gap or a running month, so
-that its levels count. After a gap in a collapsed series, the error is regressed on the earlier
-observed errors, back to the last q consecutive ones. That is exact, and adds no unknown.
+would make the band too wide. After a gap in a collapsed series, the error is regressed on the
+earlier observed errors, back to the last q consecutive ones. That is exact, and adds no unknown.
+Estimates and nowcasts also use the levels around a gap, and running months: see `uncertain_levels`.
 """
 
 from functools import cached_property
@@ -18,6 +18,7 @@ import numpy as np
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.models.panel.parameters import Orders
 from mfpipe.statespace.panel.ar_precision import build_ar_precision, lag_patterns
+from mfpipe.statespace.panel.uncertain_levels import UncertainLevels
 from mfpipe.statespace.precision.observations import Observations
 
 MOST_EXTRA_LAGS = 8  # in a lag pattern, beyond the order of the errors
@@ -37,6 +38,14 @@ def better_carried(seen: Flags, order: int) -> Flags:
     return crowded | (long & (long.sum() <= MOST_CARRIED_FOR_LONG_GAPS))
 
 
+def long_uncertain(noise: Floats, order: int) -> Flags:
+    """The series with so long a chain of uncertain levels that it would widen the band."""
+    series, time = np.nonzero(noise)
+    opens = (np.diff(series, prepend=-1) > 0) | (np.diff(time, prepend=0) > 2 * (order + 1))
+    is_long = time - time[opens][opens.cumsum() - 1] > LONG_GAP
+    return np.isin(np.arange(len(noise)), series[is_long])
+
+
 class Layout:
     """Arrays are (series, time). At least the first `orders.lead` periods have no observation."""
 
@@ -48,8 +57,12 @@ class Layout:
         constant: Floats,
         covariates: Floats,
         orders: Orders,
+        uncertain: tuple[Floats, Integers] | None = None,
     ) -> None:
-        """`observations` describes the path. `constant(series)` is the share of μ in one month."""
+        """`observations` describes the path. `constant(series)` is the share of μ in one month.
+
+        `uncertain` holds the collapsed series' `noise` and `differences`, for `UncertainLevels`.
+        """
         self.carried, self.observations, self.orders = carried, observations, orders
         self.constant, self.covariates = constant, covariates
         self.size, self.periods = values.shape
@@ -60,8 +73,11 @@ class Layout:
         self.stencils = build_ar_precision(
             ~np.isnan(values) | ~self.collapsed[:, None], orders.error_order
         )
-        runs = self.stencils.runs
-        self.collapsed_runs = runs[self.collapsed[runs[:, 1]]]
+        self.uncertain = UncertainLevels(self.stencils, *uncertain) if uncertain else None
+        self.runs = self.stencils.runs
+        if self.uncertain:
+            self.runs = np.vstack([self.runs, self.uncertain.runs])
+        self.collapsed_runs = self.runs[self.collapsed[self.runs[:, 1]]]
         self.driver_cells = np.flatnonzero(
             observations.moves.series[observations.moves.shape] >= len(carried)
         ).reshape(self.periods, orders.factors)  # the index of each driver among the unknowns
