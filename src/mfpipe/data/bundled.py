@@ -41,7 +41,7 @@ def bundled(name: str = "us_fred_md") -> xr.Dataset:
     'Q'
     """
     values_file, series_file = snapshot_files(name)
-    table = pd.read_csv(values_file, index_col="month", float_precision="round_trip")
+    table = pd.read_csv(values_file, index_col="month", dtype=object)  # pandas would round
     months = np.array(table.index.tolist(), dtype="datetime64[M]")
     columns = [
         Series(
