@@ -115,7 +115,7 @@ def tour(model):
     check_results(runs=2)
     assert "PRODUCTION" in set(pd.read_csv(STUDY / "latest/news.csv")["series"])
     said = finish(start("run", "--verbose"))
-    assert "Nothing to be done" in said and str(Path("profiles/default")) in said, said
+    assert "Nothing to be done" in said, said
 
 
 if __name__ == "__main__":

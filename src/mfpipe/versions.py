@@ -1,9 +1,8 @@
 """The version of the stored results' format, and those of the packages behind them."""
 
-import platform
 import re
+import sys
 from functools import cache
-from importlib.metadata import requires, version
 from pathlib import Path
 
 from mfpipe.errors import InputError
@@ -24,11 +23,16 @@ def refuse_newer(found: int, path: str | Path, newest: int = FORMAT_VERSION) -> 
 
 @cache
 def numerical_packages() -> dict[str, str]:
+    from importlib.metadata import version  # the command line starts without it
+
     return {name: version(name) for name in NUMERICAL_PACKAGES}
 
 
+@cache
 def installed_packages() -> dict[str, str]:
     """Return the versions of Python and of every package that mfpipe depends on."""
+    from importlib.metadata import requires, version
+
     needed = [text for text in requires("mfpipe") or () if "extra ==" not in text]
     names = sorted(re.split(r"[^\w.-]", text)[0] for text in needed)
-    return {"python": platform.python_version()} | {name: version(name) for name in names}
+    return {"python": sys.version.split()[0]} | {name: version(name) for name in names}

@@ -89,6 +89,17 @@ def test_run_gives_snakemake_a_number_of_cores_once(given, cores):
     assert arguments[arguments.index("--cores") + 1] == cores
 
 
+@pytest.mark.parametrize("given", [[], ["--cores", "1", "--rerun-triggers", "code"], ["--slurm"]])
+def test_run_gives_snakemake_the_settings_that_it_would_read_from_the_profile(given):
+    from snakemake.cli import parse_args
+
+    profile = ["--workflow-profile", str(ROOT / "profiles/default")]
+    ours, its = (vars(parse_args(snakemake_arguments(more + given))[1]) for more in ([], profile))
+    assert ours["workflow_profile"] == "none" and ours["nolock"]
+    different = {key for key in ours if repr(ours[key]) != repr(its[key])}
+    assert different == {"workflow_profile", "max_jobs_per_timespan"}  # that shows its address
+
+
 def test_the_target_joins_the_named_series_unasked():
     write_csv(economy()[0], "x.csv")
     assert main(["init", "x.csv", "--series", "x2"]) == 0

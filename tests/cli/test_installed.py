@@ -42,7 +42,6 @@ def test_the_manuals_steps_for_your_own_data(installed, tmp_path, monkeypatch):
     truth = write_files()
     shipped = shell("mfpipe run --dry-run", installed)
     assert "us_gdp: estimating" in shipped and str(installed.parent) in shipped
-    assert "packaged_workflow/profiles/default" in shipped
 
     init, run = blocks("own-data", "sh")
     assert "GDP_IT as the target" in shell(init, installed)

@@ -5,6 +5,7 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
+from threading import RLock
 from typing import Any
 
 BAR = "{percentage:3.0f}% {bar:20} {elapsed} {desc}"
@@ -54,6 +55,7 @@ class Progress:
     def _on_jobs(self, studies: list[str]) -> None:
         from tqdm import tqdm  # not before Snakemake has been started
 
+        tqdm.set_lock(RLock())  # its own would load `multiprocessing`
         self._left = Counter(studies)
         self._bar = tqdm(total=len(studies), bar_format=BAR, leave=False, disable=None, miniters=0)
 

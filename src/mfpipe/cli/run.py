@@ -36,6 +36,7 @@ QUESTIONS = re.compile(
     r"|summary|detailed-summary|version|unlock|delete-.*|cleanup-.*|archive|containerize)(=.*)?"
 )
 TAKE_FILES = ("--configfile", "--configfiles", "--profile", "--workflow-profile")
+PROFILE = Path("profiles/default")
 CLUSTER_CORES = 10_000  # the default profile would limit a cluster to this machine's cores
 INTERRUPTED = 130  # the usual exit code after Ctrl-C
 
@@ -47,6 +48,13 @@ def _slurm_profile() -> str:
             "pip install snakemake-executor-plugin-slurm"
         )
     return str(workflow_folder() / "profiles/slurm")
+
+
+def _as_options(profile: Path) -> list[str]:
+    """Snakemake takes a tenth of a second to read a profile itself."""
+    settings = read_config(profile / CONFIG).items()
+    options = [f"--{key}" if value is True else f"--{key}={value}" for key, value in settings]
+    return ["--workflow-profile=none", *options]
 
 
 def snakemake_arguments(options: Sequence[str]) -> list[str]:
@@ -71,9 +79,10 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
         added += ["--profile", _slurm_profile(), f"--cores={CLUSTER_CORES}"]
     elif not any(CORES.fullmatch(option) for option in given):
         added += ["--cores", "all"]
-    # Snakemake would take anything named `default` here for a profile, in place of ours.
-    if Path("default").exists() and not any(o.startswith("--workflow-profile") for o in given):
-        added += ["--workflow-profile", str(folder / "profiles/default")]
+    if not any(option.startswith("--workflow-profile") for option in given):
+        # Snakemake would prefer a profile in this folder too, but also anything named `default`.
+        own = [f"--workflow-profile={PROFILE}"]
+        added[:0] = own if PROFILE.exists() else _as_options(folder / PROFILE)
     return [*added, "--snakefile", str(folder / "Snakefile"), *given]
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import blas
+import scipy
 
 from mfpipe.arrays import Floats
 from mfpipe.estimation.likelihood import Likelihood, OptimisationResult, undefined_at
@@ -45,15 +45,15 @@ class _DenseCurvature:
     def direction(self, likelihood: Likelihood, point: Floats, gradient: Floats) -> Floats:
         if self.fresh:
             self._covariance = np.asfortranarray(likelihood.inverse_information(point))
-        return blas.dsymv(1.0, self._covariance, gradient)
+        return scipy.linalg.blas.dsymv(1.0, self._covariance, gradient)
 
     def add(self, step: Floats, change: Floats) -> None:
         self.fresh, curvature = False, step @ change
         if curvature <= 0:  # the surface is convex here
             return
-        expected = blas.dsymv(1.0, self._covariance, change)
+        expected = scipy.linalg.blas.dsymv(1.0, self._covariance, change)
         partner = step * (1 + change @ expected / curvature) / 2 - expected
-        self._covariance = blas.dsyr2(
+        self._covariance = scipy.linalg.blas.dsyr2(
             1 / curvature, step, partner, a=self._covariance, overwrite_a=True
         )
 

@@ -53,7 +53,7 @@ class _Kernel:
         for name in self.py_func.__code__.co_names:  # compile the kernels that this one calls
             if isinstance(called := module.get(name), _Kernel):
                 module[name] = called.compiled
-        compiled = _in_turns(_cached(self.py_func, self._options))
+        compiled = _adapted(_cached(self.py_func, self._options))
         compiled.compiled = compiled
         if module.get(self.py_func.__name__) is self:  # from now on, calls skip this wrapper
             module[self.py_func.__name__] = compiled
@@ -85,23 +85,44 @@ def _private_folder() -> Path:
     return folder
 
 
-def _in_turns(dispatcher: Any) -> Any:
-    """Let one process compile a kernel, while the others wait and then load the result.
-
-    Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
-    """
+def _adapted(dispatcher: Any) -> Any:
     import numba
-    from filelock import FileLock, Timeout
 
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":  # for debugging; nothing is compiled
         return dispatcher
-    try:  # Numba does not promise these, so pyproject.toml bounds its version
-        folder, compile_or_load = dispatcher.stats.cache_path, dispatcher.compile
-    except AttributeError:
+    try:  # Numba does not promise what these use, so pyproject.toml bounds its version
+        _compile_in_turns(dispatcher)
+        _load_without_the_compiler(dispatcher._cache)
+    except (AttributeError, ImportError):
         raise InputError(
             f"mfpipe does not work with Numba {numba.__version__}. Install mfpipe again with pip, "
             "which then brings a version that works."
         ) from None
+    return dispatcher
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Numba would first import all that it can compile. Stored code needs only the runtime."""
+    from numba.core.runtime import rtsys
+
+    load, forgiving = cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with forgiving():
+            return load(signature, context)
+
+    cache.load_overload = load_overload
+
+
+def _compile_in_turns(dispatcher: Any) -> None:
+    """Let one process compile a kernel, while the others wait and then load the result.
+
+    Numba itself takes no lock, and two writers can leave its index pointing at the wrong code.
+    """
+    from filelock import FileLock, Timeout
+
+    folder, compile_or_load = dispatcher.stats.cache_path, dispatcher.compile
     lock = Path(folder, f"{dispatcher.__module__}.{dispatcher.__name__}.lock")
 
     def in_turn(signature: Any) -> Any:
@@ -118,7 +139,6 @@ def _in_turns(dispatcher: Any) -> Any:
                 _HELD.remove(lock)
 
     dispatcher.compile = in_turn
-    return dispatcher
 
 
 @kernel
@@ -127,5 +147,5 @@ def _nothing() -> int:
 
 
 def warm_up() -> None:
-    """Numba takes most of a second over its first kernel. Spend that before a job waits for it."""
+    """Numba takes a while over its first kernel. Spend that before a job waits for it."""
     _nothing()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from mfpipe.arrays import Floats
 
@@ -121,7 +121,7 @@ def stationary_start_score(
 
 def cholesky(covariance: Floats) -> Floats:
     """The lower Cholesky factor, from LAPACK: for small matrices NumPy's checks cost far more."""
-    factor, failure = linalg.lapack.dpotrf(covariance, lower=True)
+    factor, failure = scipy.linalg.lapack.dpotrf(covariance, lower=True)
     if failure:
         raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
     return factor
@@ -129,11 +129,11 @@ def cholesky(covariance: Floats) -> Floats:
 
 def solve_by(root: Floats, right: Floats) -> Floats:
     """Solve a symmetric system, given its lower `cholesky` factor."""
-    return linalg.lapack.dpotrs(root, right, lower=True)[0]
+    return scipy.linalg.lapack.dpotrs(root, right, lower=True)[0]
 
 
 def _whitener(covariance: Floats) -> Floats:
-    return linalg.lapack.dtrtri(cholesky(covariance), lower=True)[0]
+    return scipy.linalg.lapack.dtrtri(cholesky(covariance), lower=True)[0]
 
 
 def _lyapunov(transition: Floats, noise: Floats) -> Floats:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from mfpipe import InputError
@@ -56,7 +59,7 @@ def test_too_many_studies_and_names_that_cannot_be_folders_are_refused(studies, 
 
 def configs_in(*options):
     arguments = snakemake_arguments(options)
-    return arguments[1 : arguments.index("--cores")]
+    return arguments[arguments.index("--configfile") + 1 : arguments.index("--cores")]
 
 
 def test_the_config_is_found_under_its_usual_names(tmp_path, monkeypatch):
@@ -70,3 +73,11 @@ def test_the_config_is_found_under_its_usual_names(tmp_path, monkeypatch):
     (tmp_path / "config.yaml").touch()
     with pytest.raises(InputError, match=r"both config\.yaml and config\.yml"):
         configs_in()
+
+
+@pytest.mark.slow
+def test_planning_the_default_models_loads_neither_numba_nor_most_of_scipy():
+    slow = {"matplotlib", "numba", "scipy.linalg", "scipy.sparse", "scipy.special"}
+    modules = "mfpipe.studies.runtime.handlers, mfpipe.models.bvar, mfpipe.models.ensemble"
+    code = f"import sys, {modules}; sys.exit(str({slow} & set(sys.modules) or '') or None)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mfpipe.arrays import Flags, Floats, Integers
+from mfpipe.arrays import Flags, Floats, Integers, compressed
 from mfpipe.models.accounts import kernels
 from mfpipe.models.accounts.constraints import Feasible
 from mfpipe.models.accounts.latent import Latent
@@ -213,7 +213,7 @@ class _Density:
         band = self._band.copy()
         kernels.add_equations(
             band,
-            *_arrays(change_rows),
+            *compressed(change_rows),
             np.ascontiguousarray(self.precisions[:, places]),
             np.ascontiguousarray(self.parameters.loadings[places]),
             smoother.factors_at,
@@ -294,7 +294,7 @@ class Smoothed:
 
         The shapes are (month, series, factor) and (month, series).
         """
-        rows, count = _arrays(self._linear.change_rows), self.factors.shape[1]
+        rows, count = compressed(self._linear.change_rows), self.factors.shape[1]
         both = kernels.row_covariances(self._inverse, *rows, self.smoother.factors_at, count)
         return both[..., :-1], both[..., -1]
 
@@ -307,7 +307,7 @@ class Smoothed:
         if (depth > smoother.depth).any():
             factor = np.pad(self._linear.factor, ((0, 0), (0, depth.max() - smoother.depth.max())))
             inverse = banded.inverse_band(factor, depth)
-        both = kernels.row_covariances(inverse, *_arrays(rows), smoother.factors_at, 0)
+        both = kernels.row_covariances(inverse, *compressed(rows), smoother.factors_at, 0)
         return np.abs(both[..., 0])
 
     def covariance(self, rows: Floats) -> Floats:
@@ -340,7 +340,3 @@ def lag_polynomials(polynomials: Sequence[Floats], months: int) -> sparse.csr_ar
 def differencing(latent: Latent) -> Floats:
     """Return the coefficients of (1 − L)ᵈ, where the series is differenced d times."""
     return np.atleast_1d(np.poly(np.ones(latent.transform.differences)))
-
-
-def _arrays(rows: sparse.csr_array) -> tuple[Integers, Integers, Floats]:
-    return rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data

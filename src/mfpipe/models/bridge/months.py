@@ -5,7 +5,7 @@ between a mean of logarithms and the logarithm of a mean.
 """
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bridge.forecast import tail_scales
@@ -50,7 +50,7 @@ class Months:
         unseen = rows_of(blank, np.arange(months)) != 0
         variance += unseen @ (split.slopes.sum(axis=0) * usual_size(monthly)) ** 2 / split.noise[0]
         deviation = np.sqrt(variance)
-        phi = linalg.solve_toeplitz(split.noise[:-1], split.noise[1:])
+        phi = scipy.linalg.solve_toeplitz(split.noise[:-1], split.noise[1:])
         shock = split.noise[0] - phi @ split.noise[1:]
 
         totals, cumulator = _extended(data.aggregated(0), forecast[0], column.width)

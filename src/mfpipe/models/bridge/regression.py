@@ -8,7 +8,7 @@ is shared by the terms of its kind. The scales are found by the fixed-point iter
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from mfpipe.arrays import Floats
 from mfpipe.models.bridge.moments import discount
@@ -60,7 +60,7 @@ def local_variance(squares: Floats, years: Floats, half_life: float) -> Floats:
 
 
 def inverse(matrix: Floats) -> Floats:
-    factor = linalg.lapack.dtrtri(linalg.cholesky(matrix, lower=True), lower=True)[0]
+    factor = scipy.linalg.lapack.dtrtri(scipy.linalg.cholesky(matrix, lower=True), lower=True)[0]
     return factor.T @ factor
 
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy import linalg
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bridge import moments
@@ -103,8 +102,8 @@ def _average(
     mixes /= mixes @ kinds[:, :1]
     costs = (points**2).sum(axis=1)
     for index, mix in enumerate(mixes):
-        factor = linalg.cholesky((mix @ kinds)[apart] + explained, lower=True)
-        white = linalg.solve_triangular(factor, errors, lower=True)
+        factor = scipy.linalg.cholesky((mix @ kinds)[apart] + explained, lower=True)
+        white = scipy.linalg.solve_triangular(factor, errors, lower=True)
         costs[index] += len(ends) * np.log(white @ white) + 2 * np.log(factor.diagonal()).sum()
     mix = scipy.special.softmax(-costs / 2) @ mixes
     return mix, np.linalg.inv((mix @ kinds)[apart] + explained)

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+import scipy
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.models.bvar.prior import Prior
@@ -59,14 +59,18 @@ def draw_indicator_var(
     filters[count:].ravel()[:: size + 1] = np.sqrt(random.chisquare(freedom))
     end = periods
     for start in sorted(set(starts.tolist()), reverse=True):
-        moment = blas.dsyrk(1.0, stacked[:, start:end].T, 1.0, moment, 1, 1, overwrite_c=True)
+        moment = scipy.linalg.blas.dsyrk(
+            1.0, stacked[:, start:end].T, 1.0, moment, 1, 1, overwrite_c=True
+        )
         group, end = starts == start, start
-        filters[:, group] = lapack.dtrtrs(cholesky(moment), filters[:, group], 1, 1)[0]
+        filters[:, group] = scipy.linalg.lapack.dtrtrs(cholesky(moment), filters[:, group], 1, 1)[0]
 
     distances = filters[:count] + centre @ filters[count:]
     squares = float(np.vdot(distances * decay[:, None], distances))
     tightness = float(prior.tightness.draw(random, distances.size, squares))
-    impact = lapack.dtrtri(filters[count:])[0][:, ranking.argsort()]  # Σ = impact' impact
+    impact = scipy.linalg.lapack.dtrtri(filters[count:])[0][
+        :, ranking.argsort()
+    ]  # Σ = impact' impact
     slopes = -filters[:count] @ impact
     return slopes.reshape(order, size, size).transpose(0, 2, 1), impact.T @ impact, tightness
 

@@ -5,15 +5,16 @@ Given the indicators, the published values follow a regression. After quasi-diff
 have a banded covariance matrix, so its marginal likelihood is quick to compute.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy import uint64
-from scipy import sparse
-from scipy.linalg import blas, lapack
 
-from mfpipe.arrays import Floats, Integers
+from mfpipe.arrays import Floats, Integers, compressed
 from mfpipe.models.bvar.equations import SHOCKS, TREND_PERSISTENCE
 from mfpipe.models.bvar.prior import Prior
 from mfpipe.statespace.jit import exact_kernel
@@ -39,7 +40,7 @@ class Evidence(NamedTuple):
         """Integrate out the loadings, whose prior has these variances."""
         products, variances = self.products.copy(order="F"), loading_variances.ravel()
         products.ravel("K")[: -1 : len(products) + 1] += 1 / variances
-        root, singular = lapack.dpotrf(products, lower=True, overwrite_a=True)
+        root, singular = scipy.linalg.lapack.dpotrf(products, lower=True, overwrite_a=True)
         if singular or math.isnan(self.log_det):
             return Marginal(-math.inf, root[:-1, :-1], root[-1, :-1])
         pivots = root.diagonal()
@@ -50,14 +51,14 @@ class Evidence(NamedTuple):
 class BandParts(NamedTuple):
     """The parts that add up to the band of the errors' covariance. The trend's come first."""
 
-    effects: sparse.csr_array  # on each part, of the variance of each (shock, period)
+    effects: scipy.sparse.csr_array  # on each part, of the variance of each (shock, period)
     keys: Integers  # (part, 2): its shock, and its cell in the flattened band
     by_era: Integers  # where each era's parts begin, and the last one's end. The trend has no eras.
     on_diagonal: Floats  # (shock, part): 1 for the shock's parts of the variances
 
     def at(self, weights: Floats) -> Floats:
         """(part,): for shocks of variance 1 that are multiplied by `weights(shock, time)`."""
-        return _times_variances(*_arrays(self.effects), weights.ravel())
+        return _times_variances(*compressed(self.effects), weights.ravel())
 
 
 class SlowBlock:
@@ -65,19 +66,19 @@ class SlowBlock:
         """The series is seen in the path's periods `ends`, through `weights`, newest first."""
         rows = np.repeat(np.arange(len(ends)), len(weights))
         cells = (ends[:, None] - np.arange(len(weights))).ravel()
-        design = sparse.csr_array(
+        design = scipy.sparse.csr_array(
             (np.tile(weights, len(ends)), (rows, cells)), shape=(len(ends), periods)
         )
-        decay = sparse.diags_array(TREND_PERSISTENCE ** np.diff(ends), offsets=-1)
-        self._direct = sparse.csr_array(design - decay @ design)
+        decay = scipy.sparse.diags_array(TREND_PERSISTENCE ** np.diff(ends), offsets=-1)
+        self._direct = scipy.sparse.csr_array(design - decay @ design)
         self._trend = _through_trend(self._direct)
-        noise = self._direct @ sparse.diags_array(
+        noise = self._direct @ scipy.sparse.diags_array(
             noise_filter, offsets=[0, -1, -2], shape=(periods,) * 2
         )
         self._depth = np.minimum(DEPTH, np.arange(len(ends))[::-1])
         # From the variance of each shock in each period to each shock's band of the covariance.
         bands = [_band_map(effect) for effect in (self._direct, self._trend, noise)]
-        self._bands = sparse.block_diag(bands, format="csr")
+        self._bands = scipy.sparse.block_diag(bands, format="csr")
 
     def regression(self, path: Floats, terms: Floats) -> Floats:
         """The regressors and, last, the published values, from `terms(term, indicator, time)`."""
@@ -85,9 +86,9 @@ class SlowBlock:
         result = np.empty((self._direct.shape[0], len(terms) * count + 1))
         rows = np.ascontiguousarray(terms).reshape(-1, periods)
         direct = len(rows) - count
-        _apply(*_arrays(self._direct), rows[:direct], result, 0)
-        _apply(*_arrays(self._trend), rows[direct:], result, direct)
-        _apply(*_arrays(self._direct), path[None], result, len(rows))
+        _apply(*compressed(self._direct), rows[:direct], result, 0)
+        _apply(*compressed(self._trend), rows[direct:], result, direct)
+        _apply(*compressed(self._direct), path[None], result, len(rows))
         return result
 
     def evidence(self, regression: Floats, weights: Floats, variances: Floats) -> Evidence:
@@ -101,23 +102,23 @@ class SlowBlock:
         era = np.where(shock == TREND, -1, eras[entries.col % len(eras)])
         _, firsts, part = np.unique(era * self._bands.shape[0] + entries.row, True, True)
         shape = len(firsts), self._bands.shape[1]
+        shock, cell = shock[firsts], cell[firsts]
+        is_variance = (shock == np.arange(len(SHOCKS))[:, None]) & (cell % (DEPTH + 1) == 0)
         return BandParts(
-            sparse.csr_array((entries.data, (part, entries.col)), shape=shape),
-            np.column_stack([shock, cell])[firsts],
+            scipy.sparse.csr_array((entries.data, (part, entries.col)), shape=shape),
+            np.column_stack([shock, cell]),
             era[firsts].searchsorted(np.arange(eras.max() + 2)),
-            1.0
-            * (shock == np.arange(len(SHOCKS))[:, None])[:, firsts]
-            * (cell[firsts] % (DEPTH + 1) == 0),
+            is_variance.astype(float),
         )
 
     def _bands_of(self, weights: Floats) -> Floats:
-        return _times_variances(*_arrays(self._bands), weights.ravel()).reshape(len(weights), -1)
+        return _times_variances(*compressed(self._bands), weights.ravel()).reshape(len(weights), -1)
 
     def _evidence(self, regression: Floats, bands: Floats, variances: Floats) -> Evidence:
         band = np.dot(variances, bands).reshape(len(regression), -1)
         log_det = banded.factorise(band, self._depth)
         whitened = banded.decorrelate(band, self._depth, regression)
-        return Evidence(blas.dsyrk(1.0, whitened.T, lower=True), log_det)
+        return Evidence(scipy.linalg.blas.dsyrk(1.0, whitened.T, lower=True), log_det)
 
     def draw(
         self,
@@ -153,14 +154,10 @@ def draw_loadings(marginal: Marginal, random: np.random.Generator) -> Floats:
     loadings = marginal.projected + random.standard_normal(len(marginal.projected))
     if not len(loadings):
         return loadings
-    return lapack.dtrtrs(marginal.root, loadings, lower=True, trans=True)[0]
+    return scipy.linalg.lapack.dtrtrs(marginal.root, loadings, lower=True, trans=True)[0]
 
 
-def _arrays(matrix: sparse.csr_array) -> tuple[Integers, Integers, Floats]:
-    """For the kernels below. With such small matrices, SciPy's checks cost as much as a product."""
-    return matrix.indptr, matrix.indices, matrix.data
-
-
+# With such small matrices, SciPy's checks cost as much as a product. These kernels have none.
 @exact_kernel
 def _times_variances(
     starts: Integers, columns: Integers, values: Floats, weights: Floats
@@ -190,15 +187,17 @@ def _apply(
             result[row, uint64(first) + path] = total
 
 
-def _band_map(effect: sparse.csr_array) -> sparse.csr_array:
+def _band_map(effect: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """The matrix from the shocks' variances to the covariance's band, in `banded`'s layout."""
     count = effect.shape[0]
-    padded = sparse.vstack([effect, sparse.csr_array((DEPTH, effect.shape[1]))], format="csr")
+    padded = scipy.sparse.vstack(
+        [effect, scipy.sparse.csr_array((DEPTH, effect.shape[1]))], format="csr"
+    )
     value, lag = np.indices((count, DEPTH + 1)).reshape(2, -1)
-    return sparse.csr_array(padded[value].multiply(padded[value + lag]))
+    return scipy.sparse.csr_array(padded[value].multiply(padded[value + lag]))
 
 
-def _through_trend(effect: sparse.csr_array) -> sparse.csr_array:
+def _through_trend(effect: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """The effect of the trend's shocks. Quasi-differencing cancels it before each row's span."""
     rows, columns, effects = [], [], []
     for row in range(effect.shape[0]):
@@ -210,4 +209,4 @@ def _through_trend(effect: sparse.csr_array) -> sparse.csr_array:
         columns.append(span)
         effects.append(values @ np.where(ages >= 0, TREND_PERSISTENCE ** np.abs(ages), 0.0))
     where = (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array((np.concatenate(effects), where), shape=effect.shape)
+    return scipy.sparse.csr_array((np.concatenate(effects), where), shape=effect.shape)

@@ -1,9 +1,11 @@
 """`Model.project` for the models whose monthly path has a `Posterior`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.data.prepare.gaps import cumulated, settled
@@ -103,7 +105,7 @@ def as_observed(
 
 def cell_design(
     data: MonthlyData, cells: Integers, scale: Floats, shape: tuple[int, ...], delay: int = 0
-) -> sparse.csr_array:
+) -> scipy.sparse.csr_array:
     """The map from a flattened path to the demeaned values in `cells`."""
     weights = [data.path_weights(index) * factor for index, factor in enumerate(scale)]
     values, columns = [np.empty(0)], [np.empty(0, np.int64)]
@@ -112,4 +114,4 @@ def cell_design(
         values.append(weights[index][: month + 1][::-1])
         columns.append(index * shape[1] + month + np.arange(1 - len(values[-1]), 1))
     entries = np.concatenate(values), np.concatenate(columns), np.cumsum(list(map(len, values)))
-    return sparse.csr_array(entries, shape=(len(cells), shape[0] * shape[1]))
+    return scipy.sparse.csr_array(entries, shape=(len(cells), shape[0] * shape[1]))

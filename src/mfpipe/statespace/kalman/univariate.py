@@ -7,9 +7,9 @@ States that are known exactly, such as lags of observed series, are skipped in t
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
-from mfpipe.arrays import Floats, Integers
+from mfpipe.arrays import Floats, Integers, compressed
 from mfpipe.statespace.jit import kernel
 
 
@@ -46,14 +46,12 @@ class Smoothed(NamedTuple):
 
 def run_filter(model: StateSpace, data: Floats, keep_covariances: bool = False) -> Filtered:
     """Filter `data(time, series)`, in which NaN is a missing value."""
-    columns = sparse.csc_array(model.transition)
+    columns = scipy.sparse.csc_array(model.transition)
     arrays = (data, model.design, model.noise, model.shock_cov, model.initial_cov)
     return Filtered(
         *_filter(
             *(np.ascontiguousarray(array, float) for array in arrays),
-            columns.indptr.astype(np.int64),
-            columns.indices.astype(np.int64),
-            columns.data.astype(float),
+            *compressed(columns),
             keep_covariances,
         )
     )
@@ -62,7 +60,7 @@ def run_filter(model: StateSpace, data: Floats, keep_covariances: bool = False) 
 def run_smoother(model: StateSpace, data: Floats) -> Smoothed:
     """The states given all the data, by de Jong's recursions, which invert no matrix."""
     filtered = run_filter(model, data, keep_covariances=True)
-    backwards = sparse.csr_array(model.transition.T)
+    backwards = scipy.sparse.csr_array(model.transition.T)
     periods, states = filtered.mean.shape
     mean, cov = np.empty((periods, states)), np.empty((periods, states, states))
     lag_cov = np.empty((periods - 1, states, states))

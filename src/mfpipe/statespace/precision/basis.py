@@ -1,10 +1,12 @@
 """The basis vectors of the paths that agree with the data. Each covers a few periods."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mfpipe.arrays import Flags, Floats, Integers
 
@@ -21,7 +23,7 @@ class NullBasis(NamedTuple):
     length: Integers  # (shape,)
     values: Floats  # (shape, period)
 
-    def since(self, period: int) -> "NullBasis":
+    def since(self, period: int) -> NullBasis:
         """The vectors that start in this period or later, with time counted from it."""
         first = self.start.searchsorted(period)
         return self._replace(start=self.start[first:] - period, shape=self.shape[first:])
@@ -34,11 +36,11 @@ class Vectors(NamedTuple):
     values: Floats  # (vector, period from its start)
 
     @classmethod
-    def units(cls, periods: Integers) -> "Vectors":
+    def units(cls, periods: Integers) -> Vectors:
         return cls(periods, np.ones((len(periods), 1)))
 
     @classmethod
-    def joined(cls, *parts: "Vectors") -> "Vectors":
+    def joined(cls, *parts: Vectors) -> Vectors:
         start = np.concatenate([part.start for part in parts])
         values = np.zeros((len(start), max(part.values.shape[1] for part in parts)))
         first = 0
@@ -52,21 +54,21 @@ class Vectors(NamedTuple):
         """The period of each entry of `values`."""
         return self.start[:, None] + np.arange(self.values.shape[1])
 
-    def differenced(self, differences: int) -> "Vectors":
+    def differenced(self, differences: int) -> Vectors:
         """From a level to its path, whose first period is the level's period `differences`."""
         values = np.diff(np.pad(self.values, ((0, 0), (differences,) * 2)), differences)
         return Vectors(self.start - differences, values)
 
-    def within(self, kept: Flags) -> "Vectors":
+    def within(self, kept: Flags) -> Vectors:
         """Zero wherever `kept(period)` is false, and before and after its periods."""
         inside = np.pad(kept, 1).take(self.periods + 1, mode="clip")
         return self._replace(values=np.where(inside, self.values, 0.0))
 
-    def matrix(self, periods: int, columns: Integers, width: int) -> sparse.csr_array:
+    def matrix(self, periods: int, columns: Integers, width: int) -> scipy.sparse.csr_array:
         """A matrix of that `width`, with the vectors in its `columns`."""
         vector, step = np.nonzero(self.values)
         cells = self.start[vector] + step, columns[vector]
-        return sparse.csr_array((self.values[vector, step], cells), shape=(periods, width))
+        return scipy.sparse.csr_array((self.values[vector, step], cells), shape=(periods, width))
 
 
 def tabulate(by_series: Sequence[Vectors]) -> tuple[NullBasis, Integers]:

@@ -6,11 +6,13 @@ may shift output between two months of a quarter. Each covers a few periods of o
 precision of z is banded, however long the sample.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mfpipe.arrays import Flags, Floats, Integers
 from mfpipe.statespace.precision.basis import NullBasis, Vectors, tabulate
@@ -48,7 +50,7 @@ class Level(NamedTuple):
     """The level of an aggregated series, as known + loadings · z."""
 
     known: Floats
-    loadings: sparse.csr_array
+    loadings: scipy.sparse.csr_array
 
 
 class Observations(NamedTuple):
@@ -61,11 +63,11 @@ class Observations(NamedTuple):
     # Empty if all are zero. With `Noisy` series, the likelihood is not defined.
     precision: Floats = np.empty(0)
 
-    def with_known(self, known: Floats) -> "Observations":
+    def with_known(self, known: Floats) -> Observations:
         """The same pattern of observations, with other values."""
         return self._replace(known=known)
 
-    def standardised(self, mean: Floats, scale: Floats) -> "Observations":
+    def standardised(self, mean: Floats, scale: Floats) -> Observations:
         """Subtract `mean` from the first series and divide them by `scale`."""
         known, precision = self.known.copy(), self.precision
         known[: len(mean)] = (known[: len(mean)] - mean[:, None]) / scale[:, None]
@@ -74,12 +76,12 @@ class Observations(NamedTuple):
             precision = precision * scales[self.moves.series[self.moves.shape]] ** 2
         return self._replace(known=known, precision=precision)
 
-    def loadings(self, functionals: sparse.sparray) -> Floats:
+    def loadings(self, functionals: scipy.sparse.sparray) -> Floats:
         """`functionals` · B, where each row of `functionals` has weights on the flattened path."""
         start, shape, series, _, values = self.moves
         vector, step = np.nonzero(values[shape])
         cells = series[shape[vector]] * self.known.shape[1] + start[vector] + step
-        basis = sparse.csc_array(
+        basis = scipy.sparse.csc_array(
             (values[shape[vector], step], (cells, vector)), shape=(self.known.size, len(start))
         )
         return (functionals @ basis).toarray(order="C")
@@ -215,14 +217,16 @@ def _log_jacobian(column: Aggregated, vectors: Vectors, periods: int) -> float:
         weights = np.lib.stride_tricks.sliding_window_view(padded, width, axis=1).sum(axis=2)
     cells = column.ends[used, None] + np.arange(1 - weights.shape[1], 1)
     rows = np.indices(cells.shape)[0]
-    design = sparse.csr_array(
+    design = scipy.sparse.csr_array(
         (weights.ravel(), (rows.ravel(), cells.ravel())), shape=(len(cells), periods)
     )
     basis = vectors.matrix(periods, np.arange(count := len(vectors.start)), count)
     return (_log_determinant(basis.T @ basis) - _log_determinant(design @ design.T)) / 2
 
 
-def _log_determinant(matrix: sparse.sparray) -> float:
+def _log_determinant(matrix: scipy.sparse.sparray) -> float:
     if not matrix.shape[0]:
         return 0.0
-    return float(np.log(np.abs(sparse.linalg.splu(sparse.csc_array(matrix)).U.diagonal())).sum())
+    return float(
+        np.log(np.abs(scipy.sparse.linalg.splu(scipy.sparse.csc_array(matrix)).U.diagonal())).sum()
+    )

@@ -1,13 +1,15 @@
 """The distribution of an autoregression's path, given exact observations of it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
+import scipy
 
-from mfpipe.arrays import Floats
+from mfpipe.arrays import Floats, compressed
 from mfpipe.statespace.jit import meanwhile
 from mfpipe.statespace.precision import banded, kernels, moments
 from mfpipe.statespace.precision.observations import Observations
@@ -134,12 +136,10 @@ class Posterior:
     def _covariance(self) -> Floats:
         return banded.inverse_band(self._factor, self._depth)
 
-    def variance(self, loadings: sparse.sparray) -> Floats:
+    def variance(self, loadings: scipy.sparse.sparray) -> Floats:
         """The variance of each row of `loadings` · z. A row may span two adjacent periods."""
-        rows = loadings.tocsr()
-        starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
-        values = rows.data.astype(float)
-        return np.maximum(banded.row_variances(self._covariance, starts, columns, values), 0.0)
+        rows = compressed(loadings.tocsr())
+        return np.maximum(banded.row_variances(self._covariance, *rows), 0.0)
 
     def covariance(self, loadings: Floats) -> Floats:
         """The covariance of `loadings` · z, for a few rows of any span."""

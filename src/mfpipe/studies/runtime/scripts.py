@@ -25,6 +25,8 @@ ALWAYS_NEEDED = (
     "mfpipe.studies.steps.update_vintage",
     "mfpipe.storage",
     "mfpipe.models.bvar",
+    "scipy.linalg",
+    "scipy.sparse",
     "scipy.special",
 )
 # The newest worker is ready for reports. That leaves the first, with its kernels, for the models.
@@ -164,6 +166,8 @@ def _load(for_reports: bool) -> None:
     import_module("mfpipe.statespace.jit").warm_up()
     if for_reports:
         import_module("mfpipe.report.formats.page")
+        import_module("mfpipe.studies.steps.build_index")
+        import_module("mfpipe.versions").installed_packages()
         import_module("mfpipe.report.formats.exhibits").warm_up()
         import_module("mfpipe.report.formats.web").compile_templates()
     gc.freeze()
