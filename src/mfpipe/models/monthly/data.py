@@ -306,7 +306,7 @@ class MonthlyData:
 
     def location_and_scale(self, fit: xr.Dataset) -> tuple[Floats, Floats]:
         """The mean and scale that a fit used or, if it stores none, those of these data."""
-        if "mean" not in fit.variables:
+        if "mean" not in fit:
             return self.mean, self.scale
         mean, scale = self.parameters(fit, STANDARD)
         return mean, scale
@@ -315,7 +315,7 @@ class MonthlyData:
         self, fit: xr.Dataset, dimensions: dict[str, tuple[str, ...]]
     ) -> tuple[list[Floats], Floats, Floats]:
         """`parameters` and `location_and_scale` at once, which is faster."""
-        if "mean" not in fit.variables:
+        if "mean" not in fit:
             return self.parameters(fit, dimensions), self.mean, self.scale
         *parameters, mean, scale = arrays_of(fit, self.names, dimensions | STANDARD)
         return parameters, mean, scale

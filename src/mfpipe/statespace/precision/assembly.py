@@ -51,7 +51,7 @@ def assemble_by_shapes(
                     responses, early, late, distance * size, spans[early] * size
                 )
     position = np.empty(len(start), np.uint64)  # in a row of `products`, counted from period 0
-    for vector in range(len(start)):
+    for vector in range(uint64(len(start))):
         position[vector] = start[vector] * shapes + shape[vector]
 
     cycle, first, stop = _repeating_vectors(position, shape)
@@ -176,14 +176,13 @@ def _empty_band(
     for kind in range(len(series)):
         spans[kind] = length[kind] + lags[series[kind]]
     depth = np.empty(len(start), np.int64)
-    last = deepest = 0
-    for vector in range(len(start)):
-        beyond = start[vector] + spans[shape[vector]]
-        last = max(last, vector)
-        while last + 1 < len(start) and start[last + 1] < beyond:
-            last += 1
-        depth[vector] = last - vector
-        deepest = max(deepest, last - vector)
+    count, stop, deepest = uint64(len(start)), uint64(0), 0
+    for vector in range(count):
+        beyond = start[vector] + spans[uint64(shape[vector])]
+        while stop < count and start[stop] < beyond:
+            stop += uint64(1)
+        depth[vector] = np.int64(stop - vector) - 1
+        deepest = max(deepest, depth[vector])
     return np.zeros((len(start), deepest + 1)), depth, spans
 
 
@@ -196,10 +195,10 @@ def _responses(
     There is a row for each shape, and then one for each vector under the filters of the start.
     """
     size, head = filters.shape[1], len(filters) - 1
-    row, early = np.empty(len(start), np.int64), 0
-    for vector in range(len(start)):
-        early += start[vector] < head
-        row[vector] = len(series) + vector if start[vector] < head else shape[vector]
+    row, early = shape.copy(), 0
+    while early < len(start) and start[early] < head:
+        row[early] = len(series) + early
+        early += 1
     reach = values.shape[1] + max(filters.shape[2] // size - 1, 1)
     responses = np.zeros((len(series) + early, reach * size))
     for kind in range(len(series)):

@@ -119,9 +119,10 @@ def substitute_forward(factor: Floats, depth: Integers, right: Floats) -> float:
     """Overwrite `right` with D⁻¹L⁻¹ right. Returns right' K⁻¹ right."""
     squares = 0.0
     for j in range(uint64(len(depth))):
-        value = right[j]
-        for r in range(uint64(1), uint64(depth[j] + 1)):
+        value, r = right[j], uint64(depth[j])
+        while r:  # LLVM would prepare a `for` loop for long rows, which these seldom are
             right[j + r] -= factor[j, r] * value
+            r -= uint64(1)
         right[j] = value * factor[j, 0]
         squares += value * right[j]
     return squares

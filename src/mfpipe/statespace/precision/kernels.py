@@ -26,10 +26,10 @@ def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
         for t in range(uint64(periods)):
             padded[series, uint64(order) + t] = path[series, t]
     shocks = np.zeros((size, periods))
-    rows, offsets = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
+    cells, origins = padded.ravel(), np.empty(filters.shape[2], np.uint64)
     for lag in range(order + 1):
         for series in range(size):
-            rows[lag * size + series], offsets[lag * size + series] = series, order - lag
+            origins[lag * size + series] = series * (order + periods) + order - lag
     # In a VAR nearly every equation has every term, so two equations can share each read.
     zeros = 0
     for equation in range(size):
@@ -38,14 +38,14 @@ def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
     paired = size - size % 2 if 4 * zeros < size * filters.shape[2] else 0
     for equation in range(0, paired, 2):
         one, other = shocks[equation], shocks[equation + 1]
-        _add_rows_to_both(one, other, filters[-1, equation : equation + 2], padded, rows, offsets)
+        _add_rows_to_both(one, other, filters[-1, equation : equation + 2], cells, origins)
     for equation in range(size):
         if equation >= paired:
-            _add_rows(shocks[equation], filters[-1, equation], padded, rows, offsets)
+            _add_rows(shocks[equation], filters[-1, equation], cells, origins)
         for t in range(head):
             total = 0.0
-            for column in range(len(rows)):
-                total += filters[t, equation, column] * padded[rows[column], offsets[column] + t]
+            for column in range(len(origins)):
+                total += filters[t, equation, column] * cells[origins[column] + uint64(t)]
             shocks[equation, t] = total
         for t in range(weights.shape[1]):
             shocks[equation, t] *= weights[equation, t]
@@ -53,10 +53,8 @@ def whiten(filters: Floats, weights: Floats, path: Floats) -> Floats:
 
 
 @kernel
-def _add_rows(
-    target: Floats, factors: Floats, source: Floats, rows: Integers, offsets: Integers
-) -> None:
-    """Add Σₖ factors[k] · source[rows[k], offsets[k]:] to `target`.
+def _add_rows(target: Floats, factors: Floats, cells: Floats, origins: Integers) -> None:
+    """Add Σₖ factors[k] · cells[origins[k]:] to `target`.
 
     Zero factors are skipped. The others are added four at a time, to save reads and writes.
     """
@@ -67,43 +65,33 @@ def _add_rows(
         if waiting < 3:
             a, b, c, waiting = d, a, b, waiting + 1
             continue
-        w, x = source[rows[a], offsets[a] :], source[rows[b], offsets[b] :]
-        y, z = source[rows[c], offsets[c] :], source[rows[d], offsets[d] :]
-        on_w, on_x, on_y, on_z = factors[a], factors[b], factors[c], factors[d]
+        w, x, y, z = origins[a], origins[b], origins[c], origins[d]
+        p, q, r, s = factors[a], factors[b], factors[c], factors[d]
         for t in range(uint64(len(target))):
-            target[t] += on_w * w[t] + on_x * x[t] + on_y * y[t] + on_z * z[t]
+            target[t] += p * cells[w + t] + q * cells[x + t] + r * cells[y + t] + s * cells[z + t]
         waiting = 0
     for _ in range(waiting):
-        w, on_w = source[rows[a], offsets[a] :], factors[a]
+        w, p = origins[a], factors[a]
         for t in range(uint64(len(target))):
-            target[t] += on_w * w[t]
+            target[t] += p * cells[w + t]
         a, b = b, c
 
 
 @kernel
 def _add_rows_to_both(
-    one: Floats, other: Floats, factors: Floats, source: Floats, rows: Integers, offsets: Integers
+    one: Floats, other: Floats, factors: Floats, cells: Floats, origins: Integers
 ) -> None:
     """`_add_rows` for two targets, with a row of `factors` for each."""
-    count = len(rows)
+    count = len(origins)
     for a in range(0, count, 4):
         b, c, d = min(a + 1, count - 1), min(a + 2, count - 1), min(a + 3, count - 1)
-        w, x = source[rows[a], offsets[a] :], source[rows[b], offsets[b] :]
-        y, z = source[rows[c], offsets[c] :], source[rows[d], offsets[d] :]
-        p, q, r, s = (
-            factors[0, a],
-            factors[0, b] * (b > a),
-            factors[0, c] * (c > b),
-            factors[0, d] * (d > c),
-        )
-        e, f, g, h = (
-            factors[1, a],
-            factors[1, b] * (b > a),
-            factors[1, c] * (c > b),
-            factors[1, d] * (d > c),
-        )
+        w, x, y, z = origins[a], origins[b], origins[c], origins[d]
+        p, e = factors[0, a], factors[1, a]
+        q, f = factors[0, b] * (b > a), factors[1, b] * (b > a)
+        r, g = factors[0, c] * (c > b), factors[1, c] * (c > b)
+        s, h = factors[0, d] * (d > c), factors[1, d] * (d > c)
         for t in range(uint64(len(one))):
-            wt, xt, yt, zt = w[t], x[t], y[t], z[t]
+            wt, xt, yt, zt = cells[w + t], cells[x + t], cells[y + t], cells[z + t]
             one[t] += p * wt + q * xt + r * yt + s * zt
             other[t] += e * wt + f * xt + g * yt + h * zt
 
@@ -138,16 +126,16 @@ def pull(
                 slopes[column % size, t - column // size] -= effect
             padded[equation, t] = 0.0
 
-    rows, lags = np.empty(filters.shape[2], np.int64), np.empty(filters.shape[2], np.int64)
+    origins, factors = np.empty(filters.shape[2], np.uint64), np.empty(filters.shape[2])
     for lag in range(order + 1):
         for equation in range(size):
-            rows[lag * size + equation], lags[lag * size + equation] = equation, lag
-    factors = np.empty(len(rows))
+            origins[lag * size + equation] = equation * (periods + order) + lag
     for kind, variable in enumerate(series):
         if kind == 0 or variable != series[kind - 1]:  # shapes are sorted by series
-            for term in range(len(rows)):
-                factors[term] = -filters[-1, rows[term], lags[term] * size + variable]
-            _add_rows(slopes[variable], factors, padded, rows, lags)
+            for lag in range(order + 1):
+                for equation in range(size):
+                    factors[lag * size + equation] = -filters[-1, equation, lag * size + variable]
+            _add_rows(slopes[variable], factors, padded.ravel(), origins)
     result = np.empty(len(start))
     for vector in range(uint64(len(start))):
         vector_shape, first_period = uint64(shape[vector]), uint64(start[vector])
