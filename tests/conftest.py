@@ -9,6 +9,7 @@ import mfpipe
 
 TESTS = Path(__file__).parent
 
+gc.set_threshold(50_000)  # as in the workflow's workers: most objects here are no garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import os
 import re
 from pathlib import Path
 
@@ -31,7 +32,9 @@ def test_mypy_finds_a_misspelt_name_and_argument(monkeypatch):
     lines += ["mfpipe.fit(mfpipe.bundled()).estimat", "mfpipe.fit('x.csv').estimate"]
     (settings := ROOT / ".mypy_cache/user.ini").parent.mkdir(exist_ok=True)
     settings.write_text("[mypy]\nignore_missing_imports = True\nfollow_imports = silent\n")
-    said = api.run(["--config-file", str(settings), "-c", "\n".join(lines)])[0]
+    monkeypatch.setenv("MYPYPATH", "src")  # and no other package, which would take long to read
+    options = ["--config-file", str(settings), "--no-site-packages", "--cache-dir", os.devnull]
+    said = api.run([*options, "-c", "\n".join(lines)])[0]
     assert re.findall(r"<string>:(\d): error", said) == ["2", "3", "4"], said
 
 

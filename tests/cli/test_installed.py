@@ -23,11 +23,12 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def installed(tmp_path):
     """The folder of its commands. The dependencies and the compiled kernels are borrowed."""
-    environment, pip = tmp_path / "environment", f'"{sys.executable}" -m pip'
-    shell(f'''{pip} wheel --no-deps --wheel-dir "{tmp_path}" "{ROOT}"
-        "{sys.executable}" -m venv --without-pip "{environment}"
-        {pip} --python "{environment}/bin/python" install --no-deps "{tmp_path}"/*.whl''')
+    environment = tmp_path / "environment"
+    shell(f'''uv build --wheel --out-dir "{tmp_path}" "{ROOT}"
+        uv venv --python "{sys.executable}" "{environment}"
+        uv pip install --python "{environment}" --compile-bytecode --no-deps "{tmp_path}"/*.whl''')
     (packages,) = environment.glob("lib/*/site-packages")
+    assert (packages / "mfpipe/py.typed").exists()
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     for file in (ROOT / "src").rglob("*.nb[ic]"):
         if (folder := packages / file.parent.relative_to(ROOT / "src")).is_dir():

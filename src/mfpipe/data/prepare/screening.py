@@ -80,14 +80,16 @@ def refuse_duplicates(names: Sequence[str], values: Floats) -> None:
     """Refuse two columns of `values(time, series)` that are the same but for their units."""
     if IS_SCREENED.get():
         return
-    frame = pd.DataFrame(values)
-    standard = ((frame - frame.mean()) / frame.std()).fillna(0).to_numpy()
+    seen = ~np.isnan(values)
+    with np.errstate(all="ignore"):  # a series may be empty or constant
+        centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen.sum(axis=0))
+        standard = np.nan_to_num(centred / np.sqrt((centred**2).sum(axis=0) / seen.sum(axis=0)))
     if len(names) <= MOST_COMPARED_IN_PAIRS:
-        suspects = np.argwhere(np.triu(frame.corr().abs().to_numpy() > 0.999, 1)).tolist()
+        correlations = pd.DataFrame(values).corr().to_numpy()
+        suspects = np.argwhere(np.triu(np.abs(correlations) > 0.999, 1)).tolist()
     else:  # copies are neighbours in a fixed random projection
         order = np.argsort(np.abs(np.random.default_rng(0).normal(size=len(values)) @ standard))
         suspects = np.column_stack([order[:-1], order[1:]]).tolist()
-    seen = ~np.isnan(values)
     for one, other in suspects:
         both = seen[:, one] & seen[:, other]
         if both.sum() < max(FEWEST_VALUES + 1, min(seen[:, one].sum(), seen[:, other].sum()) / 2):
