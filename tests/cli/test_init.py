@@ -100,6 +100,13 @@ def test_run_gives_snakemake_the_settings_that_it_would_read_from_the_profile(gi
     assert different == {"workflow_profile", "max_jobs_per_timespan"}  # that shows its address
 
 
+def test_jobs_alone_limit_the_cores_and_a_profile_of_your_own_replaces_ours():
+    assert not [word for word in snakemake_arguments(["-j", "1"]) if word.startswith("--cores")]
+    assert "--nolock" not in snakemake_arguments(["--workflow-prof", "mine"])
+    Path("profiles/default").mkdir(parents=True)
+    assert "--nolock" not in snakemake_arguments([])
+
+
 def test_the_target_joins_the_named_series_unasked():
     write_csv(economy()[0], "x.csv")
     assert main(["init", "x.csv", "--series", "x2"]) == 0

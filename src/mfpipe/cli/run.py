@@ -52,9 +52,9 @@ def _slurm_profile() -> str:
 
 def _as_options(profile: Path) -> list[str]:
     """Snakemake takes a tenth of a second to read a profile itself."""
-    settings = read_config(profile / CONFIG).items()
-    options = [f"--{key}" if value is True else f"--{key}={value}" for key, value in settings]
-    return ["--workflow-profile=none", *options]
+    settings = read_config(profile / CONFIG) | {"workflow-profile": "none"}
+    del settings["cores"]  # or `--jobs` would not limit them
+    return [f"--{key}" if value is True else f"--{key}={value}" for key, value in settings.items()]
 
 
 def snakemake_arguments(options: Sequence[str]) -> list[str]:
@@ -79,10 +79,10 @@ def snakemake_arguments(options: Sequence[str]) -> list[str]:
         added += ["--profile", _slurm_profile(), f"--cores={CLUSTER_CORES}"]
     elif not any(CORES.fullmatch(option) for option in given):
         added += ["--cores", "all"]
-    if not any(option.startswith("--workflow-profile") for option in given):
+    if not any(option.startswith("--workflow-p") for option in given):  # it may be cut short
         # Snakemake would prefer a profile in this folder too, but also anything named `default`.
-        own = [f"--workflow-profile={PROFILE}"]
-        added[:0] = own if PROFILE.exists() else _as_options(folder / PROFILE)
+        has_own = PROFILE.exists() and not PROFILE.samefile(folder / PROFILE)
+        added[:0] = [f"--workflow-profile={PROFILE}"] if has_own else _as_options(folder / PROFILE)
     return [*added, "--snakefile", str(folder / "Snakefile"), *given]
 
 

@@ -37,9 +37,9 @@ def _drawings(results: StudyResults) -> Iterator[Drawing]:
         last = max(briefing.month, briefing.period) if is_monthly else briefing.month
         yield _months(by_measure["month"], briefing.underlying, last)
     if len(briefing.month_contributions):
-        yield contributions(results)
+        yield _contributions(results)
     if len(briefing.track_record):
-        yield track_record(results)
+        yield _track_record(results)
 
 
 def _labels(periods: Sequence[str], letters: int = 1) -> list[tuple[str, str]]:
@@ -107,7 +107,7 @@ def _months(rows: pd.DataFrame, underlying: pd.DataFrame, last: str) -> Drawing:
     return canvas.finish("briefing_months", "Growth in % on the previous month, with 50% bands.")
 
 
-def contributions(results: StudyResults) -> Drawing:
+def _contributions(results: StudyResults) -> Drawing:
     rows = results.briefing.month_contributions
     periods = rows["period"].unique().tolist()
     sources = rows[["kind", "source"]].to_numpy()[: len(rows) // len(periods)]
@@ -127,7 +127,7 @@ def contributions(results: StudyResults) -> Drawing:
     return canvas.finish("briefing_contributions", caption)
 
 
-def track_record(results: StudyResults) -> Drawing:
+def _track_record(results: StudyResults) -> Drawing:
     rows, unit = results.briefing.track_record.tail(MOST_OUTCOMES), unit_of(results)
     slots = np.arange(len(rows))
     labels = _labels(rows["period"].tolist(), 3)

@@ -32,7 +32,8 @@ def write_page(
 
     The briefing's charts and tables go into `folder`, and its PDF beside that.
     """
-    drawn, behind = drawings(results), list(briefing.exhibits(results))
+    drawn = drawings(results)
+    behind = list(briefing.exhibits(results, drawn))
     has_files = bool(folder and results.settings["figures"]["formats"])
     if folder:
         with atomic_folder(folder) as new_folder:

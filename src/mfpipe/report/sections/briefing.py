@@ -1,11 +1,12 @@
 """What lies behind the briefing's page: its whole tables, and two more charts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mfpipe.report.briefing import charts, words
+from mfpipe.report.briefing import words
+from mfpipe.report.elements.drawing import Drawing
 from mfpipe.report.elements.finding import Finding
 from mfpipe.report.elements.table import Table
 from mfpipe.report.results import StudyResults
@@ -27,7 +28,7 @@ HEADINGS = {"value": "Growth, %", "chance_negative": CHANCE}
 COLUMNS = ["measure", "period", "value", "lower", "upper", "chance_negative", "basis"]
 
 
-def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
+def exhibits(results: StudyResults, drawn: Mapping[str, Drawing]) -> Iterator["Exhibit"]:
     briefing = results.briefing
     if not briefing.period:
         return
@@ -45,7 +46,7 @@ def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
         )
         yield _contributions(results)
     if len(briefing.month_contributions):
-        yield charts.contributions(results)
+        yield drawn["briefing_contributions"]
         yield _month_contributions(results)
     if len(briefing.scenarios):
         sentences = [
@@ -58,7 +59,7 @@ def exhibits(results: StudyResults) -> Iterator["Exhibit"]:
         yield _releases(results)
     if len(briefing.track_record):
         yield words.track_record(results)
-        yield charts.track_record(results)
+        yield drawn["briefing_track_record"]
         yield from _record(briefing.track_record)
 
 
