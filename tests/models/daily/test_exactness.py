@@ -11,6 +11,8 @@ from mfpipe.data.dataset import select
 from mfpipe.models.common.levels import BAND_WIDTH
 from mfpipe.models.daily import stages, variables
 from mfpipe.models.daily.equation import Equation
+from mfpipe.models.daily.likelihood import Ridge
+from mfpipe.models.daily.profile import HeldPersistence
 from tests.references import daily as reference
 from tests.samples import changed
 
@@ -109,6 +111,20 @@ def test_the_score_is_the_slope_of_the_concentrated_likelihood(mixed, restricted
         for s in 1e-5 * np.eye(13)
     ]
     np.testing.assert_allclose(gradient, np.array(slopes) / 2e-5, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("persistence", [None, 0.4])
+def test_the_ridge_has_the_hessian_of_the_concentrated_likelihood(mixed, persistence):
+    daily = DailyIndex(select(mixed, ["month", "week", "day"]), **SIZES).daily
+    likelihood = stages.likelihood_of(daily, daily.indicators, 2)
+    if persistence:
+        likelihood = HeldPersistence(likelihood, "month", persistence)
+    point = np.random.default_rng(0).uniform(0.3, 1, 13)
+    along_ridge, exact = (
+        np.array([own.score(point + s)[1] - own.score(point - s)[1] for s in 1e-5 * np.eye(13)])
+        for own in (Ridge(likelihood, point), likelihood)
+    )
+    np.testing.assert_allclose(along_ridge, exact, atol=1e-7 * np.abs(exact).max())
 
 
 def test_standard_errors_are_those_of_the_whole_hessian(monthly):

@@ -68,6 +68,10 @@ def test_the_likelihood_and_its_score(seed):
         for step in 1e-6 * np.eye(COEFFICIENTS)[1:]
     ]
     np.testing.assert_allclose(gradient[1:], np.array(slopes) / 2e-6, rtol=1e-5, atol=1e-6)
+    direction = values[:, 1]  # the likelihood is quadratic in the values
+    up, down = (dense_loglike(steps, coefficients, first + way * direction) for way in (1, -1))
+    by_values = tape_filter.joint_score(tape, coefficients, first)[2]
+    assert by_values @ direction == pytest.approx((up - down) / 2, rel=1e-7)
 
 
 @pytest.mark.slow

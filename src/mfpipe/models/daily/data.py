@@ -1,6 +1,7 @@
 """The data of the daily model: transformed, with each value on the last day of its period."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,9 +75,15 @@ class Indicator(NamedTuple):
     @property
     def lag_powers(self) -> Floats:
         """The matrix (day, degree) from the loadings to the factor's weights, newest day first."""
-        share = np.arange(self.distributed_lag + 1) / max(self.distributed_lag, 1)
-        degree = min(DISTRIBUTED_LAG_DEGREE, self.distributed_lag)
-        return np.vander(share, degree + 1, increasing=True)
+        return _lag_powers(self.distributed_lag)
+
+
+@cache
+def _lag_powers(days: int) -> Floats:
+    share, degree = np.arange(days + 1) / max(days, 1), min(DISTRIBUTED_LAG_DEGREE, days)
+    powers = np.vander(share, degree + 1, increasing=True)
+    powers.flags.writeable = False
+    return powers
 
 
 class DailyData:

@@ -112,6 +112,7 @@ class DailyLikelihood:
         of variance 1, so that they need not change when the persistence does.
         """
         partials, series, at = _partials(point[..., : self.order]), {}, self.order
+        share = shock_share(partials)[..., None]
         for equation, regression in zip(self.equations, self.regressions, strict=True):
             indicator, count = equation.indicator, len(regression.loading_units)
             loadings, deviation = point[..., at : at + count].copy(), point[..., at + count]
@@ -119,16 +120,19 @@ class DailyLikelihood:
                 loadings[..., 0] = indicator.sign * loadings[..., 0] ** 2
             at += count + 1 + indicator.error_order
             series[equation.name] = Coefficients(
-                loadings @ regression.loading_units.T * shock_share(partials)[..., None],
+                loadings @ regression.loading_units.T * share,
                 (regression.error_unit * deviation) ** 2,
                 _partials(point[..., at - indicator.error_order : at]),
             )
         return Parameters(partials, series)
 
-    def parameters(self, point: Floats) -> Parameters:
-        """Convert a point to parameters, with the concentrated coefficients at their maximum."""
+    def parameters(self, point: Floats, shift: Floats | None = None) -> Parameters:
+        """Convert a point to parameters, with the concentrated coefficients at their maximum.
+
+        A `shift` sets those instead. It is their distance from ordinary least squares.
+        """
         parameters = self.unpack(point)
-        shift = self._least_squares(parameters)[0]
+        shift = self.least_squares(parameters)[0] if shift is None else shift
         series = {}
         for equation, regression, part in zip(
             self.equations, self.regressions, self._split(shift), strict=True
@@ -144,7 +148,7 @@ class DailyLikelihood:
 
     def regression_variances(self, point: Floats) -> list[Floats]:
         """Return the variances of each equation's concentrated coefficients, given `point`."""
-        root = self._least_squares(self.unpack(point))[1]
+        root = self.least_squares(self.unpack(point))[1]
         parts = self._split(linalg.solve_triangular(root, np.eye(len(root))))
         return [
             ((regression.to_coefficients @ part) ** 2).sum(axis=1)
@@ -156,13 +160,17 @@ class DailyLikelihood:
             by_regressor, np.cumsum([len(regression.start) for regression in self.regressions])[:-1]
         )
 
-    def _least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
+    def least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """Return the GLS coefficients on the bases, and their information's Cholesky factor."""
         coefficients = self.system.coefficients(parameters)
         white = tape_filter.innovations(self.system.tape, coefficients, self._columns).standardised
         products = white.T @ white
         root = linalg.cholesky(products[1:, 1:], check_finite=False)
-        return linalg.cho_solve((root, False), products[1:, 0], check_finite=False), root
+        return self.response(root, products[1:, 0]), root
+
+    def response(self, root: Floats, pulls: Floats) -> Floats:
+        """Return how far the concentrated coefficients move if their score gains `pulls`."""
+        return linalg.cho_solve((root, False), pulls, check_finite=False)
 
     def score(self, point: Floats) -> tuple[float, Floats]:
         """Return the log-likelihood and its gradient.
@@ -170,20 +178,51 @@ class DailyLikelihood:
         The gradient is exact, because that of the concentrated coefficients is zero at their
         maximum.
         """
-        parameters = self.unpack(point)
-        residuals = self._columns @ np.concatenate([[1], -self._least_squares(parameters)[0]])
-        coefficients = self.system.coefficients(parameters)
-        loglik, gradient = tape_filter.score(self.system.tape, coefficients, residuals)
+        return self.joint_score(point, self.least_squares(self.unpack(point))[0])[:2]
+
+    def joint_score(self, point: Floats, shift: Floats) -> tuple[float, Floats, Floats]:
+        """Return the log-likelihood, and its gradients in the `point` and in the `shift`."""
         # A complex step differentiates the map from point to coefficients without rounding error.
         nearby = self.unpack(point + 1j * COMPLEX_STEP * np.eye(len(point)))
-        return loglik, self.system.coefficients(nearby).imag @ gradient / COMPLEX_STEP
+        coefficients = self.system.coefficients(nearby)
+        loglik, by_coefficients, by_values = tape_filter.joint_score(
+            self.system.tape, coefficients[0].real.copy(), self._columns @ np.append(1, -shift)
+        )
+        by_point = coefficients.imag @ by_coefficients / COMPLEX_STEP
+        return loglik, by_point, -(by_values @ self._columns)[1:]
 
     def inverse_information(self, point: Floats) -> Floats:
-        """Invert a finite-difference Hessian, with its eigenvalues made positive."""
-        here = self.score(point)[1]
-        steps = DIFFERENCE_STEP * np.eye(len(point))
-        hessian = np.array([self.score(point + step)[1] - here for step in steps]) / DIFFERENCE_STEP
-        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+        return Ridge(self, point).inverse_information(point)
+
+
+class Ridge:
+    """The likelihood near a point, where the concentrated coefficients follow a straight line.
+
+    It has the same Hessian there. Its score filters one column of data, not one for each regressor.
+    """
+
+    def __init__(self, likelihood: DailyLikelihood, point: Floats) -> None:
+        self._likelihood, self._point = likelihood, point
+        self._shift, root = likelihood.least_squares(likelihood.unpack(point))
+        points = point + DIFFERENCE_STEP * np.eye(len(point) + 1, len(point), -1)
+        here, *nearby = (np.append(*likelihood.joint_score(p, self._shift)[1:]) for p in points)
+        own, crossed = np.hsplit((np.array(nearby) - here) / DIFFERENCE_STEP, [len(point)])
+        self._slopes = likelihood.response(root, crossed.T)
+        self._hessian = own + crossed @ self._slopes
+
+    def _shift_at(self, point: Floats) -> Floats:
+        return self._shift + self._slopes @ (point - self._point)
+
+    def parameters(self, point: Floats) -> Parameters:
+        return self._likelihood.parameters(point, self._shift_at(point))
+
+    def score(self, point: Floats) -> tuple[float, Floats]:
+        loglik, by_point, by_shift = self._likelihood.joint_score(point, self._shift_at(point))
+        return loglik, by_point + by_shift @ self._slopes
+
+    def inverse_information(self, point: Floats) -> Floats:
+        """Invert the finite-difference Hessian, with its eigenvalues made positive."""
+        curvatures, directions = np.linalg.eigh((self._hessian + self._hessian.T) / 2)
         return directions / np.maximum(np.abs(curvatures), LEAST_CURVATURE) @ directions.T
 
 

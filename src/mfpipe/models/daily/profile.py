@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import linalg
 
 from mfpipe.arrays import Floats
 from mfpipe.estimation.bfgs import run_bfgs
@@ -37,11 +36,18 @@ class HeldPersistence(DailyLikelihood):
         start = np.concatenate([regression.start for regression in self.regressions])
         self._wanted = persistence - self._weights @ start
 
-    def _least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        shift, root = super()._least_squares(parameters)
-        direction = linalg.cho_solve((root, False), self._weights, check_finite=False)
-        missing = (self._wanted - self._weights @ shift) / (self._weights @ direction)
-        return shift + missing * direction, root
+    def least_squares(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        shift, root = super().least_squares(parameters)
+        return shift + self._wanted * self._cheapest_move(root), root
+
+    def response(self, root: Floats, pulls: Floats) -> Floats:
+        free = super().response(root, pulls)
+        return free - np.multiply.outer(self._cheapest_move(root), self._weights @ free)
+
+    def _cheapest_move(self, root: Floats) -> Floats:
+        """The change in the coefficients that adds 1 to the persistence, at the least cost."""
+        direction = super().response(root, self._weights)
+        return direction / (self._weights @ direction)
 
 
 class ProfilePoint(NamedTuple):

@@ -18,7 +18,7 @@ from mfpipe.estimation.standard_errors import standard_errors
 from mfpipe.models.base import arrays_of
 from mfpipe.models.daily.data import TREND_DAYS, DailyData, Indicator
 from mfpipe.models.daily.equation import Coefficients, Parameters
-from mfpipe.models.daily.likelihood import DailyLikelihood, shock_share
+from mfpipe.models.daily.likelihood import DailyLikelihood, Ridge, shock_share
 from mfpipe.statespace.autoregression import coefficients_of, partials_of
 
 DIMENSIONS: dict[str, tuple[str, ...]] = {
@@ -83,12 +83,13 @@ def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
     is due to the uncertainty of `point`.
     """
     indicators = [equation.indicator for equation in likelihood.equations]
+    ridge = Ridge(likelihood, point)
 
     def report(near: Floats) -> dict[str, Floats]:
-        return to_arrays(likelihood.parameters(near), indicators)
+        return to_arrays(ridge.parameters(near), indicators)
 
     flat = standard_errors(
-        likelihood, point, lambda near: np.concatenate(list(report(near).values()), axis=None)
+        ridge, point, lambda near: np.concatenate(list(report(near).values()), axis=None)
     )
     variances = {}
     for name, values in report(point).items():

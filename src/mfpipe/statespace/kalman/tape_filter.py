@@ -63,10 +63,15 @@ def smooth(tape: Tape, coefficients: Floats, values: Floats) -> Readings:
 
 def score(tape: Tape, coefficients: Floats, values: Floats) -> tuple[float, Floats]:
     """The log-likelihood of `values(observation)`, and its gradient in the coefficients."""
+    return joint_score(tape, coefficients, values)[:2]
+
+
+def joint_score(tape: Tape, coefficients: Floats, values: Floats) -> tuple[float, Floats, Floats]:
+    """`score`, and the gradient in the `values` too."""
     record = _record(tape, coefficients, values[:, None], undoable=True)
     loglike, gradient = _innovations(tape, record).loglike(), np.zeros(len(coefficients))
     _backward(tape, coefficients, *record, gradient)
-    return loglike, gradient
+    return loglike, gradient, record.rows[: tape.observations, -1]
 
 
 def _record(
@@ -261,6 +266,7 @@ def _backward(
                     gain = rows[number, i] / variances[number]
                     for j in range(width):
                         moments[i, j] += gain * rows[number, j]
+                rows[number, size] = -surprise  # the derivative in the observed value
             constant = True
             for term in range(first, last):
                 constant &= tape.source[term] == ONE
