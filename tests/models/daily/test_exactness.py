@@ -127,6 +127,14 @@ def test_the_ridge_has_the_hessian_of_the_concentrated_likelihood(mixed, persist
     np.testing.assert_allclose(along_ridge, exact, atol=1e-7 * np.abs(exact).max())
 
 
+def test_a_point_at_the_edge_of_the_model_has_no_standard_errors(monthly, monkeypatch):
+    daily = DailyIndex(select(monthly[0], ["x1", "x2"])).daily
+    likelihood, point = stages.likelihood_of(daily, daily.indicators, 1), np.ones(5)
+    edge = 1 / np.cosh(point[0] + 1e-6)
+    monkeypatch.setattr("mfpipe.models.daily.likelihood.LEAST_SHOCK_SHARE", edge)
+    assert np.isnan(variables.errors_of(likelihood, point)["factor_phi"]).all()
+
+
 def test_standard_errors_are_those_of_the_whole_hessian(monthly):
     """Concentrating must lose nothing: differentiate `loglike` in every parameter at once."""
     model = DailyIndex(select(monthly[0], ["x1", "x2"]), lags={"x2": 0})

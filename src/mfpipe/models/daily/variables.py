@@ -7,6 +7,7 @@ day.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -83,7 +84,9 @@ def errors_of(likelihood: DailyLikelihood, point: Floats) -> dict[str, Floats]:
     is due to the uncertainty of `point`.
     """
     indicators = [equation.indicator for equation in likelihood.equations]
-    ridge = Ridge(likelihood, point)
+    ridge: Ridge | DailyLikelihood = likelihood
+    with suppress(np.linalg.LinAlgError):  # at the edge of the model, the errors become NaN below
+        ridge = Ridge(likelihood, point)
 
     def report(near: Floats) -> dict[str, Floats]:
         return to_arrays(ridge.parameters(near), indicators)
