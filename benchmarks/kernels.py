@@ -102,7 +102,7 @@ def _filters(random: np.random.Generator) -> Iterator[tuple]:
         partial(tape_filter.innovations, *arguments, values),
         2 * a_pass,
     )
-    yield "daily score", partial(tape_filter.score, *arguments, values[:, 0]), 6 * a_pass
+    yield "daily score", partial(tape_filter.joint_score, *arguments, values[:, 0]), 6 * a_pass
 
     states, series = 25, 5
     transition = random.normal(size=(states, states)) / states

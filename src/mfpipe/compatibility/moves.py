@@ -129,6 +129,7 @@ NAMES = {
     "TargetQuarters": "models.common.projection.TargetQuarters",
     "MODELS_THAT_GIVE": "compatibility.retired.MODELS_THAT_GIVE",
     "MODEL_OF_PAPER": "compatibility.retired.MODEL_OF_PAPER",
+    "statespace.kalman.tape_filter.score": "compatibility.retired.tape_score",
     "checksums_of": "compatibility.retired.checksums_of",
     "inputs_of": "studies.planning.inputs.inputs_of",
     **{

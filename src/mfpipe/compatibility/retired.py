@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from mfpipe.arrays import Floats
 from mfpipe.data.dataset import Series
 from mfpipe.data.proposal import SLOW
 from mfpipe.models.base import Model
 from mfpipe.registry import PAPERS, models_with
+from mfpipe.statespace.kalman.tape import Tape
+from mfpipe.statespace.kalman.tape_filter import joint_score
 from mfpipe.studies.config.sources import files_of
 from mfpipe.studies.planning.inputs import Reading, checksums, sources_of
 
@@ -30,3 +33,8 @@ def checksums_of(*readings: Reading) -> list[str]:
     sources = [source for reading in readings for source in sources_of(reading)]
     own = [source for source in sources if "path" in source and "request" not in source]
     return list(checksums(files_of(own)).values())
+
+
+def tape_score(tape: Tape, coefficients: Floats, values: Floats) -> tuple[float, Floats]:
+    """The log-likelihood of `values(observation)`, and its gradient in the coefficients."""
+    return joint_score(tape, coefficients, values)[:2]

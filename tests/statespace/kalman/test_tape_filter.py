@@ -59,7 +59,7 @@ def dense_loglike(steps, coefficients, values):
 def test_the_likelihood_and_its_score(seed):
     steps, coefficients, values = random_tape(seed)
     tape, first = assemble([steps]), values[:, 0]
-    loglike, gradient = tape_filter.score(tape, coefficients, first)
+    loglike, gradient, by_values = tape_filter.joint_score(tape, coefficients, first)
     assert loglike == pytest.approx(dense_loglike(steps, coefficients, first), rel=1e-9)
     assert loglike == pytest.approx(tape_filter.innovations(tape, coefficients, values).loglike())
     slopes = [
@@ -70,7 +70,8 @@ def test_the_likelihood_and_its_score(seed):
     np.testing.assert_allclose(gradient[1:], np.array(slopes) / 2e-6, rtol=1e-5, atol=1e-6)
     direction = values[:, 1]  # the likelihood is quadratic in the values
     up, down = (dense_loglike(steps, coefficients, first + way * direction) for way in (1, -1))
-    by_values = tape_filter.joint_score(tape, coefficients, first)[2]
+    released = tape_filter.score(tape, coefficients, first)
+    np.testing.assert_equal(released, (loglike, gradient))
     assert by_values @ direction == pytest.approx((up - down) / 2, rel=1e-7)
 
 

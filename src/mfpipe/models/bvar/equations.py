@@ -88,7 +88,7 @@ class Equations:
         filters, count = self._fixed_part.copy(), len(self.indicators)
         on_indicators = np.zeros((len(filters), self.order + 1, count))
         if count:
-            phi, covariance = draw[:2]
+            phi, covariance = draw.indicator_phi, draw.indicator_cov
             ranking: Integers | slice = slice(None)
             back = ranking
             if starts is not None and starts.any():

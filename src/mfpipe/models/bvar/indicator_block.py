@@ -68,9 +68,8 @@ def draw_indicator_var(
     distances = filters[:count] + centre @ filters[count:]
     squares = float(np.vdot(distances * decay[:, None], distances))
     tightness = float(prior.tightness.draw(random, distances.size, squares))
-    impact = scipy.linalg.lapack.dtrtri(filters[count:])[0][
-        :, ranking.argsort()
-    ]  # Σ = impact' impact
+    inverse, _ = scipy.linalg.lapack.dtrtri(filters[count:])
+    impact = inverse[:, ranking.argsort()]  # Σ = impact' impact
     slopes = -filters[:count] @ impact
     return slopes.reshape(order, size, size).transpose(0, 2, 1), impact.T @ impact, tightness
 

@@ -25,6 +25,7 @@ from mfpipe.models.arguments import (
     Windows,
     checked,
     names_in,
+    of_kept_series,
 )
 from mfpipe.models.base import Model, check_horizon
 from mfpipe.models.common.bands import banded
@@ -172,12 +173,7 @@ class DailyIndex(Model):
     def first_stage(self) -> "DailyIndex":
         """Return the smaller model that a fit estimates first, to get starting values."""
         names = [indicator.name for indicator in stages.stages_of(self.daily.indicators)[0]]
-        settings = dict(self.settings)
-        for key in self.by_series:
-            if isinstance(settings[key], Mapping):
-                settings[key] = {
-                    name: value for name, value in settings[key].items() if name in names
-                }
+        settings = of_kept_series(self.settings, self.by_series, names.__contains__)
         settings["distributed_lag"] = 0
         if self.target not in names:
             settings["target"] = None

@@ -61,13 +61,8 @@ def smooth(tape: Tape, coefficients: Floats, values: Floats) -> Readings:
     return Readings(filtered, filtered_var.clip(0), smoothed, smoothed_var.clip(0))
 
 
-def score(tape: Tape, coefficients: Floats, values: Floats) -> tuple[float, Floats]:
-    """The log-likelihood of `values(observation)`, and its gradient in the coefficients."""
-    return joint_score(tape, coefficients, values)[:2]
-
-
 def joint_score(tape: Tape, coefficients: Floats, values: Floats) -> tuple[float, Floats, Floats]:
-    """`score`, and the gradient in the `values` too."""
+    """The log-likelihood of `values(observation)`, and its gradients in `coefficients` and them."""
     record = _record(tape, coefficients, values[:, None], undoable=True)
     loglike, gradient = _innovations(tape, record).loglike(), np.zeros(len(coefficients))
     _backward(tape, coefficients, *record, gradient)

@@ -8,7 +8,7 @@ of a few cells around each uncertain level, and adds no unknown.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from mfpipe.arrays import Floats, Integers
 from mfpipe.statespace.panel.ar_precision import ARPrecision
@@ -41,7 +41,7 @@ class UncertainLevels:
         self._inside = places < stop[:, None]  # patches are padded to one size
         self._cells = seen.take(places, mode="clip")
         later = self._cells[patch] - levels[:, None]
-        binomial = special.binom(degrees[:, None], later) * (-1.0) ** later
+        binomial = scipy.special.binom(degrees[:, None], later) * (-1.0) ** later
         self._effects = np.zeros((len(first), rank.max() + 1, places.shape[1]))  # E'
         self._effects[patch, rank] = binomial * self._inside[patch]
         self._precision = np.ones(self._effects.shape[:2])

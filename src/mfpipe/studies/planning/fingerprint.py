@@ -26,9 +26,8 @@ def fingerprint(*modules: str) -> str:
             waiting += _imported_by(file)
     folders = [file.parent for file in seen if file.name == "__init__.py"]
     seen |= {file for folder in folders for file in folder.iterdir() if file.suffix in TEMPLATES}
-    return hashlib.sha256(b"".join(map(_read, sorted(seen, key=attrgetter("parts"))))).hexdigest()[
-        :16
-    ]
+    code = b"".join(map(_read, sorted(seen, key=attrgetter("parts"))))
+    return hashlib.sha256(code).hexdigest()[:16]
 
 
 _read = cache(Path.read_bytes)

@@ -175,12 +175,12 @@ class StudyPlan:
         if not self.study.components:
             return self._for_chosen_series(settings)
         names = [*filter(None, [self.target]), *self._kept]
-        settings = settings | {"outliers": None}  # already treated for the components
+        settings = of_kept_series(settings, self._typical.by_series, names.__contains__)
+        settings["outliers"] = None  # already treated for the components
         for key in self._typical.by_series:
-            if isinstance(value := settings.get(key), dict):
-                settings[key] = {name: entry for name, entry in value.items() if name in names}
-            elif value is not None and key not in self._typical.naming_series:
-                settings[key] = dict.fromkeys(names, value)
+            is_for_all = not isinstance(settings.get(key), dict | None)
+            if is_for_all and key not in self._typical.naming_series:
+                settings[key] = dict.fromkeys(names, settings[key])
         return settings
 
     def _for_chosen_series(self, settings: Settings) -> Settings:
